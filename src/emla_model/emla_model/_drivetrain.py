@@ -1,0 +1,71 @@
+"""Screw and gearbox in four quadrants.
+
+With k the motor's radians per metre and F the force that the rod exerts, positive when extending:
+
+    J·dω/dt = τ_e - τ_c·sgn(ω) - f_v·ω - g·F/k
+
+The load gain g is 1/(η_g·η_f) while the motor drives the load, and η_g·η_b while the load drives the motor.
+`direction` stands for sgn(ω). Values between -1 and 1 are the states of a stuck actuator.
+"""
+
+import math
+
+from emla_model._jit import kernel
+from emla_model._types import Record, record_layout
+
+ACTUATOR = record_layout(
+    "pole_pairs r_s l_d l_q flux torque_constant rated_torque peak_torque rated_speed iron_torque bus_voltage "
+    "k driving_gain back_driven_gain inertia coulomb viscous brake_torque brake_delay max_speed max_force"
+)
+
+LOCKING_GAIN = 0.05
+"""Below this load gain, motor torque tells next to nothing about the load."""
+
+
+def screw_efficiencies(lead: float, radius: float, friction: float) -> tuple[float, float]:
+    """(η_f, η_b) of a screw. η_b ≤ 0 means that it is self-locking."""
+    lead_angle = math.atan(lead / (2 * math.pi * radius))
+    friction_angle = math.atan(friction)
+    return (
+        math.tan(lead_angle) / math.tan(lead_angle + friction_angle),
+        math.tan(lead_angle - friction_angle) / math.tan(lead_angle),
+    )
+
+
+def load_gains(lead: float, radius: float, friction: float, gear_efficiency: float) -> tuple[float, float]:
+    """The load gain g when (driving, back-driven).
+
+    The motor has to drive a self-locking screw down, through the gearbox: g is then η_b/η_g, and negative.
+    """
+    forward, backward = screw_efficiencies(lead, radius, friction)
+    return 1 / (gear_efficiency * forward), backward * gear_efficiency if backward > 0 else backward / gear_efficiency
+
+
+@kernel
+def load_gain(actuator: Record, force: float, direction: float) -> float:
+    """g for the direction in which power flows through the screw."""
+    flow = direction if force >= 0 else -direction
+    gain = actuator.driving_gain if flow > 0 else actuator.back_driven_gain
+    return 1 + (gain - 1) * abs(flow)
+
+
+@kernel
+def friction_torque(actuator: Record, speed: float, direction: float) -> float:
+    """τ_c·sgn(ω) + f_v·ω, N·m."""
+    return actuator.coulomb * direction + actuator.viscous * speed
+
+
+@kernel
+def motor_torque(actuator: Record, force: float, speed: float, direction: float) -> float:
+    """The torque (N·m) that keeps the motor at `speed` (rad/s) while the rod exerts `force` (N)."""
+    return friction_torque(actuator, speed, direction) + load_gain(actuator, force, direction) * force / actuator.k
+
+
+@kernel
+def rod_force(actuator: Record, torque: float, speed: float, direction: float) -> float:
+    """The inverse of `motor_torque`, N.
+
+    A self-locking screw needs torque along the motion whether it lifts or lowers: this is the lifting answer.
+    """
+    net = torque - friction_torque(actuator, speed, direction)
+    return net * actuator.k / max(load_gain(actuator, net, direction), LOCKING_GAIN)

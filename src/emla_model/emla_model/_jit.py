@@ -1,0 +1,48 @@
+"""Compile per-cycle maths with numba, and cache the result."""
+
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from emla_model._paths import cache_folder
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_IMPORT = re.compile(r"^from (emla_\w+\.[\w.]+) import", re.MULTILINE)
+
+
+@cache
+def _digest(module: str) -> str:
+    """Hash a module's source together with that of every emla module it imports from."""
+    source = Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
+    imported = [_digest(name) for name in _IMPORT.findall(source) if name in sys.modules]
+    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:16]
+
+
+def _compile(function: _Function, **options: object) -> _Function:
+    # numba notices a change only in a kernel's own file, and would go on running the old code of a
+    # kernel that it calls. A folder for each state of the sources rules that out.
+    config: Any = numba.config
+    previous = config.CACHE_DIR
+    config.CACHE_DIR = os.path.join(previous or cache_folder() / "numba", _digest(function.__module__))
+    try:
+        compiler = partial(numba.njit, cache=True, error_model="numpy", **options)
+        return cast("_Function", compiler(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use. Division by zero gives inf or NaN, as in NumPy."""
+    return _compile(function)
+
+
+def vectorised_kernel(function: _Function) -> _Function:
+    """Like `kernel`, but sums may be reordered and fused, so that long loops use SIMD."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
