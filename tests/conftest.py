@@ -1,0 +1,56 @@
+"""The environment and the fixtures that all tests share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+# Set before NumPy and rclpy load, and inherited by every process that a test starts.
+os.environ.update(
+    OMP_NUM_THREADS="1",
+    OPENBLAS_NUM_THREADS="1",
+    MKL_NUM_THREADS="1",
+    ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST",
+)
+os.environ.pop("ROS_STATIC_PEERS", None)
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+GRACE = 10  # seconds for a command that ran out of time to stop its own children
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of third-party data that is kept beside the checkout, not in it."""
+    if not SHARED_DATA.is_dir():
+        pytest.skip(f"needs third-party data that is not part of the repository, in {SHARED_DATA}")
+    return SHARED_DATA
+
+
+def _stop(process):
+    process.terminate()
+    try:
+        process.wait(GRACE)
+    except subprocess.TimeoutExpired:
+        process.kill()
+
+
+@pytest.fixture(scope="session")
+def emla():
+    """`emla("check", path)` runs the command and returns the CompletedProcess, with its output as text.
+
+    `env` adds to the environment. A command that takes longer than `timeout` seconds is stopped and fails the test.
+    """
+
+    def run(*arguments, timeout=300, cwd=None, env=None):
+        command = [sys.executable, "-m", "emla_bringup", *map(str, arguments)]
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with subprocess.Popen(command, cwd=cwd, env=os.environ | (env or {}), text=True, **pipes) as process:
+            try:
+                stdout, stderr = process.communicate(timeout=timeout)
+            finally:
+                _stop(process)
+        return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
+
+    return run
