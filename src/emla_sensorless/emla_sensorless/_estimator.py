@@ -1,0 +1,192 @@
+"""The `pik_estimator` block: each actuator's load side, from its motor's torque and speed."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from emla_model._frames import CYCLE, ESTIMATE, EstimateFlag
+from emla_model._jit import kernel
+from emla_model._types import Array, Frame, Record, Records, new_frame, record_layout
+from emla_sensorless._m2l import CURRENT, EFFICIENCY, FORCE, OUTPUTS, VELOCITY, nominal_physics, nominal_rest_speed
+from emla_sensorless._model import PikModel, check_actuator, parse_model
+from emla_sensorless._predictor import (
+    Untrained,
+    compile_models,
+    flags_of,
+    learnt_variance,
+    mean_of,
+    physics_variance,
+)
+
+if TYPE_CHECKING:
+    from emla_model._actuator import Actuator
+    from emla_model._machine import Machine
+
+_SMOOTHING = 1 - math.exp(-CYCLE / 0.005)
+"""Torque and speed each pass two first-order lags of 5 ms."""
+_LONGEST_GAP = 50
+"""After more cycles than this without a state, the filters start again."""
+_REST_AGAIN = 0.75
+"""A moving actuator is at rest again below this share of the rest speed."""
+_WILD = 1e12
+"""No torque or speed is this large."""
+_N = len(OUTPUTS)
+
+_SIGNAL = record_layout("raw halfway smooth")
+_TRACK = record_layout(
+    "acceleration force_squares velocity_squares",
+    torque=_SIGNAL,
+    speed=_SIGNAL,
+    variance=_N,
+    **dict.fromkeys(("slot", "cycle", "enabled_at", "started", "moving", "samples"), "i8"),
+)
+"""What the estimator remembers about one joint."""
+
+
+@kernel
+def _settle(signal: Record, value: float) -> None:
+    signal.raw = signal.halfway = signal.smooth = value
+
+
+@kernel
+def _follow(signal: Record, value: float, cycles: int) -> float:
+    """Filter a signal that went to `value` in a straight line. Returns the smooth signal's rate, per second."""
+    step = 0.0
+    for left in range(cycles - 1, -1, -1):
+        signal.halfway += _SMOOTHING * (value + (signal.raw - value) * left / cycles - signal.halfway)
+        step = _SMOOTHING * (signal.halfway - signal.smooth)
+        signal.smooth += step
+    signal.raw = value
+    return step / CYCLE
+
+
+@kernel
+def _start_afresh(track: Record, enabled_at: int) -> None:
+    track.enabled_at, track.started, track.moving = enabled_at, 1, 0
+    track.force_squares, track.velocity_squares, track.samples = 0.0, 0.0, 0
+    for output in range(_N):
+        track.variance[output] = 0.0
+    _settle(track.torque, 0.0)
+    _settle(track.speed, 0.0)
+
+
+@kernel
+def _take_in(track: Record, state: Record, joint: int) -> None:
+    """Filter one drive's torque and speed. A reading that is not a number repeats the one before."""
+    cycles = state.cycle - track.cycle
+    track.cycle = state.cycle
+    if not track.started or track.enabled_at != state.enabled_at:
+        _start_afresh(track, state.enabled_at)
+        cycles = 0
+    torque, speed = state.motor_torque[joint], state.motor_speed[joint]
+    torque = torque if abs(torque) < _WILD else track.torque.raw
+    speed = speed if abs(speed) < _WILD else track.speed.raw
+    if 0 < cycles <= _LONGEST_GAP:
+        _follow(track.torque, torque, cycles)
+        track.acceleration = _follow(track.speed, speed, cycles)
+    else:
+        _settle(track.torque, torque)
+        _settle(track.speed, speed)
+        track.acceleration = 0.0
+
+
+@kernel
+def _compare(track: Record, state: Record, estimate: Record, joint: int) -> None:
+    """Shadow mode: sum the squared errors against the sensors."""
+    force, velocity = estimate.force[joint] - state.force[joint], estimate.velocity[joint] - state.velocity[joint]
+    if abs(force) < _WILD and abs(velocity) < _WILD:
+        track.force_squares += force * force
+        track.velocity_squares += velocity * velocity
+        track.samples += 1
+
+
+@kernel
+def _deviation(pik: Record, track: Record, output: int, torque: float) -> float:
+    return math.sqrt(
+        track.variance[output] + physics_variance(pik, output, torque, track.speed.smooth, not track.moving)
+    )
+
+
+@kernel
+def _step(
+    state_frame: Frame, output_frame: Frame, tracks: Records, maps: Records, tables: Array, factors: Array, work: Array
+) -> None:
+    state, estimate = state_frame[()], output_frame[()]
+    estimate.sec, estimate.nanosec, estimate.cycle = state.sec, state.nanosec, state.cycle
+    # A posterior variance costs as much as all the means together, so a cycle computes only one.
+    due_output, due_joint = divmod((state.cycle - state.enabled_at) % (_N * len(tracks)), len(tracks))
+    for joint in range(len(tracks)):
+        track = tracks[joint]
+        slot = track.slot
+        pik = maps[slot]
+        fresh = not track.started or track.enabled_at != state.enabled_at
+        _take_in(track, state, joint)
+        speed, raw_speed = track.speed.smooth, track.speed.raw
+        torque = track.torque.smooth - pik.nominal.inertia * track.acceleration / pik.tuned.torque_scale
+        track.moving = abs(speed) >= pik.rest_speed * (_REST_AGAIN if track.moving else 1.0)
+
+        if joint == due_joint:
+            table, factor = tables[slot, due_output], factors[slot, due_output]
+            track.variance[due_output] = learnt_variance(pik, table, factor, work, due_output, torque, speed)
+        if joint == due_joint or fresh:
+            _refresh_others(pik, tables[slot], track, estimate, joint, torque)
+        estimate.force[joint] = mean_of(pik, tables[slot, FORCE], FORCE, torque, speed)
+        estimate.velocity[joint] = mean_of(pik, tables[slot, VELOCITY], VELOCITY, torque, raw_speed)
+        estimate.force_std[joint] = _deviation(pik, track, FORCE, torque)
+        estimate.flags[joint] = flags_of(pik, torque, speed, not track.moving)
+        if state.has_sensors and not estimate.flags[joint] & EstimateFlag.AT_REST.value:
+            _compare(track, state, estimate, joint)
+
+
+@kernel
+def _refresh_others(pik: Record, tables: Array, track: Record, estimate: Record, joint: int, torque: float) -> None:
+    """The outputs that no controller waits for."""
+    speed = track.speed.smooth
+    estimate.efficiency[joint] = mean_of(pik, tables[EFFICIENCY], EFFICIENCY, torque, speed)
+    estimate.current[joint] = mean_of(pik, tables[CURRENT], CURRENT, track.torque.smooth, speed)
+    estimate.velocity_std[joint] = _deviation(pik, track, VELOCITY, torque)
+    estimate.efficiency_std[joint] = _deviation(pik, track, EFFICIENCY, torque)
+    estimate.current_std[joint] = _deviation(pik, track, CURRENT, track.torque.smooth)
+
+
+def _model_of(joint: str, actuator: Actuator, text: str | None) -> PikModel | Untrained:
+    if text is None:
+        return Untrained(nominal_physics(actuator), nominal_rest_speed(actuator))
+    source = f"{actuator.pik or 'pik'} (joint {joint})"
+    model = parse_model(text, source)
+    check_actuator(model, actuator, source)
+    return model
+
+
+class PikEstimator:
+    """Estimates force, velocity, efficiency and current, with their deviations, in every drive cycle.
+
+    Velocity comes from the raw motor speed, without lag. Force lags by 9 ms, and leaves out the rotor's inertia.
+    """
+
+    def __init__(self, machine: Machine) -> None:
+        self.output = new_frame(ESTIMATE)
+        self._names = tuple(machine.joint_names)
+        models = [
+            _model_of(name, joint.actuator, joint.pik) for name, joint in zip(self._names, machine.joints, strict=True)
+        ]
+        distinct = [model for index, model in enumerate(models) if model not in models[:index]]
+        self._tracks = np.zeros(len(models), _TRACK)
+        self._tracks["slot"] = [distinct.index(model) for model in models]
+        self._arguments = (self.output, self._tracks, *compile_models(distinct))
+
+    def step(self, state: Frame) -> Frame:
+        """The estimate for one drive state."""
+        _step(state, *self._arguments)
+        return self.output
+
+    def shadow_errors(self) -> dict[str, tuple[float, float]]:
+        """For each joint that has moved beside its sensors since the enable: the RMS errors (N, m/s) while moving."""
+        return {
+            name: (math.sqrt(track["force_squares"] / count), math.sqrt(track["velocity_squares"] / count))
+            for name, track in zip(self._names, self._tracks, strict=True)
+            if (count := track["samples"])
+        }

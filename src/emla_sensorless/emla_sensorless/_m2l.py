@@ -1,0 +1,92 @@
+"""M2L, the analytic map from the motor side (torque, speed) to the load side."""
+
+import math
+
+from emla_model._actuator import Actuator, actuator_record
+from emla_model._drivetrain import rod_force
+from emla_model._jit import kernel
+from emla_model._types import NonNegative, Positive, Record, Settings, new_record, record_layout
+
+OUTPUTS = ("force", "velocity", "efficiency", "current")
+FORCE, VELOCITY, EFFICIENCY, CURRENT = range(len(OUTPUTS))
+
+REST_FRACTION = 0.002
+"""Below this share of its top speed, an actuator counts as at rest."""
+
+
+class Physics(Settings):
+    """The figures that M2L depends on. Torques are as the drive reports them."""
+
+    k: Positive
+    """The motor's radians per metre."""
+    driving_gain: Positive
+    """The load gain while the motor drives the load."""
+    back_driven_gain: float
+    """The load gain while the load drives the motor."""
+    coulomb: NonNegative
+    """τ_c, N·m."""
+    viscous: float
+    """f_v, N·m·s."""
+    torque_constant: Positive
+    """N·m per ampere of i_q."""
+    r_s: NonNegative
+    """Ω."""
+    inertia: NonNegative
+    """J, kg·m²."""
+    torque_scale: Positive = 1.0
+    """The air gap's torque over the reported torque."""
+
+    def record(self) -> Record:
+        """The figures as kernels take them."""
+        return new_record(PHYSICS, **self.model_dump())
+
+
+PHYSICS = record_layout(" ".join(Physics.model_fields))
+
+
+def nominal_physics(actuator: Actuator) -> Physics:
+    """The figures of an actuator file."""
+    record = actuator_record(actuator)
+    return Physics(**{name: float(record[name]) for name in Physics.model_fields if name in record.dtype.names})
+
+
+def nominal_rest_speed(actuator: Actuator) -> float:
+    """The motor speed below which the direction of friction is in doubt, rad/s."""
+    record = actuator_record(actuator)
+    return float(REST_FRACTION * record["max_speed"] * record["k"])
+
+
+@kernel
+def direction_of(speed: float, rest_speed: float) -> float:
+    """sgn(ω) without chatter: 0 up to half the rest speed, then a ramp that reaches ±1 at the rest speed."""
+    return math.copysign(min(max(2 * abs(speed) / rest_speed - 1, 0.0), 1.0), speed)
+
+
+@kernel
+def efficiency_of(electrical: float, mechanical: float) -> float:
+    """Power out over power in, whichever way it flows; 0 while both the terminals and the rod feed the losses."""
+    if electrical > 0 and mechanical > 0:
+        return min(mechanical / electrical, 1.0)
+    if electrical < 0 and mechanical < 0:
+        return min(electrical / mechanical, 1.0)
+    return 0.0
+
+
+@kernel
+def m2l(physics: Record, output: int, torque: float, speed: float, direction: float) -> float:
+    """One output in the steady state: force (N), velocity (m/s), efficiency or phase current (A RMS), with i_d = 0."""
+    velocity, i_q = speed / physics.k, torque / physics.torque_constant
+    if output == VELOCITY:
+        return velocity
+    if output == CURRENT:
+        return abs(i_q) / math.sqrt(2.0)
+    force = rod_force(physics, torque, speed, direction)
+    if output == FORCE:
+        return force
+    return efficiency_of(physics.torque_scale * torque * speed + 1.5 * physics.r_s * i_q * i_q, force * velocity)
+
+
+@kernel
+def friction_band(physics: Record, torque: float) -> float:
+    """Half the span of the forces that `torque` can hold at rest, N."""
+    return abs(rod_force(physics, torque, 0.0, -1.0) - rod_force(physics, torque, 0.0, 1.0)) / 2
