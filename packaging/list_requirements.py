@@ -1,0 +1,18 @@
+"""Print what a lock file has to satisfy: `all` of pyproject.toml, or what the `ros-free` tests need."""
+
+import sys
+import tomllib
+from pathlib import Path
+
+pyproject = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))
+groups = pyproject["dependency-groups"]
+tested = pyproject["project"]["dependencies"] + groups["test"]
+
+# The versions that Ubuntu 24.04 ships.
+UBUNTU = ["numpy==1.26.4", "scipy==1.11.4", "scikit-learn==1.4.1.post1"]
+
+requirements = {
+    "all": tested + pyproject["build-system"]["requires"] + groups["lint"] + groups["build"],
+    "ros-free": [requirement for requirement in tested if not requirement.startswith("ros-")] + UBUNTU,
+}
+print(*requirements[sys.argv[1]], sep="\n")

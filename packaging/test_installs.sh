@@ -1,0 +1,28 @@
+#!/bin/bash
+# Install emla with colcon and from the wheel in dist/, and check each. Run by `make test-installs`.
+set -eo pipefail
+repository=$PWD
+scratch=$repository/.build/installs
+environment=$scratch/environment
+python=$environment/bin/python
+check() { (cd / && timeout 120 "$python" "$repository/packaging/check_install.py" "$@"); }
+
+# A copy of .venv made of hard links costs a second. Without emla in it, nothing can come from the sources.
+rm -rf "$scratch" && mkdir -p "$scratch"
+cp -al .venv "$environment"
+rm -rf "$environment/share/emla_bringup"
+"$python" -m pip --quiet --disable-pip-version-check uninstall --yes emla
+
+(
+  export VIRTUAL_ENV=$environment AMENT_PREFIX_PATH=$environment CMAKE_PREFIX_PATH=$environment
+  export PATH=$environment/bin:$PATH
+  timeout 600 "$python" -m colcon --log-base "$scratch/log" build \
+    --build-base "$scratch/build" --install-base "$scratch/install" \
+    --cmake-args -G Ninja -DBUILD_TESTING=OFF --no-warn-unused-cli
+  source "$scratch/install/local_setup.bash"
+  check "$scratch/install"
+)
+
+"$python" -m pip --quiet --disable-pip-version-check install --no-deps --no-index dist/emla-*.whl
+PATH=$environment/bin:$PATH AMENT_PREFIX_PATH=$environment check "$environment"
+rm -rf "$scratch"
