@@ -1,0 +1,84 @@
+"""The duty: what the rod has to do in one cycle of work."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emla_model._errors import InputError
+from emla_model._types import Array, Records, record_layout
+
+SAMPLE = record_layout("t weight force velocity acceleration direction")
+"""A point of the duty. An integral over time is the sum of the values times `weight`."""
+
+_LEAST_PIECES = 200
+_BOUNDS = {"t": 1e12, "force": 1e10, "velocity": 1e4}
+
+
+class Duty:
+    """Force (N) and velocity (m/s) at the rod, positive when extending, joined by straight lines over time (s).
+
+    `stroke` (m) is the travel that the actuator must offer, if that is more than the duty uses.
+    """
+
+    def __init__(
+        self, t: ArrayLike, force: ArrayLike, velocity: ArrayLike, *, stroke: float = 0.0, name: str = "duty"
+    ) -> None:
+        self.name = name
+        self.t, self.force, self.velocity = (np.array(column, dtype=float) for column in (t, force, velocity))
+        self._validate()
+        self.samples = _sample(self.t, self.force, self.velocity)
+        position = np.cumsum(self.samples["weight"] * self.samples["velocity"])
+        self.stroke = max(stroke, float(max(position.max(), 0) - min(position.min(), 0)))
+        self.duration = float(self.t[-1] - self.t[0])
+        self.peak_force = float(np.abs(self.force).max())
+        self.peak_push = max(float(self.force.max()), 0.0)
+        self.peak_speed = float(np.abs(self.velocity).max())
+
+    @cached_property
+    def wear_rate(self) -> float:
+        """The mean of |F|³·|v| over time, N³·m/s: what uses up a screw's life."""
+        wear = np.abs(self.samples["force"] ** 3 * self.samples["velocity"])
+        return float(np.average(wear, weights=self.samples["weight"]))
+
+    def _validate(self) -> None:
+        if self.t.ndim != 1 or not self.t.shape == self.force.shape == self.velocity.shape:
+            raise InputError(f"{self.name}: t, force and velocity must be columns of one length")
+        if len(self.t) < 2:
+            raise InputError(f"{self.name}: a duty needs at least two rows, its start and its end")
+        for column, bound in _BOUNDS.items():
+            values = getattr(self, column)
+            for row in np.flatnonzero(~(np.abs(values) < bound))[:1]:
+                raise InputError(f"{self.name}: row {row + 1}: {column} is {values[row]:g}; units are s, N and m/s")
+        for row in np.flatnonzero(np.diff(self.t) < 1e-9)[:1]:
+            raise InputError(f"{self.name}: row {row + 2}: t must rise, but {self.t[row + 1]} follows {self.t[row]}")
+        if not (self.force.any() or self.velocity.any()):
+            raise InputError(f"{self.name}: force and velocity are zero throughout, so there is nothing to size for")
+
+
+def steady_samples(force: ArrayLike, velocity: ArrayLike) -> Records:
+    """Operating points without acceleration, one second each, as a flat array."""
+    forces, velocities = np.broadcast_arrays(force, velocity)
+    samples = np.zeros(forces.size, SAMPLE)
+    samples["weight"], samples["force"], samples["velocity"] = 1.0, forces.ravel(), velocities.ravel()
+    samples["direction"] = np.sign(samples["velocity"])
+    return samples
+
+
+def _sample(t: Array, force: Array, velocity: Array) -> Records:
+    """Both ends of each short piece of the duty.
+
+    A row is sampled twice, because acceleration and the direction of friction may jump there.
+    """
+    cuts = math.ceil(_LEAST_PIECES / (len(t) - 1))
+    rows = np.arange((len(t) - 1) * cuts + 1) / cuts
+    t, force, velocity = (np.interp(rows, np.arange(len(t)), column) for column in (t - t[0], force, velocity))
+    ends = np.repeat(np.arange(len(t)), 2)[1:-1]
+    samples = steady_samples(force[ends], velocity[ends])
+    samples["t"] = t[ends]
+    samples["weight"] = np.repeat(np.diff(t) / 2, 2)
+    samples["acceleration"] = np.repeat(np.diff(velocity) / np.diff(t), 2)
+    heading = np.repeat(np.sign(velocity[1:] + velocity[:-1]), 2)
+    samples["direction"] = np.where(samples["velocity"] == 0, heading, samples["direction"])
+    return samples

@@ -1,0 +1,110 @@
+"""The exact model: torque, voltage and power from the bus to the rod, with i_d = 0 and settled currents."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from emla_design._settings import Losses
+from emla_model._drivetrain import motor_torque
+from emla_model._jit import kernel
+from emla_model._motor import iron_drag, steady_voltage
+from emla_model._types import Array, Record, Records, record_layout
+
+POINT = record_layout("speed torque current voltage power")
+"""Motor speed (rad/s), air-gap torque (N·m), phase peak current (A) and voltage (V), power from the bus (W)."""
+
+
+class Totals(NamedTuple):
+    """One cycle of a duty. "Steady" leaves out the inertia of rotor, gearbox and screw."""
+
+    steady_power: float
+    """The most that the bus gives in the steady state, W."""
+    steady_torque: float
+    peak_torque: float
+    rms_torque: float
+    voltage: float
+    drawn: float
+    """Energy from the bus, J."""
+    regenerated: float
+    """Energy returned to the bus, J."""
+    work: float
+    """Done on the load, J."""
+    absorbed: float
+    """Work done by the load, J."""
+
+    @property
+    def efficiency(self) -> float:
+        """All energy that comes out, at the rod or the bus, over all that goes in."""
+        return cycle_efficiency(self.drawn, self.regenerated, self.work, self.absorbed)
+
+
+def cycle_efficiency(drawn: float, regenerated: float, work: float, absorbed: float) -> float:
+    """(work + regenerated) / (drawn + absorbed): the usual ratio when only driving or only regenerating."""
+    return (work + regenerated) / (drawn + absorbed) if drawn + absorbed > 0 else 0.0
+
+
+def point_efficiency(rod_power: Array, bus_power: Array) -> Array:
+    """Power out over power in. Zero where both the bus and the load put power in."""
+    power_out = np.maximum(rod_power, 0) + np.maximum(-bus_power, 0)
+    power_in = np.maximum(bus_power, 0) + np.maximum(-rod_power, 0)
+    return np.divide(power_out, power_in, out=np.zeros_like(power_in), where=power_in > 0)
+
+
+def inverter_drop(losses: Losses, bus_voltage: float) -> float:
+    """The inverter's loss for each ampere of peak current, V.
+
+    Each of three half bridges carries a mean current of 2/π of the peak, and conducts and switches it.
+    """
+    return 6 / math.pi * (losses.switch_drop + losses.switching_frequency * losses.switching_time * bus_voltage)
+
+
+@kernel
+def _operate(actuator: Record, drop: float, sample: Record, inertia: float) -> tuple[float, float, float, float, float]:
+    """The fields of POINT at one SAMPLE."""
+    speed = actuator.k * sample.velocity
+    torque = (
+        motor_torque(actuator, sample.force, speed, sample.direction)
+        + iron_drag(actuator, speed, sample.direction)
+        + inertia * actuator.k * sample.acceleration
+    )
+    i_q = torque / actuator.torque_constant
+    v_d, v_q = steady_voltage(actuator, 0.0, i_q, speed)
+    return speed, torque, i_q, math.sqrt(v_d * v_d + v_q * v_q), 1.5 * v_q * i_q + drop * abs(i_q)
+
+
+@kernel
+def _fill(actuator: Record, drop: float, samples: Records, points: Records) -> None:
+    for index in range(len(samples)):
+        point = points[index]
+        values = _operate(actuator, drop, samples[index], actuator.inertia)
+        point.speed, point.torque, point.current, point.voltage, point.power = values
+
+
+def operating_points(actuator: Record, drop: float, samples: Records) -> Records:
+    """A POINT for each SAMPLE. `drop` is the `inverter_drop`."""
+    points = np.empty(len(samples), POINT)
+    _fill(actuator, drop, samples, points)
+    return points
+
+
+@kernel
+def cycle_totals(actuator: Record, drop: float, samples: Records) -> Totals:
+    """Peaks and integrals over the samples of a duty."""
+    steady_power = steady_torque = peak_torque = peak_voltage = 0.0
+    time = heat = drawn = regenerated = work = absorbed = 0.0
+    for sample in samples:
+        _, torque, _, _, power = _operate(actuator, drop, sample, 0.0)
+        steady_power, steady_torque = max(steady_power, power), max(steady_torque, abs(torque))
+        _, torque, _, voltage, power = _operate(actuator, drop, sample, actuator.inertia)
+        peak_torque, peak_voltage = max(peak_torque, abs(torque)), max(peak_voltage, voltage)
+        time += sample.weight
+        heat += sample.weight * torque * torque
+        drawn += sample.weight * max(power, 0.0)
+        regenerated += sample.weight * max(-power, 0.0)
+        work += sample.weight * max(sample.force * sample.velocity, 0.0)
+        absorbed += sample.weight * max(-sample.force * sample.velocity, 0.0)
+    rms_torque = math.sqrt(heat / time)
+    return Totals(
+        steady_power, steady_torque, peak_torque, rms_torque, peak_voltage, drawn, regenerated, work, absorbed
+    )
