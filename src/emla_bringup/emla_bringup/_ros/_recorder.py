@@ -1,0 +1,146 @@
+"""Record the loop's topics into a bag."""
+
+import os
+import threading
+import time
+from pathlib import Path
+from typing import Self
+
+import rclpy
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+from emla_bringup._bags._topics import MESSAGE_NAMES, MESSAGE_TYPES, full_name
+from emla_bringup._bags._writer import BagWriter, Topic
+from emla_model._errors import JobError
+from emla_model._frames import STRIDE, TOPICS
+from emla_model._types import Frame
+from emla_msgs import msg
+from emla_node._wire import Slot, cycle_of
+
+POLL_INTERVAL = 0.05
+"""Seconds. Taking messages in batches costs a fraction of what an executor's wake-up for each one does."""
+FLUSH_INTERVAL = 1.0
+"""Seconds: the most that a killed recorder loses."""
+QUEUE_DEPTH = 4000
+"""Messages that may wait on each topic while the disk or the computer stalls."""
+
+
+class Recorder:
+    """Records the machine in `namespace` into a new bag at `path`, until the context ends.
+
+    It shares only the ROS context of `node`, and works in a thread of its own, so nothing need spin.
+    """
+
+    def __init__(self, node: Node, path: Path, namespace: str = "") -> None:
+        self._path = path
+        self._names = {topic: full_name(namespace, topic) for topic in MESSAGE_TYPES}
+        self._node = rclpy.create_node(
+            f"recorder_{os.getpid()}",
+            context=node.context,
+            namespace=full_name(namespace, ""),
+            use_global_arguments=False,
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+        topics = [
+            Topic(name, MESSAGE_TYPES[topic], QUEUE_DEPTH, latched=topic not in TOPICS)
+            for topic, name in self._names.items()
+        ]
+        self._bag = BagWriter(path, topics, preamble=self._names["configuration"])
+        self._subscriptions: dict[str, Subscription] = {}
+        self._newest: dict[str, bytes] = {}
+        self._epoch = time.time_ns() - time.monotonic_ns()
+        self._error: OSError | None = None
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._record, name="recorder", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+        self._node.destroy_node()
+        self.check()
+
+    @property
+    def connected(self) -> bool:
+        """Whether every topic that a robot has is matched with a publisher."""
+        wanted = (self._subscriptions.get(topic) for topic in self._names if topic != "truth")
+        return all(subscription and subscription.get_publisher_count() for subscription in wanted)
+
+    def newest(self, topic: str) -> Frame | None:
+        """The newest frame that was recorded on one of the loop's topics."""
+        data = self._newest.get(topic)
+        return Slot(TOPICS[topic][1]).load(data) if data else None
+
+    def count(self, topic: str) -> int:
+        """How many messages of a topic were recorded."""
+        return self._bag.counts[self._names[topic]]
+
+    def discard(self) -> None:
+        """Remove the bag, once the context has ended."""
+        self._bag.discard()
+
+    def check(self) -> None:
+        """Raise if the bag could not be written."""
+        if self._error:
+            raise JobError(f"{self._path}: the recording ended early: {self._error.strerror}")
+
+    def drain(self, timeout: float = 2.0) -> None:
+        """Wait until all that was published before this call is in, as far as its nodes still answer."""
+        time.sleep(2 * POLL_INTERVAL)
+        deadline, target = time.monotonic() + timeout, self._cycle("drive_state") - STRIDE
+        while time.monotonic() < deadline and any(0 < self._cycle(topic) < target for topic in TOPICS):
+            time.sleep(POLL_INTERVAL)
+
+    def _cycle(self, topic: str) -> int:
+        data = self._newest.get(topic)
+        return cycle_of(data) if data else 0
+
+    def _record(self) -> None:
+        flushed = time.monotonic()
+        try:
+            while not self._stop.wait(POLL_INTERVAL) and self._node.context.ok():
+                self._subscribe()
+                self._take()
+                if time.monotonic() - flushed >= FLUSH_INTERVAL:
+                    flushed = time.monotonic()
+                    self._bag.flush()
+            self._take()
+            self._bag.close()
+        except OSError as error:
+            self._error = error
+
+    def _subscribe(self) -> None:
+        """Subscribe to each topic once it appears, with the best service that all its publishers offer."""
+        for topic in self._names.keys() - self._subscriptions.keys():
+            offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(self._names[topic])]
+            if offers:
+                reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
+                latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+                qos = QoSProfile(
+                    depth=QUEUE_DEPTH,
+                    reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+                    durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+                )
+                self._subscriptions[topic] = self._node.create_subscription(
+                    getattr(msg, MESSAGE_NAMES[topic]), self._names[topic], lambda _: None, qos, raw=True
+                )
+
+    def _take(self) -> None:
+        """Empty the queues into the bag, in the order of arrival."""
+        batch = []
+        for topic, subscription in self._subscriptions.items():
+            take, message_type = subscription.handle.take_message, subscription.msg_type
+            while taken := take(message_type, True):
+                data, info = taken
+                batch.append((info["received_timestamp"], info["source_timestamp"], topic, data))
+        # The bag's time runs steadily, even if the wall clock is set meanwhile.
+        correction = self._epoch + time.monotonic_ns() - time.time_ns()
+        for received, sent, topic, data in sorted(batch, key=lambda entry: entry[0]):
+            self._bag.write(self._names[topic], data, received + correction, sent)
+            self._newest[topic] = data
