@@ -83,7 +83,8 @@ class Body:
             return True
         if self._delimiter == "," and not any("." in cell for row in sample for cell in row.cells):
             return not all(is_number(row.cells[-1]) for row in sample)
-        return [row.cells[0] for row in sample] != [str(n) for n in range(1, len(sample) + 1)]
+        row_numbers = [str(n) for n in range(len(sample) + 1)]
+        return [row.cells[0] for row in sample] not in (row_numbers[1:], row_numbers[:-1])
 
     def _learn(self, rows: Sequence[Row]) -> None:
         self._style.learn(row.cells[f.index] for row in rows for f in self._numeric if f.index < len(row.cells))

@@ -8,16 +8,14 @@ from typing import Literal
 import numpy as np
 
 from emla_model._errors import InputError
-from emla_model._files import MEGABYTE, read_text
+from emla_model._files import read_text
 from emla_model._frames import MAX_JOINTS
 from emla_model._types import Array
 from emla_model._urdf_tool import guess_tool
 from emla_model._urdf_tree import Link, Tree, parse_tree
 from emla_model._wording import listed, quoted, suggestion
 from emla_model._xacro import expand_xacro, uses_xacro
-from emla_model._xml import Element, parse_xml
-
-MAX_BYTES = 16 * MEGABYTE
+from emla_model._xml import MAX_BYTES, Element, parse_xml
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +56,15 @@ class Chain:
 def read_urdf(path: str | Path) -> str:
     """The text of a URDF file, with xacro expanded."""
     text = read_text(path, MAX_BYTES)
-    return expand_xacro(Path(path), MAX_BYTES) if uses_xacro(parse_xml(text, str(path))) else text
+    return expand_xacro(Path(path)) if uses_xacro(parse_xml(text, str(path))) else text
 
 
 def parse_chain(text: str, source: str, base: str | None = None, tool: str | None = None) -> Chain:
     """The chain from `base`, by default the root, to `tool`, by default the end of the longest chain."""
     tree = parse_tree(text, source)
     notes = []
+    if loose := [link.name for link in tree.links.values() if not link.parent and link is not tree.root]:
+        notes.append(f"left out, because no joint holds them: {listed(loose, 8)}")
     first = tree.root if base is None else _find(tree, base, "base", source)
     anchor = first
     while anchor.parent and not anchor.moves:

@@ -8,6 +8,7 @@ import numpy as np
 
 from emla_model._types import Array
 from emla_model._wording import listed, quoted, suggestion
+from emla_model._xacro import EXPANDED
 from emla_model._xml import Element, parse_xml
 
 MAX_LINKS = 2000
@@ -94,9 +95,11 @@ def _pose(owner: Element) -> Array:
 
 
 def _link(element: Element) -> Link:
+    element.refuse_misspelt("inertial")
     name, inertial = element.text("name"), element.optional("inertial")
     if inertial is None:
         return Link(name, element, 0.0, np.zeros(3), np.zeros((3, 3)))
+    inertial.refuse_misspelt("origin", "mass", "inertia")
     mass = float(_bounded(inertial.required("mass"), "value", 1)[0])
     if mass < 0:
         raise inertial.required("mass").error(f"link {quoted(name)} has a negative mass, {mass:g} kg")
@@ -120,6 +123,7 @@ def _named(robot: Element, tag: str) -> dict[str, Element]:
 
 
 def _connect(joint: Element, links: dict[str, Link]) -> None:
+    joint.refuse_misspelt("origin", "axis", "limit", "mimic")
     name, kind = quoted(joint.text("name")), joint.text("type")
     if kind not in JOINT_TYPES:
         raise joint.error(f"joint {name} has the unknown type {quoted(kind)}; {suggestion(kind, JOINT_TYPES)}")
@@ -142,15 +146,14 @@ def _connect(joint: Element, links: dict[str, Link]) -> None:
 
 def parse_tree(text: str, source: str) -> Tree:
     """Read the links and joints. Visuals, collisions, meshes and simulators' tags are not looked at."""
-    robot = parse_xml(text, source)
+    robot = parse_xml(text, f"{source} (as xacro expands it)" if text.endswith(EXPANDED) else source)
     if robot.tag != "robot":
         raise robot.error(f"this is no URDF: its root element is {quoted(robot.tag)}, not 'robot'")
     links = {name: _link(element) for name, element in _named(robot, "link").items()}
     if not links:
-        raise robot.error("the robot has no <link>; if this file only defines xacro macros, give the one that uses them")
+        raise robot.error("the robot has no <link>; if this file only defines xacro macros, give one that uses them")
     for joint in _named(robot, "joint").values():
         _connect(joint, links)
-    # A link that no joint mentions cannot matter, unless it is the only one.
     roots = [link for link in links.values() if link.children and not link.parent] or list(links.values())[:1]
     if len(roots) > 1:
         raise roots[1].element.error(f"no joint connects the links {listed(root.name for root in roots)}")

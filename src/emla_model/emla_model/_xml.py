@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from xml.parsers import expat
 
 from emla_model._errors import InputError
+from emla_model._files import MEGABYTE
 from emla_model._wording import quoted
 
+MAX_BYTES = 16 * MEGABYTE
 MAX_ELEMENTS = 200_000
 MAX_DEPTH = 64
 
@@ -42,6 +45,15 @@ class Element:
             return child
         name = f" {quoted(self.attributes['name'])}" if "name" in self.attributes else ""
         raise self.error(f"<{self.tag}>{name} needs a <{tag}> element")
+
+    def refuse_misspelt(self, *tags: str) -> None:
+        """Refuse a child that is nearly one of `tags`, which would be passed over. Other extensions are allowed."""
+        for child in self.children:
+            near = get_close_matches(child.tag[:100].lower(), tags, n=1, cutoff=0.8)
+            if near and child.tag not in tags:
+                raise child.error(
+                    f"<{self.tag}> has the unknown element {quoted(child.tag)}; did you mean '{near[0]}'?"
+                )
 
     def text(self, attribute: str) -> str:
         """An attribute that must be there and not be empty."""
