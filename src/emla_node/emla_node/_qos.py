@@ -1,0 +1,18 @@
+"""How the loop's messages are delivered."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from emla_node._matching import BACKLOG
+from emla_node._settings import Clock
+
+PUBLISHED = QoSProfile(depth=2000, reliability=ReliabilityPolicy.RELIABLE)
+"""Reliable, so that a recorder misses nothing, with two seconds for it to catch up. A full history never blocks."""
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+_LOSSLESS = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.RELIABLE)
+_TIMELY = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def subscribed(clock: Clock) -> QoSProfile:
+    """In real time a message that is sent again is too late, and holds up those behind it. Otherwise each counts."""
+    return _TIMELY if clock == "realtime" else _LOSSLESS

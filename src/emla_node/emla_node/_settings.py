@@ -1,0 +1,54 @@
+"""The parameters that every node has, and the configuration that they describe. Nothing here needs ROS."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from emla_model._configuration import Configuration, parse_configuration
+from emla_model._files import read_text
+from emla_model._frames import MAX_LATENCY
+from emla_model._machine import load_machine
+from emla_model._types import Settings
+
+Clock = Literal["lockstep", "realtime", "replay"]
+
+
+class LoopParameters(Settings):
+    """What every node of the loop takes."""
+
+    configuration: str = ""
+    """A JSON file with the machine and the settings, as a bag stores it. It takes the place of the next five."""
+    machine: str = "crane"
+    """A machine file, or the name of a bundled machine."""
+    feedback: Literal["sensorless", "measured"] = "sensorless"
+    """Where the voltage controller gets force and velocity from."""
+    latency: Annotated[int, Field(ge=1, le=MAX_LATENCY)] = 3
+    """Cycles from a drive state until the command computed from it is applied."""
+    joint_prefix: str = ""
+    """Put before each joint's name."""
+    frame_prefix: str = ""
+    """Put before each frame's name."""
+    clock: Clock = "realtime"
+    """What sets the pace: the commands (lockstep), a steady clock (realtime) or a bag (replay). The same for all."""
+    patience: Annotated[float, Field(ge=0.3, le=600)] = 3.0
+    """Seconds that a lockstep cycle waits for a node before it goes on without it."""
+    priority: Annotated[int, Field(ge=0, le=98)] = 60
+    """SCHED_FIFO priority in real time, or 0 for ordinary scheduling."""
+    lock_memory: bool = True
+    """In real time, keep the process from being paged out."""
+    cpus: Annotated[str, Field(pattern=r"^(\d{1,4}(-\d{1,4})?(,|$))*$")] = ""
+    """The cores to run on in real time, such as "2,3" or "2-5". Empty for all."""
+
+
+def configuration_of(parameters: LoopParameters) -> Configuration:
+    """The configuration in the file that the parameters name, or else the one that they spell out."""
+    if parameters.configuration:
+        return parse_configuration(read_text(parameters.configuration), parameters.configuration)
+    return Configuration(
+        format=1,
+        machine=load_machine(parameters.machine).description,
+        feedback=parameters.feedback,
+        latency=parameters.latency,
+        joint_prefix=parameters.joint_prefix,
+        frame_prefix=parameters.frame_prefix,
+    )

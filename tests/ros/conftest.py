@@ -1,0 +1,43 @@
+"""Each test here has a ROS domain of its own, which the processes that it starts inherit."""
+
+import os
+
+import pytest
+
+from emla_bringup._domain import DOMAINS, free_domain
+
+pytest.importorskip("rclpy")
+
+# With ROS_DOMAIN_ID set, the tests keep to that domain and the nine after it.
+_FIRST = os.environ.get("ROS_DOMAIN_ID")
+_CHOICES = range(int(_FIRST), int(_FIRST) + 10) if _FIRST else DOMAINS
+
+
+@pytest.fixture(scope="session")
+def claim_domain():
+    """For a fixture that outlives one test: `with claim_domain() as domain:`."""
+    return lambda: free_domain(_CHOICES)
+
+
+@pytest.fixture(autouse=True)
+def domain(claim_domain, monkeypatch):
+    with claim_domain() as number:
+        monkeypatch.setenv("ROS_DOMAIN_ID", str(number))
+        yield number
+
+
+@pytest.fixture
+def ros(domain):
+    """A node in the test's domain, with an executor: `ros.executor.spin_once(0.1)`."""
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+
+    context = rclpy.Context()
+    context.init(args=[], domain_id=domain)
+    node = rclpy.create_node("test", context=context)
+    executor = SingleThreadedExecutor(context=context)
+    executor.add_node(node)
+    yield node
+    executor.shutdown()
+    node.destroy_node()
+    context.try_shutdown()
