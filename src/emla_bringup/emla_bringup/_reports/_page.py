@@ -28,6 +28,7 @@ class Page:
     def __init__(self, title: str, subtitle: str = "") -> None:
         self._title, self._subtitle = title, subtitle
         self._sections: list[list[str]] = [[]]
+        self._scripts = [_DRAW]
 
     def verdict(self, text: str, *, good: bool) -> None:
         """The outcome in one sentence, on green or red."""
@@ -74,16 +75,27 @@ class Page:
         content = _literal(json.loads(figure.to_json()))
         content["layout"] |= {"template": TEMPLATE}
         height = int(content["layout"].setdefault("height", 420))
-        data = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
-        self._add(
-            f'<figure><div class="plot" style="height: {height}px"></div>'
-            f'<script type="application/json">{data}</script><figcaption>{escape(caption)}</figcaption></figure>'
+        self._add_drawing(f'<div class="plot" style="height: {height}px"></div>', content, caption)
+
+    def animation(self, scene: Mapping[str, Any], caption: str = "") -> None:
+        """A moving machine, as `_scene.build_scene` describes it."""
+        gauges = "".join(
+            f'<div class="gauge">{escape(gauge["name"])}<b></b><p><i style="background: {gauge["colour"]}"></i></p></div>'
+            for gauge in scene["gauges"]
         )
+        self._add_drawing(
+            f'<div class="scene"><canvas role="img" aria-label="The machine"></canvas><aside>{gauges}</aside>'
+            '<nav><button></button><input type="range" aria-label="Time"><output></output></nav></div>',
+            scene,
+            caption,
+        )
+        self._scripts = [_DRAW, Path(__file__).with_name("_animation.js").read_text(encoding="utf-8")]
 
     def write(self, path: Path) -> None:
         """Write the page, atomically."""
         summary, *sections = ("\n".join(parts) for parts in self._sections)
         body = summary + "".join(f"\n<section>{section}</section>" for section in sections)
+        scripts = "\n".join(f"<script>{script}</script>" for script in [get_plotlyjs(), *self._scripts])
         write_text(
             path,
             f'<!DOCTYPE html>\n<html lang="en">\n<head><meta charset="utf-8">\n'
@@ -91,11 +103,18 @@ class Page:
             f'<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">\n'
             f"<title>{escape(self._title)}</title><style>{STYLE}</style></head>\n"
             f"<body><header><div><h1>{escape(self._title)}</h1><p>{escape(self._subtitle)}</p></div></header>\n"
-            f"<main>{body}</main>\n<script>{get_plotlyjs()}</script>\n<script>{_DRAW}</script></body></html>\n",
+            f"<main>{body}</main>\n{scripts}</body></html>\n",
         )
 
     def _add(self, html: str) -> None:
         self._sections[-1].append(html)
+
+    def _add_drawing(self, html: str, content: Mapping[str, Any], caption: str) -> None:
+        data = json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+        self._add(
+            f'<figure>{html}<script type="application/json">{data}</script>'
+            f"<figcaption>{escape(caption)}</figcaption></figure>"
+        )
 
 
 def _literal(value: Any) -> Any:

@@ -58,4 +58,18 @@ table {{ border-collapse: collapse; width: 100%; font-size: 14px; font-variant-n
 th, td {{ padding: 5px 10px; text-align: left; border-bottom: 1px solid {GRID}; }}
 th {{ position: sticky; top: 0; background: white; color: {MUTED}; font-weight: 600; vertical-align: bottom; }}
 .number {{ text-align: right; }}
+.scene {{ display: grid; grid-template-columns: minmax(0, 1fr) 210px; gap: 10px 20px; font-size: 13px; }}
+.scene canvas {{ width: 100%; height: 480px; border-radius: 8px; background: #f8fafc; cursor: grab; }}
+.scene canvas {{ touch-action: pan-y; }}
+.scene aside {{ display: grid; gap: 14px; align-content: center; }}
+.scene nav {{ grid-column: 1 / -1; display: flex; gap: 12px; align-items: center; }}
+.scene button {{ width: 72px; padding: 5px; border: 0; border-radius: 6px; background: {INK}; color: white; }}
+.scene input {{ flex: 1; accent-color: {COLOURS[0]}; }}
+.scene output {{ width: 64px; text-align: right; }}
+.scene output, .gauge b {{ font-variant-numeric: tabular-nums; }}
+.gauge {{ color: #475569; }}
+.gauge b {{ float: right; color: {INK}; }}
+.gauge p {{ clear: both; height: 6px; margin: 3px 0 0; border-radius: 3px; background: {GRID}; overflow: hidden; }}
+.gauge i {{ display: block; height: 100%; }}
+@media (max-width: 700px) {{ .scene {{ grid-template-columns: minmax(0, 1fr); }} .scene canvas {{ height: 300px; }} }}
 """
