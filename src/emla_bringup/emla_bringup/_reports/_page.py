@@ -80,7 +80,8 @@ class Page:
     def animation(self, scene: Mapping[str, Any], caption: str = "") -> None:
         """A moving machine, as `_scene.build_scene` describes it."""
         gauges = "".join(
-            f'<div class="gauge">{escape(gauge["name"])}<b></b><p><i style="background: {gauge["colour"]}"></i></p></div>'
+            f'<div class="gauge">{escape(gauge["name"])}<b></b>'
+            f'<p><i style="background: {gauge["colour"]}"></i></p></div>'
             for gauge in scene["gauges"]
         )
         self._add_drawing(

@@ -31,10 +31,13 @@ class Recorder:
     """Records the machine in `namespace` into a new bag at `path`, until the context ends.
 
     It shares only the ROS context of `node`, and works in a thread of its own, so nothing need spin.
+    The bag has the topics under `stored_namespace`, if that is given.
     """
 
-    def __init__(self, node: Node, path: Path, namespace: str = "") -> None:
+    def __init__(self, node: Node, path: Path, namespace: str = "", stored_namespace: str | None = None) -> None:
         self._path = path
+        stored = namespace if stored_namespace is None else stored_namespace
+        self._stored_names = {topic: full_name(stored, topic) for topic in MESSAGE_TYPES}
         self._names = {topic: full_name(namespace, topic) for topic in MESSAGE_TYPES}
         self._node = rclpy.create_node(
             f"recorder_{os.getpid()}",
@@ -46,9 +49,9 @@ class Recorder:
         )
         topics = [
             Topic(name, MESSAGE_TYPES[topic], QUEUE_DEPTH, latched=topic not in TOPICS)
-            for topic, name in self._names.items()
+            for topic, name in self._stored_names.items()
         ]
-        self._bag = BagWriter(path, topics, preamble=self._names["configuration"])
+        self._bag = BagWriter(path, topics, preamble=self._stored_names["configuration"])
         self._subscriptions: dict[str, Subscription] = {}
         self._newest: dict[str, bytes] = {}
         self._epoch = time.time_ns() - time.monotonic_ns()
@@ -79,7 +82,7 @@ class Recorder:
 
     def count(self, topic: str) -> int:
         """How many messages of a topic were recorded."""
-        return self._bag.counts[self._names[topic]]
+        return self._bag.counts[self._stored_names[topic]]
 
     def discard(self) -> None:
         """Remove the bag, once the context has ended."""
@@ -142,5 +145,5 @@ class Recorder:
         # The bag's time runs steadily, even if the wall clock is set meanwhile.
         correction = self._epoch + time.monotonic_ns() - time.time_ns()
         for received, sent, topic, data in sorted(batch, key=lambda entry: entry[0]):
-            self._bag.write(self._names[topic], data, received + correction, sent)
+            self._bag.write(self._stored_names[topic], data, received + correction, sent)
             self._newest[topic] = data
