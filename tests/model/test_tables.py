@@ -3,14 +3,16 @@
 import csv
 import math
 import random
+import re
 import tracemalloc
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
 import pytest
 
-from emla_model import _table_sources
+from emla_model import _table_body, _table_sources
 from emla_model._errors import InputError
 from emla_model._tables import Column, read_table, write_table
 
@@ -289,8 +291,26 @@ def test_a_long_log_takes_little_more_memory_than_its_columns(tmp_path, monkeypa
     assert peak < 2 * 4 * 8 * len(table)
 
 
+def test_reading_in_bulk_and_cell_by_cell_agree(read, monkeypatch):
+    def outcome(content):
+        try:
+            table = read(content, [replace(column, gaps=column.name != "t") for column in DUTY])
+        except InputError as error:
+            return str(error)
+        return repr([list(values) for values in (table.lines, *table.columns.values())])
+
+    rng, contents = random.Random(1), []
+    for _ in range(300):
+        text = rng.choice([TEXT, EUROPEAN, re.sub(r"[^,\n]+", r'"\g<0>"', TEXT), TEXT.replace(",", " ")])
+        at = rng.randrange(30, len(text))
+        contents.append(text[:at] + rng.choice([*'",; .\n#', "", '""', "nan"]) + text[at + rng.choice([0, 1, 4, 7]) :])
+    in_bulk = [outcome(content) for content in contents]
+    monkeypatch.setattr(_table_body, "load_numbers", lambda *_: None)
+    assert [outcome(content) for content in contents] == in_bulk
+
+
 def test_a_mistake_far_down_has_its_own_line(read, monkeypatch):
-    monkeypatch.setattr(_table_sources, "BLOCK_CHARACTERS", 1000)
+    monkeypatch.setattr(_table_sources, "BLOCK_CHARACTERS", 9000)
     with pytest.raises(InputError, match="line 3002: 'force': 'x' is not a number"):
         read(f"{HEADER}\n{BODY * 1000}1,x,2\n{BODY}")
 

@@ -1,6 +1,7 @@
 """Turning the rows below a header into columns of values."""
 
 import math
+from array import array
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,22 +10,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emla_model._errors import InputError
+from emla_model._table_bulk import bare_lines, load_numbers
 from emla_model._table_layout import Field, Layout, is_blank, is_comment, used_width
 from emla_model._table_numbers import NumberStyle, is_number, tidy
 from emla_model._table_sources import Row, TextBlock
 from emla_model._table_text import unguarded
 from emla_model._wording import listed, quoted
 
+PIECE = 200
+"""Lines that are read cell by cell because one of them needs it."""
+
 
 class Body:
     """Collects the data of one table. `sample` is its first rows; a workbook has no delimiter."""
 
     def __init__(self, path: Path, layout: Layout, delimiter: str | None, sample: Sequence[Row]) -> None:
-        self.count = 0
         self._path, self._layout, self._delimiter = path, layout, delimiter
         self._numeric = [field for field in layout.fields if not field.column.text]
-        self._parts: dict[str, list[NDArray[Any]]] = {field.column.name: [] for field in layout.fields}
-        self._lines: list[NDArray[np.int64]] = []
+        # These grow in place, so a long log is never held twice.
+        self._numbers = {field.column.name: array("d") for field in self._numeric}
+        self._texts = {field.column.name: list[str]() for field in layout.fields if field.column.text}
+        self._lines = array("q")
         self._comments: list[int] = []
         self._short_row: Row | None = None
         self._style = NumberStyle(delimiter)
@@ -35,14 +41,23 @@ class Body:
         self._least = max(numbers, default=0) if delimiter else 0
         self._learn(sample)
 
+    @property
+    def count(self) -> int:
+        """The rows so far."""
+        return len(self._lines)
+
     def add_text(self, block: TextBlock, delimiter: str) -> None:
         """Take lines of text: all at once if they are plain numbers, else cell by cell."""
         block = block.after(self._layout.last_line)
-        values = self._plain_numbers(block.lines, delimiter)
-        if values is None:
-            self.add_rows(block.rows(delimiter))
+        numbers, lines = bare_lines(block, delimiter)
+        if (values := self._plain_numbers(lines, delimiter)) is not None:
+            self._append(numbers, values.T)
+        elif len(block.lines) > PIECE and not any(line.count('"') % 2 for line in block.lines):
+            for start in range(0, len(block.lines), PIECE):
+                piece = TextBlock(block.path, block.first_line + start, block.lines[start : start + PIECE])
+                self.add_text(piece, delimiter)
         else:
-            self._append(np.arange(len(values)) + block.first_line, values.T)
+            self.add_rows(block.rows(delimiter))
 
     def add_rows(self, rows: Iterable[Row]) -> None:
         """Take rows of cells."""
@@ -61,17 +76,21 @@ class Body:
             notes.append(f"the last row, line {self._short_row.line}, is cut off and was left out")
         if not self.count:
             raise InputError(f"{self._path}: there are no rows below the header")
-        lines = np.concatenate(self._lines)
-        columns = {name: np.concatenate(self._parts.pop(name)) for name in list(self._parts)}
+        lines = np.frombuffer(self._lines, np.int64)
+        columns = {
+            name: np.array(self._texts[name], object) if name in self._texts else np.frombuffer(self._numbers[name])
+            for name in (field.column.name for field in self._layout.fields)
+        }
         if self._style.mark == ",":
             notes.append("numbers have a decimal comma")
         if self._most > self._named:
             notes.append("rows have one field more than the header; the last was ignored")
         if self._comments:
             notes.append(f"passed over as comments: line(s) {listed(self._comments, 10)}")
-        for name in (field.column.name for field in self._numeric):
-            if len(gaps := lines[np.isnan(columns[name])]):
-                notes.append(f"{name}: no value in {len(gaps)} row(s), first on line {gaps[0]}")
+        gaps = {name: lines[np.isnan(columns[name])] for name in self._numbers}
+        notes += [
+            f"{name}: no value in {len(at)} row(s), first on line {at[0]}" for name, at in gaps.items() if len(at)
+        ]
         return columns, lines
 
     def _has_extra_field(self, sample: Sequence[Row]) -> bool:
@@ -90,46 +109,38 @@ class Body:
         self._style.learn(row.cells[f.index] for row in rows for f in self._numeric if f.index < len(row.cells))
 
     def _plain_numbers(self, lines: list[str], delimiter: str) -> NDArray[np.float64] | None:
-        """The wanted cells of lines that need no care; None if any does."""
-        if not lines or self._short_row or delimiter == " " or len(self._numeric) < len(self._layout.fields):
+        """The wanted cells of bare lines, if none of them needs care."""
+        widths = {line.count(delimiter) + 1 for line in lines}
+        if len(widths) != 1 or self._short_row or len(self._numeric) < len(self._layout.fields):
+            return None
+        width = widths.pop()
+        spare = delimiter * (width - self._most)
+        if width < self._least or (spare and not all(line.rstrip(" ").endswith(spare) for line in lines)):
             return None
         text = "\n".join(lines)
-        widths = {line.count(delimiter) + 1 for line in lines}
-        if len(widths) > 1 or '"' in text or "#" in text or not all(map(str.strip, lines)):
-            return None
-        spare = (width := widths.pop()) - self._most
-        if width < self._least or (
-            spare > 0 and not all(line.rstrip(" ").endswith(delimiter * spare) for line in lines)
-        ):
-            return None
         if self._style.mark != "." and delimiter != ",":
             if "." in text or (self._style.mark is None and "," in text):
                 return None
-            lines = text.replace(",", ".").split("\n")
+            text = text.replace(",", ".")
         elif self._style.mark == ",":
             return None
-        try:
-            values = np.loadtxt(lines, delimiter=delimiter, usecols=[f.index for f in self._numeric], ndmin=2)
-        except ValueError:
-            return None
+        values = load_numbers(text, delimiter, [field.index for field in self._numeric])
         strict = [not field.column.gaps for field in self._numeric]
-        return values if np.isfinite(values[:, strict]).all() else None
+        return values if values is not None and np.isfinite(values[:, strict]).all() else None
 
     def _append(self, lines: NDArray[np.int64], columns: Iterable[Any]) -> None:
-        self.count += len(lines)
-        self._lines.append(lines)
+        self._lines.frombytes(lines.tobytes())
         for field, cells in zip(self._layout.fields, columns, strict=True):
             if field.column.text:
-                values = np.array(cells, dtype=object)
-            else:
-                with np.errstate(over="ignore"):
-                    values = np.asarray(cells) * (field.sign * field.unit.factor)
-                if not field.column.gaps and np.isinf(values).any():
-                    raise self._error(
-                        int(lines[np.isinf(values)][0]), f"{quoted(field.header)}: the number is too large"
-                    )
-                values[np.isinf(values)] = math.nan
-            self._parts[field.column.name].append(values)
+                self._texts[field.column.name] += cells
+                continue
+            with np.errstate(over="ignore"):
+                values = np.asarray(cells) * (field.sign * field.unit.factor)
+            infinite = np.isinf(values)
+            if infinite.any() and not field.column.gaps:
+                raise self._error(int(lines[infinite][0]), f"{quoted(field.header)}: the number is too large")
+            values[infinite] = math.nan
+            self._numbers[field.column.name].frombytes(values.tobytes())
 
     def _holds_data(self, row: Row) -> bool:
         if row.line <= self._layout.last_line or is_blank(row):

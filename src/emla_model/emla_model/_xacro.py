@@ -99,7 +99,7 @@ def _expand(path: Path) -> str:
             cause += '; add xmlns:xacro="http://www.ros.org/wiki/xacro" to <robot>'
         elif "Undefined substitution argument" in cause:
             cause += "; give the argument a default, or expand the file with `xacro FILE NAME:=VALUE` first"
-        raise InputError(f"{(xacro.filestack or [path])[-1]}{macro}: xacro: {cause}") from None
+        raise InputError(f"{(xacro.filestack or [path])[-1]}{macro}: xacro: {cause}") from error
 
 
 def _main(path: str, max_seconds: str) -> None:
