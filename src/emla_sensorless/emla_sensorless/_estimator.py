@@ -7,12 +7,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emla_model._frames import CYCLE, ESTIMATE, EstimateFlag
+from emla_model._actuator import Actuator, actuator_record
+from emla_model._frames import CYCLE, DRIVE_STATE, ESTIMATE, EstimateFlag
 from emla_model._jit import kernel
 from emla_model._types import Array, Frame, Record, Records, new_frame, record_layout
-from emla_sensorless._m2l import CURRENT, EFFICIENCY, FORCE, OUTPUTS, VELOCITY, nominal_physics, nominal_rest_speed
-from emla_sensorless._model import PikModel, check_actuator, parse_model
+from emla_sensorless._m2l import (
+    CURRENT,
+    EFFICIENCY,
+    FORCE,
+    OUTPUTS,
+    VELOCITY,
+    nominal_physics,
+    nominal_rest_speed,
+    steady_torque,
+)
+from emla_sensorless._model import MAX_POINTS, PikModel, check_actuator, parse_model
 from emla_sensorless._predictor import (
+    WILD,
     Untrained,
     compile_models,
     flags_of,
@@ -22,7 +33,6 @@ from emla_sensorless._predictor import (
 )
 
 if TYPE_CHECKING:
-    from emla_model._actuator import Actuator
     from emla_model._machine import Machine
 
 _SMOOTHING = 1 - math.exp(-CYCLE / 0.005)
@@ -31,13 +41,11 @@ _LONGEST_GAP = 50
 """After more cycles than this without a state, the filters start again."""
 _REST_AGAIN = 0.75
 """A moving actuator is at rest again below this share of the rest speed."""
-_WILD = 1e12
-"""No torque or speed is this large."""
 _N = len(OUTPUTS)
 
 _SIGNAL = record_layout("raw halfway smooth")
 _TRACK = record_layout(
-    "acceleration force_squares velocity_squares",
+    "max_force acceleration force_squares velocity_squares",
     torque=_SIGNAL,
     speed=_SIGNAL,
     variance=_N,
@@ -82,8 +90,8 @@ def _take_in(track: Record, state: Record, joint: int) -> None:
         _start_afresh(track, state.enabled_at)
         cycles = 0
     torque, speed = state.motor_torque[joint], state.motor_speed[joint]
-    torque = torque if abs(torque) < _WILD else track.torque.raw
-    speed = speed if abs(speed) < _WILD else track.speed.raw
+    torque = torque if abs(torque) < WILD else track.torque.raw
+    speed = speed if abs(speed) < WILD else track.speed.raw
     if 0 < cycles <= _LONGEST_GAP:
         _follow(track.torque, torque, cycles)
         track.acceleration = _follow(track.speed, speed, cycles)
@@ -97,59 +105,55 @@ def _take_in(track: Record, state: Record, joint: int) -> None:
 def _compare(track: Record, state: Record, estimate: Record, joint: int) -> None:
     """Shadow mode: sum the squared errors against the sensors."""
     force, velocity = estimate.force[joint] - state.force[joint], estimate.velocity[joint] - state.velocity[joint]
-    if abs(force) < _WILD and abs(velocity) < _WILD:
+    if abs(force) < WILD and abs(velocity) < WILD:
         track.force_squares += force * force
         track.velocity_squares += velocity * velocity
         track.samples += 1
 
 
 @kernel
-def _deviation(pik: Record, track: Record, output: int, torque: float) -> float:
-    return math.sqrt(
-        track.variance[output] + physics_variance(pik, output, torque, track.speed.smooth, not track.moving)
-    )
+def _deviation(pik: Record, track: Record, torque: float) -> float:
+    return math.sqrt(track.variance[pik.output] + physics_variance(pik, torque, track.speed.smooth, not track.moving))
 
 
 @kernel
-def _step(
-    state_frame: Frame, output_frame: Frame, tracks: Records, maps: Records, tables: Array, factors: Array, work: Array
-) -> None:
+def _step(state_frame: Frame, output_frame: Frame, tracks: Records, maps: Records, work: Array) -> None:
     state, estimate = state_frame[()], output_frame[()]
     estimate.sec, estimate.nanosec, estimate.cycle = state.sec, state.nanosec, state.cycle
     # A posterior variance costs as much as all the means together, so a cycle computes only one.
     due_output, due_joint = divmod((state.cycle - state.enabled_at) % (_N * len(tracks)), len(tracks))
     for joint in range(len(tracks)):
         track = tracks[joint]
-        slot = track.slot
-        pik = maps[slot]
+        force, velocity = maps[track.slot, FORCE], maps[track.slot, VELOCITY]
         fresh = not track.started or track.enabled_at != state.enabled_at
         _take_in(track, state, joint)
         speed, raw_speed = track.speed.smooth, track.speed.raw
-        torque = track.torque.smooth - pik.nominal.inertia * track.acceleration / pik.tuned.torque_scale
-        track.moving = abs(speed) >= pik.rest_speed * (_REST_AGAIN if track.moving else 1.0)
+        torque = steady_torque(force.tuned, track.torque.smooth, track.acceleration)
+        track.moving = abs(speed) >= force.rest_speed * (_REST_AGAIN if track.moving else 1.0)
 
         if joint == due_joint:
-            table, factor = tables[slot, due_output], factors[slot, due_output]
-            track.variance[due_output] = learnt_variance(pik, table, factor, work, due_output, torque, speed)
+            track.variance[due_output] = learnt_variance(maps[track.slot, due_output], torque, speed, work)
         if joint == due_joint or fresh:
-            _refresh_others(pik, tables[slot], track, estimate, joint, torque)
-        estimate.force[joint] = mean_of(pik, tables[slot, FORCE], FORCE, torque, speed)
-        estimate.velocity[joint] = mean_of(pik, tables[slot, VELOCITY], VELOCITY, torque, raw_speed)
-        estimate.force_std[joint] = _deviation(pik, track, FORCE, torque)
-        estimate.flags[joint] = flags_of(pik, torque, speed, not track.moving)
+            _refresh_others(maps, track, estimate, joint, torque)
+        estimate.force[joint] = mean_of(force, torque, speed)
+        estimate.velocity[joint] = mean_of(velocity, torque, raw_speed)
+        estimate.force_std[joint] = (
+            track.max_force if state.braked and not track.moving else _deviation(force, track, torque)
+        )
+        estimate.flags[joint] = flags_of(force, torque, speed, not track.moving)
         if state.has_sensors and not estimate.flags[joint] & EstimateFlag.AT_REST.value:
             _compare(track, state, estimate, joint)
 
 
 @kernel
-def _refresh_others(pik: Record, tables: Array, track: Record, estimate: Record, joint: int, torque: float) -> None:
+def _refresh_others(maps: Records, track: Record, estimate: Record, joint: int, torque: float) -> None:
     """The outputs that no controller waits for."""
-    speed = track.speed.smooth
-    estimate.efficiency[joint] = mean_of(pik, tables[EFFICIENCY], EFFICIENCY, torque, speed)
-    estimate.current[joint] = mean_of(pik, tables[CURRENT], CURRENT, track.torque.smooth, speed)
-    estimate.velocity_std[joint] = _deviation(pik, track, VELOCITY, torque)
-    estimate.efficiency_std[joint] = _deviation(pik, track, EFFICIENCY, torque)
-    estimate.current_std[joint] = _deviation(pik, track, CURRENT, track.torque.smooth)
+    speed, efficiency, current = track.speed.smooth, maps[track.slot, EFFICIENCY], maps[track.slot, CURRENT]
+    estimate.efficiency[joint] = mean_of(efficiency, torque, speed)
+    estimate.current[joint] = mean_of(current, track.torque.smooth, speed)
+    estimate.velocity_std[joint] = _deviation(maps[track.slot, VELOCITY], track, torque)
+    estimate.efficiency_std[joint] = _deviation(efficiency, track, torque)
+    estimate.current_std[joint] = _deviation(current, track, track.torque.smooth)
 
 
 def _model_of(joint: str, actuator: Actuator, text: str | None) -> PikModel | Untrained:
@@ -165,6 +169,7 @@ class PikEstimator:
     """Estimates force, velocity, efficiency and current, with their deviations, in every drive cycle.
 
     Velocity comes from the raw motor speed, without lag. Force lags by 9 ms, and leaves out the rotor's inertia.
+    A closed brake hides the load from the motor: the force's deviation is then the actuator's largest force.
     """
 
     def __init__(self, machine: Machine) -> None:
@@ -176,7 +181,13 @@ class PikEstimator:
         distinct = [model for index, model in enumerate(models) if model not in models[:index]]
         self._tracks = np.zeros(len(models), _TRACK)
         self._tracks["slot"] = [distinct.index(model) for model in models]
-        self._arguments = (self.output, self._tracks, *compile_models(distinct))
+        self._tracks["max_force"] = [actuator_record(joint.actuator)["max_force"] for joint in machine.joints]
+        self._arguments = (self.output, self._tracks, compile_models(distinct), np.zeros(MAX_POINTS))
+
+    def warm_up(self) -> None:
+        """Compile the step, on copies of everything that it changes."""
+        output, tracks, maps, work = self._arguments
+        _step(new_frame(DRIVE_STATE), output.copy(), tracks.copy(), maps, work)
 
     def step(self, state: Frame) -> Frame:
         """The estimate for one drive state."""

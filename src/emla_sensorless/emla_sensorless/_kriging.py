@@ -30,7 +30,7 @@ def condition(points: Array, values: Array, noise: Array) -> tuple[Array, Array]
 @vectorised_kernel
 def _decay(x: float) -> float:
     """exp(-x) for x ≥ 0, to 1e-14, as (e^(-x/64))^64. Unlike a call to libm, this runs in SIMD lanes."""
-    small = (x if x < 40.0 else 40.0) / -64.0
+    small = (min(40.0, x)) / -64.0
     value = 0.0
     for order in range(len(_TAYLOR)):
         value = value * small + _TAYLOR[order]

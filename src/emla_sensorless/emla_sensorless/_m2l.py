@@ -1,11 +1,14 @@
 """M2L, the analytic map from the motor side (torque, speed) to the load side."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from emla_model._actuator import Actuator, actuator_record
 from emla_model._drivetrain import rod_force
 from emla_model._jit import kernel
-from emla_model._types import NonNegative, Positive, Record, Settings, new_record, record_layout
+from emla_model._types import Array, NonNegative, Positive, Record, Settings, new_record, record_layout
 
 OUTPUTS = ("force", "velocity", "efficiency", "current")
 FORCE, VELOCITY, EFFICIENCY, CURRENT = range(len(OUTPUTS))
@@ -15,7 +18,7 @@ REST_FRACTION = 0.002
 
 
 class Physics(Settings):
-    """The figures that M2L depends on. Torques are as the drive reports them."""
+    """The figures that M2L depends on."""
 
     k: Positive
     """The motor's radians per metre."""
@@ -28,13 +31,18 @@ class Physics(Settings):
     viscous: float
     """f_v, N·m·s."""
     torque_constant: Positive
-    """N·m per ampere of i_q."""
+    """Reported N·m per ampere of i_q."""
     r_s: NonNegative
     """Ω."""
     inertia: NonNegative
     """J, kg·m²."""
     torque_scale: Positive = 1.0
     """The air gap's torque over the reported torque."""
+
+    @property
+    def lossless(self) -> bool:
+        """Whether these figures say nothing about friction, like those of the actuator `ideal`."""
+        return self.coulomb == 0 and math.isclose(self.driving_gain, 1)
 
     def record(self) -> Record:
         """The figures as kernels take them."""
@@ -57,9 +65,15 @@ def nominal_rest_speed(actuator: Actuator) -> float:
 
 
 @kernel
-def direction_of(speed: float, rest_speed: float) -> float:
+def direction_of(speed: Any, rest_speed: float) -> Any:
     """sgn(ω) without chatter: 0 up to half the rest speed, then a ramp that reaches ±1 at the rest speed."""
-    return math.copysign(min(max(2 * abs(speed) / rest_speed - 1, 0.0), 1.0), speed)
+    return np.copysign(np.minimum(np.maximum(2 * np.abs(speed) / rest_speed - 1, 0.0), 1.0), speed)
+
+
+@kernel
+def steady_torque(physics: Record, torque: Any, acceleration: Any) -> Any:
+    """The reported torque without what accelerates the rotor, N·m."""
+    return torque - physics.inertia / physics.torque_scale * acceleration
 
 
 @kernel
@@ -80,13 +94,23 @@ def m2l(physics: Record, output: int, torque: float, speed: float, direction: fl
         return velocity
     if output == CURRENT:
         return abs(i_q) / math.sqrt(2.0)
-    force = rod_force(physics, torque, speed, direction)
+    air_gap = physics.torque_scale * torque
+    force = rod_force(physics, air_gap, speed, direction)
     if output == FORCE:
         return force
-    return efficiency_of(physics.torque_scale * torque * speed + 1.5 * physics.r_s * i_q * i_q, force * velocity)
+    return efficiency_of(air_gap * speed + 1.5 * physics.r_s * i_q * i_q, force * velocity)
+
+
+@kernel
+def m2l_rows(physics: Record, output: int, inputs: Array) -> Array:
+    """One output for rows of (torque, speed, direction)."""
+    values = np.empty(len(inputs))
+    for row in range(len(inputs)):
+        values[row] = m2l(physics, output, inputs[row, 0], inputs[row, 1], inputs[row, 2])
+    return values
 
 
 @kernel
 def friction_band(physics: Record, torque: float) -> float:
     """Half the span of the forces that `torque` can hold at rest, N."""
-    return abs(rod_force(physics, torque, 0.0, -1.0) - rod_force(physics, torque, 0.0, 1.0)) / 2
+    return abs(m2l(physics, FORCE, torque, 0.0, -1.0) - m2l(physics, FORCE, torque, 0.0, 1.0)) / 2

@@ -21,6 +21,8 @@ _MAX_BYTES = 4_000_000
 class Process(Settings):
     """A zero-mean Gaussian process on one output's residuals, in that output's unit."""
 
+    tuned: Physics
+    """The actuator's figures, adjusted to this output. They carry the jump at zero speed and the kink at zero force."""
     amplitude: Positive
     """The kernel's standard deviation."""
     length_scales: tuple[Positive, Positive, Positive]
@@ -64,8 +66,6 @@ class PikModel(Settings):
     """The name of the actuator that it was fitted for."""
     nominal: Physics
     """That actuator's figures."""
-    tuned: Physics
-    """The same, adjusted to the log. They carry the jump at zero speed and the kink at zero force."""
     rest_speed: Positive
     """rad/s."""
     torque: Axis
@@ -80,6 +80,11 @@ class PikModel(Settings):
         """In the order of `OUTPUTS`."""
         return [getattr(self, name) for name in OUTPUTS]
 
+    @property
+    def unmeasured(self) -> list[str]:
+        """The outputs that fall back to M2L."""
+        return [name for name in OUTPUTS if getattr(self, name) is None]
+
 
 def parse_model(text: str, source: str) -> PikModel:
     """Read a model from its JSON text. `source` names it in errors."""
@@ -91,15 +96,20 @@ def parse_model(text: str, source: str) -> PikModel:
         raise InputError(f"{source}: not a PIK model of format 1: {place}{first['msg']}") from None
 
 
-def load_model(path: Path) -> PikModel:
+def load_model(path: str | Path) -> PikModel:
     """Read a model file."""
     return parse_model(read_text(path, _MAX_BYTES), str(path))
 
 
-def save_model(model: PikModel, path: Path) -> None:
-    """Write a model file, one top-level key a line."""
+def model_text(model: PikModel) -> str:
+    """A model as JSON, one top-level key a line."""
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in model.model_dump().items()]
-    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def save_model(model: PikModel, path: str | Path) -> None:
+    """Write a model file."""
+    write_text(path, model_text(model))
 
 
 def check_actuator(model: PikModel, actuator: Actuator, source: str) -> None:

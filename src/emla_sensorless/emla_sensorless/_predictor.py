@@ -1,13 +1,14 @@
 """PIK prediction: estimate = M2L + trust·(tuned M2L - M2L + Gaussian process).
 
-Trust is 1 in the training range and fades to 0 outside it.
+Trust is 1 in and near the training range, and fades to 0 away from it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from emla_model._errors import InputError
 from emla_model._frames import EstimateFlag
@@ -25,29 +26,32 @@ from emla_sensorless._m2l import (
     direction_of,
     friction_band,
     m2l,
+    steady_torque,
 )
-from emla_sensorless._model import Axis, PikModel, Process
+from emla_sensorless._model import MAX_POINTS, Axis, PikModel, Process
 
-_MARGIN, _FADED = 0.05, 0.5
-"""Trust starts to fade, and is gone, this far outside the training range, as shares of its span."""
+_MARGIN, _FADING, _FADED = 0.05, 0.3, 1.0
+"""This far outside the training range, as shares of its span, the flag rises, trust starts to fade, and it is gone."""
 _PHYSICS_DOUBT = 0.1
 """The relative standard deviation that is assumed for M2L where nothing was measured."""
-_N = len(OUTPUTS)
+WILD = 1e12
+"""No reading is this large."""
+_CHUNK = 50_000
 
 _AXIS = record_layout(" ".join(Axis.model_fields))
-MAP = record_layout(
-    "rest_speed",
+_MAP = record_layout(
+    "rest_speed amplitude scatter",
+    output="i8",
+    count="i8",
     nominal=PHYSICS,
     tuned=PHYSICS,
     torque=_AXIS,
     speed=_AXIS,
-    amplitude=_N,
-    scatter=_N,
-    length_scales=(_N, 3),
-    count=np.dtype(("i8", _N)),
-    learnt="i8",
+    length_scales=3,
+    table=(4, MAX_POINTS),
+    factor=MAX_POINTS * (MAX_POINTS + 1) // 2,
 )
-"""All of a model but its operating points."""
+"""One output of one model, as kernels take it. `count` is the number of points: 0 for M2L alone."""
 
 
 class Untrained(NamedTuple):
@@ -57,21 +61,12 @@ class Untrained(NamedTuple):
     rest_speed: float
 
 
-class Compiled(NamedTuple):
-    """Models as kernels take them. The first index is the model, the second the output."""
-
-    maps: Records
-    tables: Array
-    factors: Array
-    work: Array
-
-
 class Prediction(NamedTuple):
-    """Arrays of shape (4, rows), in the order of `OUTPUTS`, and each row's `EstimateFlag` bits."""
+    """Arrays of shape (4, rows) for force, velocity, efficiency and current, and each row's `EstimateFlag` bits."""
 
     mean: Array
     deviation: Array
-    flags: Array
+    flags: NDArray[np.uint8]
 
 
 def normalise(points: Array, torque: Axis, speed: Axis) -> Array:
@@ -79,131 +74,145 @@ def normalise(points: Array, torque: Axis, speed: Axis) -> Array:
     return (points - [torque.mean, speed.mean, 0.0]) / [torque.deviation, speed.deviation, 1.0]
 
 
-def _condition(model: PikModel, process: Process) -> tuple[Array, Array]:
-    points = normalise(np.array(process.points), model.torque, model.speed) / process.length_scales
+def _lay_out(pik: Record, model: PikModel, process: Process) -> None:
     try:
-        return condition(points, *np.array([process.residuals, process.noise]) / process.amplitude)
-    except ValueError:
+        with np.errstate(over="raise", invalid="raise"):
+            points = normalise(np.array(process.points), model.torque, model.speed) / process.length_scales
+            table, factor = condition(points, *np.array([process.residuals, process.noise]) / process.amplitude)
+    except (ValueError, FloatingPointError):
         raise InputError(f"the PIK model of '{model.actuator}' is damaged: its covariance is singular") from None
+    pik["count"], pik["tuned"] = len(points), process.tuned.record()
+    pik["table"][:, : len(points)], pik["factor"][: len(factor)] = table, factor
+    for name in ("torque", "speed"):
+        pik[name] = tuple(getattr(model, name).model_dump().values())
+    for name in ("amplitude", "scatter", "length_scales"):
+        pik[name] = getattr(process, name)
 
 
-def compile_models(models: Sequence[PikModel | Untrained]) -> Compiled:
-    """Factorise each model's covariances and lay them out for the kernels."""
-    trained = [(slot, model) for slot, model in enumerate(models) if isinstance(model, PikModel)]
-    size = max((len(process.points) for _, model in trained for process in model.processes if process), default=1)
-    maps = np.zeros(len(models), MAP)
-    tables, factors = np.zeros((len(models), _N, 4, size)), np.zeros((len(models), _N, size * (size + 1) // 2))
-    maps["nominal"] = maps["tuned"] = [model.nominal.record() for model in models]
-    maps["rest_speed"] = [model.rest_speed for model in models]
-    for slot, model in trained:
-        pik = maps[slot]
-        pik["learnt"], pik["tuned"] = 1, model.tuned.record()
-        pik["torque"], pik["speed"] = (tuple(axis.model_dump().values()) for axis in (model.torque, model.speed))
-        for output, process in enumerate(model.processes):
-            if process:
-                table, factor = _condition(model, process)
-                pik["count"][output] = count = len(process.points)
-                tables[slot, output, :, :count], factors[slot, output, : len(factor)] = table, factor
-                for name in ("amplitude", "scatter", "length_scales"):
-                    pik[name][output] = getattr(process, name)
-    return Compiled(maps, tables, factors, np.zeros(size))
+def compile_models(models: Sequence[PikModel | Untrained]) -> Records:
+    """Factorise each model's covariances, for the kernels. The first index is the model, the second the output."""
+    maps = np.zeros((len(models), len(OUTPUTS)), _MAP)
+    for outputs, model in zip(maps, models, strict=True):
+        outputs["output"], outputs["rest_speed"] = range(len(OUTPUTS)), model.rest_speed
+        outputs["nominal"] = outputs["tuned"] = model.nominal.record()
+        if isinstance(model, PikModel):
+            for pik, process in zip(outputs, model.processes, strict=True):
+                if process:
+                    _lay_out(pik, model, process)
+    return maps
 
 
 @kernel
-def _excess(axis: Record, value: float) -> float:
+def _beyond(axis: Record, value: float) -> float:
     return max(axis.low - value, value - axis.high) / max(axis.high - axis.low, axis.deviation)
 
 
 @kernel
-def trust_in(pik: Record, torque: float, speed: float) -> float:
-    """1 in the training range, and falling smoothly to 0 outside it."""
-    if not pik.learnt:
-        return 0.0
-    excess = max(_excess(pik.torque, torque), _excess(pik.speed, speed))
-    fade = min(max((excess - _MARGIN) / (_FADED - _MARGIN), 0.0), 1.0)
-    return 1 - fade * fade * (3 - 2 * fade)
+def _remoteness(pik: Record, torque: float, speed: float, start: float) -> float:
+    """0 up to `start` spans outside the training range, then rising smoothly to 1. Without training it is 1."""
+    if not pik.count:
+        return 1.0
+    share = (max(_beyond(pik.torque, torque), _beyond(pik.speed, speed)) - start) / (_FADED - start)
+    share = min(max(share, 0.0), 1.0)
+    return share * share * (3 - 2 * share)
 
 
 @kernel
 def flags_of(pik: Record, torque: float, speed: float, at_rest: bool) -> int:
     """The `EstimateFlag` bits."""
     flags = EstimateFlag.AT_REST.value if at_rest else 0
-    if not pik.learnt:
+    if not pik.count:
         return flags | EstimateFlag.PHYSICS_ONLY.value
-    return flags | (EstimateFlag.OUT_OF_RANGE.value if trust_in(pik, torque, speed) < 1 else 0)
+    return flags | (EstimateFlag.OUT_OF_RANGE.value if _remoteness(pik, torque, speed, _MARGIN) > 0 else 0)
 
 
 @kernel
-def _query(pik: Record, output: int, torque: float, speed: float) -> tuple[float, float, float]:
+def _query(pik: Record, torque: float, speed: float) -> tuple[float, float, float]:
     return (
-        (torque - pik.torque.mean) / (pik.torque.deviation * pik.length_scales[output, 0]),
-        (speed - pik.speed.mean) / (pik.speed.deviation * pik.length_scales[output, 1]),
-        direction_of(speed, pik.rest_speed) / pik.length_scales[output, 2],
+        (torque - pik.torque.mean) / (pik.torque.deviation * pik.length_scales[0]),
+        (speed - pik.speed.mean) / (pik.speed.deviation * pik.length_scales[1]),
+        direction_of(speed, pik.rest_speed) / pik.length_scales[2],
     )
 
 
 @kernel
-def mean_of(pik: Record, table: Array, output: int, torque: float, speed: float) -> float:
-    """The estimate of one output. That of velocity is M2L's at rest, so that it cannot drift."""
+def mean_of(pik: Record, torque: float, speed: float) -> float:
+    """The estimate. The process adds nothing to velocity at rest, so that a still actuator cannot seem to drift."""
     direction = direction_of(speed, pik.rest_speed)
-    value = m2l(pik.nominal, output, torque, speed, direction)
-    trust = trust_in(pik, torque, speed) * (abs(direction) if output == VELOCITY else 1.0)
-    if trust > 0 and pik.count[output]:
-        a, b, c = _query(pik, output, torque, speed)
-        residual = pik.amplitude[output] * posterior_mean(table, pik.count[output], a, b, c)
-        value += trust * (m2l(pik.tuned, output, torque, speed, direction) + residual - value)
-    if output == EFFICIENCY:
+    value = m2l(pik.nominal, pik.output, torque, speed, direction)
+    trust = 1 - _remoteness(pik, torque, speed, _FADING)
+    if trust > 0:
+        a, b, c = _query(pik, torque, speed)
+        residual = pik.amplitude * posterior_mean(pik.table, pik.count, a, b, c)
+        if pik.output == VELOCITY:
+            residual *= abs(direction)
+        value += trust * (m2l(pik.tuned, pik.output, torque, speed, direction) + residual - value)
+    if pik.output == EFFICIENCY:
         return min(max(value, 0.0), 1.0)
-    return max(value, 0.0) if output == CURRENT else value
+    return max(value, 0.0) if pik.output == CURRENT else value
 
 
 @kernel
-def learnt_variance(
-    pik: Record, table: Array, factor: Array, work: Array, output: int, torque: float, speed: float
-) -> float:
-    """The process's posterior variance, plus the scatter of a raw sample."""
-    if not pik.count[output]:
+def learnt_variance(pik: Record, torque: float, speed: float, work: Array) -> float:
+    """The process's posterior variance, plus the scatter of a raw sample. `work` has room for every point."""
+    if not pik.count:
         return 0.0
-    a, b, c = _query(pik, output, torque, speed)
-    unexplained = posterior_variance(table, factor, pik.count[output], a, b, c, work)
-    return pik.amplitude[output] ** 2 * unexplained + pik.scatter[output] ** 2
+    a, b, c = _query(pik, torque, speed)
+    return pik.amplitude**2 * posterior_variance(pik.table, pik.factor, pik.count, a, b, c, work) + pik.scatter**2
 
 
 @kernel
-def physics_variance(pik: Record, output: int, torque: float, speed: float, at_rest: bool) -> float:
-    """What no process accounts for: M2L's own error where it is relied on, and the friction band at rest."""
-    direction = direction_of(speed, pik.rest_speed)
-    nominal = m2l(pik.nominal, output, torque, speed, direction)
-    doubt = _PHYSICS_DOUBT * abs(nominal)
-    if output == FORCE:
-        doubt += 0.5 * pik.nominal.coulomb * pik.nominal.k
-    if pik.count[output]:
-        correction = abs(m2l(pik.tuned, output, torque, speed, direction) - nominal)
-        doubt = (1 - trust_in(pik, torque, speed)) * (doubt + correction)
-    if output == FORCE and at_rest:
+def physics_variance(pik: Record, torque: float, speed: float, at_rest: bool) -> float:
+    """What no process accounts for: M2L's own error outside the training range, and the friction band at rest."""
+    doubt = _remoteness(pik, torque, speed, _MARGIN)
+    if doubt > 0:
+        direction = direction_of(speed, pik.rest_speed)
+        nominal = m2l(pik.nominal, pik.output, torque, speed, direction)
+        correction = m2l(pik.tuned, pik.output, torque, speed, direction) - nominal
+        friction = 0.5 * pik.nominal.coulomb * pik.nominal.k if pik.output == FORCE else 0.0
+        doubt *= _PHYSICS_DOUBT * abs(nominal) + abs(correction) + friction
+    if pik.output == FORCE and at_rest:
         doubt = math.hypot(doubt, max(friction_band(pik.nominal, torque), friction_band(pik.tuned, torque)))
     return doubt * doubt
 
 
 @kernel
-def _predict(
-    maps: Records, tables: Array, factors: Array, work: Array, torques: Array, speeds: Array, into: Prediction
-) -> None:
-    pik = maps[0]
-    for row in range(len(torques)):
-        torque, speed = torques[row], speeds[row]
-        at_rest = abs(speed) < pik.rest_speed
-        into.flags[row] = flags_of(pik, torque, speed, at_rest)
-        for output in range(_N):
-            table = tables[0, output]
-            variance = learnt_variance(pik, table, factors[0, output], work, output, torque, speed)
-            into.mean[output, row] = mean_of(pik, table, output, torque, speed)
-            into.deviation[output, row] = math.sqrt(variance + physics_variance(pik, output, torque, speed, at_rest))
+def _predict(maps: Records, inputs: Array, start: int, stop: int, into: Prediction) -> None:
+    work = np.empty(MAX_POINTS)
+    for pik in maps:
+        for row in range(start, stop):
+            torque, speed = inputs[0, row], inputs[1, row]
+            if pik.output != CURRENT:
+                torque = steady_torque(maps[FORCE].tuned, torque, inputs[2, row])
+            if abs(torque) < WILD and abs(speed) < WILD:
+                at_rest = abs(speed) < pik.rest_speed
+                variance = learnt_variance(pik, torque, speed, work) + physics_variance(pik, torque, speed, at_rest)
+                into.mean[pik.output, row] = mean_of(pik, torque, speed)
+                into.deviation[pik.output, row] = math.sqrt(variance)
+                if pik.output == FORCE:
+                    into.flags[row] = flags_of(pik, torque, speed, at_rest)
 
 
-def predict(model: PikModel | Untrained, torque: Array, speed: Array) -> Prediction:
-    """The four outputs at steady torques (N·m) and speeds (rad/s). The deviation is that of a raw sample."""
-    rows = len(torque)
-    prediction = Prediction(np.empty((_N, rows)), np.empty((_N, rows)), np.empty(rows, np.uint8))
-    _predict(*compile_models([model]), np.array(torque, float), np.array(speed, float), prediction)
+def predict(
+    model: PikModel | Untrained,
+    torque: ArrayLike,
+    speed: ArrayLike,
+    acceleration: ArrayLike = 0.0,
+    *,
+    progress: Callable[[float], None] | None = None,
+) -> Prediction:
+    """The four outputs for the motor's torques (N·m), speeds (rad/s) and accelerations (rad/s²).
+
+    The deviation is that of a raw sample. A row that is not a number gives NaN, flagged as out of range.
+    `progress` is told the fraction that is done.
+    """
+    inputs = np.array(np.broadcast_arrays(torque, speed, acceleration), float).reshape(3, -1)
+    rows, maps = inputs.shape[1], compile_models([model])[0]
+    mean, deviation = np.full((2, len(OUTPUTS), rows), math.nan)
+    prediction = Prediction(mean, deviation, np.full(rows, EstimateFlag.OUT_OF_RANGE, np.uint8))
+    for start in range(0, rows, _CHUNK):
+        stop = min(start + _CHUNK, rows)
+        _predict(maps, inputs, start, stop, prediction)
+        if progress:
+            progress(stop / rows)
     return prediction

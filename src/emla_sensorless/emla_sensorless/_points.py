@@ -1,0 +1,217 @@
+"""From the rows of a log to operating points.
+
+Rows are averaged into short samples. Samples are then grouped: by steady stretch if the log is mostly made of those,
+and else by the cell of a grid over torque and speed in which they fall.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from emla_model._errors import InputError
+from emla_model._types import Array
+from emla_sensorless._log import Index, Log, Mask, top_value, wild_values
+from emla_sensorless._m2l import FORCE, OUTPUTS, Physics, direction_of, steady_torque
+
+MIN_ROWS = 8
+_SAMPLE_TIME, _STEADY_TIME = 0.01, 0.25
+"""The longest sample and the shortest steady stretch, s."""
+_ENOUGH_SAMPLES = 3000
+"""Rows are not averaged into fewer samples than this."""
+_STEADY_BAND = 0.01
+"""In a steady stretch, torque and speed stay within this share of their top values, plus their noise."""
+_ENOUGH_STRETCHES = 24
+_REST_SHARE = 0.02
+"""An actuator about which nothing is known is at rest below this share of the log's top speed."""
+_FINEST_CELL = 0.05
+"""In standard deviations of the inputs."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Short averages of a log, in its order."""
+
+    row: Index
+    """The first row of each."""
+    inputs: Array
+    """Shape (samples, 3): torque as reported, speed and direction."""
+    acceleration: Array
+    outputs: Array
+    """Shape (4, samples); NaN where not measured."""
+    stretch: Index
+    """The number of the steady stretch, or -1."""
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def select(self, which: Mask | Index) -> Self:
+        """Some of the samples."""
+        return type(self)(
+            self.row[which], self.inputs[which], self.acceleration[which], self.outputs[:, which], self.stretch[which]
+        )
+
+    def thinned(self, most: int) -> Self:
+        """At most so many samples, drawn from the whole log."""
+        if len(self) <= most:
+            return self
+        return self.select(np.sort(np.random.default_rng(0).choice(len(self), most, replace=False)))
+
+    def steady_inputs(self, physics: Physics) -> Array:
+        """The inputs without the torque that accelerates the rotor."""
+        inputs = self.inputs.copy()
+        inputs[:, 0] = steady_torque(physics.record(), inputs[:, 0], self.acceleration)
+        return inputs
+
+
+class Extract(NamedTuple):
+    """What a log holds for a fit."""
+
+    samples: Samples
+    rows: Samples
+    """Single rows, drawn from the whole log."""
+    rest_speed: float
+    notes: list[str]
+
+
+def extract(log: Log, nominal: Physics, rest_speed: float) -> Extract:
+    """Leave out what cannot be learnt from, and average the rest."""
+    notes: list[str] = []
+    if nominal.lossless:
+        rest_speed = min(rest_speed, _REST_SHARE * top_value(log.speed)) or rest_speed
+    acceleration = log.acceleration()
+    usable, outputs = _usable_rows(log, 0.0 if nominal.lossless else rest_speed, notes)
+    size = max(1, min(log.rows_in(_SAMPLE_TIME), int(usable.sum()) // _ENOUGH_SAMPLES))
+    direction = direction_of(log.speed, rest_speed)
+    breaks = log.cuts | (np.diff(np.where(usable, np.sign(direction), 2), prepend=2) != 0)
+    starts = np.flatnonzero(breaks | (np.arange(len(log)) % size == 0))
+    kept = usable[starts]
+
+    def average(values: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            sums = np.add.reduceat(np.nan_to_num(values), starts)
+            return np.asarray(sums / np.add.reduceat(np.isfinite(values), starts, dtype=int))[kept]
+
+    columns = (log.torque, log.speed, direction)
+    inputs = np.column_stack([average(values) for values in columns])
+    shortest = max(log.rows_in(_STEADY_TIME) // size, 10)
+    stretch = _steady_stretches(inputs[:, :2], breaks[starts][kept], shortest) if log.is_series else None
+    stretch = np.full(len(inputs), -1) if stretch is None else stretch
+    samples = Samples(starts[kept], inputs, average(acceleration), np.array([average(y) for y in outputs]), stretch)
+    some = np.flatnonzero(usable)
+    some = np.sort(np.random.default_rng(0).choice(some, min(len(some), 6000), replace=False))
+    inputs = np.column_stack([values[some] for values in columns])
+    return Extract(
+        samples, Samples(some, inputs, acceleration[some], outputs[:, some], -np.ones_like(some)), rest_speed, notes
+    )
+
+
+def _usable_rows(log: Log, rest_speed: float, notes: list[str]) -> tuple[Mask, Array]:
+    """The rows to learn from, and the outputs with NaN for their wild values."""
+    for name, values in (("torque", log.torque), ("speed", log.speed), ("force", log.outputs[FORCE])):
+        if len(log) >= MIN_ROWS and np.isnan(values).all():
+            raise InputError(f"{log.source}: the column '{name}' holds no numbers")
+    usable = np.isfinite(log.torque + log.speed + log.outputs[FORCE])
+    if (count := int(usable.sum())) < MIN_ROWS:
+        raise InputError(
+            f"{log.source}: too few rows: {count} with torque, speed and force, and a fit needs at least {MIN_ROWS}"
+        )
+    _leave_out(usable, ~usable, "lack torque, speed or force", notes, len(log) - count)
+    _leave_out(usable, np.abs(log.speed) < rest_speed, "are at rest, where friction hides the force", notes)
+    if usable.sum() < MIN_ROWS:
+        raise InputError(
+            f"{log.source}: a standstill log: the speed is below {rest_speed:.3g} rad/s in all but {usable.sum()} rows, "
+            "and at rest friction hides the force; log the actuator while it moves"
+        )
+    for name, values in (("torque", log.torque), ("speed", log.speed), ("force", log.outputs[FORCE])):
+        _leave_out(usable, wild_values(np.where(usable, values, np.nan)), f"have a wild {name}", notes)
+    if np.ptp(log.torque[usable]) == np.ptp(log.speed[usable]) == 0:
+        raise InputError(f"{log.source}: torque and speed are both constant, so there is no map to learn")
+    outputs = np.where(usable, log.outputs, np.nan)
+    for name, values in zip(OUTPUTS, outputs, strict=True):
+        values[wild_values(values)] = np.nan
+        if np.isfinite(values).any() and not np.nan_to_num(values).any():
+            if name == "force":
+                raise InputError(f"{log.source}: the column 'force' is constant at zero; was the load cell connected?")
+            notes.append(f"the column '{name}' is all zero, and counts as not measured")
+            values[:] = np.nan
+    return usable, outputs
+
+
+def _leave_out(usable: Mask, rows: Mask, reason: str, notes: list[str], count: int = 0) -> None:
+    if count := count or int((usable & rows).sum()):
+        notes.append(f"left out {count} row(s) that {reason}")
+        usable &= ~rows
+
+
+def _steady_stretches(signals: Array, breaks: Mask, shortest: int) -> Index | None:
+    """Number the runs of samples that stay near their own mean. None unless they are many, and cover the log."""
+    noise = np.median(np.abs(np.diff(signals, 2, axis=0)), axis=0) / 1.65
+    top = np.array([top_value(signal) for signal in signals.T])
+    torque_band, speed_band = (_STEADY_BAND * top + np.minimum(4 * noise, 2 * _STEADY_BAND * top)).tolist()
+    starts, torque_mean, speed_mean = [0], 0.0, 0.0
+    for index, (torque, speed, cut) in enumerate(zip(*signals.T.tolist(), breaks.tolist(), strict=True)):
+        if index and (cut or abs(torque - torque_mean) > torque_band or abs(speed - speed_mean) > speed_band):
+            starts.append(index)
+        torque_mean += (torque - torque_mean) / (index - starts[-1] + 1)
+        speed_mean += (speed - speed_mean) / (index - starts[-1] + 1)
+    runs = [
+        (start, end) for start, end in zip(starts, [*starts[1:], len(signals)], strict=True) if end - start >= shortest
+    ]
+    stretch = np.full(len(signals), -1)
+    for number, (start, end) in enumerate(runs):
+        settling = shortest // 5
+        stretch[start + settling : end - settling] = number
+    steady = signals[stretch >= 0]
+    if len(runs) < _ENOUGH_STRETCHES or len(steady) < 0.3 * len(signals):
+        return None
+    cells = np.floor(signals / np.where(top > 0, top, 1) * 3) @ [1, 1e6]
+    return stretch if np.isin(cells, cells[stretch >= 0]).mean() > 0.9 else None
+
+
+class Groups:
+    """Averages over the samples that share a label."""
+
+    def __init__(self, labels: Index) -> None:
+        _, self.first, self.of, self.sizes = np.unique(
+            labels, return_index=True, return_inverse=True, return_counts=True
+        )
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def mean(self, values: Array) -> Array:
+        """Of a vector, or of each column."""
+        if values.ndim > 1:
+            return np.column_stack([self.mean(column) for column in values.T])
+        return np.asarray(np.bincount(self.of, values) / self.sizes)
+
+    def standard_error(self, values: Array) -> Array:
+        """Of each group's mean. Small groups borrow the variance of the others."""
+        squares = np.bincount(self.of, (values - self.mean(values)[self.of]) ** 2)
+        pooled = squares.sum() / max(len(values) - len(self), 1)
+        borrowed = np.where(self.sizes < 20, 4.0, 0.04)
+        return np.asarray(np.sqrt((squares + borrowed * pooled) / (self.sizes - 1 + borrowed) / self.sizes))
+
+
+def operating_points(inputs: Array, stretch: Index, most: int) -> Groups:
+    """At most `most` groups of samples with normalised `inputs`. No steady stretch is split."""
+    if (stretch < 0).all():
+        return Groups(_cells(inputs, most))
+    stretches = Groups(stretch)
+    return stretches if len(stretches) <= most else Groups(_cells(stretches.mean(inputs), most)[stretches.of])
+
+
+def _cells(inputs: Array, most: int) -> Index:
+    """The cells of the finest grid in which at most `most` are occupied. Each direction has a grid of its own."""
+    corner, side = inputs[:, :2].min(axis=0), np.rint(inputs[:, 2]).astype(int) + 1
+
+    def label(size: float, step: int = 1) -> Index:
+        cells = ((inputs[::step, :2] - corner) / size).astype(int)
+        return np.asarray((cells[:, 0] * 2**24 + cells[:, 1]) * 3 + side[::step])
+
+    size = _FINEST_CELL
+    for step in (len(inputs) // 10_000 + 1, 1):
+        while len(np.unique(label(size, step))) > most:
+            size *= 1.05
+    return label(size)
