@@ -1,14 +1,17 @@
 """YAML as people type it, and messages that name line and cause."""
 
 import random
+import re
 from typing import Literal
 
 import pytest
 import yaml
 
+from emla_model._actuator import Actuator, load_actuator
 from emla_model._errors import InputError
 from emla_model._types import Point, Positive, Settings
 from emla_model._yaml import parse_yaml, read_yaml
+from emla_model._yaml_writer import inline, remarked, settings_text
 
 
 class Part(Settings):
@@ -146,3 +149,32 @@ def test_damaged_files_give_settings_or_a_message():
         except InputError as error:
             refused += str(error).startswith("a.yaml")
     assert 2000 < refused < 3000
+
+
+def test_what_we_write_is_read_back_here_and_by_pyyaml():
+    rng = random.Random(1)
+    awkward = [
+        "1e3",
+        "no",
+        "tRue",
+        "~",
+        "../a b",
+        "../a",
+        "a\N{NO-BREAK SPACE}b",
+        "a\x85b",
+        "",
+        "a, b",
+        1e-5,
+        2.0,
+        1e22,
+    ]
+    for value in [*awkward, *(random_value(rng) for _ in range(300))]:
+        text = remarked(f"a: {inline(value)}", f"{value}\nb: 1")
+        assert parse_yaml(text, "a").data == yaml.safe_load(text) == {"a": value}
+
+
+def test_written_settings_explain_their_keys_and_read_back():
+    actuator = load_actuator("light")
+    text = settings_text(actuator, "Two\nlines")
+    assert parse_yaml(text, "a").validate(Actuator) == actuator
+    assert re.search(r"  lead: 0.01 +# Stroke for one turn, m", text)

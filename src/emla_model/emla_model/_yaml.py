@@ -5,6 +5,7 @@ Scalars follow YAML 1.2: `1e-3` is a number, `010` is ten, and `no`, `on` and `1
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -49,6 +50,14 @@ class Document:
         """An error that names the file, the line and the key."""
         keys = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location).removeprefix(".")
         return InputError(": ".join(filter(None, (self.place(location), keys, message))))
+
+    @contextmanager
+    def blame(self, *location: str | int) -> Iterator[None]:
+        """Put the file, the line and the key before any InputError from the block."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(location, str(error)) from None
 
     def validate(self, model: type[Model]) -> Model:
         """Check the contents against a model. If it has a `format`, the file must state one."""
