@@ -1,0 +1,1 @@
+"""The EtherCAT master: profiles, bus files, start-up and the cyclic exchange."""
