@@ -60,7 +60,7 @@ def fit_model(
 
 
 def _check_sizes(source: str, actuator: str, nominal: Physics, data: Extract) -> list[str]:
-    """Catch a wrong sign or unit. A wrong sign would turn feedback round, so it is refused where the physics is known."""
+    """Catch a wrong sign or unit. A wrong sign would turn feedback round: it is refused where the physics is known."""
     warnings = []
     for output in (FORCE, VELOCITY, CURRENT):
         name, samples = OUTPUTS[output], measured(data.samples, output)

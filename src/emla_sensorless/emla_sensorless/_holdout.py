@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emla_model._frames import EstimateFlag
 from emla_model._types import Array
-from emla_sensorless._log import Index
+from emla_sensorless._log import Index, Log
 from emla_sensorless._m2l import OUTPUTS
 from emla_sensorless._model import PikModel
 from emla_sensorless._points import Extract, Groups, Samples
-from emla_sensorless._predictor import Untrained, predict
+from emla_sensorless._predictor import Prediction, Untrained, predict
 from emla_sensorless._training import Trained, measured, train
 from emla_sensorless._tuning import residuals, rms
 
@@ -49,8 +50,19 @@ class Comparison(NamedTuple):
         return float(np.mean(np.abs(self.measured - self.pik) <= 2 * self.deviation))
 
 
-def compare(model: PikModel, output: int, inputs: Array, acceleration: Array, values: Array) -> Comparison:
-    """Predict one output at rows of (torque, speed, ...)."""
+def compare_log(model: PikModel, log: Log, pik: Prediction) -> dict[str, Comparison]:
+    """The prediction of a whole log beside each output that it measured, in the rows that are not at rest."""
+    if np.isnan(log.outputs).all():
+        return {}
+    alone = predict(Untrained(model.nominal, model.rest_speed), log.torque, log.speed, log.acceleration())
+    moving, comparisons = pik.flags & EstimateFlag.AT_REST == 0, {}
+    for name, *columns in zip(OUTPUTS, log.outputs, alone.mean, pik.mean, pik.deviation, strict=True):
+        if (rows := moving & np.isfinite(sum(columns))).any():
+            comparisons[name] = Comparison(*(column[rows] for column in (log.torque, log.speed, *columns)))
+    return comparisons
+
+
+def _compare(model: PikModel, output: int, inputs: Array, acceleration: Array, values: Array) -> Comparison:
     torque, speed = inputs.T[:2]
     pik = predict(model, torque, speed, acceleration)
     alone = predict(Untrained(model.nominal, model.rest_speed), torque, speed, acceleration)
@@ -63,7 +75,7 @@ def _at_operating_points(trained: Trained, output: int, samples: Samples) -> Com
     process, force = model.processes[output], model.force
     assert process is not None
     assert force is not None
-    result = compare(model, output, *map(groups.mean, (samples.inputs, samples.acceleration, samples.outputs[output])))
+    result = _compare(model, output, *map(groups.mean, (samples.inputs, samples.acceleration, samples.outputs[output])))
     errors = groups.standard_error(residuals(process.tuned, output, samples, force.tuned))
     variance = (
         np.maximum(result.deviation**2 - process.scatter**2, 0) + trained.hyperparameters[output].noise(errors) ** 2
@@ -95,7 +107,7 @@ def hold_out(
         for output in trained.hyperparameters:
             if rows := measured(data.rows.select(row_folds == fold), output):
                 at_rows[output].append(
-                    compare(trained.model, output, rows.inputs, rows.acceleration, rows.outputs[output])
+                    _compare(trained.model, output, rows.inputs, rows.acceleration, rows.outputs[output])
                 )
             if samples := measured(data.samples.select(tested & (sample_folds == fold)), output):
                 at_points[output].append(_at_operating_points(trained, output, samples))

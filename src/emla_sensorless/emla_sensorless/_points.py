@@ -120,8 +120,8 @@ def _usable_rows(log: Log, rest_speed: float, notes: list[str]) -> tuple[Mask, A
     _leave_out(usable, np.abs(log.speed) < rest_speed, "are at rest, where friction hides the force", notes)
     if usable.sum() < MIN_ROWS:
         raise InputError(
-            f"{log.source}: a standstill log: the speed is below {rest_speed:.3g} rad/s in all but {usable.sum()} rows, "
-            "and at rest friction hides the force; log the actuator while it moves"
+            f"{log.source}: a standstill log: the speed is below {rest_speed:.3g} rad/s in all but {usable.sum()} "
+            "rows, and at rest friction hides the force; log the actuator while it moves"
         )
     for name, values in (("torque", log.torque), ("speed", log.speed), ("force", log.outputs[FORCE])):
         _leave_out(usable, wild_values(np.where(usable, values, np.nan)), f"have a wild {name}", notes)

@@ -1,0 +1,95 @@
+"""PIK logs from users' tables, and from the drive states of a run or a bag."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from emla_bringup._bags._storage import is_bag
+from emla_bringup._console import Progress
+from emla_model._errors import InputError
+from emla_model._frames import CYCLE, Mode
+from emla_model._tables import Column, read_table
+from emla_model._types import Array, Records
+from emla_model._wording import listed, suggestion
+from emla_sensorless._log import Log
+from emla_sensorless._m2l import efficiency_of
+
+_AVERAGED_CYCLES = 51
+"""Efficiency and current are not linear in what is sensed, so the readings are averaged first."""
+
+
+def _columns(*, rotary: bool, fitting: bool) -> list[Column]:
+    """A `rotary` actuator, such as `ideal`, takes a torque as its force and a current as its torque."""
+    force, velocity, torque = ("N", "N·m"), ("m/s", "rad/s"), ("N·m", "A")
+    kinds = slice(None if rotary else 1)
+    return [
+        Column("t", "s", required=False, gaps=True, aliases=("time", "timestamp")),
+        Column("torque", torque[kinds], gaps=True, aliases=("motor_torque",)),
+        Column("speed", "rad/s", gaps=True, aliases=("motor_speed",)),
+        Column("force", force[kinds], required=fitting, gaps=True),
+        Column("velocity", velocity[kinds], required=False, gaps=True),
+        Column("efficiency", "1", required=False, gaps=True),
+        Column("current", "A", required=False, gaps=True),
+    ]
+
+
+def read_log(
+    path: Path, mapping: Sequence[str], joint: str | None, *, rotary: bool, fitting: bool
+) -> tuple[Log, list[str]]:
+    """A table or a bag as a log, with notes on how it was understood."""
+    if is_bag(path):
+        if mapping:
+            raise InputError(f"{path}: --column is for tables, and this is a bag")
+        return _read_bag(path, joint, fitting=fitting), []
+    if joint is not None:
+        raise InputError(f"{path}: --joint is for bags, and this is a table")
+    with Progress(f"Reading {path.name}", 1) as progress:
+        table = read_table(path, _columns(rotary=rotary, fitting=fitting), mapping, progress.update)
+    columns, notes = dict(table.columns), list(table.notes)
+    if "efficiency" in columns and np.sum(columns["efficiency"] > 2) > np.sum(columns["efficiency"] <= 2):
+        columns["efficiency"] = columns["efficiency"] / 100
+        notes.append("efficiency is mostly above 2, so it was read as per cent")
+    if "current" in columns and (columns["current"] < 0).any():
+        columns["current"] = np.abs(columns["current"])
+        notes.append("current has a sign, which was dropped")
+    return Log.from_columns(columns, str(path)), notes
+
+
+def _read_bag(path: Path, joint: str | None, *, fitting: bool) -> Log:
+    from emla_bringup._bags._reader import read_recording
+    from emla_model._machine import build_machine
+
+    recording = read_recording(path, needs=())
+    names, states = build_machine(recording.configuration.machine).joint_names, recording.frames["drive_state"]
+    if joint is None and len(names) > 1:
+        raise InputError(f"{path}: the machine has several joints; choose with --joint from {listed(names)}")
+    if joint is not None and joint not in names:
+        raise InputError(f"{path}: no joint '{joint}'; {suggestion(joint, names)}")
+    if fitting and not states["has_sensors"].any():
+        raise InputError(f"{path}: no force was measured in this run; record with a load cell (--feedback measured)")
+    return Log.from_columns(sensor_columns(states, names.index(joint) if joint else 0), str(path))
+
+
+def sensor_columns(states: Records, joint: int) -> dict[str, Array]:
+    """The log of one actuator while it drives with its brake open. Drives that report no voltage give no efficiency."""
+    rows = (states["mode"] == Mode.ENABLED) & (states["braked"] == 0) & (states["fresh"][:, joint] == 1)
+
+    def sensed(name: str) -> Array:
+        return np.asarray(states[name][:, joint][rows])
+
+    def averaged(values: Array) -> Array:
+        return np.asarray(uniform_filter1d(np.nan_to_num(values), _AVERAGED_CYCLES))
+
+    columns = {"t": states["cycle"][rows] * CYCLE, "torque": sensed("motor_torque"), "speed": sensed("motor_speed")}
+    i_d, i_q = sensed("i_d"), sensed("i_q")
+    if states["has_sensors"].any():
+        columns |= {name: sensed(name) for name in ("force", "velocity")}
+        if (power := 1.5 * (sensed("v_d") * i_d + sensed("v_q") * i_q)).any():
+            output = averaged(columns["force"] * columns["velocity"])
+            columns["efficiency"] = np.array(list(map(efficiency_of, averaged(power).tolist(), output.tolist())))
+    if i_q.any():
+        columns["current"] = np.hypot(averaged(i_d), averaged(i_q)) / math.sqrt(2)
+    return columns
