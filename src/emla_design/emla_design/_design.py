@@ -1,6 +1,5 @@
 """A design: one motor, gear ratio and screw, checked against a duty with the exact model."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,12 +11,13 @@ from emla_design._duty import Duty
 from emla_design._power import Totals, cycle_totals, inverter_drop, operating_points
 from emla_design._screw import choose_screw, screw_checks, screw_inertia, screw_length
 from emla_design._settings import BallScrew, SizingSettings
-from emla_model._actuator import Actuator, Gearbox, Screw, actuator_record
+from emla_model._actuator import Actuator, Brake, Gearbox, Screw, actuator_record
 from emla_model._drivetrain import load_gains
 from emla_model._motor import voltage_limit
-from emla_model._types import Records
+from emla_model._types import Array, Records
 
 _GEARBOX_SHARE_OF_ROTOR = 0.2
+_BRAKE_OVER_STALL_TORQUE = 1.5
 
 
 class Drive:
@@ -27,19 +27,19 @@ class Drive:
         self, motor: CatalogueMotor, ratio: float, screw: BallScrew, length: float, settings: SizingSettings
     ) -> None:
         losses, rated = settings.losses, motor.motor
-        stages = math.ceil(abs(math.log(ratio, losses.stage_ratio)) - 1e-9)
         gearbox_inertia = settings.gearbox_inertia
         if gearbox_inertia is None:
             gearbox_inertia = _GEARBOX_SHARE_OF_ROTOR * motor.inertia
         self.actuator = Actuator(
             name=f"{motor.name}, {ratio:g}:1, {1000 * screw.diameter:g} x {1000 * screw.lead:g} mm",
             motor=rated,
-            gearbox=Gearbox(ratio=ratio, efficiency=losses.stage_efficiency**stages),
+            gearbox=Gearbox(ratio=ratio, efficiency=losses.stage_efficiency ** losses.stages(ratio)),
             screw=Screw(lead=screw.lead, radius=screw.diameter / 2, friction=losses.screw_friction),
             inertia=motor.inertia + gearbox_inertia + screw_inertia(screw.diameter, length) / ratio**2,
             coulomb_friction=losses.coulomb_friction * rated.rated_torque,
             viscous_friction=losses.viscous_friction * rated.rated_torque / rated.rated_speed,
             bus_voltage=min(losses.bus_voltage, motor.highest_bus_voltage),
+            brake=Brake(torque=_BRAKE_OVER_STALL_TORQUE * motor.stall_torque),
         )
         self.record = actuator_record(self.actuator)
         self.drop = inverter_drop(losses, self.actuator.bus_voltage)
@@ -47,6 +47,15 @@ class Drive:
     def operate(self, samples: Records) -> Records:
         """Speed, torque, current, voltage and bus power at each sample."""
         return operating_points(self.record, self.drop, samples)
+
+    def highest_torque(self, speeds: Array) -> Array:
+        """The most that the motor gives at these speeds (rad/s) within its peak torque and the bus voltage, N·m."""
+        motor, limit = self.actuator.motor, voltage_limit(self.actuator.bus_voltage)
+        emf, reactance = (motor.pole_pairs * speeds * factor for factor in (motor.flux, motor.inductance_q))
+        impedance_squared = motor.resistance**2 + reactance**2
+        root = np.sqrt(np.maximum(impedance_squared * limit**2 - (reactance * emf) ** 2, 0))
+        current = (root - motor.resistance * emf) / impedance_squared
+        return np.asarray(np.clip(self.record["torque_constant"] * current, 0, motor.peak_torque))
 
     def losses(self, samples: Records) -> dict[str, float]:
         """The energy that each part turns into heat, J."""
@@ -97,7 +106,7 @@ class Design:
 
     @property
     def efficiency(self) -> float:
-        """Over the cycle, as a fraction."""
+        """The steady-state efficiency over the cycle, as a fraction."""
         return self.totals.efficiency
 
     @property
@@ -144,6 +153,8 @@ class Evaluator:
         totals = cycle_totals(drive.record, drive.drop, duty.samples)
         reflected_mass = settings.moving_mass / drive.actuator.radians_per_metre**2
         checks = self._motor_checks(drive, motor.stall_torque, totals) + of_screw
+        if settings.energy is not None:
+            checks += (Check("energy", totals.energy, settings.energy, "J"),)
         return Design(motor, screw, drive, totals, checks, drive.actuator.inertia - motor.inertia + reflected_mass)
 
     def _motor_checks(self, drive: Drive, stall_torque: float, totals: Totals) -> tuple[Check, ...]:
@@ -158,5 +169,5 @@ class Evaluator:
             Check("rms_torque", totals.rms_torque, usable * motor.rated_torque, "N·m"),
             Check("holding_torque", duty.peak_force / k, usable * stall_torque, "N·m"),
             Check("voltage", totals.voltage, usable * voltage_limit(actuator.bus_voltage), "V"),
-            Check("stroke_speed", duty.peak_speed, usable * float(drive.record["max_speed"]), "m/s"),
+            Check("controller_speed", duty.peak_speed, float(drive.record["max_speed"]), "m/s"),
         )

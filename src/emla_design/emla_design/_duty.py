@@ -1,18 +1,29 @@
 """The duty: what the rod has to do in one cycle of work."""
 
 import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emla_model._errors import InputError
+from emla_model._tables import Column, read_table
 from emla_model._types import Array, Records, record_layout
 
 SAMPLE = record_layout("t weight force velocity acceleration direction")
 """A point of the duty. An integral over time is the sum of the values times `weight`."""
 
+_COLUMNS = (
+    Column("t", "s", aliases=("time",)),
+    Column("force", "N", aliases=("load", "thrust")),
+    Column("velocity", "m/s", aliases=("speed", "v")),
+)
+_MOST_ROWS = 2_000_000
 _LEAST_PIECES = 200
+_SHORTEST_RAMP = 0.02
+"""s. A speed loop follows nothing quicker, and the noise in a measured velocity is not acceleration."""
 _BOUNDS = {"t": 1e12, "force": 1e10, "velocity": 1e4}
 
 
@@ -27,7 +38,9 @@ class Duty:
     ) -> None:
         self.name = name
         self.t, self.force, self.velocity = (np.array(column, dtype=float) for column in (t, force, velocity))
-        self._validate()
+        if not (self.t.ndim == 1 and self.t.shape == self.force.shape == self.velocity.shape):
+            raise InputError(f"{name}: t, force and velocity must be columns of one length")
+        _validate(self.t, self.force, self.velocity, name, lambda row: f"{name}, row {row + 1}")
         self.samples = _sample(self.t, self.force, self.velocity)
         position = np.cumsum(self.samples["weight"] * self.samples["velocity"])
         self.stroke = max(stroke, float(max(position.max(), 0) - min(position.min(), 0)))
@@ -42,19 +55,28 @@ class Duty:
         wear = np.abs(self.samples["force"] ** 3 * self.samples["velocity"])
         return float(np.average(wear, weights=self.samples["weight"]))
 
-    def _validate(self) -> None:
-        if self.t.ndim != 1 or not self.t.shape == self.force.shape == self.velocity.shape:
-            raise InputError(f"{self.name}: t, force and velocity must be columns of one length")
-        if len(self.t) < 2:
-            raise InputError(f"{self.name}: a duty needs at least two rows, its start and its end")
-        for column, bound in _BOUNDS.items():
-            values = getattr(self, column)
-            for row in np.flatnonzero(~(np.abs(values) < bound))[:1]:
-                raise InputError(f"{self.name}: row {row + 1}: {column} is {values[row]:g}; units are s, N and m/s")
-        for row in np.flatnonzero(np.diff(self.t) < 1e-9)[:1]:
-            raise InputError(f"{self.name}: row {row + 2}: t must rise, but {self.t[row + 1]} follows {self.t[row]}")
-        if not (self.force.any() or self.velocity.any()):
-            raise InputError(f"{self.name}: force and velocity are zero throughout, so there is nothing to size for")
+
+def read_duty(path: str | Path, mapping: Sequence[str] = (), note: Callable[[str], object] = lambda _: None) -> Duty:
+    """Read a duty file. `mapping` says where columns are, and `note` is told what was understood."""
+    table = read_table(path, _COLUMNS, mapping, max_rows=_MOST_ROWS)
+    for text in table.notes:
+        note(f"{path}: {text}")
+    columns = table["t"], table["force"], table["velocity"]
+    _validate(*columns, str(path), table.place)
+    return Duty(*columns, name=Path(path).name)
+
+
+def _validate(t: Array, force: Array, velocity: Array, name: str, place: Callable[[int], str]) -> None:
+    if len(t) < 2:
+        raise InputError(f"{name}: a duty needs at least two rows, its start and its end")
+    for (column, bound), values in zip(_BOUNDS.items(), (t, force, velocity), strict=True):
+        for row in np.flatnonzero(~(np.abs(values) < bound))[:1]:
+            raise InputError(f"{place(row)}: {column} is {values[row]:g}; the units are s, N and m/s")
+    for row in np.flatnonzero(np.diff(t) < 1e-9)[:1] + 1:
+        advice = "; give a step a short time, such as 1 ms" if t[row] == t[row - 1] else ""
+        raise InputError(f"{place(row)}: t must rise, but {t[row]} follows {t[row - 1]}{advice}")
+    if not (force.any() or velocity.any()):
+        raise InputError(f"{name}: force and velocity are zero throughout, so there is nothing to size for")
 
 
 def steady_samples(force: ArrayLike, velocity: ArrayLike) -> Records:
@@ -78,7 +100,14 @@ def _sample(t: Array, force: Array, velocity: Array) -> Records:
     samples = steady_samples(force[ends], velocity[ends])
     samples["t"] = t[ends]
     samples["weight"] = np.repeat(np.diff(t) / 2, 2)
-    samples["acceleration"] = np.repeat(np.diff(velocity) / np.diff(t), 2)
+    samples["acceleration"] = np.repeat(_accelerations(t, velocity), 2)
     heading = np.repeat(np.sign(velocity[1:] + velocity[:-1]), 2)
     samples["direction"] = np.where(samples["velocity"] == 0, heading, samples["direction"])
     return samples
+
+
+def _accelerations(t: Array, velocity: Array) -> Array:
+    """The mean over each piece, or over the shortest ramp around it if that is longer."""
+    widening = np.maximum(_SHORTEST_RAMP - np.diff(t), 0) / 2
+    start, end = np.maximum(t[:-1] - widening, t[0]), np.minimum(t[1:] + widening, t[-1])
+    return np.asarray((np.interp(end, t, velocity) - np.interp(start, t, velocity)) / (end - start))

@@ -18,6 +18,8 @@ POINT = record_layout("speed torque current voltage power")
 class Totals(NamedTuple):
     """One cycle of a duty. "Steady" leaves out the inertia of rotor, gearbox and screw."""
 
+    efficiency: float
+    """Steady, or a heavy rotor that takes energy and gives it back would pass for an efficient drive."""
     steady_power: float
     """The most that the bus gives in the steady state, W."""
     steady_torque: float
@@ -34,11 +36,12 @@ class Totals(NamedTuple):
     """Work done by the load, J."""
 
     @property
-    def efficiency(self) -> float:
-        """All energy that comes out, at the rod or the bus, over all that goes in."""
-        return cycle_efficiency(self.drawn, self.regenerated, self.work, self.absorbed)
+    def energy(self) -> float:
+        """What the cycle costs if the bus can take the regenerated energy, J."""
+        return self.drawn - self.regenerated
 
 
+@kernel
 def cycle_efficiency(drawn: float, regenerated: float, work: float, absorbed: float) -> float:
     """(work + regenerated) / (drawn + absorbed): the usual ratio when only driving or only regenerating."""
     return (work + regenerated) / (drawn + absorbed) if drawn + absorbed > 0 else 0.0
@@ -92,10 +95,12 @@ def operating_points(actuator: Record, drop: float, samples: Records) -> Records
 def cycle_totals(actuator: Record, drop: float, samples: Records) -> Totals:
     """Peaks and integrals over the samples of a duty."""
     steady_power = steady_torque = peak_torque = peak_voltage = 0.0
-    time = heat = drawn = regenerated = work = absorbed = 0.0
+    steady_drawn = steady_regenerated = time = heat = drawn = regenerated = work = absorbed = 0.0
     for sample in samples:
         _, torque, _, _, power = _operate(actuator, drop, sample, 0.0)
         steady_power, steady_torque = max(steady_power, power), max(steady_torque, abs(torque))
+        steady_drawn += sample.weight * max(power, 0.0)
+        steady_regenerated += sample.weight * max(-power, 0.0)
         _, torque, _, voltage, power = _operate(actuator, drop, sample, actuator.inertia)
         peak_torque, peak_voltage = max(peak_torque, abs(torque)), max(peak_voltage, voltage)
         time += sample.weight
@@ -104,7 +109,7 @@ def cycle_totals(actuator: Record, drop: float, samples: Records) -> Totals:
         regenerated += sample.weight * max(-power, 0.0)
         work += sample.weight * max(sample.force * sample.velocity, 0.0)
         absorbed += sample.weight * max(-sample.force * sample.velocity, 0.0)
-    rms_torque = math.sqrt(heat / time)
+    efficiency, rms = cycle_efficiency(steady_drawn, steady_regenerated, work, absorbed), math.sqrt(heat / time)
     return Totals(
-        steady_power, steady_torque, peak_torque, rms_torque, peak_voltage, drawn, regenerated, work, absorbed
+        efficiency, steady_power, steady_torque, peak_torque, rms, peak_voltage, drawn, regenerated, work, absorbed
     )

@@ -27,7 +27,7 @@ def estimated_screw(diameter: float, lead: float) -> BallScrew:
 
     The equations are in mm and N.
     """
-    ball = min(0.635 * lead, 0.2 * diameter, max(9.525 * _MM, 0.1 * diameter))
+    ball = min(0.635 * lead, 0.16 * diameter)
     balls_in_a_turn = math.pi * diameter / ball
     sine = cosine = math.sqrt(0.5)  # of the contact angle
     helix = math.cos(math.atan(lead / (math.pi * diameter)))

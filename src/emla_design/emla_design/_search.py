@@ -1,10 +1,11 @@
 """Sizing: NSGA-II over motor, ratio and lead, for the highest efficiency and the lowest rated power."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 from pymoo.operators.crossover.sbx import SBX
@@ -97,3 +98,17 @@ def size(
         evolve(space, lambda design: network.cycle_efficiency(design.drive, duty), seed)
     best = [space.climb(motor) for motor in range(len(space.motors))]
     return Sizing(duty, settings, seed, pareto_front(best), best, len(space.visited), len(space))
+
+
+def size_each(
+    duties: Iterable[Duty],
+    catalogue: Catalogue,
+    settings: SizingSettings,
+    *,
+    seed: int = 0,
+    network: Network | None = None,
+    jobs: int = -1,
+) -> Iterator[Sizing]:
+    """What `size` gives for each duty, in order, from `jobs` workers of the active joblib backend (-1: all)."""
+    tasks = (delayed(size)(duty, catalogue, settings, seed=seed, network=network) for duty in duties)
+    yield from Parallel(n_jobs=jobs, return_as="generator")(tasks)

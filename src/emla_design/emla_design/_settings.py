@@ -84,6 +84,10 @@ class Losses(Settings):
     viscous_friction: Share = 0.017
     """At rated speed, as a share of the motor's rated torque."""
 
+    def stages(self, ratio: float) -> int:
+        """How many stages a gearbox of this ratio has."""
+        return math.ceil(abs(math.log(ratio, self.stage_ratio)) - 1e-9)
+
 
 class SizingSettings(Settings):
     """The choices open to a sizing, and what it requires of a design."""
@@ -108,6 +112,8 @@ class SizingSettings(Settings):
     """Multiplies the force in the life equation, for shocks and vibration."""
     life: Annotated[float, Field(gt=0, le=1e7)] = 5000.0
     """The L10 life required, in hours of repeating the duty."""
+    energy: Positive | None = None
+    """The most that one cycle may take from the bus, less what it gives back, J. Default: no limit."""
     reserve: Share = 0.1
     """The share of each motor limit that is kept free for feedback and for errors in the model."""
     gearbox_inertia: Annotated[float, Field(ge=0, le=1000)] | None = None

@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from emla_design._catalogue import Catalogue
 from emla_design._design import Design, Evaluator
@@ -13,7 +13,8 @@ from emla_design._settings import SizingSettings
 Choice = tuple[int, int, int]
 """Indices of a motor, a ratio and a lead."""
 
-_STRIDES = (0, 1, -1, 2, -2, 4, -4, 8, -8, 16, -16, 32, -32, 64, -64)
+_SPREAD = 16
+"""A climb tries this many leads from all over the list, for the screw's diameter jumps from one to the next."""
 
 
 def rank(design: Design) -> tuple[float, float, float]:
@@ -43,6 +44,8 @@ class Space:
         self.ratios, self.leads = settings.ratio_choices, settings.lead_choices
         self.shape = len(self.motors), len(self.ratios), len(self.leads)
         self.visited: dict[Choice, Design] = {}
+        stages = [settings.losses.stages(ratio) for ratio in self.ratios]
+        self._last_of_a_stage = [n for n in range(len(stages) - 1) if stages[n] < stages[n + 1]]
         self._evaluator = Evaluator(duty, settings)
 
     def __len__(self) -> int:
@@ -63,24 +66,29 @@ class Space:
         """The best design for one motor that small changes reach, starting from the best one visited."""
         middle = motor, len(self.ratios) // 2, len(self.leads) // 2
         starts = [choice for choice in self.visited if choice[0] == motor] or [middle]
-        here = self._best(starts)
-        while (there := self._best(self._neighbours(here))) != here:
+        return self[self._ascend(self._best(starts), self._other_leads)]
+
+    def _ascend(self, here: Choice, neighbours: Callable[[Choice], Iterable[Choice]]) -> Choice:
+        while (there := self._best([here, *neighbours(here)])) != here:
             here = there
-        return self[here]
+        return here
 
     def _best(self, choices: Iterable[Choice]) -> Choice:
         return min(choices, key=lambda choice: (rank(self[choice]), choice))
 
-    def _neighbours(self, choice: Choice) -> Iterator[Choice]:
-        """Other ratios, other leads, and other leads with the two ratios that best keep the motor's speed."""
+    def _other_leads(self, choice: Choice) -> Iterator[Choice]:
+        """The leads around, each with its best ratio, sought from the one that keeps the motor's speed."""
         motor, ratio, lead = choice
-        yield from ((motor, other, lead) for other in _around(ratio, len(self.ratios)))
-        for other in _around(lead, len(self.leads)):
-            above = bisect.bisect(self.ratios, self.ratios[ratio] * self.leads[other] / self.leads[lead])
-            yield motor, ratio, other
-            yield motor, max(above - 1, 0), other
-            yield motor, min(above, len(self.ratios) - 1), other
+        for other in {*_around(lead, len(self.leads)), *range(0, len(self.leads), len(self.leads) // _SPREAD + 1)}:
+            same_speed = bisect.bisect_left(self.ratios, self.ratios[ratio] * self.leads[other] / self.leads[lead])
+            yield self._ascend((motor, min(same_speed, len(self.ratios) - 1), other), self._other_ratios)
+
+    def _other_ratios(self, choice: Choice) -> Iterator[Choice]:
+        """The ratios around, and those after which the gearbox needs one more stage and efficiency steps down."""
+        motor, ratio, lead = choice
+        return ((motor, other, lead) for other in (*_around(ratio, len(self.ratios)), *self._last_of_a_stage))
 
 
 def _around(index: int, count: int) -> list[int]:
-    return [index + stride for stride in _STRIDES if 0 <= index + stride < count]
+    strides = (0, 1, -1, *(sign * 2**power for power in range(2, (count // 8).bit_length() + 1) for sign in (1, -1)))
+    return [index + stride for stride in strides if 0 <= index + stride < count]

@@ -24,7 +24,8 @@ from emla_model._paths import cache_folder, config_folder
 from emla_model._types import Array
 
 POINTS = 46_000
-EPOCHS = 200
+EPOCHS = 80
+"""Each is as long as the training set of a full grid, however few points there are."""
 
 _MODEL_VERSION = 1
 """Raise this when the exact model or the features change, so that stored networks are trained again."""
@@ -36,6 +37,8 @@ _DIAMETERS = (0.025, 0.05, 0.08)
 _LARGEST_MOTOR = 16_610.0
 """W. The forces of the grid suit a catalogue that ends here, and are scaled for others."""
 _FEWEST_POINTS = 500
+_MOST_MOTORS = 40
+"""Of a larger catalogue, this many are taken, spread over its sizes."""
 
 
 def training_grid(catalogue: Catalogue, losses: Losses) -> tuple[Array, Array, Array]:
@@ -46,7 +49,9 @@ def training_grid(catalogue: Catalogue, losses: Losses) -> tuple[Array, Array, A
     scale = max(entry.motor.rated_power for entry in catalogue) / _LARGEST_MOTOR
     grid = steady_samples(scale * _FORCES[:, None], np.concatenate([_VELOCITIES, -_VELOCITIES]))
     settings, parts = SizingSettings(losses=losses), []
-    for entry, ratio, lead, diameter in itertools.product(catalogue, _RATIOS, _LEADS, _DIAMETERS):
+    motors = sorted(catalogue, key=lambda entry: entry.motor.rated_power)
+    ranks = np.linspace(0, len(motors) - 1, min(len(motors), _MOST_MOTORS)).round().astype(int)
+    for entry, ratio, lead, diameter in itertools.product([motors[n] for n in ranks], _RATIOS, _LEADS, _DIAMETERS):
         drive, motor = Drive(entry, ratio, estimated_screw(diameter, lead), 1.0, settings), entry.motor
         points = drive.operate(grid)
         feasible = (
@@ -73,15 +78,18 @@ def efficiency_error(network: Network, rows: Array, rod: Array, bus: Array) -> f
 
 
 def train_network(
-    catalogue: Catalogue, losses: Losses, *, epochs: int = EPOCHS, progress: Callable[[int], None] = lambda _: None
+    catalogue: Catalogue, losses: Losses, *, epochs: int = EPOCHS, progress: Callable[[float], None] = lambda _: None
 ) -> Network:
-    """Fit the network with Adam, and keep the epoch that does best on the validation points."""
+    """Fit the network with Adam, and keep the epoch that does best on the validation points.
+
+    `progress` is told the fraction that is done. Raises JobError if the motors reach too little of the grid.
+    """
     from sklearn.neural_network import MLPRegressor
     from threadpoolctl import threadpool_limits
 
     rows, rod, bus = training_grid(catalogue, losses)
     if len(rows) < _FEWEST_POINTS:
-        raise JobError(f"these motors reach {len(rows)} points of the training grid, too few; use the exact model")
+        raise JobError(f"these motors reach {len(rows)} points of the training grid, too few to train on")
     training, validation, test = split(len(rows))
     shares = useful_share(rod, bus)[:, None]
     inputs, output = Scale.of(rows[training]), Scale.of(shares[training])
@@ -92,11 +100,11 @@ def train_network(
     shuffle, least_error = np.random.default_rng(0), math.inf
     with threadpool_limits(1):
         for epoch in range(epochs):
-            order = shuffle.permutation(training)
+            order = np.resize(shuffle.permutation(training), POINTS * 70 // 100)
             model.partial_fit(x[order], y[order])
             if (error := np.abs(model.predict(x[validation]) - y[validation]).mean()) < least_error:
                 least_error, weights, biases = error, _rounded(model.coefs_), _rounded(model.intercepts_)
-            progress(epoch + 1)
+            progress((epoch + 1) / epochs)
     network = Network(
         digest=digest(catalogue, losses),
         points=min(len(rows), POINTS),
@@ -122,25 +130,19 @@ def digest(catalogue: Catalogue, losses: Losses) -> str:
     return hashlib.sha256(json.dumps([_MODEL_VERSION, motors, losses.model_dump()]).encode()).hexdigest()[:16]
 
 
-def bundled_network(catalogue: Catalogue, losses: Losses) -> Network | None:
-    """The network that ships with emla, if it was trained for this catalogue and these losses."""
-    return _read(config_folder() / "motors_network.json", digest(catalogue, losses))
-
-
-def cached_network(catalogue: Catalogue, losses: Losses) -> Network | None:
-    """A network that was trained on this computer for this catalogue and these losses."""
+def stored_network(catalogue: Catalogue, losses: Losses) -> Network | None:
+    """The network that ships with emla or one trained on this computer, if it is for these motors and losses."""
     key = digest(catalogue, losses)
-    return _read(_cache_path(key), key)
+    return _read(config_folder() / "motors/network.json", key) or _read(cache_path(key), key)
 
 
-def save_network(network: Network, path: Path | None = None) -> Path:
-    """Write a network as JSON, by default to the cache."""
-    path = path or _cache_path(network.digest)
-    write_text(path, network.model_dump_json() + "\n")
-    return path
+def save_network(network: Network) -> None:
+    """Write a network to the cache, as JSON."""
+    write_text(cache_path(network.digest), network.model_dump_json() + "\n")
 
 
-def _cache_path(key: str) -> Path:
+def cache_path(key: str) -> Path:
+    """Where the network with this digest is kept."""
     return cache_folder() / f"networks/{key}.json"
 
 

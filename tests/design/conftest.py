@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from emla_design import Duty, load_catalogue
+from emla_design._settings import Losses
+from emla_design._training import stored_network
+
+
+@pytest.fixture(scope="session")
+def catalogue():
+    return load_catalogue()
+
+
+@pytest.fixture(scope="session")
+def motors(catalogue):
+    return {entry.name: entry for entry in catalogue}
+
+
+@pytest.fixture(scope="session")
+def network(catalogue):
+    network = stored_network(catalogue, Losses())
+    assert network, "config/motors/network.json is stale: docs/sizing.md says how to renew it"
+    return network
+
+
+@pytest.fixture(scope="session")
+def lift():
+    """About 10 kN, raised and lowered in 16 s."""
+    t = np.linspace(0, 16, 161)
+    phase = 2 * np.pi * t / 16
+    return Duty(t, 10e3 + 2e3 * np.cos(phase), 0.06 * np.sin(phase))
