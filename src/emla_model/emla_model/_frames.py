@@ -17,6 +17,10 @@ STRIDE = 4
 """The trajectory generator and the VDC run on the cycles that are multiples of this."""
 OUTER_LATENCY = 8
 """Cycles from a drive state until the voltage controller uses the demand computed from it."""
+TORQUE_SHARE = 0.9
+"""The controller asks for at most this share of a motor's peak torque, which leaves room for overshoot."""
+WATCHDOG = 100
+"""Cycles without a frame after which a drive stops by itself and closes its brake."""
 
 
 class Mode(IntEnum):

@@ -6,6 +6,7 @@ Scalars follow YAML 1.2: `1e-3` is a number, `010` is ten, and `no`, `on` and `1
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -54,6 +55,14 @@ class Document:
     @contextmanager
     def blame(self, *location: str | int) -> Iterator[None]:
         """Put the file, the line and the key before any InputError from the block."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(location, str(error)) from None
+
+    @contextmanager
+    def blame(self, *location: str | int) -> Iterator[None]:
+        """Put the place of a value before any InputError that the block raises."""
         try:
             yield
         except InputError as error:

@@ -1,0 +1,107 @@
+"""Faults that a scenario injects into a simulation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from emla_model._frames import CYCLE
+from emla_model._types import Frame, NonNegative, Positive, Settings
+
+if TYPE_CHECKING:
+    from emla_model._configuration import Simulation
+    from emla_model._machine import Machine
+
+FaultKind = Literal[
+    "kill",
+    "freeze",
+    "interrupt",
+    "terminate",
+    "cable_cut",
+    "slave_gone",
+    "drive_fault",
+    "encoder_freeze",
+    "encoder_jump",
+    "bus_sag",
+    "frame_loss",
+    "nan_command",
+    "command_loss",
+]
+NodeName = Literal[
+    "trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller", "ethercat_bridge", "controller"
+]
+
+_NEED_JOINT = ("slave_gone", "drive_fault", "encoder_freeze", "encoder_jump")
+_SHARES = ("bus_sag", "frame_loss", "command_loss")
+_DEFAULT_SIZES = {"encoder_jump": 0.05, "bus_sag": 0.5, "frame_loss": 0.01, "command_loss": 0.01}
+
+
+class InjectedFault(Settings):
+    """Something that goes wrong during a simulated run."""
+
+    kind: FaultKind
+    """kill and freeze hit a node. interrupt and terminate send SIGINT and SIGTERM to all nodes."""
+    at: NonNegative = 0.0
+    """Seconds from the start of the first move."""
+    enable: Annotated[int, Field(ge=1)] = 1
+    """Which enable that move follows, for runs that are reset and enabled again."""
+    joint: str | None = None
+    """For slave_gone, drive_fault, encoder_freeze and encoder_jump; optional for nan_command."""
+    node: NodeName | None = None
+    """For kill and freeze."""
+    size: Annotated[float, Field(ge=-100, le=100)] | None = None
+    """encoder_jump: rad or m (0.05). bus_sag: the share of voltage left (0.5). The losses: the share lost (0.01)."""
+    duration: Positive | None = None
+    """Seconds. Default: to the end of the run."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.kind in ("kill", "freeze") and self.node is None:
+            raise ValueError(f"{self.kind} needs a `node`")
+        if self.kind in _NEED_JOINT and self.joint is None:
+            raise ValueError(f"{self.kind} needs a `joint`")
+        if self.kind in _SHARES and not 0 <= self.amount <= 1:
+            raise ValueError(f"the size of {self.kind} is a share from 0 to 1, not {self.amount:g}")
+        return self
+
+    @property
+    def amount(self) -> float:
+        """`size`, or its default."""
+        return _DEFAULT_SIZES.get(self.kind, 0.0) if self.size is None else self.size
+
+    def is_active(self, cycle: int, starts: Sequence[int]) -> bool:
+        """Whether the fault is there in `cycle`. `starts` has the cycle of t = 0 for each enable so far."""
+        if len(starts) < self.enable:
+            return False
+        return 0 <= cycle - starts[self.enable - 1] - round(self.at / CYCLE) < (self.duration or math.inf) / CYCLE
+
+
+class CommandFaults:
+    """Spoils or drops commands on their way to the drive supervision."""
+
+    def __init__(self, simulation: Simulation | None, machine: Machine) -> None:
+        faults = simulation.faults if simulation else ()
+        self._faults = [fault for fault in faults if fault.kind in ("nan_command", "command_loss")]
+        self._machine, self._delay = machine, machine.start_delay
+        self._random = np.random.default_rng([simulation.seed if simulation else 0, 3])
+        self._starts: list[int] = []
+
+    def pass_on(self, command: Frame) -> bool:
+        """Whether the command arrives. It may be changed in place."""
+        if not self._faults or not command["enabled_at"]:
+            return True
+        if (start := int(command["enabled_at"]) + self._delay) not in self._starts:
+            self._starts.append(start)
+        for fault in self._faults:
+            if not fault.is_active(int(command["cycle"]), self._starts):
+                continue
+            if fault.kind == "nan_command":
+                joint = self._machine.index(fault.joint) if fault.joint else 0
+                command["v_q"][joint] = command["torque"][joint] = math.nan
+            elif self._random.random() < fault.amount:
+                return False
+        return True
