@@ -131,7 +131,9 @@ def build_machine(file: MachineFile, document: Document | None = None) -> Machin
     document = document or Document(None, Path(file.name or "machine"))
     urdf, arm = _read_arm(file, document)
     _match_joints(file, arm, document)
-    joints, records = zip(*(_build_joint(joint, file.joints[joint.name], document) for joint in arm.joints), strict=True)
+    joints, records = zip(
+        *(_build_joint(joint, file.joints[joint.name], document) for joint in arm.joints), strict=True
+    )
     chain = np.zeros(len(records), JOINT)
     chain[:] = [record[0] for record in records]
     _derive_dynamics(chain, file)

@@ -85,7 +85,9 @@ def _within_stroke(chain: Records, q: Array, bounds: tuple[float, float]) -> tup
     """The limits of q that keep the stroke within `bounds`."""
     lengths, slopes = _sweep(chain, q)
     if bounds[0] >= lengths.max() or bounds[1] <= lengths.min():
-        raise EntryError("stroke", f"within the joint's limits x runs from {lengths.min():.4g} to {lengths.max():.4g} m")
+        raise EntryError(
+            "stroke", f"within the joint's limits x runs from {lengths.min():.4g} to {lengths.max():.4g} m"
+        )
     inside = (lengths >= bounds[0]) & (lengths <= bounds[1])
     near = inside | np.append(inside[1:], False) | np.append(False, inside[:-1])
     if near.any():

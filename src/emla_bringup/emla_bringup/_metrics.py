@@ -1,0 +1,90 @@
+"""A run in a few numbers: `metrics.json`, and the table in the terminal."""
+
+from typing import Any
+
+import numpy as np
+
+from emla_bringup._console import print_table, say, warn
+from emla_bringup._recording import Recording
+from emla_bringup._trace import Trace, tool_error
+from emla_model._frames import Mode
+from emla_model._types import Array
+
+Metrics = dict[str, Any]
+
+_MOVING = 0.005
+"""Forces are compared above this stroke speed, m/s. Below it, friction hides them."""
+
+
+def _spread(errors: Array) -> dict[str, float | None]:
+    errors = errors[np.isfinite(errors)]
+    if not len(errors):
+        return {"rms": None, "max": None}
+    return {"rms": float(np.sqrt(np.mean(errors**2))), "max": float(np.abs(errors).max())}
+
+
+def _joint_metrics(trace: Trace, name: str) -> Metrics:
+    moving = np.abs(trace[f"{name}.v"]) > _MOVING
+    force = trace[f"{name}.force"]
+    return {
+        "position_error": _spread(trace[f"{name}.x"] - trace[f"{name}.x_ref"]),
+        "velocity_error": _spread(trace[f"{name}.v"] - trace[f"{name}.v_ref"]),
+        "force": _spread(force),
+        "force_estimate_error": _spread((trace[f"{name}.force_est"] - force)[moving]),
+        "required_force_error": _spread((trace[f"{name}.force_req"] - force)[moving]),
+    }
+
+
+def measure(recording: Recording, trace: Trace) -> Metrics:
+    """SI units throughout. What was not measured is None."""
+    configuration, machine, states = recording.configuration, recording.machine, recording.frames["drive_state"]
+    simulation = configuration.simulation
+    within = states[(states["cycle"] >= recording.start_cycle) & (states["cycle"] <= recording.end_cycle)]
+    enabled = within[within["mode"] == Mode.ENABLED]
+    counts = {
+        name: int(np.diff(enabled[name].astype(np.int64)).clip(min=0).sum())
+        for name in ("late_commands", "lost_frames", "missed_cycles")
+    }
+    return {
+        "format": 1,
+        "machine": machine.name,
+        "simulated": simulation is not None,
+        "feedback": configuration.feedback,
+        "latency": configuration.latency,
+        "payload": simulation.payload if simulation else None,
+        "seed": simulation.seed if simulation else None,
+        "failure": recording.failure or recording.fault,
+        "duration": float(trace["t"][-1]),
+        "tool_error": _spread(tool_error(trace)),
+        "joints": {name: _joint_metrics(trace, name) for name in machine.joint_names},
+        "physics_only": [joint.name for joint in machine.joints if joint.pik is None],
+        "cycles": {"enabled": len(enabled), "saturated": int(enabled["saturated"].sum()), **counts},
+    }
+
+
+def _times(value: float | None, factor: float) -> float | None:
+    return None if value is None else round(value * factor, 3)
+
+
+def print_metrics(metrics: Metrics) -> None:
+    """The short table that ends a run."""
+    header = ["", "RMS error, mm", "worst, mm", "peak force, kN", "estimate's RMS error, kN"]
+    rows = [
+        [
+            name,
+            *(_times(joint["position_error"][kind], 1e3) for kind in ("rms", "max")),
+            _times(joint["force"]["max"], 1e-3),
+            _times(joint["force_estimate_error"]["rms"], 1e-3),
+        ]
+        for name, joint in metrics["joints"].items()
+    ]
+    rows.append(["tool", *(_times(metrics["tool_error"][kind], 1e3) for kind in ("rms", "max")), None, None])
+    load = f" with {metrics['payload']:g} kg, simulated" if metrics["simulated"] else ""
+    print_table(header, rows, f"{metrics['machine']}{load}, {metrics['feedback']}, {metrics['duration']:.1f} s")
+    cycles = metrics["cycles"]
+    if trouble := [
+        f"{count} {name.replace('_', ' ')}" for name, count in cycles.items() if count and name != "enabled"
+    ]:
+        say(f"Of {cycles['enabled']} cycles: {', '.join(trouble)}.")
+    if metrics["physics_only"]:
+        warn(f"No PIK model for {', '.join(metrics['physics_only'])}: the estimate there is M2L alone.")

@@ -1,0 +1,196 @@
+"""The `voltage_controller` block: the paper's voltage law, on currents predicted over the latency.
+
+The law's K_v and K_f terms are collected as a force and turned into a desired current, together with the
+inverse actuator model. That is the same sum, and it gives a torque for drives that take no voltage.
+"""
+
+import math
+
+import numpy as np
+
+from emla_lowlevel._predictor import Transition, flux_after, linked_flux, transition, voltage_between
+from emla_model._configuration import Feedback
+from emla_model._drivetrain import motor_torque
+from emla_model._frames import COMMAND, CYCLE, DEMAND, DRIVE_STATE, ESTIMATE, MAX_LATENCY, TORQUE_SHARE, Mode
+from emla_model._jit import kernel
+from emla_model._machine import Machine
+from emla_model._motor import limit_voltage
+from emla_model._types import Frame, Record, Records, new_frame, record_layout
+from emla_model._vectors import clamp
+
+_HISTORY = 2 * MAX_LATENCY
+_TUNING = record_layout("current velocity integral position force_feedback", measured="i8", enabled_at="i8", cycle="i8")
+_AXIS = np.dtype(
+    [
+        *((name, "f8") for name in ("integral", "speed")),
+        *((name, "c16") for name in ("flux", "disturbance")),
+        ("sent", "c16", (_HISTORY,)),
+        ("limited", "i8"),
+    ],
+    align=True,
+)
+"""What the law remembers of one axis. `sent` holds the voltage computed from each of the latest cycles."""
+
+_OBSERVER = 0.05
+"""The share of each cycle's voltage error that goes into the disturbance."""
+_OLDEST_DEMAND = 64
+"""Cycles for which a late demand is carried forward."""
+_FRICTION_SPEED = 0.003
+"""The share of top speed over which the friction feed-forward changes sides."""
+_FORCE_SPEED = 0.05
+"""The share of top speed below which force feedback fades out: near rest, friction hides the force."""
+_BACK_DRIVABLE = 0.3
+"""With a lower load gain than this, the motor's torque says too little about a load that is being lowered."""
+
+
+@kernel
+def _feedback(
+    joint: Record, tuning: Record, state: Record, estimate: Record, index: int, required: float
+) -> tuple[float, float]:
+    """(ẋ, F_r - F), from the sensors or the estimate. Without either, the motor's speed stands in."""
+    if tuning.measured and state.has_sensors:
+        return state.velocity[index], required - state.force[index]
+    if estimate.cycle != state.cycle:
+        return state.motor_speed[index] / joint.actuator.k, 0.0
+    tells_force = joint.actuator.back_driven_gain > _BACK_DRIVABLE
+    return estimate.velocity[index], required - estimate.force[index] if tells_force else 0.0
+
+
+@kernel
+def _velocity_gain(joint: Record, tuning: Record, state: Record) -> float:
+    """K_v, N·s/m. Under voltage control the back-EMF is cancelled late, which the loop feels as added inertia."""
+    motor, mass = joint.actuator, joint.mass
+    if not state.torque_mode:
+        stiffness = motor.torque_constant * motor.pole_pairs * motor.flux / motor.l_q
+        settling = 1 / (tuning.current + motor.r_s / motor.l_q) + state.latency * CYCLE / 2
+        mass += 0.5 * stiffness * (state.latency + 0.5) * CYCLE * settling * motor.k**2
+    return tuning.velocity * mass
+
+
+@kernel
+def _desired_torque(
+    joint: Record, axis: Record, tuning: Record, state: Record, estimate: Record, demand: Record, index: int, age: float
+) -> float:
+    """The inverse actuator model, plus K_v·(ẋ_r - ẋ) + K_f·(F_r - F) and their integral, N·m."""
+    actuator, force, acceleration = joint.actuator, demand.force[index], demand.acceleration[index]
+    required = demand.velocity[index] + acceleration * age
+    reference = demand.reference_velocity[index] + acceleration * age
+    velocity, force_error = _feedback(joint, tuning, state, estimate, index, force)
+    moving = min(abs(reference) / (_FORCE_SPEED * actuator.max_speed), 1.0) ** 2
+    correction = _velocity_gain(joint, tuning, state) * (required - velocity)
+    correction += tuning.force_feedback * moving * force_error
+
+    # An integrator that chases the encoder's last count against static friction would hunt for ever.
+    settled = reference == 0 and abs(required) < 1.5 * tuning.position * joint.resolution
+    if state.mode == Mode.ENABLED.value and not settled and correction * axis.limited <= 0:
+        axis.integral += tuning.integral * correction * CYCLE
+
+    direction = math.tanh(reference / (_FRICTION_SPEED * actuator.max_speed))
+    torque = motor_torque(actuator, force, reference * actuator.k, direction)
+    torque += actuator.inertia * actuator.k * acceleration + (correction + axis.integral) / actuator.k
+    limit = TORQUE_SHARE * actuator.peak_torque
+    axis.limited = (torque > limit) - (torque < -limit)
+    return clamp(torque, -limit, limit)
+
+
+@kernel
+def _observe(motor: Record, axis: Record, state: Record, index: int, follows_on: bool) -> None:
+    """Compare the currents' last step with the voltage that was really applied."""
+    flux, speed = linked_flux(motor, state.i_d[index], state.i_q[index]), state.motor_speed[index]
+    if follows_on and state.fresh[index]:
+        needed = voltage_between(transition(motor, (speed + axis.speed) / 2), axis.flux, flux)
+        axis.disturbance += _OBSERVER * (needed - complex(state.v_d[index], state.v_q[index]) - axis.disturbance)
+    axis.flux, axis.speed = flux, speed if state.fresh[index] else math.nan
+
+
+@kernel
+def _voltage(
+    motor: Record, axis: Record, tuning: Record, state: Record, index: int, torque: float, acceleration: float
+) -> complex:
+    """The voltage for cycle + latency that takes the currents toward (0, torque/K_t) at the rate λ_i."""
+    speed, speed_step = state.motor_speed[index], acceleration * motor.k * CYCLE
+    middle = transition(motor, speed + speed_step * state.latency / 2)
+    flux = axis.flux
+    for ahead in range(state.latency):
+        back_emf = complex(0.0, motor.pole_pairs * motor.flux * (speed + speed_step * (ahead + 0.5)))
+        voltage = axis.sent[(state.cycle - state.latency + ahead) % _HISTORY]
+        flux = flux_after(Transition(middle.decay, middle.gain, back_emf), flux, voltage + axis.disturbance)
+
+    desired = linked_flux(motor, 0.0, torque / motor.torque_constant)
+    required = desired + math.exp(-tuning.current * CYCLE) * (flux - desired)
+    wanted = voltage_between(transition(motor, speed + speed_step * (state.latency + 0.5)), flux, required)
+    wanted -= axis.disturbance
+    v_d, v_q = limit_voltage(wanted.real, wanted.imag, max(state.bus_voltage[index], 0.0))
+    if v_q != wanted.imag:
+        axis.limited = 1 if wanted.imag > 0 else -1
+    return complex(v_d, v_q)
+
+
+@kernel
+def _clear(axis: Record) -> None:
+    axis.integral, axis.disturbance, axis.limited, axis.speed = 0.0, 0j, 0, math.nan
+    for slot in range(_HISTORY):
+        axis.sent[slot] = 0j
+
+
+@kernel
+def _step(
+    state_frame: Frame,
+    estimate_frame: Frame,
+    demand_frame: Frame,
+    output_frame: Frame,
+    tuning_frame: Frame,
+    chain: Records,
+    axes: Records,
+) -> None:
+    state, estimate, demand = state_frame[()], estimate_frame[()], demand_frame[()]
+    command, tuning = output_frame[()], tuning_frame[()]
+    command.sec, command.nanosec, command.cycle, command.load = state.sec, state.nanosec, state.cycle, demand.load
+    command.enabled_at, command.estimate_cycle = demand.enabled_at, estimate.cycle
+    command.demand_cycle, command.reference_cycle = demand.cycle, demand.reference_cycle
+    gap = state.cycle - tuning.cycle
+    running = state.mode == Mode.ENABLING.value or state.mode == Mode.ENABLED.value
+    running = running and state.enabled_at == demand.enabled_at == tuning.enabled_at and gap > 0
+    tuning.enabled_at, tuning.cycle = state.enabled_at, state.cycle
+
+    age = clamp(float(state.cycle - demand.cycle), 0.0, _OLDEST_DEMAND) * CYCLE
+    for index in range(len(chain)):
+        joint, axis = chain[index], axes[index]
+        torque, voltage = 0.0, 0j
+        if running and state.powered[index]:
+            for missed in range(1, min(gap, _HISTORY)):
+                axis.sent[(state.cycle - missed) % _HISTORY] = axis.sent[(state.cycle - gap) % _HISTORY]
+            torque = _desired_torque(joint, axis, tuning, state, estimate, demand, index, age)
+            if not state.torque_mode:
+                _observe(joint.actuator, axis, state, index, gap == 1 and not math.isnan(axis.speed))
+                voltage = _voltage(joint.actuator, axis, tuning, state, index, torque, demand.acceleration[index])
+        else:
+            _clear(axis)
+        axis.sent[state.cycle % _HISTORY] = voltage
+        command.v_d[index], command.v_q[index], command.torque[index] = voltage.real, voltage.imag, torque
+        command.reference_stroke[index] = demand.reference_stroke[index] + demand.reference_velocity[index] * age
+
+
+class VoltageController:
+    """Tracks each actuator's required force and velocity. Step it in every drive cycle."""
+
+    def __init__(self, machine: Machine, feedback: Feedback = "sensorless") -> None:
+        self.output = new_frame(COMMAND)
+        bandwidths = machine.control.model_dump(include=set(_TUNING.names or ()))
+        tuning = new_frame(_TUNING, measured=feedback == "measured", **bandwidths)
+        self._axes = np.zeros(len(machine.chain), _AXIS)
+        self._arguments = (self.output, tuning, machine.chain, self._axes)
+
+    def warm_up(self) -> None:
+        """Compile the step now, so that no cycle waits for it."""
+        self.step(new_frame(DRIVE_STATE), new_frame(ESTIMATE), new_frame(DEMAND))
+
+    def step(self, state: Frame, estimate: Frame, demand: Frame) -> Frame:
+        """The command for a drive state, its estimate, and the newest demand that is 8 cycles old or more."""
+        _step(state, estimate, demand, *self._arguments)
+        return self.output
+
+    def remember(self, command: Frame) -> None:
+        """For a replay: this command is the one that the drives got, whatever `step` computed for its cycle."""
+        joints = len(self._axes)
+        self._axes["sent"][:, command["cycle"] % _HISTORY] = command["v_d"][:joints] + 1j * command["v_q"][:joints]

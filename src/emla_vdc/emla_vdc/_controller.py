@@ -1,0 +1,123 @@
+"""The `vdc_controller` block: from required joint velocities to each actuator's required force and velocity."""
+
+import numpy as np
+
+from emla_model._frames import CYCLE, DEMAND, DRIVE_STATE, REFERENCE, STRIDE, Mode
+from emla_model._inertia import point_mass
+from emla_model._jit import kernel
+from emla_model._linkage import stroke
+from emla_model._machine import GRAVITY, Machine
+from emla_model._types import Frame, Record, Records, new_frame, record_layout
+from emla_model._vectors import clamp, vector
+from emla_vdc._adaptation import adapt, excitation
+from emla_vdc._recursion import AXIS, LINK, nominal_bodies, required_forces
+
+_TUNING = record_layout(
+    "body velocity adaptation least_gamma greatest_bulk size payload", tool=(4, 4), enabled_at="i8", cycle="i8"
+)
+"""Settings, then what the estimates were last started for. `tool` is the pseudo-inertia of 1 kg at the tool."""
+_OLDEST_REFERENCE = 64
+"""Cycles for which a late reference is carried forward."""
+
+
+@kernel
+def _start_afresh(bodies: Records, tuning: Record) -> None:
+    for body in bodies.flat:
+        for row in range(4):
+            for column in range(4):
+                body.inertia[row, column] = body.nominal[row, column]
+    last = bodies[len(bodies) - 1, LINK]
+    for row in range(4):
+        for column in range(4):
+            last.inertia[row, column] += tuning.payload * tuning.tool[row, column]
+
+
+@kernel
+def _step(
+    state_frame: Frame,
+    reference_frame: Frame,
+    output_frame: Frame,
+    tuning_frame: Frame,
+    chain: Records,
+    bodies: Records,
+    axes: Records,
+) -> None:
+    state, reference, demand, tuning = state_frame[()], reference_frame[()], output_frame[()], tuning_frame[()]
+    if tuning.enabled_at != reference.enabled_at or tuning.payload != reference.payload or state.cycle < tuning.cycle:
+        tuning.enabled_at, tuning.payload = reference.enabled_at, reference.payload
+        _start_afresh(bodies, tuning)
+    tuning.cycle = state.cycle
+    demand.sec, demand.nanosec, demand.cycle, demand.load = state.sec, state.nanosec, state.cycle, reference.load
+    demand.enabled_at, demand.reference_cycle = reference.enabled_at, reference.cycle
+
+    age = clamp(float(state.cycle - reference.cycle), 0.0, _OLDEST_REFERENCE) * CYCLE
+    for index in range(len(chain)):
+        joint, axis = chain[index], axes[index]
+        gained = reference.acceleration[index] * age
+        x, slope, _ = stroke(joint, reference.position[index] + (reference.velocity[index] + gained / 2) * age)
+        demand.reference_stroke[index], demand.reference_velocity[index] = (
+            x,
+            slope * (reference.velocity[index] + gained),
+        )
+        axis.q, axis.qd = state.position[index], state.motor_speed[index] / joint.actuator.k / slope
+        axis.required_qd, axis.required_qdd = reference.required_velocity[index] + gained, reference.acceleration[index]
+
+    required_forces(chain, bodies, axes, vector(reference.gravity), tuning.body)
+
+    dissipation = 0.0
+    for index in range(len(chain)):
+        axis = axes[index]
+        demand.force[index] = axis.force + reference.load
+        demand.velocity[index] = axis.slope * axis.required_qd
+        demand.acceleration[index] = axis.slope * axis.required_qdd + axis.curvature * reference.velocity[index] ** 2
+        dissipation += tuning.velocity * chain[index].mass * (axis.slope * (axis.required_qd - axis.qd)) ** 2
+    if tuning.adaptation > 0 and state.mode == Mode.ENABLED.value and not state.saturated and age == 0:
+        adapt(bodies, tuning, dissipation, STRIDE * CYCLE)
+
+
+def _least_gamma(machine: Machine) -> float:
+    """γ for the joint that gravity, from whichever side, tells least about, with room to spare."""
+    chain, control = machine.chain, machine.control
+    bodies, axes = nominal_bodies(chain), np.zeros(len(chain), AXIS)
+    axes["q"] = machine.home
+    quotients = np.zeros(len(chain))
+    for index, unit in enumerate(np.eye(len(chain))):
+        axes["required_qd"] = unit
+        for gravity in GRAVITY * np.eye(3):
+            required_forces(chain, bodies, axes, tuple(gravity), 0.0)
+            dissipation = control.velocity * chain["mass"][index] * axes["slope"][index] ** 2
+            quotients[index] = max(quotients[index], excitation(bodies) / dissipation)
+    return float(0.3 * max(quotients.min(), 1e-3 * quotients.max()) / max(control.adaptation, 1e-9))
+
+
+class VdcController:
+    """Adaptive virtual decomposition control. Step it on every fourth drive cycle.
+
+    The estimates return to the model at each enable, and whenever the declared payload changes.
+    """
+
+    def __init__(self, machine: Machine) -> None:
+        self.output = new_frame(DEMAND)
+        chain, control = machine.chain, machine.control
+        self._bodies = nominal_bodies(chain)
+        liftable = (chain["actuator"]["peak_torque"] * chain["actuator"]["k"]).max() / GRAVITY
+        tuning = new_frame(
+            _TUNING,
+            body=control.body,
+            velocity=control.velocity,
+            adaptation=control.adaptation,
+            least_gamma=_least_gamma(machine),
+            greatest_bulk=10 * chain["pseudo_inertia"][:, 3, 3].sum() + liftable,
+            size=machine.size,
+            tool=point_mass(1.0, machine.tool_origin[:3, 3]),
+        )
+        self._arguments = (self.output, tuning, chain, self._bodies, np.zeros(len(chain), AXIS))
+
+    def warm_up(self) -> None:
+        """Compile the step now, so that no cycle waits for it."""
+        self.step(new_frame(DRIVE_STATE), new_frame(REFERENCE))
+
+    def step(self, state: Frame, reference: Frame) -> Frame:
+        """The demand for one drive state and the newest reference."""
+        _step(state, reference, *self._arguments)
+        return self.output

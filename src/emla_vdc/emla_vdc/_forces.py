@@ -1,0 +1,34 @@
+"""Inverse dynamics: the VDC recursion with the nominal model and no feedback."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emla_model._inertia import point_mass
+from emla_model._jit import kernel
+from emla_model._machine import GRAVITY, Machine
+from emla_model._types import Array, Records
+from emla_model._vectors import Vector
+from emla_vdc._recursion import AXIS, LINK, nominal_bodies, required_forces
+
+
+@kernel
+def _each_state(chain: Records, bodies: Records, states: Records, gravity: Vector) -> None:
+    for row in range(len(states)):
+        required_forces(chain, bodies, states[row], gravity, 0.0)
+
+
+def actuator_forces(
+    machine: Machine, q: ArrayLike, qd: ArrayLike = 0.0, qdd: ArrayLike = 0.0, payload: float = 0.0
+) -> tuple[Array, Array, Array]:
+    """Each actuator's stroke (m), velocity (m/s) and force at the rod (N), for one state (n,) or rows of them.
+
+    `payload` is a point mass at the tool, kg. The force leaves out the rotor's inertia and all friction.
+    """
+    bodies = nominal_bodies(machine.chain)
+    bodies["inertia"][-1, LINK] += point_mass(payload, machine.tool_origin[:3, 3])
+    states = np.zeros(np.shape(q), AXIS)
+    states["q"], states["qd"], states["required_qd"], states["required_qdd"] = q, qd, qd, qdd
+    if states.shape[-1:] != machine.chain.shape:
+        raise ValueError(f"{machine.name} has {len(machine.chain)} joints, but q has the shape {states.shape}")
+    _each_state(machine.chain, bodies, states.reshape(-1, len(machine.chain)), (0.0, 0.0, -GRAVITY))
+    return states["x"].copy(), states["slope"] * states["qd"], states["force"].copy()
