@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emla_model._actuator import Actuator
@@ -11,8 +12,9 @@ from emla_sensorless._holdout import FOLDS, Comparison, hold_out
 from emla_sensorless._log import Log
 from emla_sensorless._m2l import CURRENT, FORCE, OUTPUTS, VELOCITY, Physics, nominal_physics, nominal_rest_speed
 from emla_sensorless._model import MAX_POINTS, PikModel
-from emla_sensorless._points import MIN_ROWS, Extract, extract
-from emla_sensorless._training import measured, train
+from emla_sensorless._points import Extract, extract
+from emla_sensorless._screening import MIN_ROWS
+from emla_sensorless._training import measured, train, widened
 from emla_sensorless._tuning import size_ratio
 
 DEFAULT_POINTS = 160
@@ -41,12 +43,14 @@ def fit_model(
         raise InputError(f"the number of operating points must be from {MIN_ROWS} to {MAX_POINTS}, not {points}")
     nominal = nominal_physics(actuator)
     data = extract(log, nominal, nominal_rest_speed(actuator))
-    warnings = _check_sizes(log.source, actuator.name, nominal, data)
+    warnings = _suspicions(log.source, actuator.name, nominal, data)
     # Threads only slow down matrices this small, and would make the result depend on the computer.
     with threadpool_limits(1):
         model = train(actuator.name, nominal, data, points).model
         progress(1 / (FOLDS + 1))
         rows, steady = hold_out(model, data, points, lambda folds: progress((folds + 1) / (FOLDS + 1)))
+    for name, result in rows.items():
+        model = widened(model, OUTPUTS.index(name), result.measured - result.pik, result.deviation)
     notes = list(data.notes)
     if stretches := data.samples.stretch.max() + 1:
         notes.append(f"operating points come from {stretches} steady stretches")
@@ -59,9 +63,12 @@ def fit_model(
     return Fit(model, rows, steady, notes, warnings)
 
 
-def _check_sizes(source: str, actuator: str, nominal: Physics, data: Extract) -> list[str]:
-    """Catch a wrong sign or unit. A wrong sign would turn feedback round: it is refused where the physics is known."""
-    warnings = []
+def _suspicions(source: str, actuator: str, nominal: Physics, data: Extract) -> list[str]:
+    """Dead sensors, wrong units and wrong signs. The last would turn feedback round: known physics refuses them."""
+    inputs = {"torque": data.rows.inputs[:, 0], "speed": data.rows.inputs[:, 1], "force": data.rows.outputs[FORCE]}
+    warnings = [
+        f"{name} is constant: is its sensor connected?" for name, values in inputs.items() if not np.ptp(values)
+    ]
     for output in (FORCE, VELOCITY, CURRENT):
         name, samples = OUTPUTS[output], measured(data.samples, output)
         ratio = size_ratio(nominal, output, samples) if len(samples) else 1.0

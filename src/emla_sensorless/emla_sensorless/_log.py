@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import maximum_filter1d
 
 from emla_model._errors import InputError
 from emla_model._frames import CYCLE
@@ -21,8 +22,10 @@ _SLOPE_TIME = 0.01
 """Acceleration is the slope of speed over this long before and after a row, s."""
 _GAP = 10
 """A step in time of this many usual ones is a gap."""
-_JUMP = 0.1
-"""A step in speed of this share of its top value, between rows that hardly move, is a cut and no acceleration."""
+_JUMP, _NEIGHBOURS = 0.01, 25
+"""A step in speed of this share of its top value, far larger than so many steps on either side, is no acceleration."""
+_LATEST = 1e20
+"""No time stamp is this large."""
 _RARE = 0.002
 """The share of a column's values, at either end, that may be wild."""
 
@@ -53,7 +56,9 @@ class Log:
         values = np.array([arrays.get(name, blank) for name in ("torque", "speed", *OUTPUTS)])
         for column in values:
             column[np.abs(column) >= WILD] = np.nan
-        return cls(source, t, values[0], values[1], values[2:])
+        return cls(
+            source, None if t is None else np.where(np.abs(t) < _LATEST, t, np.nan), values[0], values[1], values[2:]
+        )
 
     def __len__(self) -> int:
         return len(self.torque)
@@ -72,14 +77,14 @@ class Log:
             np.array([_typical(measure(values)) for values in (self.torque, self.speed)])
             for measure in (np.diff, _off_centre)
         )
-        return bool((steps <= 0.3 * spreads).any() and (steps <= 0.3 * _levels(self)).all())
+        levels = np.array([top_value(self.torque), top_value(self.speed)])
+        return bool((steps <= 0.3 * spreads).any() and (steps <= 0.3 * levels).all())
 
     @cached_property
     def period(self) -> float:
         """The usual time between rows, s; NaN without a clock that advances."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            steps = np.zeros(0) if self.t is None else np.diff(self.t)
-        forward = steps[(steps > 0) & (steps < WILD)]
+        steps = np.zeros(0) if self.t is None else np.diff(self.t)
+        forward = steps[steps > 0]
         return float(np.median(forward)) if len(forward) > len(steps) / 2 else np.nan
 
     def rows_in(self, seconds: float) -> int:
@@ -90,26 +95,32 @@ class Log:
     @cached_property
     def cuts(self) -> Mask:
         """True for each row that does not continue the one before: the first, and after a gap or a jump."""
-        steps = np.abs(np.diff(self.speed, prepend=np.nan))
-        around = np.fmax(np.roll(steps, 1), np.roll(steps, -1))
-        cuts = np.isnan(steps) | ((steps > _JUMP * _levels(self)[1]) & (steps > 5 * around))
-        if self.t is not None and not np.isnan(self.period):
-            with np.errstate(over="ignore", invalid="ignore"):
-                waits = np.diff(self.t, prepend=np.nan)
-            cuts |= ~((waits >= 0) & (waits < _GAP * self.period))
+        steps = np.abs(np.diff(self.speed, prepend=self.speed[:1]))
+        recent = maximum_filter1d(steps, _NEIGHBOURS, origin=(_NEIGHBOURS - 1) // 2)
+        around = np.maximum(np.roll(recent, 1), np.roll(recent, -_NEIGHBOURS))
+        cuts = (steps > _JUMP * top_value(self.speed)) & (steps > 3 * around)
+        if self.t is not None:
+            waits = np.diff(self.t, prepend=np.nan)
+            cuts |= (waits < -self.period) | (waits > _GAP * self.period)
+        cuts[:1] = True
         return np.asarray(cuts)
 
     def acceleration(self) -> Array:
         """dω/dt at each row, rad/s², without lag and never across a cut. Zero unless the log is a timed series."""
         if self.t is None or np.isnan(self.period) or not self.is_series:
             return np.zeros(len(self))
+        rows, sound = np.arange(len(self)), np.isfinite(self.t + self.speed) & ~wild_values(self.speed)
+        if sound.all():
+            return self._slopes(self.t)
+        known = self.select(sound)
+        return np.interp(rows, rows[sound], known._slopes(self.t[sound])) if len(known) else np.zeros(len(self))
+
+    def _slopes(self, t: Array) -> Array:
         rows, starts = np.arange(len(self)), np.flatnonzero(self.cuts)
         lengths, reach = np.diff(starts, append=len(self)), self.rows_in(_SLOPE_TIME)
         before = np.maximum(rows - reach, np.repeat(starts, lengths))
         after = np.minimum(rows + reach, np.repeat(starts + lengths - 1, lengths))
-        with np.errstate(invalid="ignore"):
-            time = self.t[after] - self.t[before]
-        rise = self.speed[after] - self.speed[before]
+        time, rise = t[after] - t[before], self.speed[after] - self.speed[before]
         return np.asarray(np.divide(rise, time, out=np.zeros(len(self)), where=time >= reach * self.period / 2))
 
 
@@ -132,10 +143,6 @@ def _off_centre(values: Array) -> Array:
 def top_value(values: Array) -> float:
     """The size that a signal reaches, but for rare spikes."""
     return _typical(values, 0.99)
-
-
-def _levels(log: Log) -> Array:
-    return np.array([top_value(log.torque), top_value(log.speed)])
 
 
 def wild_values(values: Array) -> Mask:

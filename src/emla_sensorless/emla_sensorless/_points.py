@@ -9,12 +9,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from emla_model._errors import InputError
 from emla_model._types import Array
-from emla_sensorless._log import Index, Log, Mask, top_value, wild_values
-from emla_sensorless._m2l import FORCE, OUTPUTS, Physics, direction_of, steady_torque
+from emla_sensorless._log import Index, Log, Mask, top_value
+from emla_sensorless._m2l import Physics, direction_of, steady_torque
+from emla_sensorless._screening import screen
 
-MIN_ROWS = 8
+_MOST_ROWS = 6000
 _SAMPLE_TIME, _STEADY_TIME = 0.01, 0.25
 """The longest sample and the shortest steady stretch, s."""
 _ENOUGH_SAMPLES = 3000
@@ -53,9 +53,7 @@ class Samples:
 
     def thinned(self, most: int) -> Self:
         """At most so many samples, drawn from the whole log."""
-        if len(self) <= most:
-            return self
-        return self.select(np.sort(np.random.default_rng(0).choice(len(self), most, replace=False)))
+        return self.select(_draw(len(self), most))
 
     def steady_inputs(self, physics: Physics) -> Array:
         """The inputs without the torque that accelerates the rotor."""
@@ -76,76 +74,39 @@ class Extract(NamedTuple):
 
 def extract(log: Log, nominal: Physics, rest_speed: float) -> Extract:
     """Leave out what cannot be learnt from, and average the rest."""
-    notes: list[str] = []
     if nominal.lossless:
         rest_speed = min(rest_speed, _REST_SHARE * top_value(log.speed)) or rest_speed
-    acceleration = log.acceleration()
-    usable, outputs = _usable_rows(log, 0.0 if nominal.lossless else rest_speed, notes)
-    size = max(1, min(log.rows_in(_SAMPLE_TIME), int(usable.sum()) // _ENOUGH_SAMPLES))
-    direction = direction_of(log.speed, rest_speed)
-    breaks = log.cuts | (np.diff(np.where(usable, np.sign(direction), 2), prepend=2) != 0)
+    log, moving, notes = screen(log, 0.0 if nominal.lossless else rest_speed)
+    inputs, acceleration = (log.torque, log.speed, direction_of(log.speed, rest_speed)), log.acceleration()
+
+    size = max(1, min(log.rows_in(_SAMPLE_TIME), int(moving.sum()) // _ENOUGH_SAMPLES))
+    breaks = log.cuts | (np.diff(np.where(moving, np.sign(inputs[2]), 2), prepend=2) != 0)
     starts = np.flatnonzero(breaks | (np.arange(len(log)) % size == 0))
-    kept = usable[starts]
+    kept = moving[starts]
 
     def average(values: Array) -> Array:
         with np.errstate(invalid="ignore"):
             sums = np.add.reduceat(np.nan_to_num(values), starts)
             return np.asarray(sums / np.add.reduceat(np.isfinite(values), starts, dtype=int))[kept]
 
-    columns = (log.torque, log.speed, direction)
-    inputs = np.column_stack([average(values) for values in columns])
-    shortest = max(log.rows_in(_STEADY_TIME) // size, 10)
-    stretch = _steady_stretches(inputs[:, :2], breaks[starts][kept], shortest) if log.is_series else None
-    stretch = np.full(len(inputs), -1) if stretch is None else stretch
-    samples = Samples(starts[kept], inputs, average(acceleration), np.array([average(y) for y in outputs]), stretch)
-    some = np.flatnonzero(usable)
-    some = np.sort(np.random.default_rng(0).choice(some, min(len(some), 6000), replace=False))
-    inputs = np.column_stack([values[some] for values in columns])
-    return Extract(
-        samples, Samples(some, inputs, acceleration[some], outputs[:, some], -np.ones_like(some)), rest_speed, notes
-    )
+    means, outputs = (np.array([average(values) for values in columns]) for columns in (inputs, log.outputs))
+    shortest = max(log.rows_in(_STEADY_TIME) // size, 10) if log.is_series else len(log)
+    stretch = _steady_stretches(means[:2].T, breaks[starts][kept], shortest)
+    samples = Samples(starts[kept], means.T.copy(), average(acceleration), outputs, stretch)
+
+    some = np.flatnonzero(moving)[_draw(int(moving.sum()), _MOST_ROWS)]
+    raw = np.column_stack([values[some] for values in inputs])
+    rows = Samples(some, raw, acceleration[some], log.outputs[:, some], np.full(len(some), -1))
+    return Extract(samples, rows, rest_speed, notes)
 
 
-def _usable_rows(log: Log, rest_speed: float, notes: list[str]) -> tuple[Mask, Array]:
-    """The rows to learn from, and the outputs with NaN for their wild values."""
-    for name, values in (("torque", log.torque), ("speed", log.speed), ("force", log.outputs[FORCE])):
-        if len(log) >= MIN_ROWS and np.isnan(values).all():
-            raise InputError(f"{log.source}: the column '{name}' holds no numbers")
-    usable = np.isfinite(log.torque + log.speed + log.outputs[FORCE])
-    if (count := int(usable.sum())) < MIN_ROWS:
-        raise InputError(
-            f"{log.source}: too few rows: {count} with torque, speed and force, and a fit needs at least {MIN_ROWS}"
-        )
-    _leave_out(usable, ~usable, "lack torque, speed or force", notes, len(log) - count)
-    _leave_out(usable, np.abs(log.speed) < rest_speed, "are at rest, where friction hides the force", notes)
-    if usable.sum() < MIN_ROWS:
-        raise InputError(
-            f"{log.source}: a standstill log: the speed is below {rest_speed:.3g} rad/s in all but {usable.sum()} "
-            "rows, and at rest friction hides the force; log the actuator while it moves"
-        )
-    for name, values in (("torque", log.torque), ("speed", log.speed), ("force", log.outputs[FORCE])):
-        _leave_out(usable, wild_values(np.where(usable, values, np.nan)), f"have a wild {name}", notes)
-    if np.ptp(log.torque[usable]) == np.ptp(log.speed[usable]) == 0:
-        raise InputError(f"{log.source}: torque and speed are both constant, so there is no map to learn")
-    outputs = np.where(usable, log.outputs, np.nan)
-    for name, values in zip(OUTPUTS, outputs, strict=True):
-        values[wild_values(values)] = np.nan
-        if np.isfinite(values).any() and not np.nan_to_num(values).any():
-            if name == "force":
-                raise InputError(f"{log.source}: the column 'force' is constant at zero; was the load cell connected?")
-            notes.append(f"the column '{name}' is all zero, and counts as not measured")
-            values[:] = np.nan
-    return usable, outputs
+def _draw(count: int, most: int) -> Index:
+    """Up to `most` of `count` indices, in order, and the same in every run."""
+    return np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
 
 
-def _leave_out(usable: Mask, rows: Mask, reason: str, notes: list[str], count: int = 0) -> None:
-    if count := count or int((usable & rows).sum()):
-        notes.append(f"left out {count} row(s) that {reason}")
-        usable &= ~rows
-
-
-def _steady_stretches(signals: Array, breaks: Mask, shortest: int) -> Index | None:
-    """Number the runs of samples that stay near their own mean. None unless they are many, and cover the log."""
+def _steady_stretches(signals: Array, breaks: Mask, shortest: int) -> Index:
+    """Number the runs of samples that stay near their own mean; all -1 unless the runs are many and cover the log."""
     noise = np.median(np.abs(np.diff(signals, 2, axis=0)), axis=0) / 1.65
     top = np.array([top_value(signal) for signal in signals.T])
     torque_band, speed_band = (_STEADY_BAND * top + np.minimum(4 * noise, 2 * _STEADY_BAND * top)).tolist()
@@ -162,11 +123,9 @@ def _steady_stretches(signals: Array, breaks: Mask, shortest: int) -> Index | No
     for number, (start, end) in enumerate(runs):
         settling = shortest // 5
         stretch[start + settling : end - settling] = number
-    steady = signals[stretch >= 0]
-    if len(runs) < _ENOUGH_STRETCHES or len(steady) < 0.3 * len(signals):
-        return None
     cells = np.floor(signals / np.where(top > 0, top, 1) * 3) @ [1, 1e6]
-    return stretch if np.isin(cells, cells[stretch >= 0]).mean() > 0.9 else None
+    steady, covered = np.mean(stretch >= 0), np.isin(cells, cells[stretch >= 0]).mean()
+    return stretch if len(runs) >= _ENOUGH_STRETCHES and steady > 0.3 and covered > 0.9 else np.full(len(signals), -1)
 
 
 class Groups:

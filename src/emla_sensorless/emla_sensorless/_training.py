@@ -1,5 +1,6 @@
 """Train one model on the samples of a log."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ def train(name: str, nominal: Physics, data: Extract, most_points: int) -> Train
     for output, label in enumerate(OUTPUTS):
         if len(samples := measured(steady, output)) < _FEWEST_SAMPLES:
             continue
-        tuned = inertial if output == FORCE else tune(nominal, output, samples, inertial)
+        tuned = tune(nominal, output, samples, inertial)
         inputs, misfit = inputs_for(output, samples, inertial), residuals(tuned, output, samples, inertial)
         groups = operating_points(normalise(inputs, torque, speed), samples.stretch, most_points)
         points, values = groups.mean(inputs), groups.mean(misfit)
@@ -74,15 +75,17 @@ def train(name: str, nominal: Physics, data: Extract, most_points: int) -> Train
     model = PikModel(
         format=1, actuator=name, nominal=nominal, rest_speed=data.rest_speed, torque=torque, speed=speed, **processes
     )
-    return Trained(_with_scatter(model, data.rows), hyperparameters)
+    raw = predict(model, data.rows.inputs[:, 0], data.rows.inputs[:, 1], data.rows.acceleration)
+    for output in hyperparameters:
+        model = widened(model, output, data.rows.outputs[output] - raw.mean[output], raw.deviation[output])
+    return Trained(model, hyperparameters)
 
 
-def _with_scatter(model: PikModel, rows: Samples) -> PikModel:
-    """Widen each output's band until ±2σ holds the share of raw rows that it should, whatever their distribution."""
-    prediction = predict(model, *rows.inputs.T[:2], rows.acceleration)
-    update = {}
-    for label, process, errors in zip(OUTPUTS, model.processes, np.abs(rows.outputs - prediction.mean), strict=True):
-        if process and np.isfinite(errors).any():
-            scatter = max(float(np.nanquantile(errors, _TWO_SIGMA)) / 2, process.scatter)
-            update[label] = process.model_copy(update={"scatter": scatter})
-    return model.model_copy(update=update)
+def widened(model: PikModel, output: int, errors: Array, deviations: Array) -> PikModel:
+    """Raise an output's scatter until ±2σ holds the share of these errors that it should, whatever their spread."""
+    process = model.processes[output]
+    if process is None or not np.isfinite(errors).any():
+        return model
+    missing = max(float(np.nanquantile((errors / 2) ** 2 - deviations**2, _TWO_SIGMA)), 0.0)
+    process = process.model_copy(update={"scatter": math.sqrt(process.scatter**2 + missing)})
+    return model.model_copy(update={OUTPUTS[output]: process})

@@ -39,7 +39,7 @@ def size_ratio(nominal: Physics, output: int, samples: Samples) -> float:
     return product / rms(expected) ** 2 if abs(product) > 0.8 * rms(measured) * rms(expected) > 0 else 1.0
 
 
-def _doubts(start: Physics, output: int, samples: Samples) -> dict[str, float]:
+def _doubts(start: Physics, output: int, samples: Samples, with_inertia: bool) -> dict[str, float]:
     """The figures to tune for an output, each with the standard deviation of its prior."""
     if output in (VELOCITY, CURRENT):
         name = _SCALES[output][0]
@@ -51,7 +51,7 @@ def _doubts(start: Physics, output: int, samples: Samples) -> dict[str, float]:
         doubts["r_s"] = 0.05 * speed * start.torque_constant**2 / (torque or 1)
     else:
         doubts["torque_scale"] = 0.1 * start.torque_scale
-        if start.inertia * rms(samples.acceleration) > _NOTICEABLE * torque * start.torque_scale:
+        if with_inertia and start.inertia * rms(samples.acceleration) > _NOTICEABLE * torque * start.torque_scale:
             doubts["inertia"] = start.inertia
     return {name: doubt for name, doubt in doubts.items() if doubt > 0}
 
@@ -62,7 +62,7 @@ def tune(nominal: Physics, output: int, samples: Samples, inertial: Physics | No
     if output in _SCALES and not 0.7 < (ratio := abs(size_ratio(nominal, output, samples))) < 1.4:
         name, power = _SCALES[output]
         start = nominal.model_copy(update={name: getattr(nominal, name) * ratio**power})
-    doubts = _doubts(start, output, samples)
+    doubts = _doubts(start, output, samples, inertial is None)
     centre, spread = np.array([getattr(start, name) for name in doubts]), np.array(list(doubts.values()))
     floors = {"back_driven_gain": -np.inf, "viscous": -np.inf, "coulomb": 0.0, "r_s": 0.0, "inertia": 0.0}
     lowest = np.array([floors.get(name, 0.1 * getattr(start, name)) for name in doubts])
@@ -86,4 +86,7 @@ def tune(nominal: Physics, output: int, samples: Samples, inertial: Physics | No
     for _ in range(3):
         scale = float(np.quantile(np.abs(misfit(steps)), 0.68)) + 1e-6 * (rms(samples.outputs[output]) or 1)
         steps = least_squares(cost, steps, bounds=(bound, np.inf), args=(scale,), ftol=1e-5, max_nfev=30).x
-    return physics(steps)
+    tuned = physics(steps)
+    if inertial is None or inertial.inertia == nominal.inertia:
+        return tuned
+    return tuned.model_copy(update={"inertia": inertial.inertia * tuned.torque_scale / inertial.torque_scale})
