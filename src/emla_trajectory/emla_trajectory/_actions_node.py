@@ -131,31 +131,38 @@ class _FollowGoal(_ActionGoal):
         self._handle.publish_feedback(feedback)
 
 
-class _Server:
-    """An action server with no callback that waits: a goal's result is handed over when the goal has ended."""
+class _Server(ActionServer):
+    """An action server with no callback that waits: the execute callback runs at a goal's end, to give its result."""
 
     def __init__(
         self, node: Node, action: Any, name: str, kind: type[_ActionGoal], goals: OpenGoals, reader: MessageReader
     ) -> None:
-        self._kind, self._goals, self._reader = kind, goals, reader
-        self._logger = node.get_logger()
-        self._numbers: dict[bytes, int] = {}
-        self._server = ActionServer(
+        super().__init__(
             node,
             action,
             name,
-            None,
+            lambda handle: self._results.pop(bytes(handle.goal_id.uuid)),
             handle_accepted_callback=self._on_goal,
             cancel_callback=self._on_cancel,
             result_timeout=_RESULT_LIFETIME,
         )
+        self._kind, self._goals, self._reader = kind, goals, reader
+        self._warn = node.get_logger().warning
+        self._numbers: dict[bytes, int] = {}
+        self._results: dict[bytes, Any] = {}
+
+    def notify_execute(self, handle: Any, callback: Any) -> None:
+        """Schedule the execute callback, but not before there is a result."""
+        if bytes(handle.goal_id.uuid) in self._results:
+            super().notify_execute(handle, callback)
 
     def _on_goal(self, handle: Any) -> None:
         key = bytes(handle.goal_id.uuid)
 
         def answer(result: Any) -> None:
             del self._numbers[key]
-            self._server.notify_execute(handle, lambda _: result)
+            self._results[key] = result
+            self.notify_execute(handle, None)
 
         handle.execute()
         self._numbers[key] = next(self._goals.numbers)
@@ -163,7 +170,7 @@ class _Server:
         try:
             goal.start(self._goals, self._numbers[key])
         except InputError as error:
-            self._logger.warning(f"goal rejected: {error}")
+            self._warn(f"goal rejected: {error}")
             goal.reject(error)
 
     def _on_cancel(self, handle: Any) -> Any:

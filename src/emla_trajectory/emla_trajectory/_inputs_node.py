@@ -86,8 +86,9 @@ class LiveInputs:
 
     def _spin(self, duration: float) -> None:
         end = time.monotonic() + duration
-        while (left := end - time.monotonic()) > 0:
-            self._executor.spin_once(left)
+        while time.monotonic() < end:
+            # Always the same timeout: with a new one rclpy restarts its round, and a busy topic could starve a cancel.
+            self._executor.spin_once(POLL)
 
     def _give_way(self) -> None:
         """Stay one real-time priority below the cycle: on one core, an equal would never be interrupted."""
