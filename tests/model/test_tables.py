@@ -119,6 +119,10 @@ REFUSED = [
     (BODY, "no column 't', 'force', 'velocity'; the file has no header"),
     (TEXT.replace("force", "load"), "line 1: no column 'force'; the columns are t, load, velocity"),
     (TEXT.replace("velocity", "velocity,Force"), r"line 1: columns 2 \('force'\) and 4 \('Force'\) could both"),
+    (
+        "Cell force, Rod velocity, Run time\n1.5, 0, 2\n3.5, 1, 2\n",
+        "the columns are Cell force, Rod velocity, Run time",
+    ),
     (TEXT.replace("force", "force [bar]"), "line 1: 'bar' is no unit of 'force'; the units are N,"),
     (f"t,force [N],velocity\ns,kN,m/s\n{BODY}", "in 'N' here, but in 'kN' in the row below"),
     (TEXT.replace("-20000", ""), "line 3: 'force': the cell is empty"),

@@ -21,6 +21,14 @@ _BRACKETED = re.compile(r"[\s_,]*(?:in\s*)?[\[({](.*)[\])}]\s*")
 _APPENDED = re.compile(r"[\s_,/-]+(?:in[\s_]+)?(.+)")
 
 
+class ColumnsError(InputError):
+    """A table lacks a column, so it may be of another kind. `found` counts the wanted columns that it has."""
+
+    def __init__(self, message: str, found: int) -> None:
+        super().__init__(message)
+        self.found = found
+
+
 @dataclass(frozen=True)
 class Column:
     """A column that a command wants. Its values are given in SI units, whatever the file uses."""
@@ -114,7 +122,7 @@ def parse_mapping(columns: Sequence[Column], mapping: Sequence[str]) -> list[Req
             raise InputError(f"column option {quoted(option)}: write NAME=HEADER, as in 'force=-load cell[kN]'")
         name, minus, header, unit = (part.strip() for part in parts.groups(""))
         if (column := by_name.get(name.casefold())) is None:
-            raise InputError(f"column option {quoted(option)}: unknown column; {suggestion(name, by_name)}")
+            raise ColumnsError(f"column option {quoted(option)}: unknown column; {suggestion(name, by_name)}", -1)
         if column.name in given:
             raise InputError(f"column option {quoted(option)}: '{column.name}' is given twice")
         if column.required and not (minus or header or unit):

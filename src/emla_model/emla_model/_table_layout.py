@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from emla_model._errors import InputError
-from emla_model._table_columns import Column, Request
+from emla_model._table_columns import Column, ColumnsError, Request
 from emla_model._table_numbers import GAPS, is_number, tidy
 from emla_model._table_sources import Row
 from emla_model._table_text import unguarded
@@ -111,7 +111,7 @@ def _assign(place: str, names: list[str], width: int, requests: Sequence[Request
     if missing := [r for r in requests if r not in indices and (r.column.required or r != Request(r.column))]:
         wanted = listed(quoted(request.header or request.column.name) for request in missing)
         found = f"the columns are {listed(names)}" if names else "the file has no header"
-        raise InputError(f"{place}: no column {wanted}; {found}")
+        raise ColumnsError(f"{place}: no column {wanted}; {found}", len(indices))
     return {request: indices[request] for request in requests if request in indices}
 
 

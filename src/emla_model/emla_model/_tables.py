@@ -99,7 +99,7 @@ def _read_text(file: BinaryIO, path: Path, requests: list[Request], notes: list[
     with closing(text_blocks(file, path, notes)) as blocks:
         first = next(blocks, (TextBlock(path, 1, []), 1.0))
         samples = {delimiter: _sample(first[0], delimiter) for delimiter in DELIMITERS}
-        if not any(sum(map(is_number, row.cells)) > 1 for row in samples[" "]):
+        if not any(sum(is_number(cell) and cell[-1] != "," for cell in row.cells) > 1 for row in samples[" "]):
             del samples[" "]
         delimiter = max(samples, key=lambda delimiter: _fit(samples[delimiter], requests))
         notes.append(f"text, separated by {DELIMITERS[delimiter]}")

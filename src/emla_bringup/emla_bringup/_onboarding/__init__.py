@@ -1,0 +1,1 @@
+"""Bringing your own machine: `emla init` and `emla check`."""

@@ -1,0 +1,97 @@
+"""Checking a scenario, a sizing file, a drive profile, a bus and a PIK model."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from emla_bringup._onboarding._check_machine import check_machine
+from emla_bringup._onboarding._doubts import DEGREES, LONGEST, MILLIMETRES, looks_like_degrees
+from emla_bringup._onboarding._findings import Findings, located
+from emla_bringup._scenario import Job, Scenario, load_job
+from emla_design._settings import load_settings
+from emla_model._bus import BusFile, load_bus
+from emla_model._configuration import Configuration
+from emla_model._errors import InputError
+from emla_model._machine import load_machine
+from emla_model._paths import find_file
+from emla_model._problems import Problem
+from emla_model._profile import Profile
+from emla_model._wording import listed
+from emla_model._yaml import read_yaml
+from emla_model._yaml_writer import inline
+from emla_sensorless._model import load_model
+from emla_trajectory._planning import plan_leg
+
+
+def check_scenario(path: Path, machine: str | None) -> Findings:
+    """The scenario, its machine, and whether the planner accepts each move."""
+    document, job = read_yaml(path), load_job(path, machine)
+    scenario = document.validate(Scenario)
+    of_machine = check_machine(find_file("machine", machine or scenario.machine, Path() if machine else path.parent))
+    rows = [(number, inline(move.model_dump(exclude_defaults=True))) for number, move in enumerate(scenario.moves, 1)]
+    summary = f"scenario: {len(rows)} move(s) of {job.machine.name} that ask for {job.duration:g} s"
+    options = scenario.model_dump(exclude={"format", "machine", "moves"}, exclude_defaults=True)
+    notes = [f"{key}: {inline(value)}" for key, value in options.items()]
+    problems = of_machine.problems + located(document, _refused_move(job, scenario))
+    return Findings(summary, ("move", ""), rows, notes + of_machine.notes, problems)
+
+
+def _refused_move(job: Job, scenario: Scenario) -> Iterator[Problem]:
+    """The first, since those after it would start somewhere else."""
+    q = job.machine.pose(scenario.start)
+    for number, move in enumerate(scenario.moves):
+        try:
+            q = plan_leg(job.machine, job.goal, number, q).end
+        except InputError as error:
+            cause = str(error).removeprefix(f"move {number + 1}: ")
+            if move.to and math.hypot(*move.to) > LONGEST:
+                cause += f"; the point {MILLIMETRES}"
+            for name, value in (move.joints or {}).items():
+                if job.machine.joints[job.machine.index(name)].kind == "revolute" and looks_like_degrees(value):
+                    cause += f"; {value:g} {DEGREES}"
+            yield ("moves", number), cause
+            return
+
+
+def check_sizing(path: Path) -> Findings:
+    """The choices that a sizing will have."""
+    settings = load_settings(path)
+    choices = {"ratios": settings.ratio_choices, "leads, m": settings.lead_choices}
+    rows = [(name, len(values), values[0], values[-1]) for name, values in choices.items()]
+    changed = settings.model_dump(exclude={"format", "ratios", "leads", "screws"}, exclude_defaults=True)
+    notes = [f"{key}: {inline(value)}" for key, value in changed.items()]
+    return Findings("sizing file", ("", "choices", "from", "to"), rows, notes)
+
+
+def check_profile(path: Path) -> Findings:
+    """The slave's process data."""
+    profile = read_yaml(path).validate(Profile)
+    rows = [("out", channel.label, channel.type, channel.signal, channel.factor) for channel in profile.outputs]
+    rows += [("in", channel.label, channel.type, channel.signal, channel.factor) for channel in profile.inputs]
+    kind = "drive" if profile.is_drive else "terminal"
+    summary = f"{kind} profile: vendor 0x{profile.vendor_id:08X}, product 0x{profile.product_id:08X}"
+    return Findings(summary, ("", "entry", "type", "signal", "factor"), rows)
+
+
+def check_bus(path: Path, machine: str | None) -> Findings:
+    """The slaves and their profiles; with a machine, also that they serve each of its joints."""
+    document = read_yaml(path)
+    rows = []
+    for index, slave in enumerate(document.validate(BusFile).slaves):
+        with document.blame("slaves", index, "profile"):
+            profile = read_yaml(find_file("drive", slave.profile, path.parent)).validate(Profile)
+        rows.append((index + 1, slave.profile, slave.joint, listed(sorted(profile.commands | profile.readings))))
+    if machine:
+        load_bus(path, Configuration(machine=load_machine(machine).description))
+    note = f"it serves each joint of {machine}" if machine else "give --machine to check that it serves each joint"
+    return Findings(f"bus: {len(rows)} slave(s)", ("position", "profile", "joint", "signals"), rows, [note])
+
+
+def check_model(path: Path) -> Findings:
+    """What a PIK model has learnt, and over what range."""
+    model = load_model(path)
+    rows = [
+        (name, axis.low, axis.high) for name, axis in (("torque, N·m", model.torque), ("speed, rad/s", model.speed))
+    ]
+    notes = [f"not measured, so predicted by M2L alone: {listed(model.unmeasured)}"] if model.unmeasured else []
+    return Findings(f"PIK model for the actuator {model.actuator}", ("trained on", "from", "to"), rows, notes)

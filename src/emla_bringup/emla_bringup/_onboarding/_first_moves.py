@@ -1,0 +1,59 @@
+"""Moves that any machine can make from its home pose, well within its limits."""
+
+import numpy as np
+
+from emla_bringup._onboarding._home import tidy_positions
+from emla_model._errors import InputError
+from emla_model._kinematics import strokes, tool_positions
+from emla_model._machine import Machine
+from emla_model._types import Array
+from emla_trajectory._instructions import Goal, Move
+from emla_trajectory._planning import plan_leg
+
+_DURATION = 4.0  # s
+_PEAK_SPEED, _PEAK_ACCELERATION = 15 / 8, 10 / 3**0.5
+"""Of a quintic that covers 1 in a time of 1."""
+_SHARE = 0.6
+"""Of the limits on speed and acceleration."""
+
+
+def first_moves(machine: Machine) -> list[Move]:
+    """A straight line if the arm can follow one, then every joint at once, and back home."""
+    home, steps = machine.home, _easy_steps(machine)
+    line = _straight_line(machine, steps)
+    away = _joint_move(machine, home + steps / 2 if line else home + steps)
+    return [*([line] if line else []), away, _joint_move(machine, home), Move(wait=0.5)]
+
+
+def _joint_move(machine: Machine, q: Array) -> Move:
+    return Move(
+        joints=dict(zip(machine.joint_names, tidy_positions(machine, q).tolist(), strict=True)), duration=_DURATION
+    )
+
+
+def _easy_steps(machine: Machine) -> Array:
+    """How far each joint goes in one move, towards the side that has more room."""
+    chain, home = machine.chain, machine.home
+    slopes = np.abs(strokes(machine, np.linspace(chain["lower"], chain["upper"], 20))[1]).max(axis=0)
+    speeds = np.minimum(chain["max_velocity"], chain["actuator"]["max_speed"] / slopes)
+    accelerations = chain["max_acceleration"] / slopes
+    in_time = _SHARE * np.minimum(speeds * _DURATION / _PEAK_SPEED, accelerations * _DURATION**2 / _PEAK_ACCELERATION)
+    room = np.where(chain["upper"] - home >= home - chain["lower"], chain["upper"], chain["lower"]) - home
+    return np.asarray(np.sign(room) * np.minimum(in_time, _SHARE * np.abs(room)))
+
+
+def _straight_line(machine: Machine, steps: Array) -> Move | None:
+    """The longest of some lines that the planner accepts, and from whose end the next move is no more than a step."""
+    start = tool_positions(machine, machine.home)
+    for share in (1, 0.5, 0.25, 0.125):
+        end = np.round(tool_positions(machine, machine.home + share * steps), 3 if machine.size > 0.5 else 4) + 0.0
+        move = Move(to=tuple(end.tolist()), duration=_DURATION)
+        try:
+            reached = plan_leg(machine, Goal(moves=(move,)), 0, machine.home).end - machine.home
+        except InputError:
+            continue
+        if np.linalg.norm(end - start) > machine.size / 200 and np.all(
+            np.abs(reached - steps / 4) < 0.75 * np.abs(steps)
+        ):
+            return move
+    return None
