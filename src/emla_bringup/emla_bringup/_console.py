@@ -15,10 +15,12 @@ LOG_INTERVAL = 5.0
 """Seconds between lines of progress where there is no terminal."""
 
 
-def format_cell(value: object) -> str:
-    """Text for a table: floats to four digits, and a dash for None or NaN."""
+def format_cell(value: object, decimals: int | None = None) -> str:
+    """Text for a table: floats to four digits or to `decimals`, and a dash for None or NaN."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "\N{EN DASH}"
+    if isinstance(value, float) and decimals is not None:
+        return f"{value:.{decimals}f}"
     if isinstance(value, float):
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
     return str(value)

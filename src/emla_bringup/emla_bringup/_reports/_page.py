@@ -53,13 +53,14 @@ class Page:
         """Plain text."""
         self._add(f"<p>{escape(text)}</p>")
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], decimals: int | None = None) -> None:
         """A table. Cells are shown as `format_cell` does, and columns of numbers stand to the right."""
         body = list(rows)
         styles = [' class="number"' if number else "" for number in number_columns(len(header), body)]
 
         def line(tag: str, row: Sequence[object]) -> str:
-            cells = (f"<{tag}{style}>{escape(format_cell(c))}</{tag}>" for c, style in zip(row, styles, strict=True))
+            texts = (escape(format_cell(cell, decimals)) for cell in row)
+            cells = (f"<{tag}{style}>{text}</{tag}>" for text, style in zip(texts, styles, strict=True))
             return f"<tr>{''.join(cells)}</tr>"
 
         lines = "".join(line("td", row) for row in body)

@@ -33,13 +33,20 @@ def thin(t: Array, y: Array) -> tuple[Array, Array]:
     return np.insert(t[kept], breaks, t[gaps]), np.insert(np.asarray(y[kept], float), breaks, np.nan)
 
 
-def curve(t: Array, y: Array, name: str, colour: str, *, width: float = 1.5, **style: Any) -> go.Scatter:
+def curve(t: Array, y: Array, name: str, colour: str, width: float = 1.5, dash: str = "solid") -> go.Scatter:
     """A thinned line. Lines of one name are switched on and off together."""
     x, values = (np.nan_to_num(a, nan=np.nan, posinf=np.nan, neginf=np.nan).clip(-1e30, 1e30) for a in thin(t, y))
-    line = {"color": colour, "width": width}
-    return go.Scatter(
-        x=x.astype("f4"), y=values.astype("f4"), name=name, legendgroup=name, mode="lines", line=line, **style
-    )
+    line = {"color": colour, "width": width, "dash": dash}
+    return go.Scatter(x=x.astype("f4"), y=values.astype("f4"), name=name, legendgroup=name, mode="lines", line=line)
+
+
+def band(t: Array, lower: Array, upper: Array, name: str, colour: str) -> go.Scatter:
+    """The area between two series, thinned."""
+    (t_low, low), (t_high, high) = thin(t, lower), thin(t, upper)
+    x, y = np.concatenate([t_high, t_low[::-1]]), np.concatenate([high, low[::-1]])
+    known = np.isfinite(y)
+    area = {"mode": "none", "fill": "toself", "fillcolor": colour, "opacity": 0.16, "hoverinfo": "skip"}
+    return go.Scatter(x=x[known].astype("f4"), y=y[known].astype("f4"), name=name, legendgroup=name, **area)
 
 
 def stretches(values: NDArray[Any]) -> list[tuple[int, int]]:
@@ -75,15 +82,16 @@ class Panels:
         trace.showlegend = all(other.name != trace.name for other in self.figure.data)
         self.figure.add_trace(trace, *self._cell(panel))
 
-    def mark(self, times: Sequence[float]) -> None:
-        """A red line through every panel at each of these times."""
+    def marked(self, marks: Sequence[float]) -> go.Figure:
+        """The figure, with a red line through every panel at each of the times in `marks`."""
         axes = ["" if panel == 0 else str(panel + 1) for panel in range(self._count)]
         line = {"color": ALARM, "width": 1}
         self.figure.layout.shapes = [
             {"type": "line", "xref": f"x{n}", "yref": f"y{n} domain", "x0": t, "x1": t, "y0": 0, "y1": 1, "line": line}
             for n in axes
-            for t in times
+            for t in marks
         ]
+        return self.figure
 
     def _cell(self, panel: int) -> tuple[int, int]:
         row, column = divmod(panel, self._columns)

@@ -57,6 +57,7 @@ dd {{ margin: 0; font-size: 22px; font-weight: 600; }}
 table {{ border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums; }}
 th, td {{ padding: 5px 10px; text-align: left; border-bottom: 1px solid {GRID}; }}
 th {{ position: sticky; top: 0; background: white; color: {MUTED}; font-weight: 600; vertical-align: bottom; }}
+figure:not(:hover) .modebar {{ visibility: hidden; }}
 .number {{ text-align: right; }}
 .scene {{ display: grid; grid-template-columns: minmax(0, 1fr) 210px; gap: 10px 20px; font-size: 13px; }}
 .scene canvas {{ width: 100%; height: 480px; border-radius: 8px; background: #f8fafc; cursor: grab; }}
