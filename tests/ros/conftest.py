@@ -15,7 +15,7 @@ _CHOICES = range(int(_FIRST), int(_FIRST) + 10) if _FIRST else DOMAINS
 
 @pytest.fixture(scope="session")
 def claim_domain():
-    """For a fixture that outlives one test: `with claim_domain() as domain:`."""
+    """A function that gives a context manager with a free domain, for a fixture that outlives one test."""
     return lambda: free_domain(_CHOICES)
 
 

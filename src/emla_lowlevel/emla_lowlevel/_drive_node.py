@@ -18,9 +18,9 @@ from emla_model._frames import COMMAND, CYCLE, STRIDE, Mode
 from emla_model._types import Frame
 from emla_msgs.msg import Command, Configuration
 from emla_node._health import Durations, Health, Level
-from emla_node._loop_node import POLL, LoopNode
+from emla_node._loop_node import OUTER_STATE, POLL, LoopNode
 from emla_node._qos import LATCHED
-from emla_node._settings import LoopParameters
+from emla_node._settings import REPLAY_NAMESPACE, LoopParameters
 from emla_node._wire import HEADER, NANOSECONDS, Slot, cycle_of, simulated_stamp
 
 IDLE_CYCLE = 0.005
@@ -52,6 +52,8 @@ class DriveNode(LoopNode):
         super().__init__(name)
         if self.parameters.clock == "replay":
             raise InputError(f"parameter clock: {name} takes no part in a replay; give lockstep or realtime")
+        if self.get_namespace().rpartition("/")[2] == REPLAY_NAMESPACE:
+            raise InputError(f"the namespace {self.get_namespace()} is for replays, whose commands must reach no drive")
         self._lockstep = self.parameters.clock == "lockstep"
         self._cycle = 0
         self._heard = 0  # the newest command's cycle, or 0 while nothing is waited for
@@ -61,10 +63,10 @@ class DriveNode(LoopNode):
         self._late_before = 0
         self._wake_times = Durations()
         self._command = Slot(COMMAND)
-        simulation = self.configuration.simulation
-        self._command_faults = CommandFaults(simulation, self.machine) if simulation and simulation.faults else None
+        self._command_faults = CommandFaults(self.configuration.simulation, self.machine)
 
         self._send_state = self.sender("drive_state")
+        self._send_outer_state = self.sender("drive_state", OUTER_STATE)
         self._commands = self.listen("command", self._on_command)
         self._joint_states = JointStates(self, self.parameters.joint_state_rate)
         self._ticks = self.create_publisher(Clock, "/clock", 1) if self._lockstep else None
@@ -160,7 +162,7 @@ class DriveNode(LoopNode):
             return  # an answer to the drive side that ran before this one
         self._heard = cycle
         command = self._command.load(message)
-        if self._command_faults is None or self._command_faults.pass_on(command):
+        if self._command_faults.pass_on(command):
             self.supervisor.receive(command)
 
     def _step(self, cycle: int, stamp: tuple[int, int]) -> None:
@@ -174,8 +176,10 @@ class DriveNode(LoopNode):
         self.step_times.add(time.perf_counter() - start)
 
         self._cycle, self._mode = cycle, int(state["mode"])
-        if self._ticks and cycle % STRIDE == 0:
-            self._ticks.publish(HEADER + _STAMP.pack(*stamp))
+        if cycle % STRIDE == 0:
+            self._send_outer_state(state)
+            if self._ticks:
+                self._ticks.publish(HEADER + _STAMP.pack(*stamp))
         self.after_cycle(state)
         self._joint_states.update(state, cycle)
         if self._mode in _HELD:

@@ -23,10 +23,11 @@ class JointStates:
 
     def update(self, state: Frame, cycle: int) -> None:
         """Publish, if it is time."""
-        if cycle - self._cycle < self._interval:
+        cycles = cycle - self._cycle
+        if 0 <= cycles < self._interval:
             return
         position = state["position"][: len(self._position)]
-        velocity = (position - self._position) / ((cycle - self._cycle) * CYCLE) if self._cycle else 0 * position
+        velocity = (position - self._position) / (cycles * CYCLE) if self._cycle and cycles > 0 else 0 * position
         self._position[:], self._cycle = position, cycle
         message = self._message
         message.header.stamp.sec, message.header.stamp.nanosec = int(state["sec"]), int(state["nanosec"])

@@ -24,6 +24,8 @@ from emla_node._wire import cycle_of, serialise
 
 POLL = 0.05
 """Seconds between looks at the things that no message announces: signals and overdue partners."""
+OUTER_STATE = "outer_state"
+"""The topic with every fourth drive state. It spares the slower nodes three wake-ups in four, and no bag needs it."""
 _REPORT_INTERVAL = 1.0
 _PACE = {"reference": (STRIDE, 0), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
 """For each topic that a node waits for: on every how many cycles it comes, and how many cycles later it is used."""
@@ -79,10 +81,12 @@ class LoopNode(Node):
         matcher = Matcher(timed, waited_for, patience, deadline if self.parameters.clock == "realtime" else None)
         for topic, partner in zip(partners, waited_for, strict=True):
             self.listen(topic, partial(matcher.on_partner, partner))
-        if outer:
+        if not outer:
+            self.listen("drive_state", matcher.on_state)
+        elif self.parameters.clock == "replay":
             self.listen("drive_state", lambda state: None if cycle_of(state) % STRIDE else matcher.on_state(state))
         else:
-            self.listen("drive_state", matcher.on_state)
+            self.listen("drive_state", matcher.on_state, OUTER_STATE)
         self._matcher = matcher
 
     def settle(self) -> None:

@@ -13,6 +13,7 @@ from emla_model._errors import InputError, JobError
 from emla_node._loop_node import LoopNode
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_LONGEST_STOP = 20  # seconds from a signal until the kernel ends a node that hangs
 
 
 def run_node(build: Callable[[], LoopNode]) -> None:
@@ -34,6 +35,8 @@ def run_node(build: Callable[[], LoopNode]) -> None:
 
 def _run(node: LoopNode) -> None:
     def stop(*_: object) -> None:
+        if not node.stopping:
+            signal.alarm(_LONGEST_STOP)
         node.stopping = True
 
     for number in _SIGNALS:

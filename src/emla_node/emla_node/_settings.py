@@ -4,13 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from emla_model._configuration import Configuration, parse_configuration
+from emla_model._configuration import Configuration, Feedback, Latency, parse_configuration
 from emla_model._files import read_text
-from emla_model._frames import MAX_LATENCY
 from emla_model._machine import load_machine
 from emla_model._types import Settings
 
 Clock = Literal["lockstep", "realtime", "replay"]
+REPLAY_NAMESPACE = "replay"
+"""A replay runs in a namespace that ends with this, where no drive side will start."""
 
 
 class LoopParameters(Settings):
@@ -20,9 +21,9 @@ class LoopParameters(Settings):
     """A JSON file with the machine and the settings, as a bag stores it. It takes the place of the next five."""
     machine: str = "crane"
     """A machine file, or the name of a bundled machine."""
-    feedback: Literal["sensorless", "measured"] = "sensorless"
+    feedback: Feedback = "sensorless"
     """Where the voltage controller gets force and velocity from."""
-    latency: Annotated[int, Field(ge=1, le=MAX_LATENCY)] = 3
+    latency: Latency = 3
     """Cycles from a drive state until the command computed from it is applied."""
     joint_prefix: str = ""
     """Put before each joint's name."""
@@ -45,7 +46,6 @@ def configuration_of(parameters: LoopParameters) -> Configuration:
     if parameters.configuration:
         return parse_configuration(read_text(parameters.configuration), parameters.configuration)
     return Configuration(
-        format=1,
         machine=load_machine(parameters.machine).description,
         feedback=parameters.feedback,
         latency=parameters.latency,

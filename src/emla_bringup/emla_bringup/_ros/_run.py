@@ -1,0 +1,167 @@
+"""One job on a graph that has been started: connect, enable, follow the goal, and see the machine to rest."""
+
+import signal
+import time
+from collections.abc import Callable
+from typing import Self
+
+from rclpy.node import Node
+
+from emla_bringup._console import Progress, warn
+from emla_bringup._ros._client import Client
+from emla_bringup._ros._node_faults import NodeFaults
+from emla_bringup._ros._processes import Processes
+from emla_bringup._ros._recorder import POLL_INTERVAL, Recorder
+from emla_bringup._scenario import Job
+from emla_lowlevel._supervisor import describe_fault
+from emla_model._errors import InputError, JobError
+from emla_model._frames import CYCLE, TOPICS, Mode
+from emla_model._types import Frame, new_frame
+from emla_msgs.action import Execute
+from emla_msgs.msg import Truth
+from emla_node._wire import cycle_of
+
+START_TIMEOUT = 300.0
+"""Seconds for the nodes to start and to find each other."""
+SILENCE = 20.0
+"""Seconds without a drive state after which a run has failed, and for which a stop is awaited."""
+
+_AT_REST = 1e-5  # m/s
+
+
+class Run:
+    """Carries out a job. `signals` holds those that this process has been sent."""
+
+    def __init__(
+        self,
+        job: Job,
+        node: Node,
+        processes: Processes,
+        recorder: Recorder,
+        faults: NodeFaults,
+        signals: list[signal.Signals],
+    ) -> None:
+        self.processes = processes
+        self.enabled_at = 0
+        self._job, self._recorder, self._faults, self._signals = job, recorder, faults, signals
+        self._drive_side = "ethercat_bridge" if "ethercat_bridge" in processes.names else "plant"
+        self._client = Client(node, self._check_start)
+        self._heard = (0, time.monotonic())
+        if faults.pending:
+            # The recorder's frames are too old to time a fault by, and the truth goes on when the bridge is down.
+            node.create_subscription(Truth, "truth", self._on_truth, 1, raw=True)
+
+    @property
+    def time(self) -> float:
+        """Seconds since the start of the first move."""
+        return (int(self._newest("drive_state")["cycle"]) - self.enabled_at - self._job.machine.start_delay) * CYCLE
+
+    def carry_out(self, progress: Progress, watch: Callable[[Self], None] | None) -> str:
+        """Returns why the job failed, or nothing. Raises if the machine was never enabled."""
+        progress.update(0, "starting the nodes")
+        self._start()
+        self._client.check = lambda: None
+        while (failure := self._verdict()) is None:
+            progress.update(min(max(self.time, 0.0), self._job.duration), self._status())
+            if watch:
+                watch(self)
+            self._client.wait(lambda: False, POLL_INTERVAL)
+        progress.update(self._job.duration if not failure else max(self.time, 0.0), "stopping")
+        self._bring_to_rest()
+        self._recorder.drain(0.5 if failure else SILENCE)
+        return failure or self._fault()
+
+    def _start(self) -> None:
+        client, recorder = self._client, self._recorder
+
+        def is_running() -> bool:
+            return recorder.connected and all(recorder.count(topic) for topic in TOPICS) and client.is_connected()
+
+        if not client.wait(is_running, START_TIMEOUT):
+            silent = ", ".join(topic for topic in TOPICS if not recorder.count(topic)) or "the services"
+            raise JobError(f"the nodes did not find each other in {START_TIMEOUT:.0f} s: nothing came from {silent}")
+        for warning in dict.fromkeys(
+            w for name in self.processes.names for w in self.processes.complaints(name, "WARN")
+        ):
+            warn(warning)
+        for instruction in self._job.instructions:
+            client.send(instruction)
+        client.start(self._job.goal, self._job.configuration.joint_prefix)
+        if client.result:
+            raise JobError(f"the goal was refused: {client.result.reason}")
+        client.enable()
+        if not client.wait(lambda: self._newest("drive_state")["enabled_at"] or self._fault(), SILENCE):
+            raise JobError("the machine was not enabled")
+        self.enabled_at = int(self._newest("drive_state")["enabled_at"])
+
+    def _check_start(self) -> None:
+        self._recorder.check()
+        if self._signals:
+            raise JobError(f"stopped by {self._signals[0].name} before anything moved")
+        for name, status in self.processes.ended().items():
+            raise (InputError if status == 2 else JobError)(self._last_words(name, status))
+
+    def _verdict(self) -> str | None:
+        """None while the job goes on; then why it failed, or nothing."""
+        self._recorder.check()
+        if self._signals:
+            return f"stopped by {self._signals[0].name}"
+        for name, status in self.processes.ended().items():
+            if name not in self._faults.hit:
+                return self._last_words(name, status)
+        if fault := self._fault():
+            return fault
+        if self._drive_side in self._faults.hit:
+            thaws = self._faults.will_thaw(self._drive_side)
+            return None if thaws else f"{self._drive_side} {self._faults.hit[self._drive_side]}"
+        if result := self._client.result:
+            if result.outcome == Execute.Result.SUCCEEDED:
+                return ""
+            self._recorder.drain(0.0)  # the result of a fault can be here before its drive state is
+            return self._fault() or str(result.reason)
+        cycle = int(self._newest("drive_state")["cycle"])
+        if cycle != self._heard[0]:
+            self._heard = (cycle, time.monotonic())
+        return f"{self._drive_side} has fallen silent" if time.monotonic() - self._heard[1] > SILENCE else None
+
+    def _bring_to_rest(self) -> None:
+        def is_down() -> bool:
+            return self._drive_side in self._faults.hit or self._drive_side in self.processes.ended()
+
+        def is_held() -> bool:
+            truth, joints = self._newest("truth"), len(self._job.machine.joints)
+            at_rest = truth["brake_closed"][:joints].all() and abs(truth["velocity"]).max() < _AT_REST
+            return bool(at_rest and (is_down() or self._newest("drive_state")["mode"] in (Mode.DISABLED, Mode.FAULT)))
+
+        if not is_down():
+            self._client.call("disable", SILENCE)
+        witness = "plant" if self._drive_side == "plant" else "emulated_drives"
+        self._client.wait(lambda: is_held() or witness in self.processes.ended(), SILENCE)
+
+    def _on_truth(self, message: bytes) -> None:
+        if self.enabled_at:
+            self._faults.advance(
+                cycle_of(message) - self.enabled_at - self._job.machine.start_delay, self.processes.send
+            )
+
+    def _newest(self, topic: str) -> Frame:
+        frame = self._recorder.newest(topic)
+        return new_frame(TOPICS[topic][1]) if frame is None else frame
+
+    def _fault(self) -> str:
+        state = self._newest("drive_state")
+        return describe_fault(state, self._job.machine.joint_names) if state["fault"] else ""
+
+    def _status(self) -> str:
+        feedback = self._client.feedback
+        if self.time < 0 or feedback is None:
+            return "taking the load"
+        slowed = f", slowed by {feedback.slowed_by}" if feedback.slowed_by else ""
+        return f"t = {self.time:.1f} s, move {feedback.move + 1} of {len(self._job.goal.moves)}{slowed}"
+
+    def _last_words(self, name: str, status: int) -> str:
+        if said := self.processes.complaints(name, "FATAL"):
+            return f"{name}: {said[-1]}"
+        how = f"was ended by {signal.Signals(-status).name}" if status < 0 else f"ended with status {status}"
+        printed = self.processes.output(name).strip().splitlines()[-1:] if status > 0 else []
+        return ": ".join([f"{name} {how}", *printed])
