@@ -15,7 +15,7 @@ PACKAGE_FILES := pyproject.toml packaging/CMakeLists.txt packaging/executable.sh
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test lint wheel test-installs test-py312 lock clean
+.PHONY: setup demo test lint docs wheel test-installs test-py312 lock clean
 .NOTPARALLEL:
 
 setup: .venv/.emla
@@ -27,6 +27,11 @@ demo: setup
 
 test: lint
 	$(BIN)/python $(PYTEST) $(PYTEST_ARGS)
+
+# The reference pages, and the default parameters.
+docs: setup
+	$(BIN)/python docs/generate.py
+	$(BIN)/python docs/generate_ros.py
 
 lint: setup
 	$(BIN)/ruff check .

@@ -1,0 +1,73 @@
+# The defaults of the parameters that the launch files do not set. Written by `make docs`.
+# To change one, copy this file and launch with parameters:=FILE.
+
+/**/controller:
+  ros__parameters:
+    patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
+    lock_memory: true                   # In real time, keep the process from being paged out.
+    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
+    twist_timeout: 0.2                  # Seconds after the last twist at which the tool slows to a stop.
+    drive_timeout: 10.0                 # Seconds without a drive state after which goals are aborted. The brakes do not wait for this.
+    imu_frame: ""                       # The frame_id of the IMU's messages, in full. Empty for the machine's base frame.
+    imu_rpy: [0.0, 0.0, 0.0]            # Roll, pitch and yaw of the IMU in the base frame, rad, as in a URDF.
+    imu_time_constant: 0.5              # Seconds over which the accelerometer is smoothed, for an IMU that reports no orientation.
+    max_tilt: 0.6                       # An IMU reading that puts the base further than this from level is refused, rad.
+
+/**/machine_view:
+  ros__parameters:
+    patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
+    lock_memory: false                  # In real time, keep the process from being paged out.
+    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
+
+/**/voltage_controller:
+  ros__parameters:
+    patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
+    lock_memory: true                   # In real time, keep the process from being paged out.
+    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
+
+/**/ethercat_bridge:
+  ros__parameters:
+    patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
+    lock_memory: true                   # In real time, keep the process from being paged out.
+    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
+    real_time_factor: 1.0               # In lockstep, simulated time passes at most this much faster than real time.
+    joint_state_rate: 50.0              # Messages per second on `joint_states`.
+    slave_timeout: 2.0                  # Seconds to wait at start-up for the first slave to answer.
+
+/**/emulated_drives:
+  ros__parameters:
+    patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
+    lock_memory: true                   # In real time, keep the process from being paged out.
+    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
+
+/**/plant:
+  ros__parameters:
+    patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
+    lock_memory: true                   # In real time, keep the process from being paged out.
+    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
+    real_time_factor: 1.0               # In lockstep, simulated time passes at most this much faster than real time.
+    joint_state_rate: 50.0              # Messages per second on `joint_states`.
+
+/**/pik_estimator:
+  ros__parameters:
+    patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
+    lock_memory: true                   # In real time, keep the process from being paged out.
+    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
+
+/**/trajectory_generator:
+  ros__parameters:
+    patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
+    lock_memory: true                   # In real time, keep the process from being paged out.
+    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
+    twist_timeout: 0.2                  # Seconds after the last twist at which the tool slows to a stop.
+    drive_timeout: 10.0                 # Seconds without a drive state after which goals are aborted. The brakes do not wait for this.
+    imu_frame: ""                       # The frame_id of the IMU's messages, in full. Empty for the machine's base frame.
+    imu_rpy: [0.0, 0.0, 0.0]            # Roll, pitch and yaw of the IMU in the base frame, rad, as in a URDF.
+    imu_time_constant: 0.5              # Seconds over which the accelerometer is smoothed, for an IMU that reports no orientation.
+    max_tilt: 0.6                       # An IMU reading that puts the base further than this from level is refused, rad.
+
+/**/vdc_controller:
+  ros__parameters:
+    patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
+    lock_memory: true                   # In real time, keep the process from being paged out.
+    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.

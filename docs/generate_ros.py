@@ -1,0 +1,165 @@
+"""Write docs/ros-reference.md and config/ros/parameters.yaml from the nodes' declarations. Run by `make docs`."""
+
+import configparser
+import importlib
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from emla_bringup._launch._arguments import ARGUMENTS, as_text
+from emla_model._files import write_text
+from emla_model._frames import TOPICS
+from emla_model._yaml_writer import remarked
+from emla_node._loop_node import LoopNode
+from emla_node._settings import LoopParameters
+
+REPOSITORY = Path(__file__).resolve().parents[1]
+
+ACTIONS = [
+    ("execute", "emla_msgs/action/Execute", "Tool moves, joint moves and waits, one after the other."),
+    (
+        "follow_joint_trajectory",
+        "control_msgs/action/FollowJointTrajectory",
+        "For MoveIt. Offered wherever control_msgs is installed.",
+    ),
+]
+SERVICES = [
+    ("enable", "std_srvs/srv/Trigger", "Take the load, then open the brakes. Refused until the controllers answer."),
+    ("disable", "std_srvs/srv/Trigger", "Stop, close the brakes, then switch the motors off."),
+    ("reset", "std_srvs/srv/Trigger", "Clear a fault. The machine stays disabled."),
+]
+INPUTS = [
+    ("joint_trajectory", "trajectory_msgs/msg/JointTrajectory", "A goal without an answer. An empty one stops."),
+    ("twist", "geometry_msgs/msg/TwistStamped", "The tool's velocity, until `twist_timeout` passes without another."),
+    ("speed_scale", "std_msgs/msg/Float64", "Slows all motion, from 1 down to 0, which pauses it."),
+    ("payload", "std_msgs/msg/Float64", "A known mass at the tool, kg."),
+    ("imu", "sensor_msgs/msg/Imu", "The direction of gravity, for a base that tilts."),
+]
+OUTPUTS = [
+    ("joint_states", "sensor_msgs/msg/JointState", "Positions and velocities, at `joint_state_rate`."),
+    ("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", "Loop timing, drives, estimator and inputs, each second."),
+    ("/clock", "rosgraph_msgs/msg/Clock", "Simulated time, in lockstep only."),
+    ("actuator_markers", "visualization_msgs/msg/MarkerArray", "Each cylinder's barrel and rod, for RViz."),
+    ("robot_description", "std_msgs/msg/String", "The prefixed URDF, from robot_state_publisher."),
+]
+FRAMES = {
+    "drive_state": "What the drives report, with the mode and any fault. Every cycle.",
+    "reference": "Where the joints should be. Every fourth cycle.",
+    "demand": "The force and velocity required of each actuator. Every fourth cycle.",
+    "estimate": "Force and velocity without sensors. Every cycle.",
+    "command": "Voltages and torques. Every cycle.",
+    "truth": "What the simulated machine really does. No controller reads it.",
+}
+LOOP = [
+    *((topic, f"emla_msgs/msg/{message}", FRAMES[topic]) for topic, (message, _) in TOPICS.items()),
+    ("outer_state", "emla_msgs/msg/DriveState", "Every fourth drive state, for the slower nodes. No bag needs it."),
+    ("instructions", "emla_msgs/msg/Instruction", "Each input that was taken, with the cycle at which it acts."),
+    ("configuration", "emla_msgs/msg/Configuration", "The machine, its models and the settings. Latched."),
+]
+SET_BY_LAUNCH = {
+    *("configuration", "machine", "feedback", "latency", "joint_prefix", "frame_prefix"),
+    *("clock", "priority", "interface", "drives"),
+}
+
+
+def node_parameters() -> dict[str, type[LoopParameters]]:
+    """The parameters of each installed program that is a node of the loop."""
+    found = {}
+    for path in sorted(REPOSITORY.glob("src/*/setup.cfg")):
+        setup = configparser.ConfigParser()
+        setup.read(path)
+        for line in setup["options.entry_points"]["console_scripts"].strip().splitlines():
+            name, target = line.split(" = ")
+            module = importlib.import_module(target.partition(":")[0])
+            for kind in vars(module).values():
+                if isinstance(kind, type) and issubclass(kind, LoopNode) and kind.__module__ == module.__name__:
+                    found[name] = kind.Parameters
+    return found
+
+
+def own_schemas(model: type[LoopParameters]) -> dict[str, Any]:
+    """The parameters that a node has besides the common ones, or with another default."""
+    common = schemas(LoopParameters)
+    return {name: schema for name, schema in schemas(model).items() if schema != common.get(name)}
+
+
+def schemas(model: type[BaseModel]) -> dict[str, Any]:
+    """The JSON schema of each field."""
+    return dict(model.model_json_schema()["properties"])
+
+
+def table(header: str, rows: Iterable[Iterable[str]]) -> str:
+    """A Markdown table. `header` has commas between its columns."""
+    columns = header.split(", ")
+    return "\n".join(f"| {' | '.join(row)} |" for row in [columns, ["---"] * len(columns), *rows])
+
+
+def endpoints(rows: Iterable[tuple[str, str, str]]) -> str:
+    """A table of topics, services or actions."""
+    return table("Name, Type, Meaning", ((f"`{name}`", f"`{kind}`", meaning) for name, kind, meaning in rows))
+
+
+def settings(fields: dict[str, Any]) -> str:
+    """A table of parameters or launch arguments."""
+    return table("Name, Default, Range, Meaning", (_row(name, schema) for name, schema in fields.items()))
+
+
+def _row(name: str, schema: dict[str, Any]) -> tuple[str, ...]:
+    default = as_text(schema["default"]) if "default" in schema else None
+    if "enum" in schema:
+        allowed = ", ".join(f"`{choice}`" for choice in schema["enum"])
+    elif "maximum" in schema:
+        allowed = f"{schema['minimum']:g} to {schema['maximum']:g}"
+    else:
+        signs = {"minimum": "≥", "exclusiveMinimum": ">"}
+        allowed = "".join(f"{sign} {schema[key]:g}" for key, sign in signs.items() if key in schema)
+    shown = "required" if default is None else f"`{default}`" if default else "empty"
+    return f"`{name}`", shown, allowed, " ".join(schema["description"].split())
+
+
+def _page_parts() -> Iterator[str]:
+    yield "# ROS reference"
+    yield "<!-- Written by `make docs` from docs/generate_ros.py and the nodes' declarations. -->"
+    yield (
+        "Names without a leading `/` are relative to the machine's namespace. [ros.md](ros.md) explains their use. "
+        "`ros2 interface show TYPE` gives each field with its unit."
+    )
+    sections = {"Actions": ACTIONS, "Services": SERVICES, "Topics in": INPUTS, "Topics out": OUTPUTS}
+    for title, rows in (sections | {"Topics of the loop": LOOP}).items():
+        yield from (f"## {title}", endpoints(rows))
+    yield "## Launch arguments"
+    for name, model in ARGUMENTS.items():
+        yield from (f"### {name}.launch.py", str(model.__doc__), settings(schemas(model)))
+    yield "## Parameters"
+    yield "Parameters are read once, at start-up. A value out of its range ends the node with status 2."
+    yield from ("### Every node", settings(schemas(LoopParameters)))
+    nodes = node_parameters()
+    for model in dict.fromkeys(nodes.values()):
+        if own := own_schemas(model):
+            yield from (f"### {' and '.join(name for name in nodes if nodes[name] is model)}", settings(own))
+
+
+def _parameter_lines() -> Iterator[str]:
+    yield "# The defaults of the parameters that the launch files do not set. Written by `make docs`."
+    yield "# To change one, copy this file and launch with parameters:=FILE."
+    for node, model in node_parameters().items():
+        yield from ("", f"/**/{node}:", "  ros__parameters:")
+        for name, schema in schemas(model).items():
+            if name not in SET_BY_LAUNCH:
+                yield remarked(f"    {name}: {json.dumps(schema['default'])}", schema["description"])
+
+
+def generated_files() -> dict[Path, str]:
+    """The text of each file that this script writes."""
+    return {
+        REPOSITORY / "docs/ros-reference.md": "\n\n".join(_page_parts()) + "\n",
+        REPOSITORY / "config/ros/parameters.yaml": "\n".join(_parameter_lines()) + "\n",
+    }
+
+
+if __name__ == "__main__":
+    for target, text in generated_files().items():
+        write_text(target, text)

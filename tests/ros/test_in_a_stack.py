@@ -1,0 +1,119 @@
+"""The crane beside other software: with a twin, on a tilted base, and driven by the example."""
+
+import math
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import Quaternion
+from machine_user import PATIENCE, joint_goal, simulated_crane
+from rcl_interfaces.srv import ListParameters
+from rclpy.action import get_action_names_and_types
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import Imu
+from visualization_msgs.msg import MarkerArray
+
+from emla_bringup._bags._reader import read_recording
+from emla_bringup._graph import GraphNode
+from emla_bringup._ros._recorder import Recorder
+from emla_model._configuration import Simulation
+from emla_model._kinematics import pin_positions, tool_positions
+from emla_msgs.action import Execute
+
+REPOSITORY = Path(__file__).parents[2]
+
+
+def test_two_cranes_run_at_once_each_on_its_own_goal(tmp_path, domain):
+    with (
+        simulated_crane(tmp_path, domain, "/left", joint_prefix="l_", frame_prefix="l/") as left,
+        simulated_crane(tmp_path, domain, "/right", joint_prefix="r_", frame_prefix="r/") as right,
+    ):
+        left.switch_on()
+        right.switch_on()
+        to_left, to_right = left.submit(joint_goal(l_slew=0.05)), right.submit(joint_goal(r_slew=-0.04))
+        assert left.finish(to_left).result.outcome == right.finish(to_right).result.outcome == Execute.Result.SUCCEEDED
+        assert left.joints["l_slew"] == pytest.approx(0.05, abs=1e-3)
+        assert right.joints["r_slew"] == pytest.approx(-0.04, abs=1e-3)
+        assert "unknown joint" in left.finish(left.submit(joint_goal(r_slew=0.0))).result.reason
+
+
+def test_the_imu_gives_gravity_on_a_tilted_base(tmp_path, domain):
+    roll, pitch = math.radians(8), math.radians(-6)
+    attitude = Rotation.from_euler("xyz", [roll, pitch, 1.0])
+    imu = Imu(orientation=Quaternion(**dict(zip("xyzw", attitude.as_quat(), strict=True))))
+    with simulated_crane(tmp_path, domain, simulation=Simulation(payload=300, tilt=(roll, pitch))) as crane:
+        crane.until(lambda: len(crane.references))
+        crane.publish_until("imu", imu, lambda: crane.reference["gravity"][0] != 0)
+        assert crane.reference["gravity"] == pytest.approx(attitude.inv().apply([0, 0, -9.81]))
+        with Recorder(crane.node, tmp_path / "bag") as recorder:
+            crane.until(lambda: recorder.connected)
+            crane.switch_on()
+            goal = joint_goal(2.0, slew=0.2, lift=crane.joints["lift"] + 0.05)
+            assert crane.finish(crane.submit(goal)).result.outcome == Execute.Result.SUCCEEDED
+    frames = read_recording(tmp_path / "bag").frames
+    references = frames["reference"][frames["reference"]["velocity"].any(axis=1)]
+    truth = frames["truth"][np.searchsorted(frames["truth"]["cycle"], references["cycle"])]
+    errors = tool_positions(crane.machine, truth["position"]) - tool_positions(crane.machine, references["position"])
+    assert np.sqrt((errors**2).sum(axis=1).mean()) < 2e-3
+
+
+@pytest.fixture(scope="module")
+def plain_crane(tmp_path_factory, claim_domain):
+    """Five nodes and the view, with no namespace, as the simulation's launch file starts them."""
+    with (
+        claim_domain() as domain,
+        simulated_crane(tmp_path_factory.mktemp("plain"), domain, single_process=False) as user,
+    ):
+        view = {"configuration": str(user.configuration), "clock": "lockstep"}
+        user.processes.start(GraphNode("emla_bringup", "machine_view", view))
+        user.domain = domain
+        yield user
+
+
+def test_the_example_enables_the_crane_and_moves_it(plain_crane, monkeypatch):
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(plain_crane.domain))
+    subprocess.run([sys.executable, REPOSITORY / "examples/move_crane.py"], check=True, timeout=PATIENCE)
+    plain_crane.until(lambda: plain_crane.joints.get("slew") == pytest.approx(0.2, abs=1e-3))
+    assert not plain_crane.call("disable")
+
+
+def test_the_cylinders_are_drawn_between_their_pins(plain_crane):
+    arrays = []
+    plain_crane.node.create_subscription(MarkerArray, "actuator_markers", arrays.append, 1)
+    plain_crane.until(lambda: arrays and plain_crane.joints)
+    machine = plain_crane.machine
+    pins = pin_positions(machine, list(plain_crane.joints.values()))
+    assert len(arrays[0].markers) == 2 * len(pins) == 4
+    for marker in arrays[0].markers:
+        turn, place = marker.pose.orientation, marker.pose.position
+        half = Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).apply([0, 0, marker.scale.z / 2])
+        own, other = pins[machine.joint_names[marker.id]][:: 1 if marker.ns == "barrel" else -1]
+        towards = (other - own) / np.linalg.norm(other - own)
+        assert marker.header.frame_id == machine.base
+        assert abs(half @ towards) == pytest.approx(marker.scale.z / 2, rel=1e-4)
+        assert [place.x, place.y, place.z] == pytest.approx(own + towards * marker.scale.z / 2, abs=5e-3)
+
+
+def test_the_reference_page_names_all_that_the_nodes_offer(plain_crane):
+    node, page = plain_crane.node, (REPOSITORY / "docs/ros-reference.md").read_text()
+    expected = {"trajectory_generator", "goal_server", "vdc_controller", "pik_estimator", "voltage_controller", "plant"}
+    plain_crane.until(lambda: expected | {"machine_view"} <= set(node.get_node_names()) and plain_crane.joints)
+    offered = {
+        (name.lstrip("/"), kinds[0])
+        for name, kinds in node.get_topic_names_and_types() + node.get_service_names_and_types()
+        if "/_action/" not in name and not kinds[0].startswith(("rcl_interfaces", "type_description_interfaces"))
+    } | {(name.lstrip("/"), kinds[0]) for name, kinds in get_action_names_and_types(node)}
+    assert {"execute", "enable", "drive_state", "twist"} <= {name for name, _ in offered}
+    rows = {tuple(row) for row in re.findall(r"^\| `/?(\w+)` \| `([\w/]+)` \|", page, re.MULTILINE)}
+    assert not offered - rows
+
+    for name in sorted(expected - {"goal_server"}):
+        declared = plain_crane.ask(ListParameters, f"{name}/list_parameters", ListParameters.Request()).result.names
+        assert "clock" in declared
+        assert not {one for one in declared if f"| `{one}` |" not in page} - {
+            "use_sim_time",
+            "start_type_description_service",
+        }

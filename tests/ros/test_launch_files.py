@@ -1,0 +1,208 @@
+"""What the launch files start. The plans are checked everywhere, and run wherever `ros2 launch` is installed."""
+
+import runpy
+import shutil
+import signal
+import subprocess
+import xml.etree.ElementTree as ET
+from contextlib import contextmanager
+from pathlib import Path
+
+import pinocchio
+import pytest
+import yaml
+from machine_user import PATIENCE, User, joint_goal
+from rcl_interfaces.srv import GetParameters
+from rclpy.serialization import serialize_message
+
+from emla_bringup._bags._reader import read_recording
+from emla_bringup._bags._topics import MESSAGE_TYPES
+from emla_bringup._bags._writer import BagWriter, Topic
+from emla_bringup._launch._arguments import ARGUMENTS, read_arguments
+from emla_bringup._launch._description import prefixed_urdf
+from emla_bringup._launch._plan import plan_launch
+from emla_bringup._ros._client import open_node
+from emla_bringup._ros._processes import Processes, executable_path
+from emla_model._configuration import Configuration, parse_configuration
+from emla_model._errors import InputError
+from emla_model._kinematics import link_frames
+from emla_model._machine import build_machine, load_machine
+from emla_msgs import msg
+from emla_msgs.action import Execute
+
+REPOSITORY = Path(__file__).parents[2]
+CONTROLLERS = ["trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller"]
+
+
+def plan(name, folder, outer="", **values):
+    return plan_launch(read_arguments(name, values), folder, outer)
+
+
+def configuration_in(folder):
+    return parse_configuration((folder / "configuration.json").read_text(), "the plan")
+
+
+@pytest.fixture(scope="module")
+def bag(tmp_path_factory):
+    """The least that a bag of the testbed in the namespace /rig can hold."""
+    path = tmp_path_factory.mktemp("bag") / "bag"
+    configuration = Configuration(machine=load_machine("testbed").description).model_dump_json()
+    messages = {"configuration": msg.Configuration(json=configuration), "drive_state": msg.DriveState(cycle=1)}
+    writer = BagWriter(path, [Topic(f"/rig/{topic}", MESSAGE_TYPES[topic], 1, False) for topic in messages])
+    for topic, message in messages.items():
+        writer.write(f"/rig/{topic}", serialize_message(message), 1, 1)
+    writer.close()
+    return path
+
+
+def test_there_is_a_launch_file_for_each_set_of_arguments():
+    assert {path.name for path in REPOSITORY.glob("launch/*.py")} == {f"{name}.launch.py" for name in ARGUMENTS}
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "executables", "clock"),
+    [
+        ("simulation", {}, [*CONTROLLERS, "plant", "machine_view"], "lockstep"),
+        (
+            "simulation",
+            {"single_process": "true", "clock": "realtime"},
+            ["controller", "plant", "machine_view"],
+            "realtime",
+        ),
+        ("testbed", {}, [*CONTROLLERS, "plant", "machine_view"], "lockstep"),
+        ("testbed", {"interface": "none0"}, [*CONTROLLERS, "ethercat_bridge", "machine_view"], "realtime"),
+        (
+            "robot",
+            {"machine": "crane", "interface": "none0", "drives": "cyclic_torque"},
+            [*CONTROLLERS, "ethercat_bridge", "machine_view"],
+            "realtime",
+        ),
+    ],
+)
+def test_a_plan_has_its_nodes_on_one_clock(tmp_path, name, values, executables, clock):
+    planned = plan(name, tmp_path, **values)
+    assert [node.executable for node in planned.own] == executables
+    assert all(executable_path(node) and node.parameters["clock"] == clock for node in planned.own)
+    assert planned.state_publisher.parameters["use_sim_time"] == (clock == "lockstep")
+    assert (configuration_in(tmp_path).simulation is None) == ("interface" in values)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "message"),
+    [
+        ("simulation", {"machine": "crain"}, "no such machine"),
+        ("simulation", {"latency": "0"}, "latency"),
+        ("simulation", {"payload": "300 kg"}, "bare number"),
+        ("simulation", {"namespace": "my crane"}, "letters, digits"),
+        ("simulation", {"parameters": "nowhere.yaml"}, "nowhere.yaml"),
+        ("simulation", {"record": str(REPOSITORY / "config")}, "config"),
+        ("testbed", {"machine": "crane"}, "no load_emulator"),
+        ("robot", {"machine": "crane", "interface": "none0", "drives": "nosuch"}, "nosuch"),
+        ("replay", {"bag": "nowhere"}, "nowhere"),
+    ],
+)
+def test_a_bad_argument_is_refused_before_anything_starts(tmp_path, name, values, message):
+    with pytest.raises(InputError, match=message):
+        plan(name, tmp_path, **values)
+
+
+@pytest.mark.parametrize(("outer", "own", "whole"), [("", "", "/"), ("/site", "a", "/site/a"), ("/site", "/a/", "/a")])
+def test_a_namespace_goes_below_that_of_an_including_file(tmp_path, outer, own, whole):
+    assert plan("simulation", tmp_path, outer, namespace=own).namespace == whole
+
+
+def test_a_replay_has_no_drive_side_and_plays_only_into_its_own_namespace(tmp_path, bag):
+    planned = plan("replay", tmp_path, bag=str(bag), feedback="measured")
+    assert [node.executable for node in planned.own] == [*CONTROLLERS, "machine_view"]
+    assert planned.namespace == "/rig/replay"
+    topics, rules = " ".join(planned.player).split(" --topics ")[1].split(" --remap ")
+    assert topics == "/rig/drive_state /rig/instructions"
+    assert rules == "/rig/drive_state:=/rig/replay/drive_state /rig/instructions:=/rig/replay/instructions"
+    assert (configuration_in(tmp_path).feedback, configuration_in(tmp_path).frame_prefix) == ("measured", "replay_")
+    with pytest.raises(InputError, match="joints"):
+        plan("replay", tmp_path, bag=str(bag), machine="crane")
+
+
+def test_the_prefixed_urdf_is_the_same_machine_under_other_names():
+    machine = load_machine("crane")
+    model = pinocchio.buildModelFromXML(prefixed_urdf(machine, "j_", "f/"))
+    data = model.createData()
+    pinocchio.framesForwardKinematics(model, data, machine.home)
+    assert list(model.names)[1:] == [f"j_{name}" for name in machine.joint_names]
+    assert data.oMf[model.getFrameId("f/tool0")].homogeneous == pytest.approx(link_frames(machine, machine.home)[-1])
+
+
+def test_a_joint_that_nothing_drives_is_fixed_in_the_published_urdf():
+    crane = load_machine("crane").description
+    joints = {name: crane.joints[name] for name in ("slew", "lift")}
+    boom = ET.fromstring(crane.urdf).find("joint[@name='lift']/child").get("link")
+    machine = build_machine(crane.model_copy(update={"joints": joints, "tool": boom, "home": {}}))
+    assert pinocchio.buildModelFromXML(prefixed_urdf(machine, "", "")).nq == 2
+
+
+def test_the_rviz_layout_shows_the_machine_and_its_cylinders():
+    displays = yaml.safe_load((REPOSITORY / "config/ros/emla.rviz").read_text())["Visualization Manager"]["Displays"]
+    topics = {display[key]["Value"] for display in displays for key in display if key.endswith("Topic")}
+    assert topics == {"robot_description", "actuator_markers"}
+
+
+def test_the_reference_page_and_the_default_parameters_are_up_to_date():
+    for path, text in runpy.run_path(str(REPOSITORY / "docs/generate_ros.py"))["generated_files"]().items():
+        assert path.read_text() == text, "run `make docs`"
+
+
+@contextmanager
+def launched(folder, monkeypatch, file, *arguments):
+    """Run `ros2 launch`, and check at the end that Ctrl-C leaves every process finished cleanly."""
+    pytest.importorskip("launch_ros")
+    pytest.importorskip("ros2launch")
+    monkeypatch.setenv("ROS_LOG_DIR", str(folder))
+    with Processes() as processes:
+        processes.start_command("launch", [shutil.which("ros2"), "launch", "--noninteractive", str(file), *arguments])
+
+        def check():
+            assert not processes.ended() and "has died" not in processes.output("launch"), processes.output("launch")
+
+        try:
+            yield check
+        finally:
+            processes.send("launch", signal.SIGINT)
+            with open_node("waiter", "") as node:
+                User(node).until(processes.ended)
+        output = processes.output("launch")
+        assert output.count("process started") == output.count("finished cleanly"), output
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_ros2_launch_describes_every_argument(name):
+    pytest.importorskip("ros2launch")
+    command = ["ros2", "launch", REPOSITORY / f"launch/{name}.launch.py", "--show-args"]
+    shown = subprocess.run(command, capture_output=True, text=True, check=True, timeout=PATIENCE).stdout
+    assert all(field.description in shown for field in ARGUMENTS[name].model_fields.values())
+
+
+def test_the_simulation_can_be_included_and_records_a_move(tmp_path, monkeypatch):
+    stack = tmp_path / "stack.launch.yaml"
+    values = {"namespace": "arm", "joint_prefix": "1_", "single_process": "True", "record": str(tmp_path / "bag")}
+    arguments = [{"name": name, "value": value} for name, value in values.items()]
+    include = {"include": {"file": str(REPOSITORY / "launch/simulation.launch.py"), "arg": arguments}}
+    stack.write_text(yaml.safe_dump({"launch": [{"group": [{"push_ros_namespace": {"namespace": "site"}}, include]}]}))
+    with launched(tmp_path, monkeypatch, stack) as check, open_node("user", "/site/arm") as node:
+        crane = User(node, check)
+        crane.switch_on()
+        assert crane.finish(crane.submit(joint_goal(**{"1_slew": 0.05}))).result.outcome == Execute.Result.SUCCEEDED
+    assert read_recording(tmp_path / "bag").frames["truth"]["position"][-1, 0] == pytest.approx(0.05, abs=1e-3)
+
+
+def test_the_testbed_moves_with_the_parameters_of_a_file(tmp_path, monkeypatch):
+    parameters = tmp_path / "parameters.yaml"
+    parameters.write_text("/**/trajectory_generator: {ros__parameters: {imu_frame: chassis}}")
+    file = REPOSITORY / "launch/testbed.launch.py"
+    with launched(tmp_path, monkeypatch, file, f"parameters:={parameters}") as check, open_node("user", "") as node:
+        rig = User(node, check)
+        rig.switch_on()
+        assert rig.finish(rig.submit(joint_goal(lift=rig.joints["lift"] + 0.01))).result.outcome == 0
+        answer = rig.ask(
+            GetParameters, "trajectory_generator/get_parameters", GetParameters.Request(names=["imu_frame"])
+        )
+        assert answer.values[0].string_value == "chassis"
