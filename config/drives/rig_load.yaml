@@ -3,7 +3,10 @@
 format: 1
 vendor_id: 0x00000000
 product_id: 0x454D0002
+pdo_mapping: fixed
 rpdo:
   - index: 0x1600
     channels:
       - {index: 0x7000, sub_index: 1, type: float32, command_interface: load}
+sm:
+  - {index: 0, type: output, pdo: rpdo, watchdog: enable}

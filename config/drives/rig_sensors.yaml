@@ -3,8 +3,11 @@
 format: 1
 vendor_id: 0x00000000
 product_id: 0x454D0001
+pdo_mapping: fixed
 tpdo:
   - index: 0x1A00
     channels:
       - {index: 0x6000, sub_index: 1, type: float32, state_interface: force}
       - {index: 0x6000, sub_index: 2, type: float32, state_interface: velocity}
+sm:
+  - {index: 0, type: input, pdo: tpdo}

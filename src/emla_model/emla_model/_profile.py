@@ -245,8 +245,9 @@ class Profile(Settings):
 
     @property
     def assignments(self) -> list[tuple[SyncManager, tuple[RxPdo, ...] | tuple[TxPdo, ...]]]:
-        """Each sync manager of process data, with its PDOs."""
-        return [(each, self.rpdo if each.pdo == "rpdo" else self.tpdo) for each in self.sm if each.pdo]
+        """Each sync manager that carries process data, with its PDOs."""
+        pdos = {"rpdo": self.rpdo, "tpdo": self.tpdo}
+        return [(each, pdos[each.pdo]) for each in self.sm if each.pdo and pdos[each.pdo]]
 
     def sync_manager(self, pdo: str) -> SyncManager:
         """The one that carries "rpdo" or "tpdo"."""

@@ -38,7 +38,7 @@ def reported_error(status: int, code: int) -> int:
     """0x603F counts only during a fault: many drives keep the last error, or a warning, there."""
     if not status & DriveStatus.FAULT:
         return 0
-    return code if code else GENERIC_ERROR
+    return code or GENERIC_ERROR
 
 
 @kernel

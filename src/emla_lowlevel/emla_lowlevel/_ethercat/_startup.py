@@ -112,7 +112,7 @@ def _set_watchdog(station: Station, slave: Slave) -> None:
     manager = station.profile.sync_manager("rpdo")
     if manager.watchdog == "enable":
         slave._fpwr(_WATCHDOG_DIVIDER, struct.pack("<H", _DIVIDER_FOR_TICK), ACYCLIC_TIMEOUT)
-        slave._fpwr(_WATCHDOG_TIME, struct.pack("<H", round(WATCHDOG / _WATCHDOG_TICK)), ACYCLIC_TIMEOUT)
+        slave._fpwr(_WATCHDOG_TIME, struct.pack("<H", round(WATCHDOG * CYCLE / _WATCHDOG_TICK)), ACYCLIC_TIMEOUT)
     address = _SYNC_MANAGERS + 8 * manager.index
     settings = bytearray(slave._fprd(address, 8, ACYCLIC_TIMEOUT))
     if not settings[4] & 0x04:

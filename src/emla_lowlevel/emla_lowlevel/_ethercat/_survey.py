@@ -143,6 +143,8 @@ def _differences_of(station: Station, actual: Found) -> Iterator[str]:
         yield f"{station} has serial {actual.serial}, not {station.entry.serial}: check the order of the cables"
     elif actual.answer.state != pysoem.PREOP_STATE:
         yield f"{station} {actual.answer}, and does not go to PREOP: switch it off and on"
+    elif not actual.has_dictionary and (profile.sdo or (profile.pdo_mapping != "fixed" and any(profile.sizes))):
+        yield f"{station} takes no SDOs: in {station.source}, leave out sdo and set pdo_mapping: fixed"
     elif actual.has_dictionary and profile.pdo_mapping != "write":
         try:
             yield from _mapping_differences(station, actual.slave)

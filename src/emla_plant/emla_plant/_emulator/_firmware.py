@@ -5,6 +5,7 @@ import numpy as np
 from emla_model._jit import kernel
 from emla_model._types import Frame, Record, Records, record_layout
 from emla_plant._emulator._devices import POSITION_UNIT, SPEED_UNIT
+from emla_plant._plant import Flags
 
 WIRING = record_layout(
     "motor_sign position_gain position_zero force_gain force_zero velocity_gain velocity_zero",
@@ -51,14 +52,14 @@ def _next_state(drive: Record) -> int:
 
 
 @kernel
-def obey(values: Records, wiring: Records, output_frame: Frame) -> None:
-    """Turn the slaves' output objects into what the plant takes."""
+def obey(values: Records, wiring: Records, heard: Flags, output_frame: Frame) -> None:
+    """Turn the slaves' output objects into what the plant takes. `heard` marks the joints whose drives got new ones."""
     output = output_frame[()]
     for index, wire in enumerate(wiring):
         slave, j = values[index], wire.joint
         if wire.is_load:
             output.load = slave.load
-        if not wire.is_drive:
+        if not (wire.is_drive and heard[j]):
             continue
         slave.statusword = _next_state(slave)
         output.power[j] = slave.statusword in (_ENABLED, _QUICK_STOP, _FAULT_REACTION)
@@ -80,14 +81,12 @@ def report(state_frame: Frame, wiring: Records, values: Records) -> None:
         slave.position = slave.encoder_position = _counts(position / POSITION_UNIT, 2**31 - 1)
         slave.force = (state.force[j] - wire.force_zero) / wire.force_gain
         slave.velocity = (state.velocity[j] - wire.velocity_zero) / wire.velocity_gain
-        if not wire.is_drive:
+        if not (wire.is_drive and state.fresh[j]):
             continue
         slave.error_code = state.error_code[j]
         if slave.error_code:
             slave.statusword = _FAULT_REACTION if state.powered[j] else _FAULT
-        elif slave.statusword in (_FAULT, _FAULT_REACTION):
-            slave.statusword = _DISABLED
-        elif slave.statusword in (_ENABLED, _QUICK_STOP) and not state.powered[j]:
+        elif slave.statusword & _FAULT or (slave.statusword in (_ENABLED, _QUICK_STOP) and not state.powered[j]):
             slave.statusword = _DISABLED
         slave.speed = _counts(sign * state.motor_speed[j] / SPEED_UNIT, 2**31 - 1)
         slave.torque = _counts(sign * 1e6 * state.motor_torque[j] / slave.rated_torque, 2**15 - 1)

@@ -45,7 +45,7 @@ class Segment:
         self._heard = np.zeros(MAX_JOINTS, np.uint8)
         self.plant = Plant(machine, simulation)
         self.plant.warm_up()
-        obey(self._values, self._wiring, self._output)
+        obey(self._values, self._wiring, self._heard, self._output)
         self._sense()
 
     def _connect(self, station: Station, device: Device, machine: Machine) -> None:
@@ -85,7 +85,7 @@ class Segment:
         for slave in self._slaves:
             slave.tick()
         self.plant.torque_mode = bool(self._first_drive["mode"] == TORQUE_MODE)
-        obey(self._values, self._wiring, self._output)
+        obey(self._values, self._wiring, self._heard, self._output)
         self.plant.advance(self._output, self._heard)
         self._sense()
 

@@ -1,0 +1,142 @@
+"""A test that takes the fixture `wire` runs in a child process, in a network namespace with nothing but a veth pair."""
+
+import ctypes
+import mmap
+import multiprocessing
+import os
+import signal
+import traceback
+from contextlib import ExitStack, closing
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from emla_bringup._network import MASTER_END, SLAVE_END, lay_cable
+from emla_lowlevel._ethercat._drives import EthercatDrives
+from emla_model._bus import load_bus
+from emla_model._configuration import Configuration, Simulation
+from emla_model._frames import DRIVE_OUTPUT, DRIVE_STATE, TRUTH
+from emla_model._machine import load_machine
+from emla_model._paths import find_file
+from emla_model._types import new_frame
+from emla_model._yaml import read_yaml
+from emla_plant._emulator._emulator import Emulator, in_background
+from emla_plant._emulator._segment import Segment
+
+NEW_USER, NEW_NETWORK = 0x10000000, 0x40000000
+TIME_LIMIT = 300
+PATIENCE = 30.0
+
+machine_named = cache(load_machine)
+
+
+class Wire:
+    """Emulated slaves on one end of the cable, and a master on the other."""
+
+    def __init__(self):
+        self.stack = ExitStack()
+        self.output, self.state = new_frame(DRIVE_OUTPUT), new_frame(DRIVE_STATE)
+        self.truth = np.ndarray((), TRUTH, mmap.mmap(-1, TRUTH.itemsize))
+        """The plant's, as of the latest cycle."""
+
+    def emulate(self, drives="dq_voltage", machine="crane", patience=PATIENCE, **simulation):
+        self.machine, self.patience, self.simulation = machine_named(machine), patience, Simulation(**simulation)
+        segment = Segment(self.bus(drives), self.machine, self.simulation)
+
+        def share(cycle):
+            segment.plant.truth["cycle"] = cycle
+            self.truth[()] = segment.plant.truth
+
+        self.emulator = self.stack.enter_context(in_background(Emulator(SLAVE_END, segment, patience, share)))
+
+    def bus(self, drives):
+        return load_bus(drives, Configuration(machine=self.machine.description, simulation=self.simulation))
+
+    def open(self, drives="dq_voltage"):
+        opened = EthercatDrives(MASTER_END, self.bus(drives), self.machine, patience=self.patience and PATIENCE)
+        self.drives = self.stack.enter_context(closing(opened))
+
+    def start(self, drives="dq_voltage", **options):
+        self.emulate(drives, **options)
+        self.open(drives)
+        assert self.drives.recover() == ""
+
+    def cycle(self, count=1, **output):
+        for name, value in output.items():
+            self.output[name] = value
+        for _ in range(count):
+            self.state["cycle"] += 1
+            self.drives.exchange(self.output, self.state)
+        return {
+            name: self.state[name][: len(self.machine.joints)] for name in DRIVE_STATE.names if DRIVE_STATE[name].shape
+        }
+
+
+@pytest.fixture
+def wire():
+    return Wire()
+
+
+@pytest.fixture
+def edited_profile(tmp_path):
+    """`edited_profile("dq_voltage", change)` is the path of a copy, whose data `change` has altered."""
+
+    def edit(name, change):
+        data = read_yaml(find_file("drive", name)).data
+        change(data)
+        path = tmp_path / "edited.yaml"
+        path.write_text(yaml.safe_dump(data))
+        return path
+
+    return edit
+
+
+def _unshare():
+    user, group, libc = os.getuid(), os.getgid(), ctypes.CDLL(None, use_errno=True)
+    if libc.unshare(NEW_USER | NEW_NETWORK) == 0:
+        for name, text in {"setgroups": "deny", "uid_map": f"0 {user} 1", "gid_map": f"0 {group} 1"}.items():
+            Path("/proc/self", name).write_text(text)
+    elif libc.unshare(NEW_NETWORK) != 0:
+        raise OSError(ctypes.get_errno(), "these tests need a network namespace; see docs/ethercat.md")
+
+
+def _run_in_own_network(function, arguments, report):
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(TIME_LIMIT)
+    try:
+        _unshare()
+        lay_cable()
+        with arguments["wire"].stack:
+            function(**arguments)
+    except BaseException:  # noqa: BLE001 - pytest's own failures are not Exceptions
+        report.send(traceback.format_exc())
+    else:
+        report.send("")
+
+
+@cache
+def _load_kernels():
+    """Once here, rather than in each child."""
+    machine = machine_named("crane")
+    Segment(load_bus("dq_voltage", Configuration(machine=machine.description)), machine, Simulation())
+
+
+def pytest_pyfunc_call(pyfuncitem):
+    if "wire" not in pyfuncitem.funcargs:
+        return None
+    _load_kernels()
+    arguments = {name: pyfuncitem.funcargs[name] for name in pyfuncitem._fixtureinfo.argnames}
+    result, report = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(
+        target=_run_in_own_network, args=(pyfuncitem.obj, arguments, report)
+    )
+    child.start()
+    report.close()
+    failure = result.recv()
+    child.join()
+    if failure:
+        pytest.fail(failure, pytrace=False)
+    return True

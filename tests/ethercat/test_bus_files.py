@@ -1,0 +1,120 @@
+"""Profiles and bus files, as users write them."""
+
+import pytest
+
+from emla_model._bus import load_bus
+from emla_model._configuration import Configuration, Simulation
+from emla_model._errors import InputError
+from emla_model._machine import load_machine
+
+
+@pytest.fixture(scope="module")
+def testbed():
+    return Configuration(machine=load_machine("testbed").description)
+
+
+def outputs(data):
+    return data["rpdo"][0]["channels"]
+
+
+def inputs(data):
+    return data["tpdo"][0]["channels"]
+
+
+def test_a_profile_stands_for_one_drive_on_each_joint():
+    machine = load_machine("crane")
+    bus = load_bus("cyclic_torque", Configuration(machine=machine.description))
+    assert tuple(station.entry.joint for station in bus.stations) == machine.joint_names
+    assert bus.torque_mode and not bus.has_sensors
+
+
+def test_a_simulated_rig_gets_its_terminals(testbed):
+    bus = load_bus("dq_voltage", testbed.model_copy(update={"simulation": Simulation(sensors=True)}))
+    assert [station.source.stem for station in bus.stations] == ["dq_voltage", "rig_sensors", "rig_load"]
+    assert bus.has_sensors and not bus.torque_mode
+
+
+def test_an_encoder_of_its_own_wins_over_the_drives(testbed):
+    drive, encoder, *_ = load_bus("testbed_rig", testbed).stations
+    assert "position" in drive.profile.readings
+    assert "position" not in drive.readings
+    assert encoder.readings == {"position"}
+
+
+def test_measured_feedback_needs_sensors_on_the_bus(testbed):
+    with pytest.raises(InputError, match="measured feedback needs force and velocity"):
+        load_bus("dq_voltage", testbed.model_copy(update={"feedback": "measured"}))
+
+
+def test_an_unknown_name_gets_the_bundled_ones(testbed):
+    with pytest.raises(InputError, match="cyclic_torque.*testbed_rig"):
+        load_bus("dq_volts", testbed)
+
+
+def test_the_spellings_of_ethercat_driver_ros2_are_read(testbed, edited_profile):
+    def change(data):
+        outputs(data)[1] |= {"command_interface": "effort", "default": float("nan"), "sub_index": 0}
+        inputs(data)[4]["state_interface"] = "effort"
+        data["auto_fault_reset"] = False
+        data["sm"] = [
+            {"index": 0, "type": "output", "pdo": None, "watchdog": "disable"},
+            {"index": 1, "type": "input", "pdo": None, "watchdog": "disable"},
+            {"index": 2, "type": "output", "pdo": "rpdo", "watchdog": "enable"},
+            {"index": 3, "type": "input", "pdo": "tpdo", "watchdog": "disable"},
+        ]
+
+    bus = load_bus(edited_profile("cyclic_torque", change), testbed)
+    assert bus.torque_mode and "motor_torque" in bus.readings(0)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda data: outputs(data).pop(3), "release_brake"),
+        (lambda data: outputs(data).pop(1), "either v_d and v_q, or torque"),
+        (lambda data: outputs(data).pop(0), "a drive maps the controlword"),
+        (lambda data: outputs(data).append(outputs(data)[1]), "maps v_d twice"),
+        (lambda data: outputs(data).append({"index": 0, "type": "bit3"}), "whole bytes"),
+        (lambda data: outputs(data)[1].update(type="float"), "unknown type 'float'"),
+        (lambda data: outputs(data)[1].update(factor=0), "factor must not be 0"),
+        (lambda data: inputs(data).pop(0), "must also give statusword"),
+        (lambda data: inputs(data).pop(2), "no drive with a joint encoder"),
+        (lambda data: data["sdo"][0].update(value=-1), "-1 does not fit uint16"),
+        (lambda data: data.update(auto_fault_reset=True), "auto_fault_reset"),
+        (lambda data: data.update(sm=[{"index": 3, "type": "input", "pdo": "tpdo"}]), "must have pdo: rpdo"),
+        (
+            lambda data: data.update(
+                sm=[{"index": 2, "type": "output", "pdo": "rpdo"}, {"index": 3, "type": "input", "pdo": "tpdo"}]
+            ),
+            "nothing stops it when the bridge dies",
+        ),
+    ],
+)
+def test_a_profile_that_could_not_hold_a_load_is_refused(testbed, edited_profile, change, cause):
+    with pytest.raises(InputError, match=f"edited.yaml.*{cause}"):
+        load_bus(edited_profile("dq_voltage", change), testbed)
+
+
+DRIVE = "{profile: dq_voltage, joint: lift}"
+ENCODER = "{profile: joint_encoder, joint: lift}"
+
+
+@pytest.mark.parametrize(
+    ("slaves", "cause"),
+    [
+        (["{profile: dq_voltage, joint: lfit}"], "line 3.*did you mean 'lift'"),
+        (["{profile: mine.yaml, joint: lift}"], "line 3.*mine.yaml: no such drive file"),
+        (["{profile: dq_voltage}"], "line 3.*name it with the key 'joint'"),
+        ([ENCODER], "lift needs one drive, and has 0"),
+        ([DRIVE, DRIVE], "lift needs one drive, and has 2"),
+        ([DRIVE, ENCODER, ENCODER], "slave 2 .* and slave 3 .* both give position"),
+        (["{profile: dq_voltage, joint: lift, encoder: {offset: 1}}", ENCODER], "line 3.*not taken from this slave"),
+        ([DRIVE, "{profile: joint_encoder, joint: lift, motor_sign: -1}"], "line 4.*is no drive"),
+        (["{profile: dq_voltage, joint: lift, motor_sign: 0}"], "line 3.*motor_sign"),
+    ],
+)
+def test_a_bus_that_does_not_fit_its_machine_is_refused(testbed, tmp_path, slaves, cause):
+    path = tmp_path / "bus.yaml"
+    path.write_text("format: 1\nslaves:\n" + "".join(f"  - {slave}\n" for slave in slaves))
+    with pytest.raises(InputError, match=f"bus.yaml.*{cause}"):
+        load_bus(path, testbed)

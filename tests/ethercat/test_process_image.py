@@ -1,0 +1,130 @@
+"""Bytes on the wire, against `struct`; the CiA 402 steps; and following the distributed clock."""
+
+import math
+import struct
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from emla_lowlevel._ethercat._cia402 import DriveStatus, drive_status, next_controlword, reported_error
+from emla_lowlevel._ethercat._drives import FRAME_PHASE, clock_shift
+from emla_lowlevel._ethercat._image import ProcessImage
+from emla_model._bus import SlaveEntry, Station
+from emla_model._paths import find_file
+from emla_model._profile import Profile
+from emla_model._yaml import read_yaml
+
+ANSWERED = np.ones(2, np.uint8)
+
+
+def station(profile, position=1, centre=math.nan, **entry):
+    if isinstance(profile, str):
+        profile = read_yaml(find_file("drive", profile)).validate(Profile)
+    return Station(position, SlaveEntry(profile="", **entry), profile, Path(), position - 1, profile.readings, centre)
+
+
+def terminal(key, *channels):
+    return Profile.model_validate({"vendor_id": 0, "product_id": 0, key: [{"index": 0x1600, "channels": channels}]})
+
+
+def test_each_drive_gets_its_own_bytes():
+    image = ProcessImage([station("dq_voltage"), station("dq_voltage", 2, motor_sign=-1)], [{}, {}])
+    given = {"controlword": [15, 6], "v_d_demand": [1.5, -2], "v_q_demand": [-30, 40.25], "release_brake": [1, 0]}
+    for name, values in (given | {"cycle": [2**32 - 1, 7]}).items():
+        image.signals[name][:2] = values
+    assert image.encode() == [
+        struct.pack("<HffII", 15, 1.5, -30, 0, 2**32 - 1),
+        struct.pack("<HffII", 6, -2, -40.25, 1, 7),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("torque", "sent"), [(18.5, 500), (-37, -1000), (1e9, 32767), (-math.inf, -32768), (math.nan, 0)]
+)
+def test_torque_goes_in_thousandths_of_the_rating_and_saturates(torque, sent):
+    image = ProcessImage([station("cyclic_torque")], [{"rated_torque": 37.0}])
+    image.signals["torque_demand"][0] = torque
+    assert struct.unpack("<HhII", image.encode()[0])[1] == sent
+
+
+def test_inputs_come_in_si_units_as_mounted():
+    mounted = station("cyclic_torque", motor_sign=-1, encoder={"sign": -1, "scale": 2, "offset": 0.5})
+    image = ProcessImage([mounted], [{"rated_torque": 37.0}])
+    image.decode(struct.pack("<HHiihI", 0x1237, 0xFF01, -1_000_000, 250_000, -500, 560_000), ANSWERED)
+    names = "statusword", "error_code", "position", "motor_speed", "motor_torque", "bus_voltage"
+    assert [image.signals[name][0] for name in names] == pytest.approx([0x1237, 0xFF01, 0.7, -250, 18.5, 560])
+
+
+def test_a_slave_that_did_not_answer_keeps_its_signals():
+    image = ProcessImage([station("joint_encoder"), station("joint_encoder", 2)], [{}, {}])
+    image.decode(struct.pack("<ii", 10**7, 10**7), ANSWERED)
+    image.decode(struct.pack("<ii", 0, 2 * 10**7), np.array([0, 1], np.uint8))
+    assert image.signals["position"][:2] == pytest.approx([1, 2])
+
+
+def test_a_single_turn_encoder_does_not_jump_where_it_wraps():
+    image = ProcessImage([station("joint_encoder", centre=0.2)], [{}])
+    for reading, angle in ((0.01, 0.01), (2 * math.pi - 0.01, -0.01), (3.3, 3.3)):
+        image.decode(struct.pack("<i", round(reading * 1e7)), ANSWERED)
+        assert image.signals["position"][0] == pytest.approx(angle, abs=1e-6)
+
+
+def test_channels_need_not_start_on_a_byte():
+    before, after = {"index": 0, "type": "bit3"}, {"index": 0, "type": "bit5"}
+    load = {"index": 0x7000, "type": "int16", "command_interface": "load"}
+    image = ProcessImage([station(terminal("rpdo", before | {"default": 5}, load, after | {"default": 17}))], [{}])
+    image.signals["load"][0] = -1234
+    word = (5 | (-1234 & 0xFFFF) << 3 | 17 << 19).to_bytes(3, "little")
+    assert image.encode() == [word]
+    force = {"index": 0x6000, "type": "int16", "state_interface": "force"}
+    image = ProcessImage([station(terminal("tpdo", before, force, after))], [{}])
+    image.decode(word, ANSWERED)
+    assert image.signals["force"][0] == -1234
+
+
+@pytest.mark.parametrize(
+    ("statusword", "status"),
+    [
+        (0x0250, DriveStatus.SWITCH_ON_DISABLED),
+        (0x0270, DriveStatus.SWITCH_ON_DISABLED),
+        (0x0231, DriveStatus.READY_TO_SWITCH_ON),
+        (0x0233, DriveStatus.SWITCHED_ON),
+        (0x16B7, DriveStatus.OPERATION_ENABLED),
+        (0x0217, DriveStatus.QUICK_STOP_ACTIVE),
+        (0x023F, DriveStatus.FAULT_REACTION_ACTIVE),
+        (0x0238, DriveStatus.FAULT),
+    ],
+)
+def test_the_state_is_read_whatever_the_other_bits_are(statusword, status):
+    assert drive_status(statusword) == status
+
+
+def test_an_old_error_code_is_no_fault_and_a_fault_always_has_a_code():
+    assert reported_error(int(DriveStatus.OPERATION_ENABLED), 0x2310) == 0
+    assert reported_error(int(DriveStatus.FAULT), 0x2310) == 0x2310
+    assert reported_error(int(DriveStatus.FAULT), 0) == 0x1000
+
+
+def test_a_fault_is_reset_only_when_asked_and_by_an_edge():
+    fault = int(DriveStatus.FAULT)
+    assert next_controlword(fault, 0x0F, True, False, False) == 0
+    assert [next_controlword(fault, last, False, False, True) for last in (0, 0x80)] == [0x80, 0]
+
+
+def test_no_drive_is_switched_on_during_a_stop():
+    for status in (DriveStatus.SWITCH_ON_DISABLED, DriveStatus.READY_TO_SWITCH_ON, DriveStatus.SWITCHED_ON):
+        assert next_controlword(int(status), 0x02, True, True, False) == 0
+
+
+@pytest.mark.parametrize("drift", [-200e-6, 200e-6])
+@pytest.mark.parametrize("start", [0.0, 0.79e-3, 0.81e-3])
+def test_frames_lock_onto_a_drifting_bus_clock(drift, start):
+    jitter = np.random.default_rng(0).exponential(30e-6, 20_000)
+    due, phases = start, []
+    for late in jitter:
+        bus_time = (due + late) * (1 + drift)
+        due += 1e-3 + clock_shift(round(1e9 * bus_time))
+        phases.append(bus_time / 1e-3 % 1)
+    assert np.mean(phases[300:]) == pytest.approx(FRAME_PHASE, abs=0.01)
+    assert min(phases[300:]) > 0.2 and max(phases[300:]) < 0.8
