@@ -22,6 +22,8 @@ from emla_model._wording import listed, quoted
 
 def record_until_stopped(path: Path, namespace: str, duration: float | None) -> None:
     """Record until SIGINT, SIGTERM or SIGHUP, or for `duration` seconds. A bag without drive states is removed."""
+    if duration is not None and not duration > 0:
+        raise InputError(f"--duration must be above zero, not {duration:g}")
     namespace = full_name(namespace, "")
     try:
         validate_namespace(namespace)

@@ -1,0 +1,1 @@
+"""Feed a recording through the controllers again, and compare the commands."""
