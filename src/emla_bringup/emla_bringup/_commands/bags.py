@@ -71,7 +71,7 @@ def replay(
     recorded = read_recording(bag, namespace, run, needs=())
     configuration = change_configuration(recorded.configuration, machine, feedback and feedback.value, settings or ())
     make_folder(out)
-    with Progress("Replaying", len(recorded.frames["drive_state"])) as progress:
+    with Progress("Replaying", 1) as progress:
         replayed = recompute(recorded, configuration, progress.update)
     comparison = Comparison(recorded, replayed)
     summary = comparison.summary()

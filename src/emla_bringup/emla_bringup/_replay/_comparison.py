@@ -73,21 +73,18 @@ class Comparison:
             "t": round(float(self.times[row]), 3),
             "cycle": int(self.cycles[row]),
             "joint": self.names[np.argmax(self.distances[row])],
-            "cause": self._cause(row),
+            "node": self._origin(row),
         }
 
-    def _cause(self, row: int) -> str:
-        """The first block of the chain whose share in this command differs."""
-        before, after = self.before[row], self.after[row]
+    def _origin(self, row: int) -> str:
+        """The first node of the chain whose share in this command differs."""
         for block, (topic, fields) in _BLOCKS.items():
-            used = before[f"{topic}_cycle"]
-            if used != after[f"{topic}_cycle"]:
-                return f"{block} was late or silent in the recorded run"
+            used = self.before[row][f"{topic}_cycle"]
             if all(used in recording.frames[topic]["cycle"] for recording in (self.recorded, self.replayed)):
                 old, new = self._pair(topic, np.array([used]))
                 if _distances(old, new, fields).any():
-                    return f"it begins in {block}"
-        return "it begins in voltage_controller"
+                    return block
+        return "voltage_controller"
 
 
 def _distances(before: Records, after: Records, fields: tuple[str, ...]) -> Array:

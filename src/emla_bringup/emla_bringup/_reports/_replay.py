@@ -32,7 +32,7 @@ def outcome(summary: Summary) -> str:
         return f"All {compared} commands are the same as recorded, to {summary['tolerance']:g} {summary['unit']}."
     return (
         f"{summary['differing_cycles']} of {compared} commands differ, by up to {_largest(summary, summary)}. "
-        f"The first is {first['joint']}'s at t = {first['t']:.3f} s (cycle {first['cycle']}): {first['cause']}."
+        f"The first is {first['joint']}'s at t = {first['t']:.3f} s (cycle {first['cycle']}), and begins in {first['node']}."
     )
 
 
@@ -42,7 +42,8 @@ def caveats(summary: Summary) -> list[str]:
     if (rough := summary["approximate"])["cycles"]:
         notes.append(
             f"{rough['cycles']} commands follow a late start or a gap in the recording, so what the controllers had "
-            f"learnt by then is unknown. They use the recorded references, and differ by up to {_largest(rough, summary)}."
+            f"learnt by then is unknown. They use the recorded references, "
+            f"and differ by up to {_largest(rough, summary)}."
         )
     return notes
 

@@ -90,8 +90,8 @@ def _add_machine(page: Page, recording: Recording, trace: Trace, plots: RunPlots
         page.section("The machine")
         page.animation(
             scene,
-            f"Drag to turn the view. The dashed line is the tool's reference, and the squares are "
-            f"{grid_step(machine):g} m. The bars show each actuator's {plots.actual or 'estimated'} force against its rating.",
+            f"The bars show each actuator's {plots.actual or 'estimated'} force against its rating. The dashed line is "
+            f"the tool's reference, and the floor's squares are {grid_step(machine):g} m. Drag to turn the view.",
         )
 
 
