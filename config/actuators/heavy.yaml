@@ -21,3 +21,5 @@ bus_voltage: 560
 brake: {torque: 60, delay: 0.05}
 max_speed: 0.07           # published, as the range tested
 max_force: 70000          # published, as the range tested
+# Fitted to the simulated plant, not to hardware: model.json of `emla pik calibrate --actuator heavy --out DIR`.
+pik: heavy.pik.json

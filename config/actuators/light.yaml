@@ -20,3 +20,5 @@ viscous_friction: 0.0005
 bus_voltage: 560
 brake: {torque: 14, delay: 0.05}
 max_speed: 0.06
+# Fitted to the simulated plant, not to hardware: model.json of `emla pik calibrate --actuator light --out DIR`.
+pik: light.pik.json

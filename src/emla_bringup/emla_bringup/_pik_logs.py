@@ -9,10 +9,11 @@ from scipy.ndimage import uniform_filter1d
 
 from emla_bringup._bags._storage import is_bag
 from emla_bringup._console import Progress
+from emla_bringup._recording import Recording
 from emla_model._errors import InputError
 from emla_model._frames import CYCLE, Mode
 from emla_model._tables import Column, read_table
-from emla_model._types import Array, Records
+from emla_model._types import Array
 from emla_model._wording import listed, suggestion
 from emla_sensorless._log import Log
 from emla_sensorless._m2l import efficiency_of
@@ -60,21 +61,24 @@ def read_log(
 
 def _read_bag(path: Path, joint: str | None, *, fitting: bool) -> Log:
     from emla_bringup._bags._reader import read_recording
-    from emla_model._machine import build_machine
 
     recording = read_recording(path, needs=())
-    names, states = build_machine(recording.configuration.machine).joint_names, recording.frames["drive_state"]
+    names, states = recording.machine.joint_names, recording.frames["drive_state"]
     if joint is None and len(names) > 1:
         raise InputError(f"{path}: the machine has several joints; choose with --joint from {listed(names)}")
     if joint is not None and joint not in names:
         raise InputError(f"{path}: no joint '{joint}'; {suggestion(joint, names)}")
     if fitting and not states["has_sensors"].any():
         raise InputError(f"{path}: no force was measured in this run; record with a load cell (--feedback measured)")
-    return Log.from_columns(sensor_columns(states, names.index(joint) if joint else 0), str(path))
+    return Log.from_columns(sensor_columns(recording, names.index(joint) if joint else 0), str(path))
 
 
-def sensor_columns(states: Records, joint: int) -> dict[str, Array]:
-    """The log of one actuator while it drives with its brake open. Drives that report no voltage give no efficiency."""
+def sensor_columns(recording: Recording, joint: int) -> dict[str, Array]:
+    """The log of one actuator while it drives with its brake open.
+
+    Efficiency needs drives that report their voltages. It leaves out the power that the rotor stores and returns.
+    """
+    states, inertia = recording.frames["drive_state"], recording.machine.joints[joint].actuator.inertia
     rows = (states["mode"] == Mode.ENABLED) & (states["braked"] == 0) & (states["fresh"][:, joint] == 1)
 
     def sensed(name: str) -> Array:
@@ -88,6 +92,7 @@ def sensor_columns(states: Records, joint: int) -> dict[str, Array]:
     if states["has_sensors"].any():
         columns |= {name: sensed(name) for name in ("force", "velocity")}
         if (power := 1.5 * (sensed("v_d") * i_d + sensed("v_q") * i_q)).any():
+            power[1:] -= np.diff(inertia * columns["speed"] ** 2 / 2) / np.diff(columns["t"])
             output = averaged(columns["force"] * columns["velocity"])
             columns["efficiency"] = np.array(list(map(efficiency_of, averaged(power).tolist(), output.tolist())))
     if i_q.any():

@@ -19,8 +19,8 @@ _SAMPLE_TIME, _STEADY_TIME = 0.01, 0.25
 """The longest sample and the shortest steady stretch, s."""
 _ENOUGH_SAMPLES = 3000
 """Rows are not averaged into fewer samples than this."""
-_STEADY_BAND = 0.01
-"""In a steady stretch, torque and speed stay within this share of their top values, plus their noise."""
+_STEADY_BAND = np.array([0.01, 0.02])
+"""In a steady stretch, torque and speed stay within these shares of their top values, plus their noise."""
 _ENOUGH_STRETCHES = 24
 _REST_SHARE = 0.02
 """An actuator about which nothing is known is at rest below this share of the log's top speed."""

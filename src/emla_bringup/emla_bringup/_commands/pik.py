@@ -2,11 +2,16 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from emla_bringup._commands.run import Bus, Clock
 from emla_model._errors import InputError
+
+if TYPE_CHECKING:
+    from emla_model._actuator import Actuator
+    from emla_sensorless._log import Log
 
 LogPath = Annotated[Path, typer.Argument(metavar="LOG", help="A table (CSV, text, xlsx) or a bag.")]
 ActuatorName = Annotated[str, typer.Option("--actuator", metavar="ACTUATOR", help="A bundled name or a file.")]
@@ -25,7 +30,7 @@ Columns = Annotated[
 def register(app: typer.Typer) -> None:
     """Add the commands."""
     group = typer.Typer(help="Learn an actuator's force and velocity from its motor.", no_args_is_help=True)
-    for command in (fit, predict):
+    for command in (calibrate, fit, predict):
         group.command()(command)
     app.add_typer(group, name="pik")
 
@@ -55,29 +60,85 @@ def fit(
     report: Annotated[Path | None, typer.Option(metavar="HTML", help="Default: MODEL's name + .report.html")] = None,
 ) -> None:
     """Fit a PIK model to a log of torque, speed and force, and report its error on held-out stretches of time."""
-    from emla_bringup._console import Progress, print_table, say, warn
     from emla_bringup._pik_logs import read_log
-    from emla_bringup._reports._pik import HEADER, fit_rows, write_fit_report
     from emla_model._actuator import load_actuator
     from emla_model._paths import find_file
-    from emla_sensorless._fitting import DEFAULT_POINTS, fit_model
     from emla_sensorless._m2l import nominal_physics
-    from emla_sensorless._model import save_model
 
     described = load_actuator(actuator)
     report = report or out.parent / f"{out.stem}.report.html"
     _check_outputs([out, report], [log, find_file("actuator", actuator)])
     data, notes = read_log(log, column or (), joint, rotary=nominal_physics(described).lossless, fitting=True)
-    with Progress(f"Fitting {len(data)} rows", 1) as progress:
-        result = fit_model(data, described, DEFAULT_POINTS if points is None else points, progress.update)
+    _fit_and_report(data, described, points, out, report, notes)
+
+
+def _fit_and_report(
+    log: "Log", actuator: "Actuator", points: int | None, out: Path, report: Path, notes: list[str]
+) -> None:
+    from emla_bringup._console import Progress, print_table, say, warn
+    from emla_bringup._reports._pik import HEADER, fit_rows, write_fit_report
+    from emla_sensorless._fitting import DEFAULT_POINTS, fit_model
+    from emla_sensorless._model import save_model
+
+    with Progress(f"Fitting {len(log)} rows", 1) as progress:
+        result = fit_model(log, actuator, DEFAULT_POINTS if points is None else points, progress.update)
     save_model(result.model, out)
-    write_fit_report(report, result, str(log), notes)
+    write_fit_report(report, result, log.source, notes)
     for note in [*notes, *result.notes]:
         say(note)
     print_table(HEADER, fit_rows(result))
     for warning in result.warnings:
         warn(warning)
     say(f"Model: {out}\nReport: {report}")
+
+
+def calibrate(
+    actuator: ActuatorName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the log, the model and the report.")],
+    points: Annotated[int | None, typer.Option(metavar="N", help="Operating points to visit, 32 to 400 (144).")] = None,
+    stroke: Annotated[float | None, typer.Option(metavar="METRES", help="The rig's travel.")] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, metavar="N", help="For the simulated sensors' noise.")] = 0,
+    ros: Annotated[Clock | None, typer.Option(help="Run as ROS 2 nodes, and record a bag.")] = None,
+    bus: Annotated[Bus | None, typer.Option(help="Go through EtherCAT. Implies --ros lockstep.")] = None,
+    plan: Annotated[bool, typer.Option("--plan", help="Only write the machine and the goal for a real rig.")] = False,
+) -> None:
+    """Sweep force and speed through all four quadrants on the simulated rig, log its sensors and fit a model."""
+    from emla_bringup._network import enter_own_network
+
+    if plan and (ros or bus):
+        raise InputError("--plan runs nothing, so it takes neither --ros nor --bus")
+    if bus:
+        enter_own_network()
+
+    from emla_bringup._bags._writer import refuse_to_overwrite
+    from emla_bringup._calibration import DEFAULT_POINTS, calibration_job, run_sweep, sweep_log, write_plan
+    from emla_bringup._console import Progress, say
+    from emla_model._actuator import load_actuator
+    from emla_model._files import make_folder
+    from emla_model._tables import write_table
+    from emla_sensorless._log import Log
+
+    described = load_actuator(actuator)
+    job = calibration_job(described, seed, DEFAULT_POINTS if points is None else points, stroke)
+    make_folder(out)
+    if plan:
+        write_plan(out, job)
+        say(f"Machine: {out / 'rig.yaml'}\nGoal: {out / 'goal.yaml'}")
+        return
+    refuse_to_overwrite(out / "bag")
+    if (out / "log.csv").exists():
+        raise InputError(f"{out / 'log.csv'}: a log is never overwritten; choose another --out")
+    if ros or bus:
+        from emla_bringup._ros._runner import run_graph
+
+        columns = sweep_log(run_graph(job, out / "bag", (ros or Clock.LOCKSTEP).value, bus))
+    else:
+        with Progress(job.name, 1) as progress:
+            columns = run_sweep(job, progress.update)
+    write_table(out / "log.csv", columns)
+    notes = ["the log is simulated: the sensors of the reference plant"]
+    log = Log.from_columns(columns, str(out / "log.csv"))
+    _fit_and_report(log, described, None, out / "model.json", out / "report.html", notes)
 
 
 def predict(
