@@ -23,6 +23,8 @@ from emla_model._types import Array
 
 POPULATION = 60
 GENERATIONS = 15
+_SEARCHABLE = 20_000
+"""Up to this many designs, all are tried before a duty is called impossible."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,9 @@ def size(
     else:
         evolve(space, lambda design: network.cycle_efficiency(design.drive, duty), seed)
     best = [space.climb(motor) for motor in range(len(space.motors))]
+    if len(space) <= _SEARCHABLE and not any(design.feasible for design in best):
+        space.every_design()
+        best = [space.climb(motor) for motor in range(len(space.motors))]
     return Sizing(duty, settings, seed, pareto_front(best), best, len(space.visited), len(space))
 
 

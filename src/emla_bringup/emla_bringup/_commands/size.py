@@ -152,8 +152,9 @@ def verify(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `emla size` wrote.")],
     out: Annotated[Path | None, _option("--out", "DIR", "Default: `verified` inside the folder.")] = None,
     seed: Annotated[int | None, _option("--seed", "N", "For the plant's errors and noise.", min=0)] = None,
+    points: Annotated[int | None, _option("--points", "N", "Of the calibration sweep, 32 to 400 (144).")] = None,
 ) -> None:
     """Fit the sized actuator's PIK model on the simulated testbed, then run the task with it in closed loop."""
     from emla_bringup._sizing._verify import verify_folder
 
-    verify_folder(folder, out or folder / "verified", seed)
+    verify_folder(folder, out or folder / "verified", seed, points)

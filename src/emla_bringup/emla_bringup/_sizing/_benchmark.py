@@ -14,7 +14,7 @@ _TIME_LIMIT = 1200
 
 def sizing_figures() -> Iterator[Figure]:
     """The whole command, from its start to its report, with its progress shown. A first run compiles the kernels."""
-    _figure("", "", 0)
+    _figure("warm-up", "compiling", _TIME_LIMIT)
     yield _figure("sizing", "one sizing of the crane's lift joint", 10)
     yield _figure("envelope", "the same with its 6 x 6 envelope, on two workers", 120, "--envelope", "--jobs", "2")
 

@@ -83,18 +83,25 @@ def torque_speed_plot(design: Design, duty: Duty) -> go.Figure:
             line_color=f"rgb({colour})",
         )
 
-    def mark(speed: float, torque: float, name: str, symbol: str) -> go.Scatter:
-        return go.Scatter(
-            x=[speed / RPM], y=[torque], name=name, mode="markers", marker={"symbol": symbol, "size": 11, "color": INK}
-        )
-
     mean_speed = float(np.average(np.abs(points["speed"]), weights=duty.samples["weight"]))
     traces = [
         region(highest, "peak, within the bus voltage", "234,88,12"),
         region(continuous, "continuous", "5,150,105"),
         _path(np.abs(points["speed"]) / RPM, np.abs(points["torque"]), COLOURS[0]),
-        mark(mean_speed, design.totals.rms_torque, "RMS torque at mean speed", "diamond"),
-        mark(motor.rated_speed, motor.rated_torque, "rated point", "circle-open"),
+        go.Scatter(
+            x=[mean_speed / RPM],
+            y=[design.totals.rms_torque],
+            name="RMS torque at mean speed",
+            mode="markers",
+            marker={"symbol": "diamond", "size": 11, "color": INK},
+        ),
+        go.Scatter(
+            x=speeds[[0, -1]] / RPM,
+            y=[motor.rated_torque] * 2,
+            name="rated torque",
+            mode="lines",
+            line={"color": MUTED, "dash": "dot"},
+        ),
     ]
     return go.Figure(traces, {"xaxis_title": "motor speed, rpm", "yaxis_title": "motor torque, N·m", "height": 460})
 
@@ -114,6 +121,7 @@ def efficiency_map(design: Design, duty: Duty) -> go.Figure:
         z=efficiency.reshape(_MAP_STEPS, _MAP_STEPS).astype("f4"),
         contours={"start": 10, "end": 95, "size": 5},
         line_width=0.3,
+        colorscale="Viridis",
         colorbar_title="%",
         hovertemplate="%{x:.3g} mm/s, %{y:.3g} kN: %{z:.1f} %<extra></extra>",
     )

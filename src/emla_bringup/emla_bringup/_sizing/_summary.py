@@ -5,7 +5,7 @@ import numpy as np
 from emla_bringup._console import print_table, say, warn
 from emla_design._catalogue import RPM
 from emla_design._design import Design
-from emla_design._screw import screw_length
+from emla_design._screw import rating_life, screw_length
 from emla_design._search import Sizing
 
 Rows = list[tuple[object, ...]]
@@ -101,17 +101,20 @@ def parts(sizing: Sizing) -> dict[str, str]:
     motor, screw, record = pick.motor.motor, pick.screw, pick.drive.record
     points = pick.drive.operate(duty.samples)
     amperes_rms = 1 / (record["torque_constant"] * np.sqrt(2))
+    least_rating = screw.dynamic_rating * (settings.life / rating_life(screw, duty, settings.load_factor)) ** (1 / 3)
     return {
         "motor": f"{pick.motor.name}: {motor.rated_power / 1000:g} kW, {motor.rated_torque:g} N·m at "
         f"{motor.rated_speed / RPM:.0f} rpm; load inertia {pick.load_inertia:.3g} kg·m² at its shaft",
         "gearbox": f"{pick.ratio:g}:1, for {np.abs(points['speed']).max() / RPM:.0f} rpm in and "
-        f"{pick.ratio * pick.totals.peak_torque:.4g} N·m out",
+        f"{pick.ratio * pick.totals.peak_torque:.4g} N·m out; up to {pick.ratio * record['brake_torque']:.4g} N·m "
+        "when the brake stops it",
         "screw": f"{1000 * screw.diameter:g} mm with a {1000 * screw.lead:g} mm lead, "
         f"{screw_length(duty, settings):.3g} m between {settings.mounting} bearings for a {duty.stroke:.3g} m stroke; "
-        f"C ≥ {screw.dynamic_rating / 1000:.4g} kN, C0 ≥ {screw.static_rating / 1000:.4g} kN",
+        f"C ≥ {least_rating / 1000:.4g} kN, C0 ≥ {settings.static_safety * duty.peak_force / 1000:.4g} kN",
         "brake": f"{record['brake_torque']:.4g} N·m on the motor shaft",
-        "drive": f"{pick.actuator.bus_voltage:.4g} V bus; {amperes_rms * pick.totals.rms_torque:.3g} A RMS continuous, "
-        f"{amperes_rms * pick.totals.peak_torque:.3g} A RMS at peak; takes back {max(0, -points['power'].min()):.4g} W",
+        "drive": f"{pick.actuator.bus_voltage:.4g} V bus; {amperes_rms * motor.rated_torque:.3g} A RMS for the rated "
+        f"torque and {amperes_rms * motor.peak_torque:.3g} A for the peak; must take back "
+        f"{max(0, -points['power'].min()):.4g} W",
     }
 
 

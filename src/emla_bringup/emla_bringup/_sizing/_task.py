@@ -12,7 +12,7 @@ from emla_model._configuration import Simulation
 from emla_model._errors import InputError, JobError
 from emla_model._frames import CYCLE, DRIVE_STATE, REFERENCE, STRIDE, Mode
 from emla_model._kinematics import strokes
-from emla_model._machine import Machine, load_machine
+from emla_model._machine import Machine, load_machine, tilted_gravity
 from emla_model._types import Array, Records, new_frame
 from emla_model._wording import listed
 from emla_trajectory._generator import TrajectoryGenerator, describe_limit
@@ -41,9 +41,14 @@ class Task:
     joint: str
 
     @property
+    def simulation(self) -> Simulation:
+        """The start pose, the base's tilt and the payload."""
+        return self.job.configuration.simulation or Simulation()
+
+    @property
     def payload(self) -> float:
         """kg."""
-        return self._simulation.payload
+        return self.simulation.payload
 
     @property
     def duration(self) -> float:
@@ -63,7 +68,7 @@ class Task:
     def job_with(self, actuator: Actuator, pik: str, seed: int | None = None) -> Job:
         """The job with this actuator and PIK model on the joint, and with no faults injected."""
         machine = self.job.machine.with_actuator(self.joint, actuator, pik)
-        simulation = self._simulation.model_copy(update={"faults": ()} | ({} if seed is None else {"seed": seed}))
+        simulation = self.simulation.model_copy(update={"faults": ()} | ({} if seed is None else {"seed": seed}))
         configuration = self.job.configuration.model_copy(
             update={"machine": machine.description, "simulation": simulation}
         )
@@ -74,7 +79,7 @@ class Task:
         machine = self._unhurried_machine()
         generator, joints = TrajectoryGenerator(machine), len(machine.joints)
         state = new_frame(DRIVE_STATE, mode=Mode.ENABLED, enabled_at=1)
-        state["position"][:joints] = machine.pose(self._simulation.start)
+        state["position"][:joints] = machine.pose(self.simulation.start)
         for instruction in (*self.job.instructions, self.job.goal.model_copy(update={"await_enable": False})):
             generator.submit(0, instruction)
         log = bytearray()
@@ -88,15 +93,11 @@ class Task:
                 return Motion(self, np.frombuffer(log, REFERENCE))
         raise JobError(f"{self.job.name}: the task takes more than {LONGEST_RUN:g} s")
 
-    @property
-    def _simulation(self) -> Simulation:
-        return self.job.configuration.simulation or Simulation()
-
     def _unhurried_machine(self) -> Machine:
         """The machine with the speed that the moves ask for in place of the present actuator's. Other limits stay."""
         machine, index = self.job.machine, self.job.machine.index(self.joint)
         try:
-            legs = plan_goal(machine, self.job.goal, machine.pose(self._simulation.start))
+            legs = plan_goal(machine, self.job.goal, machine.pose(self.simulation.start))
         except InputError as error:
             raise JobError(f"{self.job.name}: {error}") from None
         moves = zip(legs, self.job.goal.moves, strict=True)
@@ -132,7 +133,7 @@ class Motion:
         rows = np.unique([*range(0, count, int(np.clip(count // _ROWS, 1, _LONGEST_STRIDE))), count - 1])
         references = self._references[rows]
         q, qd, qdd = (references[name][:, :joints] for name in ("position", "velocity", "acceleration"))
-        _, velocity, force = actuator_forces(machine, q, qd, qdd, payload)
+        _, velocity, force = actuator_forces(machine, q, qd, qdd, payload, tilted_gravity(*task.simulation.tilt))
         ends: Array = strokes(machine, [machine.chain["lower"], machine.chain["upper"]])[0][:, index]
         name = f"{machine.name}, joint {task.joint}, {task.job.name} in {task.duration:g} s with {payload:g} kg"
         return Duty(

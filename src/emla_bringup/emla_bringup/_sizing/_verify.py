@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emla_bringup._calibration import calibrate
+from emla_bringup._calibration import DEFAULT_POINTS, calibrate
 from emla_bringup._console import Progress, print_table, say, warn
 from emla_bringup._metrics import print_metrics
 from emla_bringup._offline import run_offline
@@ -29,7 +29,7 @@ _LATE_SHARE, _LATE_SECONDS = 0.05, 0.5
 """What a run may take beyond the plan, which leaves out settling at the target."""
 
 
-def verify_folder(folder: Path, out: Path, seed: int | None) -> None:
+def verify_folder(folder: Path, out: Path, seed: int | None, points: int | None) -> None:
     """Write the actuator with its model, and the run's results, to `out`. Raises JobError if the task is not done."""
     if not (folder / ACTUATOR).is_file():
         raise InputError(f"{folder}: no {ACTUATOR} here; give a folder in which `emla size` found a design")
@@ -37,7 +37,7 @@ def verify_folder(folder: Path, out: Path, seed: int | None) -> None:
         raise InputError(f"{out}: the run would overwrite the sizing's report; choose another folder")
     actuator = load_actuator(folder / ACTUATOR)
     task = read_task(folder / TASK) if (folder / TASK).exists() else None
-    model = _fit(actuator, make_folder(out), seed or 0)
+    model = _fit(actuator, make_folder(out), seed or 0, DEFAULT_POINTS if points is None else points)
     if task is None:
         warn("This sizing had a duty file and no machine, so there is no task to run.")
         return
@@ -59,10 +59,10 @@ def verify_folder(folder: Path, out: Path, seed: int | None) -> None:
     say(f"{actuator.name} does the task in simulation, without saturating.", "bold green")
 
 
-def _fit(actuator: Actuator, out: Path, seed: int) -> str:
+def _fit(actuator: Actuator, out: Path, seed: int, points: int) -> str:
     """The text of a new PIK model, which is also written beside a copy of the actuator that names it."""
     with Progress(f"Calibrating {actuator.name} on the simulated testbed", 1) as progress:
-        fit = calibrate(actuator, seed, progress=progress.update)
+        fit = calibrate(actuator, seed, points, progress.update)
     write_text(out / _MODEL, text := model_text(fit.model))
     heading = "Its PIK model was fitted in simulation. Fit one to the real actuator before relying on it."
     write_text(out / ACTUATOR, settings_text(actuator.model_copy(update={"pik": _MODEL}), heading))
