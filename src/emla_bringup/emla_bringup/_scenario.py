@@ -27,7 +27,7 @@ class Scenario(Settings):
     """The version of this file format."""
     machine: str
     """A bundled name, or a path relative to this file."""
-    start: dict[str, float] = {}
+    start: dict[str, float] = Field(default_factory=dict)
     """Joints that do not start at home, rad or m."""
     moves: Annotated[tuple[Move, ...], Field(min_length=1)]
     """Made one after the other."""

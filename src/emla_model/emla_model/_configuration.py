@@ -23,7 +23,7 @@ class Simulation(Settings):
     """A point mass at the tool, kg."""
     seed: Seed = 0
     """For the links' masses and the sensors' noise."""
-    start: dict[str, float] = {}
+    start: dict[str, float] = Field(default_factory=dict)
     """Joints that do not start at home, rad or m."""
     tilt: Tilt = (0.0, 0.0)
     """The base's roll and pitch, rad."""

@@ -133,7 +133,7 @@ class MachineFile(Settings):
     """The link whose origin Cartesian moves steer. Default: the end of the longest chain."""
     joints: dict[str, JointSettings]
     """One entry for each moving joint between base and tool, by its name in the URDF."""
-    home: dict[str, float] = {}
+    home: dict[str, float] = Field(default_factory=dict)
     """Where simulations start, rad or m. Default: zero if that is well inside the limits, else their middle."""
     control: Control = Control()
     """Tuning."""

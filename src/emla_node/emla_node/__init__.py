@@ -1,1 +1,1 @@
-"""emla."""
+"""What all nodes share. Nothing here is public."""

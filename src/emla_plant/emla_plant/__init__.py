@@ -1,1 +1,5 @@
-"""emla."""
+"""The simulated machine, and emulated EtherCAT drives in front of it."""
+
+from emla_plant._plant import Plant
+
+__all__ = ["Plant"]

@@ -18,11 +18,17 @@ def _each_state(chain: Records, bodies: Records, states: Records, gravity: Vecto
 
 
 def actuator_forces(
-    machine: Machine, q: ArrayLike, qd: ArrayLike = 0.0, qdd: ArrayLike = 0.0, payload: float = 0.0
+    machine: Machine,
+    q: ArrayLike,
+    qd: ArrayLike = 0.0,
+    qdd: ArrayLike = 0.0,
+    payload: float = 0.0,
+    gravity: Vector = (0.0, 0.0, -GRAVITY),
 ) -> tuple[Array, Array, Array]:
     """Each actuator's stroke (m), velocity (m/s) and force at the rod (N), for one state (n,) or rows of them.
 
-    `payload` is a point mass at the tool, kg. The force leaves out the rotor's inertia and all friction.
+    `payload` is a point mass at the tool, kg, and `gravity` is in the base frame.
+    The force leaves out the rotor's inertia and all friction.
     """
     bodies = nominal_bodies(machine.chain)
     bodies["inertia"][-1, LINK] += point_mass(payload, machine.tool_origin[:3, 3])
@@ -30,5 +36,6 @@ def actuator_forces(
     states["q"], states["qd"], states["required_qd"], states["required_qdd"] = q, qd, qd, qdd
     if states.shape[-1:] != machine.chain.shape:
         raise ValueError(f"{machine.name} has {len(machine.chain)} joints, but q has the shape {states.shape}")
-    _each_state(machine.chain, bodies, states.reshape(-1, len(machine.chain)), (0.0, 0.0, -GRAVITY))
+    x, y, z = map(float, gravity)
+    _each_state(machine.chain, bodies, states.reshape(-1, len(machine.chain)), (x, y, z))
     return states["x"].copy(), states["slope"] * states["qd"], states["force"].copy()

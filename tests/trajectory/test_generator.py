@@ -1,0 +1,183 @@
+import numpy as np
+import pytest
+from random_arms import bundled, random_arm
+
+from emla_model import InputError
+from emla_model._frames import DRIVE_STATE, Limit, Mode
+from emla_model._kinematics import link_frames, strokes, tool_positions
+from emla_model._types import new_frame
+from emla_trajectory import Cancel, Goal, Move, Outcome, SpeedScale, Trajectory, TrajectoryGenerator, Twist, Waypoint
+from emla_trajectory._limits import STEP, safe_velocity
+
+
+class Follower:
+    """A generator on a machine that is always exactly where it was last told to be."""
+
+    def __init__(self, machine, start=None):
+        self.machine, self.joints, self.generator = machine, len(machine.joints), TrajectoryGenerator(machine)
+        self.state = new_frame(DRIVE_STATE, mode=Mode.ENABLED, enabled_at=8, cycle=8)
+        self.state["position"][: self.joints] = machine.home if start is None else start
+        self.log, self.results = bytearray(), []
+        self.generator.step(self.state)
+
+    def run(self, *instructions, seconds=None):
+        for instruction in instructions:
+            self.generator.submit(0, instruction)
+        for _ in range(round((seconds or 300) / STEP)):
+            self.state["cycle"] += 4
+            reference = self.generator.step(self.state)
+            self.state["position"] = reference["position"]
+            self.log += reference.tobytes()
+            self.results += (ended := self.generator.take_results())
+            if ended and seconds is None:
+                break
+        return self
+
+    def __getitem__(self, field):
+        column = np.frombuffer(bytes(self.log), self.generator.output.dtype)[field]
+        return column[:, : self.joints] if column.ndim > 1 else column
+
+    def assert_within_limits(self):
+        chain, q, qd = self.machine.chain, self["position"], self["velocity"]
+        assert np.isfinite([q, qd, self["acceleration"], self["required_velocity"], self["requested_position"]]).all()
+        assert (q >= np.minimum(chain["lower"], q[0])).all() and (q <= np.maximum(chain["upper"], q[0])).all()
+        slopes = np.abs(strokes(self.machine, q)[1])
+        assert (np.abs(qd) <= 1.01 * np.minimum(chain["max_velocity"], chain["actuator"]["max_speed"] / slopes)).all()
+        assert (np.abs(np.diff(qd, axis=0)) / STEP * slopes[1:] <= 3 * chain["max_acceleration"]).all()
+        assert (np.abs(np.diff(q, axis=0) / STEP - (qd[1:] + qd[:-1]) / 2) * slopes[1:] < 5e-4).all()
+
+
+def goal(*moves, number=1):
+    return Goal(id=number, moves=[Move(**move) for move in moves])
+
+
+def test_a_gentle_move_is_the_papers_quintic_on_a_straight_line_with_the_orientation_held():
+    crane, target = bundled("crane"), np.array([2.4, 0.5, 1.0])
+    run = Follower(crane).run(goal({"to": target, "duration": 6}))
+    u = np.minimum(np.arange(len(run["position"])) * STEP / 6, 1)[:, None]
+    start = tool_positions(crane, crane.home)
+    expected = start + (target - start) * (10 * u**3 - 15 * u**4 + 6 * u**5)
+    np.testing.assert_allclose(tool_positions(crane, run["position"]), expected, atol=1e-6)
+    ends = [link_frames(crane, q)[-1, :3, :3] for q in run["position"][[0, 700, -1]]]
+    np.testing.assert_allclose(ends[1:], [ends[0]] * 2, atol=1e-6)
+    assert run.results == [(1, Outcome.SUCCEEDED, "")] and not run["limit"].any()
+
+
+def test_a_hasty_move_keeps_its_line_and_says_what_slows_it():
+    crane, target = bundled("crane"), np.array([2.0, 1.5, 1.8])
+    run = Follower(crane).run(goal({"to": target, "duration": 0.5}))
+    run.assert_within_limits()
+    offsets = tool_positions(crane, run["position"]) - target
+    assert np.linalg.norm(np.cross(offsets, offsets[0] / np.linalg.norm(offsets[0])), axis=1).max() < 1e-6
+    assert np.linalg.norm(offsets[-1]) < 1e-9 and Limit.SPEED in run["limit"]
+
+
+@pytest.mark.parametrize("roll", [0.0, 0.01, 0.05])
+def test_a_line_through_the_wrist_singularity_is_followed(roll):
+    crane = bundled("crane")
+    start = crane.pose({"wrist_pitch": 0.2, "wrist_roll": roll})
+    target = tool_positions(crane, start) + np.array([0.15, 0, 0.7])
+    run = Follower(crane, start).run(goal({"to": target, "duration": 4}))
+    run.assert_within_limits()
+    np.testing.assert_allclose(tool_positions(crane, run["position"][-1]), target, atol=1e-6)
+    assert (Limit.SINGULARITY in run["limit"]) == (roll > 0)
+
+
+def test_the_soft_limit_is_the_papers_inside_the_margin_and_never_negative():
+    joint = bundled("crane").chain[0]
+    edge, margin = joint["upper"] - joint["guard"], joint["margin"] / joint["ratio"]
+    assert safe_velocity(joint, edge - margin / 2, 0.1, np.inf) == (pytest.approx(0.05), Limit.POSITION)
+    assert safe_velocity(joint, edge - margin / 2, -0.1, np.inf) == (-0.1, Limit.NONE)
+    assert safe_velocity(joint, edge + 0.1, 0.1, np.inf)[0] == 0
+    assert safe_velocity(joint, 0.0, 9.0, np.inf) == (pytest.approx(0.07 / 0.25), Limit.SPEED)
+
+
+def random_instruction(machine, random, number):
+    chain, names = machine.chain, machine.joint_names
+    span = chain["upper"] - chain["lower"]
+    pose = random.uniform(chain["lower"] - span * 0.03, chain["upper"] + span * 0.03)
+    pose = np.where(random.random(len(names)) < 0.2, chain["upper"], pose)
+    duration, joints = 10 ** random.uniform(-4, 1), dict(zip(names, pose, strict=True))
+    poses = random.uniform(chain["lower"], chain["upper"], (3, len(names)))
+    points = [Waypoint(time=duration * row, positions=q) for row, q in enumerate(poses)]
+    choices = [
+        goal({"joints": joints, "duration": duration}, number=number),
+        goal(
+            {"joints": {name: 3 * q for name, q in joints.items()}, "duration": duration, "per_joint": True},
+            number=number,
+        ),
+        goal(
+            {"to": tool_positions(machine, pose) * random.choice([1, 1, 1.3, 1e200]), "duration": duration},
+            number=number,
+        ),
+        Trajectory(id=number, joint_names=names, points=points),
+        Twist(linear=random.normal(size=3) * random.choice([0.1, 1e300]), angular=random.normal(size=3), timeout=6),
+        Cancel(id=number - 1),
+        SpeedScale(scale=random.choice([0.3, 1, 1])),
+    ]
+    return choices[random.integers(len(choices))]
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_no_instruction_takes_a_joint_past_a_limit_or_makes_nan(seed):
+    machine = bundled("crane") if seed % 2 else random_arm(seed, seed // 2 + 1, cylinders=seed % 4 == 0)
+    random, run = np.random.default_rng(seed), Follower(machine)
+    for number in range(1, 16):
+        run.run(random_instruction(machine, random, number), seconds=random.uniform(0.1, 7))
+    run.assert_within_limits()
+    assert np.ptp(run["position"], axis=0).max() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("move", "reason"),
+    [
+        ({"to": [9, 0, 1], "duration": 5}, "move 2: .9, 0, 1. is out of reach"),
+        ({"to": [1.2, 0, 3.4], "duration": 5}, "move 2: lift would go to .* past its limits"),
+        ({"joints": {"lift": 1.3}, "duration": 5}, "move 2: lift = 1.3 is past its limits"),
+        ({"joints": {"lfit": 1.0}, "duration": 5}, "no joint 'lfit'.*lift"),
+        ({"wait": 1, "load": 1e3}, "no load emulator"),
+    ],
+)
+def test_an_impossible_goal_is_refused_with_its_reason(move, reason):
+    with pytest.raises(InputError, match=reason):
+        Follower(bundled("crane")).generator.check(goal({"wait": 1}, move))
+
+
+def test_a_newer_goal_stops_the_older_on_its_path_and_then_runs():
+    run = Follower(bundled("crane")).run(goal({"joints": {"slew": 1.0}, "duration": 7}), seconds=3)
+    run.run(goal({"joints": {"slew": -0.2}, "duration": 5}, number=2), seconds=7).assert_within_limits()
+    assert [result[:2] for result in run.results] == [(1, Outcome.CANCELED), (2, Outcome.SUCCEEDED)]
+    assert run["position"][-1, 0] == pytest.approx(-0.2) and run["position"][:, 0].max() < 0.5
+
+
+def test_a_trajectory_passes_its_points_on_time_with_joints_in_any_order():
+    points = [
+        Waypoint(time=0, positions=[0.50001, 0]),
+        Waypoint(time=3, positions=[0.6, 0.2]),
+        Waypoint(time=6, positions=[0.65, 0.1]),
+    ]
+    run = Follower(bundled("crane")).run(Trajectory(joint_names=["lift", "slew"], points=points))
+    np.testing.assert_allclose(run["position"][[750, 1500], :3], [[0.2, 0.6, -1.2], [0.1, 0.65, -1.2]], atol=1e-9)
+
+
+def test_a_twist_moves_the_tool_until_it_times_out():
+    crane = bundled("crane")
+    run = Follower(crane).run(Twist(linear=(0, 0.1, 0.05), timeout=2), seconds=3)
+    velocity = np.diff(tool_positions(crane, run["position"]), axis=0) / STEP
+    np.testing.assert_allclose(velocity[[400, -1]], [[0, 0.1, 0.05], [0, 0, 0]], atol=1e-3)
+
+
+def test_success_waits_for_the_machine_and_a_machine_that_never_arrives_aborts():
+    run = Follower(bundled("crane"))
+    run.state["motor_speed"] = 50.0
+    (result,) = run.run(goal({"wait": 0.1})).results
+    assert result.outcome == Outcome.ABORTED and "did not come to rest" in result.reason
+
+
+def test_lost_drive_states_leave_the_reference_as_it_would_have_been():
+    whole, gappy = (
+        Follower(bundled("crane")).run(goal({"joints": {"slew": 1}, "duration": 2}), seconds=1) for _ in "ab"
+    )
+    whole.run(seconds=0.1)
+    gappy.state["cycle"] += 96
+    assert (gappy.run(seconds=STEP)["position"][-1] == whole["position"][-1]).all()
