@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from emla_bringup._network import MASTER_END, SLAVE_END
-from emla_node._settings import Clock
+from emla_node._settings import PRIORITY, Clock
 
 DriveSide = Literal["plant", "bus", "emulated", "none"]
 """The simulated plant; the bridge on a real bus; the bridge on emulated drives; or nothing, for a replay."""
@@ -29,7 +29,7 @@ def describe_graph(
     single_process: bool = False,
     interface: str = "",
     drives: str = "dq_voltage",
-    priority: int = 70,
+    priority: int = PRIORITY,
 ) -> list[GraphNode]:
     """The nodes, with the drive side last. They may start in any order, and should stop in this one.
 

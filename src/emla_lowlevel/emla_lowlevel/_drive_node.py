@@ -2,7 +2,7 @@
 
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Annotated, Any
 
@@ -20,7 +20,7 @@ from emla_msgs.msg import Command, Configuration
 from emla_node._health import Durations, Health, Level
 from emla_node._loop_node import OUTER_STATE, POLL, LoopNode
 from emla_node._qos import LATCHED
-from emla_node._settings import REPLAY_NAMESPACE, LoopParameters
+from emla_node._settings import PRIORITY, REPLAY_NAMESPACE, LoopParameters, Priority
 from emla_node._wire import HEADER, NANOSECONDS, Slot, cycle_of, simulated_stamp
 
 IDLE_CYCLE = 0.005
@@ -35,7 +35,7 @@ _STAMP = struct.Struct("<iI")
 class DriveParameters(LoopParameters):
     """What the drive side takes."""
 
-    priority: Annotated[int, Field(ge=0, le=98)] = 70
+    priority: Priority = PRIORITY
     """SCHED_FIFO priority in real time, or 0 for ordinary scheduling."""
     real_time_factor: Annotated[float, Field(ge=0.01, le=1000)] = 1.0
     """In lockstep, simulated time passes at most this much faster than real time."""
@@ -47,6 +47,7 @@ class DriveNode(LoopNode):
     """Runs the supervision and its drives once a cycle. A subclass says what the drives are."""
 
     Parameters: Any = DriveParameters
+    _fetched: Any = None
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -67,7 +68,8 @@ class DriveNode(LoopNode):
 
         self._send_state = self.sender("drive_state")
         self._send_outer_state = self.sender("drive_state", OUTER_STATE)
-        self._commands = self.listen("command", self._on_command)
+        commands = self.listen("command", self._on_command)
+        self._fetched = None if self._lockstep else commands
         self._joint_states = JointStates(self, self.parameters.joint_state_rate)
         self._ticks = self.create_publisher(Clock, "/clock", 1) if self._lockstep else None
         latched = self.create_publisher(Configuration, "configuration", LATCHED)
@@ -83,6 +85,11 @@ class DriveNode(LoopNode):
             ("reset", self.supervisor.reset, "reset; enable to go on"),
         ):
             self.create_service(Trigger, service, partial(_answer, action, done))
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that the executor serves. In real time the cycle fetches its commands itself."""
+        return (subscription for subscription in super().subscriptions if subscription is not self._fetched)
 
     def open_drives(self) -> Drives:
         """Build the drives. Their `recover` is called just before the first cycle."""
@@ -142,19 +149,20 @@ class DriveNode(LoopNode):
             self._heard = 0
 
     def _run_real_time(self) -> None:
-        take = self._commands.handle.take_message
+        take = self._fetched.handle.take_message
         due = time.monotonic()
         while self._held_cycles < _LAST_WORDS:
             time.sleep(max(0.0, due - time.monotonic()))
             late = time.monotonic() - due
             skipped = max(0, int(late / CYCLE))
-            # Commands are fetched here, not when they come: that saves a wake-up, and none waits behind a service.
+            # Fetching saves a wake-up for each command, and none waits behind a service.
             while taken := take(Command, True):
                 self._on_command(taken[0])
             self._step(self._cycle + 1 + skipped, divmod(time.time_ns(), NANOSECONDS))
             self._wake_times.add(late)
             due += (1 + skipped) * CYCLE + self.cycle_shift()
-            self.spin_once(0.0)
+            if self._cycle % STRIDE == 2:  # a cycle with little else to do
+                self.spin_once(0.0)
 
     def _on_command(self, message: bytes) -> None:
         cycle = cycle_of(message)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
+from rclpy.task import Future
 
 import emla_msgs.msg
 from emla_model._frames import OUTER_LATENCY, STRIDE, TOPICS
@@ -100,8 +101,10 @@ class LoopNode(Node):
 
     def run(self) -> None:
         """Work until a signal comes."""
+        never = Future()
         while not self.stopping:
-            self.spin_once(POLL)
+            # One call for many messages: entering the executor costs as much as a block's step.
+            self._events.spin_until_future_complete(never, POLL)
             self.keep_house()
 
     def spin_once(self, timeout: float) -> None:
@@ -109,7 +112,7 @@ class LoopNode(Node):
         self._events.spin_once(timeout)
 
     def keep_house(self) -> None:
-        """Do the chores that are due. Call this just after a step, when the next is furthest away."""
+        """Do the chores that are due. Call this many times a second."""
         now = time.monotonic()
         if now < self._next_poll:
             return

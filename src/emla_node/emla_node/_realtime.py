@@ -20,12 +20,19 @@ def enter_real_time(priority: int, lock_memory: bool, cpus: str) -> list[str]:
             refusals.append(f"cannot run on cores {cpus}: this process may use {sorted(os.sched_getaffinity(0))}")
     if lock_memory and ctypes.CDLL(None).mlockall(_MCL_CURRENT | _MCL_FUTURE | _MCL_ONFAULT) != 0:
         refusals.append("locking memory is not allowed: set memlock to unlimited in /etc/security/limits.conf")
-    if priority:
-        try:
-            _each_thread(lambda thread: os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(priority)))
-        except OSError:
-            refusals.append("real-time priority is not allowed: set rtprio to 98 in /etc/security/limits.conf")
+    if priority and not set_priority(priority):
+        refusals.append("real-time priority is not allowed: set rtprio to 98 in /etc/security/limits.conf")
     return refusals
+
+
+def set_priority(priority: int) -> bool:
+    """Give this process a SCHED_FIFO priority, or with 0 take it away. Returns whether that was allowed."""
+    policy = os.SCHED_FIFO if priority else os.SCHED_OTHER
+    try:
+        _each_thread(lambda thread: os.sched_setscheduler(thread, policy, os.sched_param(priority)))
+    except OSError:
+        return False
+    return True
 
 
 def parse_cpus(text: str) -> set[int]:

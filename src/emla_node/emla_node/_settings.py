@@ -10,6 +10,9 @@ from emla_model._machine import load_machine
 from emla_model._types import Settings
 
 Clock = Literal["lockstep", "realtime", "replay"]
+Priority = Annotated[int, Field(ge=0, le=98)]
+PRIORITY = 70
+"""The drive side's, in real time: above the kernel's interrupt threads, which have 50."""
 REPLAY_NAMESPACE = "replay"
 """A replay runs in a namespace that ends with this, where no drive side will start."""
 
@@ -33,7 +36,7 @@ class LoopParameters(Settings):
     """What sets the pace: the commands (lockstep), a steady clock (realtime) or a bag (replay). The same for all."""
     patience: Annotated[float, Field(ge=0.3, le=600)] = 3.0
     """Seconds that a lockstep cycle waits for a node before it goes on without it."""
-    priority: Annotated[int, Field(ge=0, le=98)] = 60
+    priority: Priority = PRIORITY - 1
     """SCHED_FIFO priority in real time, or 0 for ordinary scheduling."""
     lock_memory: bool = True
     """In real time, keep the process from being paged out."""

@@ -134,6 +134,14 @@ class Processes:
         """What a node has logged at any of these levels: "WARN", "ERROR", "FATAL"."""
         return [text for severity, text in _LOG_LINE.findall(self.output(name)) if severity in severities]
 
+    def last_words(self, name: str, status: int) -> str:
+        """Why a node has ended, as far as is known."""
+        if said := self.complaints(name, "FATAL"):
+            return f"{name}: {said[-1]}"
+        how = f"was ended by {signal.Signals(-status).name}" if status < 0 else f"ended with status {status}"
+        printed = self.output(name).strip().splitlines()[-1:] if status > 0 else []
+        return ": ".join([f"{name} {how}", *printed])
+
     def stop(self) -> None:
         """End all nodes. Emulated drives go last, since the bridge needs them to stop the machine."""
         last = [name for name in self._processes if name == "emulated_drives"]

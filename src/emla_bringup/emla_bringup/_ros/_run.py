@@ -99,7 +99,7 @@ class Run:
         if self._signals:
             raise JobError(f"stopped by {self._signals[0].name} before anything moved")
         for name, status in self.processes.ended().items():
-            raise (InputError if status == 2 else JobError)(self._last_words(name, status))
+            raise (InputError if status == 2 else JobError)(self.processes.last_words(name, status))
 
     def _verdict(self) -> str | None:
         """None while the job goes on; then why it failed, or nothing."""
@@ -108,7 +108,7 @@ class Run:
             return f"stopped by {self._signals[0].name}"
         for name, status in self.processes.ended().items():
             if name not in self._faults.hit:
-                return self._last_words(name, status)
+                return self.processes.last_words(name, status)
         if fault := self._fault():
             return fault
         if self._drive_side in self._faults.hit:
@@ -158,10 +158,3 @@ class Run:
             return "taking the load"
         slowed = f", slowed by {feedback.slowed_by}" if feedback.slowed_by else ""
         return f"t = {self.time:.1f} s, move {feedback.move + 1} of {len(self._job.goal.moves)}{slowed}"
-
-    def _last_words(self, name: str, status: int) -> str:
-        if said := self.processes.complaints(name, "FATAL"):
-            return f"{name}: {said[-1]}"
-        how = f"was ended by {signal.Signals(-status).name}" if status < 0 else f"ended with status {status}"
-        printed = self.processes.output(name).strip().splitlines()[-1:] if status > 0 else []
-        return ": ".join([f"{name} {how}", *printed])

@@ -1,9 +1,7 @@
 """Run a job on a graph of ROS 2 nodes, each in a process of its own, and record it."""
 
 import os
-import secrets
 import signal
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -13,24 +11,23 @@ from emla_bringup._bags._reader import read_recording
 from emla_bringup._bags._writer import refuse_to_overwrite
 from emla_bringup._console import Progress
 from emla_bringup._controller import Controller
-from emla_bringup._domain import free_domain
-from emla_bringup._graph import GraphNode, describe_graph
+from emla_bringup._graph import DriveSide, GraphNode, describe_graph
 from emla_bringup._network import enter_own_network
 from emla_bringup._recording import Recording
 from emla_bringup._ros._client import open_node
 from emla_bringup._ros._node_faults import NodeFaults
-from emla_bringup._ros._processes import LOCAL_DISCOVERY, Processes
+from emla_bringup._ros._processes import Processes
 from emla_bringup._ros._recorder import Recorder
 from emla_bringup._ros._run import Run
+from emla_bringup._ros._site import private_site
 from emla_bringup._scenario import Job
 from emla_lowlevel._supervisor import Supervisor
 from emla_model._bus import DEFAULT_DRIVES, load_bus
 from emla_model._configuration import Simulation
 from emla_model._errors import InputError, JobError
-from emla_node._settings import Clock
+from emla_node._settings import PRIORITY, Clock
 from emla_plant._plant import Plant
 
-_LAST_DOMAIN = 232
 _OWN_PARAMETERS: dict[str, dict[str, object]] = {
     "plant": {"real_time_factor": 1000.0},
     "ethercat_bridge": {"real_time_factor": 1000.0},
@@ -48,6 +45,7 @@ def run_graph(
     drives: str = DEFAULT_DRIVES,
     single_process: bool = False,
     *,
+    priority: int = PRIORITY,
     watch: Callable[[Run], None] | None = None,
 ) -> Recording:
     """Run `job` with the plant, or if `bus` is "emulated" through EtherCAT, and return what the bag then holds.
@@ -58,26 +56,21 @@ def run_graph(
     if bus:
         load_bus(drives, job.configuration)
         enter_own_network()
-    os.environ.update(LOCAL_DISCOVERY)
     with ExitStack() as stack:
-        configuration = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="emla-")), "configuration.json")
-        configuration.write_text(job.configuration.model_dump_json(), encoding="utf-8")
-        side = "emulated" if bus else "plant"
-        graph = describe_graph(configuration, clock, side, single_process=single_process, drives=drives)
+        configuration, namespace, domain = stack.enter_context(private_site(job.configuration))
+        side: DriveSide = "emulated" if bus else "plant"
+        graph = describe_graph(
+            configuration, clock, side, single_process=single_process, drives=drives, priority=priority
+        )
         simulation = job.configuration.simulation or Simulation()
         faults = NodeFaults(simulation.faults, [node.executable for node in graph])
-        domain = _given_domain()
-        if domain is None:
-            domain = stack.enter_context(free_domain())
-        # Even in a domain that it shares, a run can neither hear another nor enable a real machine.
-        namespace = f"/emla_{secrets.token_hex(4)}"
 
         progress = stack.enter_context(Progress(job.name, job.duration))
         progress.update(0, "compiling kernels")
         _compile(job, simulation)
         signals = stack.enter_context(_caught_signals())
         processes = stack.enter_context(Processes(map(_for_a_job, graph), namespace, domain))
-        node = stack.enter_context(open_node("runner", namespace, domain))
+        node = stack.enter_context(open_node(f"runner_{os.getpid()}", namespace, domain))
         recorder = Recorder(node, bag_path, namespace, stored_namespace="")
         run = Run(job, node, processes, recorder, faults, signals)
         try:
@@ -92,13 +85,6 @@ def run_graph(
 
 def _for_a_job(node: GraphNode) -> GraphNode:
     return node._replace(parameters=node.parameters | _OWN_PARAMETERS.get(node.executable, {}))
-
-
-def _given_domain() -> int | None:
-    text = os.environ.get("ROS_DOMAIN_ID", "").strip()
-    if text and not (text.isdecimal() and int(text) <= _LAST_DOMAIN):
-        raise InputError(f"ROS_DOMAIN_ID: expected a number from 0 to {_LAST_DOMAIN}, found {text!r}")
-    return int(text) if text else None
 
 
 def _compile(job: Job, simulation: Simulation) -> None:
