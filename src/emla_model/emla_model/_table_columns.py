@@ -1,5 +1,6 @@
 """The columns that a command wants, and the headers that they match."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -22,11 +23,11 @@ _APPENDED = re.compile(r"[\s_,/-]+(?:in[\s_]+)?(.+)")
 
 
 class ColumnsError(InputError):
-    """A table lacks a column, so it may be of another kind. `found` counts the wanted columns that it has."""
+    """A table lacks a column, so it may be of another kind. `fit` is higher the nearer it came."""
 
-    def __init__(self, message: str, found: int) -> None:
+    def __init__(self, message: str, fit: float) -> None:
         super().__init__(message)
-        self.found = found
+        self.fit = fit
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,9 @@ def parse_mapping(columns: Sequence[Column], mapping: Sequence[str]) -> list[Req
             raise InputError(f"column option {quoted(option)}: write NAME=HEADER, as in 'force=-load cell[kN]'")
         name, minus, header, unit = (part.strip() for part in parts.groups(""))
         if (column := by_name.get(name.casefold())) is None:
-            raise ColumnsError(f"column option {quoted(option)}: unknown column; {suggestion(name, by_name)}", -1)
+            raise ColumnsError(
+                f"column option {quoted(option)}: unknown column; {suggestion(name, by_name)}", -math.inf
+            )
         if column.name in given:
             raise InputError(f"column option {quoted(option)}: '{column.name}' is given twice")
         if column.required and not (minus or header or unit):

@@ -111,7 +111,7 @@ def _assign(place: str, names: list[str], width: int, requests: Sequence[Request
     if missing := [r for r in requests if r not in indices and (r.column.required or r != Request(r.column))]:
         wanted = listed(quoted(request.header or request.column.name) for request in missing)
         found = f"the columns are {listed(names)}" if names else "the file has no header"
-        raise ColumnsError(f"{place}: no column {wanted}; {found}", len(indices))
+        raise ColumnsError(f"{place}: no column {wanted}; {found}", len(indices) - len(missing))
     return {request: indices[request] for request in requests if request in indices}
 
 

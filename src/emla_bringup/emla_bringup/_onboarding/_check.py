@@ -68,7 +68,7 @@ def check_file(reference: str, kind: str | None, machine: str | None, mapping: S
             return checks[name](path)
         except ColumnsError as error:
             misses[name] = error
-    nearest = max(misses, key=lambda name: misses[name].found)
+    nearest = max(misses, key=lambda name: misses[name].fit)
     raise InputError(f"{misses[nearest]}\nIt was taken as a {nearest} file. --column names a column, --kind the kind.")
 
 

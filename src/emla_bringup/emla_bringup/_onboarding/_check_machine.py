@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from emla_bringup._onboarding._demand import holding_forces, spread_poses
-from emla_bringup._onboarding._doubts import actuator_doubts, joint_doubts, urdf_doubts
+from emla_bringup._onboarding._doubts import DEGREES, actuator_doubts, joint_doubts, looks_like_degrees, urdf_doubts
 from emla_bringup._onboarding._findings import Findings, located
 from emla_model._actuator import Actuator, actuator_record, load_actuator
 from emla_model._errors import InputError
@@ -81,6 +81,8 @@ def check_machine(path: Path) -> Findings:
 
 def _entry_doubts(document: Document, file: MachineFile, arm: Chain) -> Iterator[str]:
     for joint in arm.joints:
+        if joint.kind == "revolute" and looks_like_degrees(home := file.home.get(joint.name, 0.0)):
+            yield str(document.error(("home", joint.name), f"{home:g} {DEGREES}"))
         if (settings := file.joints.get(joint.name)) is None:
             continue
         place = "joints", joint.name

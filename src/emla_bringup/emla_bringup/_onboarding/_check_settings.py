@@ -25,9 +25,11 @@ from emla_trajectory._planning import plan_leg
 
 def check_scenario(path: Path, machine: str | None) -> Findings:
     """The scenario, its machine, and whether the planner accepts each move."""
-    document, job = read_yaml(path), load_job(path, machine)
+    document = read_yaml(path)
     scenario = document.validate(Scenario)
-    of_machine = check_machine(find_file("machine", machine or scenario.machine, Path() if machine else path.parent))
+    with document.blame("machine"):
+        machine_path = find_file("machine", machine or scenario.machine, Path() if machine else path.parent)
+    of_machine, job = check_machine(machine_path), load_job(path, machine)
     rows = [(number, inline(move.model_dump(exclude_defaults=True))) for number, move in enumerate(scenario.moves, 1)]
     summary = f"scenario: {len(rows)} move(s) of {job.machine.name} that ask for {job.duration:g} s"
     options = scenario.model_dump(exclude={"format", "machine", "moves"}, exclude_defaults=True)

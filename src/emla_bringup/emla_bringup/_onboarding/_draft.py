@@ -1,7 +1,7 @@
 """A first machine for a URDF: linkages guessed, and actuators proposed from what the arm then asks of them."""
 
-import math
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from emla_model._errors import InputError, JobError
 from emla_model._kinematics import strokes
 from emla_model._machine import Machine, build_machine
 from emla_model._machine_file import JointSettings, MachineFile
+from emla_model._types import Array
 from emla_model._urdf import Chain
 from emla_model._wording import quoted, suggestion
 
 _PAYLOAD_SHARE = 0.25
 """Of the mass that moves."""
+_SPEED_SHARES = 1.0, 0.3, 0.1
 _MODEL_ERROR = 1.15
 """Allows for links that are heavier than the URDF says."""
 
@@ -39,26 +41,22 @@ def draft_machine(urdf: str, arm: Chain, payload: float, cylinders: Collection[s
     sketch = _build(urdf, arm, guesses, dict.fromkeys(guesses, load_actuator("ideal")), {})
 
     speeds = np.array([guess.speed for guess in guesses.values()])
-    lengths, slopes = strokes(sketch, spread_poses(sketch))
-    demands = (
-        _MODEL_ERROR * peak_forces(sketch, speeds, payload),
-        speeds * np.abs(slopes).max(axis=0),
-        np.ptp(lengths, 0),
-    )
-    actuators = {name: _propose(name, *demand) for name, *demand in zip(guesses, *demands, strict=True)}
+    actuators = {name: _propose(sketch, index, speeds, payload) for index, name in enumerate(guesses)}
     return _build(urdf, arm, guesses, actuators, dict(zip(guesses, choose_home(sketch).tolist(), strict=True)))
 
 
-def _propose(joint: str, force: float, speed: float, stroke: float) -> Actuator:
-    try:
-        if not math.isfinite(force) or force > 1e9:
-            raise JobError(f"it needs {force:.3g} N")
-        actuator = propose_actuator(max(force, 1.0), rounded(speed), stroke)
-    except JobError as error:
-        raise JobError(
-            f"no actuator for joint {quoted(joint)}: {error}; check the URDF's units and --payload"
-        ) from None
-    return Actuator.model_validate(_shortened(actuator.model_dump()))
+def _propose(sketch: Machine, index: int, speeds: Array, payload: float) -> Actuator:
+    """For the wanted speeds or, if stopping from those takes more force than any actuator has, for lower ones."""
+    lengths, slopes = (values[:, index] for values in strokes(sketch, spread_poses(sketch)))
+    for share in _SPEED_SHARES:
+        force = max(_MODEL_ERROR * peak_forces(sketch, share * speeds, payload)[index], 1.0)
+        speed, stroke = rounded(share * speeds[index] * np.abs(slopes).max()), float(np.ptp(lengths))
+        with suppress(InputError, JobError):
+            return Actuator.model_validate(_shortened(propose_actuator(force, speed, stroke).model_dump()))
+    raise JobError(
+        f"joint {quoted(sketch.joint_names[index])} needs {force:.3g} N over a stroke of {stroke:.3g} m, which no "
+        "bundled motor and screw can give; check the URDF's units and --payload"
+    )
 
 
 def _shortened(value: object) -> object:

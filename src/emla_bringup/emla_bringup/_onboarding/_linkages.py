@@ -17,7 +17,8 @@ _CYLINDER_SWING = math.radians(130)
 """The most that two pins can turn a joint and keep a fair lever at both ends."""
 _PIN_RATIO = 3.0
 """The rod pin is this many times as far from the axis as the base pin."""
-_TOOL_SPEED, _TURNING_SPEED, _SLIDING_SPEED = 1.0, 0.5, 0.15  # m/s, rad/s, m/s
+_TOOL_SPEED, _TURNING_SPEED, _SLIDING_SPEED = 0.5, 0.3, 0.1
+"""m/s, rad/s and m/s. A slow joint is geared down far, which makes it stiff against friction and unknown loads."""
 
 
 @dataclass(frozen=True)
