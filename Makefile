@@ -21,6 +21,7 @@ unexport PYTHONDONTWRITEBYTECODE
 setup: .venv/.emla
 	@rm -rf .venv/share/emla_bringup/launch .venv/share/emla_bringup/config
 	@cp -r launch config .venv/share/emla_bringup/
+	@$(BIN)/python -m compileall -q src .venv/lib/python3*/site-packages/emla_msgs
 
 demo: setup
 	@$(BIN)/emla demo

@@ -1,4 +1,4 @@
-"""Print what a lock file has to satisfy: `all` of pyproject.toml, or what the `ros-free` tests need."""
+"""Print requirements: `all` of pyproject.toml, what the `ros-free` tests need, or what a `robot` needs besides ROS."""
 
 import sys
 import tomllib
@@ -14,5 +14,8 @@ UBUNTU = ["numpy==1.26.4", "scipy==1.11.4", "scikit-learn==1.4.1.post1"]
 requirements = {
     "all": tested + pyproject["build-system"]["requires"] + groups["lint"] + groups["build"],
     "ros-free": [requirement for requirement in tested if not requirement.startswith("ros-")] + UBUNTU,
+    # Jazzy's messages are compiled against NumPy 1.
+    "robot": [need for need in pyproject["project"]["dependencies"] if not need.startswith(("ros-", "xacro"))]
+    + ["numpy<2", "setuptools<80"],
 }
 print(*requirements[sys.argv[1]], sep="\n")

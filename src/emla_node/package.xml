@@ -6,7 +6,6 @@
   <maintainer email="maintainers@emla.example">emla maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>emla_model</exec_depend>
   <exec_depend>emla_msgs</exec_depend>
@@ -14,7 +13,6 @@
   <exec_depend>python3-pydantic</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
-  <exec_depend>rosgraph_msgs</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -7,14 +7,10 @@
   <license>Apache-2.0</license>
 
   <exec_depend>emla_model</exec_depend>
-  <exec_depend>emla_msgs</exec_depend>
   <exec_depend>emla_node</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-threadpoolctl</exec_depend>
-  <exec_depend>rclpy</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -6,13 +6,11 @@
   <maintainer email="maintainers@emla.example">emla maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>action_msgs</exec_depend>
   <exec_depend>control_msgs</exec_depend>
   <exec_depend>emla_model</exec_depend>
   <exec_depend>emla_msgs</exec_depend>
   <exec_depend>emla_node</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

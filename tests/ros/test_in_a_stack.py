@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from geometry_msgs.msg import Quaternion
-from machine_user import PATIENCE, joint_goal, simulated_crane
+from machine_user import PATIENCE, User, joint_goal, simulated_crane
 from rcl_interfaces.srv import ListParameters
 from rclpy.action import get_action_names_and_types
 from scipy.spatial.transform import Rotation
@@ -18,10 +18,19 @@ from visualization_msgs.msg import MarkerArray
 
 from emla_bringup._bags._reader import read_recording
 from emla_bringup._graph import GraphNode
+from emla_bringup._launch._arguments import read_arguments
+from emla_bringup._launch._plan import plan_launch
+from emla_bringup._ros._client import open_node
+from emla_bringup._ros._processes import Processes
 from emla_bringup._ros._recorder import Recorder
 from emla_model._configuration import Simulation
+from emla_model._frames import COMMAND
 from emla_model._kinematics import pin_positions, tool_positions
+from emla_model._machine import load_machine
 from emla_msgs.action import Execute
+from emla_msgs.msg import Command, DriveState, Instruction
+from emla_node._qos import PUBLISHED
+from emla_node._wire import HEADER, cycle_of, serialise
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -40,23 +49,63 @@ def test_two_cranes_run_at_once_each_on_its_own_goal(tmp_path, domain):
         assert "unknown joint" in left.finish(left.submit(joint_goal(r_slew=0.0))).result.reason
 
 
-def test_the_imu_gives_gravity_on_a_tilted_base(tmp_path, domain):
-    roll, pitch = math.radians(8), math.radians(-6)
-    attitude = Rotation.from_euler("xyz", [roll, pitch, 1.0])
-    imu = Imu(orientation=Quaternion(**dict(zip("xyzw", attitude.as_quat(), strict=True))))
-    with simulated_crane(tmp_path, domain, simulation=Simulation(payload=300, tilt=(roll, pitch))) as crane:
+TILT = (math.radians(8), math.radians(-6))
+ATTITUDE = Rotation.from_euler("xyz", [*TILT, 1.0])
+
+
+@pytest.fixture(scope="module")
+def tilted_run(tmp_path_factory, claim_domain):
+    """The bag of a move with 300 kg on a base tilted by 10°. The recorder starts after the IMU's message."""
+    folder = tmp_path_factory.mktemp("tilted")
+    imu = Imu(orientation=Quaternion(**dict(zip("xyzw", ATTITUDE.as_quat(), strict=True))))
+    with (
+        claim_domain() as domain,
+        simulated_crane(folder, domain, simulation=Simulation(payload=300, tilt=TILT)) as crane,
+    ):
         crane.until(lambda: len(crane.references))
         crane.publish_until("imu", imu, lambda: crane.reference["gravity"][0] != 0)
-        assert crane.reference["gravity"] == pytest.approx(attitude.inv().apply([0, 0, -9.81]))
-        with Recorder(crane.node, tmp_path / "bag") as recorder:
-            crane.until(lambda: recorder.connected)
+        with Recorder(crane.node, folder / "bag") as recorder:
+            crane.until(lambda: recorder.connected and recorder.count("drive_state"))
             crane.switch_on()
-            goal = joint_goal(2.0, slew=0.2, lift=crane.joints["lift"] + 0.05)
+            goal = joint_goal(1.5, slew=0.1, lift=crane.joints["lift"] + 0.05)
             assert crane.finish(crane.submit(goal)).result.outcome == Execute.Result.SUCCEEDED
-    frames = read_recording(tmp_path / "bag").frames
+    return folder / "bag"
+
+
+def test_the_nodes_of_a_replay_give_the_recorded_voltages_again(tilted_run, tmp_path, domain):
+    recording = read_recording(tilted_run)
+    plan = plan_launch(read_arguments("replay", {"bag": str(tilted_run), "single_process": True}), tmp_path)
+    with Processes([*plan.own, plan.gate], plan.namespace) as processes, open_node("player", plan.namespace) as node:
+        player, commands = User(node), []
+        states = node.create_publisher(DriveState, "drive_state", PUBLISHED)
+        instructions = node.create_publisher(Instruction, "instructions", 100)
+        node.create_subscription(Command, "command", commands.append, 10_000, raw=True)
+        player.until(processes.ended)
+        assert processes.ended() == {"replay_gate": 0}
+        player.until(lambda: states.get_subscription_count() == 2 and instructions.get_subscription_count())
+        for cycle, text in recording.instructions:
+            instructions.publish(Instruction(cycle=cycle, json=text))
+        assert instructions.wait_for_all_acked()
+        recorded_states = recording.frames["drive_state"]
+        player.until(lambda: node.count_publishers("command"))
+        for start in range(0, len(recorded_states), 500):
+            for state in recorded_states[start : start + 500]:
+                states.publish(serialise(state))
+            player.until(lambda last=state["cycle"]: commands and cycle_of(commands[-1]) == last)
+        player.until(lambda: player.joints.get("slew") == pytest.approx(0.1, abs=1e-3))
+    replayed = np.frombuffer(b"".join(command[len(HEADER) :] for command in commands), COMMAND)
+    recorded = recording.frames["command"]
+    recorded = recorded[(recorded["enabled_at"] > 0) & (recorded["cycle"] <= replayed["cycle"][-1])]
+    assert len(recorded) > 1500
+    assert replayed[np.isin(replayed["cycle"], recorded["cycle"])]["v_q"] == pytest.approx(recorded["v_q"], abs=1e-9)
+
+
+def test_on_a_tilted_base_the_imu_gives_gravity_and_the_tool_tracks(tilted_run):
+    frames, machine = read_recording(tilted_run).frames, load_machine("crane")
+    assert frames["reference"]["gravity"][-1] == pytest.approx(ATTITUDE.inv().apply([0, 0, -9.81]))
     references = frames["reference"][frames["reference"]["velocity"].any(axis=1)]
     truth = frames["truth"][np.searchsorted(frames["truth"]["cycle"], references["cycle"])]
-    errors = tool_positions(crane.machine, truth["position"]) - tool_positions(crane.machine, references["position"])
+    errors = tool_positions(machine, truth["position"]) - tool_positions(machine, references["position"])
     assert np.sqrt((errors**2).sum(axis=1).mean()) < 2e-3
 
 

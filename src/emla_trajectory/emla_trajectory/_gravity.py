@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from emla_model._errors import InputError
 from emla_model._machine import GRAVITY
@@ -19,7 +18,11 @@ class GravityFilter:
     """Follows the direction of gravity. Its size is constant: a bump in the road is not a heavier load."""
 
     def __init__(self, parameters: TrajectoryParameters) -> None:
-        self._base_from_imu: Array = Rotation.from_euler("xyz", parameters.imu_rpy).as_matrix()
+        self._base_from_imu: Array = np.eye(3)
+        if any(parameters.imu_rpy):
+            from scipy.spatial.transform import Rotation  # slow to import, and most machines have no IMU
+
+            self._base_from_imu = Rotation.from_euler("xyz", parameters.imu_rpy).as_matrix()
         self._time_constant = parameters.imu_time_constant
         self._max_tilt = parameters.max_tilt
         self._up: Array | None = None
