@@ -18,7 +18,7 @@ from emla_bringup._network import MASTER_END, SLAVE_END, lay_cable
 from emla_lowlevel._ethercat._drives import EthercatDrives
 from emla_model._bus import load_bus
 from emla_model._configuration import Configuration, Simulation
-from emla_model._frames import DRIVE_OUTPUT, DRIVE_STATE, TRUTH
+from emla_model._frames import DRIVE_OUTPUT, DRIVE_STATE, STRIDE, TRUTH
 from emla_model._machine import load_machine
 from emla_model._paths import find_file
 from emla_model._types import new_frame
@@ -27,7 +27,8 @@ from emla_plant._emulator._emulator import Emulator, in_background
 from emla_plant._emulator._segment import Segment
 
 NEW_USER, NEW_NETWORK = 0x10000000, 0x40000000
-TIME_LIMIT = 300
+TIME_LIMIT = 500
+LONGEST = 60_000
 PATIENCE = 30.0
 
 machine_named = cache(load_machine)
@@ -41,6 +42,7 @@ class Wire:
         self.output, self.state = new_frame(DRIVE_OUTPUT), new_frame(DRIVE_STATE)
         self.truth = np.ndarray((), TRUTH, mmap.mmap(-1, TRUTH.itemsize))
         """The plant's, as of the latest cycle."""
+        self.truths = np.ndarray(LONGEST // STRIDE, TRUTH, mmap.mmap(-1, LONGEST // STRIDE * TRUTH.itemsize))
 
     def emulate(self, drives="dq_voltage", machine="crane", patience=PATIENCE, **simulation):
         self.machine, self.patience, self.simulation = machine_named(machine), patience, Simulation(**simulation)
@@ -49,6 +51,8 @@ class Wire:
         def share(cycle):
             segment.plant.truth["cycle"] = cycle
             self.truth[()] = segment.plant.truth
+            if cycle % STRIDE == 0 and cycle < LONGEST:
+                self.truths[cycle // STRIDE] = segment.plant.truth
 
         self.emulator = self.stack.enter_context(in_background(Emulator(SLAVE_END, segment, patience, share)))
 

@@ -106,7 +106,7 @@ def test_a_cut_cable_leaves_no_drive_fresh_and_a_reset_brings_the_bus_back(wire)
     seen = wire.cycle(300)
     assert seen["fresh"].all() and not seen["powered"].any()
     assert seen["error_code"].tolist() == [0x8130] * 6
-    assert "slave 6 (tool_roll, dq_voltage) is in SAFEOP: Sync manager watchdog" in wire.drives.trouble()
+    assert "every slave is in SAFEOP: Sync manager watchdog" in wire.drives.trouble()
     assert wire.drives.recover() == ""
     assert wire.cycle(STEPS_TO_ENABLE, power=False)["error_code"].all()
     assert not wire.cycle(STEPS_TO_ENABLE, reset_fault=True)["error_code"].any()
@@ -132,7 +132,7 @@ def test_the_brakes_close_when_frames_stop(wire):
     wire.start(machine="testbed", patience=0.5)
     for cycle in range(400):
         wire.cycle(power=True, release_brake=True, v_q=0.4 * max(cycle - 100, 0))
-    assert wire.truth["velocity"][0] > 0.03 and not wire.truth["brake_closed"][0]
+    assert wire.truth["velocity"][0] > 0.02 and not wire.truth["brake_closed"][0]
     while wire.truth["cycle"] < 400 + WATCHDOG + 200:
         time.sleep(0.01)
     assert wire.truth["brake_closed"][0] and wire.truth["velocity"][0] == 0

@@ -7,6 +7,7 @@ from pydantic import Field
 from emla_lowlevel._drive_node import DriveNode, DriveParameters
 from emla_lowlevel._ethercat._drives import EthercatDrives
 from emla_model._bus import DEFAULT_DRIVES, load_bus
+from emla_model._errors import InputError
 from emla_model._frames import Mode
 from emla_model._types import Frame
 from emla_node._health import Health, Level
@@ -37,12 +38,15 @@ class BridgeNode(DriveNode):
 
     def open_drives(self) -> EthercatDrives:
         """The bus, checked and in SAFEOP."""
+        lockstep = self.parameters.clock == "lockstep"
+        if lockstep and self.configuration.simulation is None:
+            raise InputError("parameter clock: real drives do not wait for commands; lockstep is for emulated ones")
         self._bus = EthercatDrives(
             self.parameters.interface,
             load_bus(self.parameters.drives, self.configuration),
             self.machine,
             slave_timeout=self.parameters.slave_timeout,
-            patience=self.parameters.patience if self.parameters.clock == "lockstep" else None,
+            patience=self.parameters.patience if lockstep else None,
         )
         return self._bus
 

@@ -143,10 +143,11 @@ class EthercatDrives:
             return "the bus is not started; reset to try again"
         if not any(answer.state for answer in self._answers):
             return f"no frame comes back on {self._link.interface}: check the cable to the first slave"
+        if len(set(self._answers)) == 1 and self._answers[0].state != pysoem.OP_STATE:
+            return f"every slave {self._answers[0]}"
         pairs = zip(self._bus.stations, self._answers, strict=True)
-        return "; ".join(f"{station} {answer}" for station, answer in pairs if answer.state != pysoem.OP_STATE) or (
-            "the working counter was too low"
-        )
+        strays = [f"{station} {answer}" for station, answer in pairs if answer.state != pysoem.OP_STATE]
+        return "; ".join(strays) or "the working counter was too low"
 
     def recover(self) -> str:
         """Bring every slave to OP, unless all are there. Returns why that failed, or "". This can take seconds."""

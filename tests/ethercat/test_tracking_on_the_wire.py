@@ -1,0 +1,60 @@
+"""The controllers and the supervision in one process, and 300 kg behind pysoem and six emulated drives in another."""
+
+from dataclasses import replace
+
+import pytest
+
+from emla_bringup._metrics import measure
+from emla_bringup._offline import ClosedLoop
+from emla_bringup._scenario import Scenario, load_job, make_job
+from emla_bringup._trace import build_trace
+from emla_lowlevel._supervisor import Supervisor
+from emla_model._machine import load_machine
+from emla_trajectory._generator import Outcome
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _kernels():
+    """Loaded here once, rather than in each child."""
+    loop = ClosedLoop(load_job("pick_and_place"))
+    loop.controller.warm_up()
+    loop.supervisor.warm_up()
+
+
+def run_on_wire(wire, job, drives):
+    with wire.stack:
+        wire.truths[:] = 0
+        wire.start(drives, machine=job.machine.name, **dict(job.configuration.simulation))
+        loop = ClosedLoop(job)
+        loop.supervisor = Supervisor(job.machine, wire.drives)
+        loop.send(job.goal)
+        assert loop.enable() == ""
+        while not (results := loop.generator.take_results()):
+            loop.run(100)
+        assert results[0].outcome == Outcome.SUCCEEDED, results
+        loop.run(100)
+    recording = loop.recording()
+    recording = replace(recording, frames=recording.frames | {"truth": wire.truths[wire.truths["cycle"] > 0]})
+    metrics = measure(recording, build_trace(recording))
+    assert metrics["failure"] == ""
+    return metrics
+
+
+def test_pick_and_place_with_torque_drives_is_within_2_mm_rms_and_5_mm(wire):
+    error = run_on_wire(wire, load_job("pick_and_place", payload=300), "cyclic_torque")["tool_error"]
+    assert error["rms"] < 0.002 and error["max"] < 0.005
+
+
+def test_losing_one_frame_or_command_in_a_hundred_at_most_doubles_the_error(wire):
+    def run(*faults):
+        moves = [{"joints": {"slew": 0.2, "lift": 0.65, "tilt": -1.0, "wrist_pitch": 0.7}, "duration": 2}]
+        scenario = Scenario(machine="crane", payload=300, moves=moves, faults=faults)
+        return run_on_wire(wire, make_job(scenario, load_machine("crane")), "dq_voltage")
+
+    clean = run()
+    assert clean["cycles"]["lost_frames"] == clean["cycles"]["late_commands"] == 0
+    for kind, counter in {"frame_loss": "lost_frames", "command_loss": "late_commands"}.items():
+        lossy = run({"kind": kind, "size": 0.01})
+        assert lossy["cycles"][counter] / lossy["cycles"]["enabled"] == pytest.approx(0.01, rel=0.6)
+        for statistic in ("rms", "max"):
+            assert lossy["tool_error"][statistic] <= 2 * clean["tool_error"][statistic]
