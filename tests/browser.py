@@ -22,6 +22,7 @@ FLAGS = [
     "--disable-gpu",
     "--disable-quic",
     "--disable-sync",
+    "--force-prefers-reduced-motion",
     "--no-first-run",
     "--window-size=1280,900",
     *(["--no-sandbox"] if os.geteuid() == 0 else []),

@@ -15,7 +15,7 @@ from emla_bringup._console import warn
 from emla_bringup._recording import Recording
 from emla_model._configuration import parse_configuration
 from emla_model._errors import InputError
-from emla_model._frames import CYCLE, TOPICS
+from emla_model._frames import CYCLE, MAX_LATENCY, TOPICS, Fault, GoalState, Limit, Mode
 from emla_model._types import Records
 from emla_model._wording import listed
 from emla_node._wire import HEADER
@@ -63,11 +63,23 @@ def read_recording(
 
     newest = max(int(np.searchsorted(ours["configuration"].places, runs.last_place(chosen))) - 1, 0)
     configuration = parse_configuration(ours["configuration"].texts[newest][1], f"{path}: configuration")
+    _check_codes(path, frames, len(configuration.machine.joints))
     return Recording(configuration, frames, sorted(taken, key=lambda entry: entry[0]))
 
 
 def _is_ours(name: str, message_type: str) -> bool:
     return MESSAGE_TYPES.get(name.rpartition("/")[2]) == message_type
+
+
+def _check_codes(path: Path, frames: dict[str, Records], joints: int) -> None:
+    highest = {
+        "drive_state": {"mode": max(Mode), "fault": max(Fault), "fault_joint": joints - 1, "latency": MAX_LATENCY},
+        "reference": {"goal_state": max(GoalState), "limit": max(Limit), "limit_joint": joints - 1},
+    }
+    for topic, fields in highest.items():
+        for field, limit in fields.items():
+            if len(unknown := frames[topic][field][(frames[topic][field] > limit) | (frames[topic][field] < -1)]):
+                raise InputError(f"{path}: {topic} has {field} {unknown[0]}; the bag is damaged or from a newer emla")
 
 
 class _Stream:

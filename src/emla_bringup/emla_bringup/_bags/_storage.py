@@ -24,6 +24,12 @@ from emla_model._wording import listed
 _STORAGE_NAME = re.compile(r"(?P<bag>.*?)(_(?P<number>\d+))?\.(mcap|db3)(?P<packed>\.zstd)?", re.IGNORECASE)
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _MAX_RECORD = 2**30
+_DAMAGE = (
+    *(McapError, sqlite3.Error, zstandard.ZstdError, struct.error, ValueError),
+    RuntimeError,  # from lz4
+    KeyError,  # a message of no known channel
+    *(MemoryError, OverflowError),  # an absurd length
+)
 
 
 def is_bag(path: Path) -> bool:
@@ -50,8 +56,7 @@ class Storage:
                     yield topic, zstandard.decompress(data) if data.startswith(zstandard.FRAME_HEADER) else data
             except InputError:
                 raise
-            # lz4 raises RuntimeError, and a message of an unknown channel KeyError.
-            except (McapError, sqlite3.Error, zstandard.ZstdError, struct.error, ValueError, KeyError, RuntimeError):
+            except _DAMAGE:
                 self.remarks.append(f"{path} is cut off or damaged; it was read as far as it is whole")
 
     def _read(self, path: Path, wanted: Callable[[str, str], bool]) -> Iterator[tuple[str, bytes]]:
@@ -74,8 +79,9 @@ class Storage:
                 yield from self._read_sqlite(stored, wanted)
             elif head.startswith(b"#ROSBAG"):
                 raise InputError(f"{path}: this is a ROS 1 bag; emla reads the MCAP and SQLite bags of ROS 2")
-            elif head:
-                raise InputError(f"{path}: this is not a bag; expected an MCAP or SQLite file, or the folder of one")
+            elif head or len(self._files) == 1:
+                cause = "this is not a bag" if head else "the file is empty"
+                raise InputError(f"{path}: {cause}; expected an MCAP or SQLite file, or the folder of one")
             else:
                 self.remarks.append(f"{path} is empty")
 
@@ -96,12 +102,14 @@ class Storage:
         # An immutable database can be read on a read-only disk, but its write-ahead log would be passed over.
         mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as database:
-            rows = database.execute("SELECT id, name, type FROM topics").fetchall()
+            rows = [
+                (n, str(name), str(kind)) for n, name, kind in database.execute("SELECT id, name, type FROM topics")
+            ]
             self.types |= {name: kind for _, name, kind in rows}
             topics = {number: name for number, name, kind in rows if wanted(name, kind)}
             query = f"SELECT topic_id, data FROM messages WHERE topic_id IN ({','.join('?' * len(topics))}) ORDER BY id"
             for number, data in database.execute(query, list(topics)):
-                yield topics[number], data
+                yield topics[number], data if isinstance(data, bytes) else b""
 
 
 def _storage_files(path: Path) -> list[Path]:

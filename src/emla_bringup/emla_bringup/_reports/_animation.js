@@ -47,36 +47,44 @@ function camera(azimuth, elevation, points, width, height) {
   return { project, back, light: unit(add(add(back, up, 1.3), right, -0.6)) };
 }
 
-function fillTriangle(picture, nearness, [a, b, c], rgb) {
+function fillTriangle({ width, height, nearness, pixels }, [a, b, c], pixel) {
   const area = (b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1]);
   const first = (i) => Math.max(Math.ceil(Math.min(a[i], b[i], c[i])), 0);
   const last = (i, size) => Math.min(Math.max(a[i], b[i], c[i]), size - 1);
-  const [x0, x1, y1] = [first(0), last(0, picture.width), last(1, picture.height)];
+  const [x0, x1, y1] = [first(0), last(0, width), last(1, height)];
   for (let y = first(1); y <= y1; y++) {
     for (let x = x0; x <= x1; x++) {
       const s = ((x - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (y - a[1])) / area;
       const t = ((b[0] - a[0]) * (y - a[1]) - (x - a[0]) * (b[1] - a[1])) / area;
       if (!(s >= 0 && t >= 0 && s + t <= 1)) continue;
-      const [at, z] = [y * picture.width + x, a[2] + s * (b[2] - a[2]) + t * (c[2] - a[2])];
+      const [at, z] = [y * width + x, a[2] + s * (b[2] - a[2]) + t * (c[2] - a[2])];
       if (z <= nearness[at]) continue;
       nearness[at] = z;
-      picture.data.set(rgb, 4 * at);
+      pixels[at] = pixel;
     }
   }
 }
 
-function drawSolids(layer, view, solids) {
-  const picture = layer.getContext("2d").createImageData(layer.width, layer.height);
-  const nearness = new Float32Array(layer.width * layer.height).fill(-Infinity);
-  for (const { corners, colour } of solids) {
+/** Paints the faces that look at the camera, by way of `layer`, which is made just large enough for them. */
+function drawSolids(pen, layer, view, solids) {
+  const shown = solids.flatMap(({ corners, colour }) => {
     const normal = unit(cross(add(corners[2], corners[0], -1), add(corners[3], corners[1], -1)));
-    if (dot(normal, view.back) <= 0) continue;
     const shade = 0.74 + 0.36 * dot(normal, view.light);
-    const rgb = [...[1, 3, 5].map((i) => shade * parseInt(colour.slice(i, i + 2), 16)), 255];
-    const flat = corners.map(view.project);
-    for (let i = 2; i < flat.length; i++) fillTriangle(picture, nearness, [flat[0], flat[i - 1], flat[i]], rgb);
+    const rgba = Uint8ClampedArray.of(...[1, 3, 5].map((i) => shade * parseInt(colour.slice(i, i + 2), 16)), 255);
+    return dot(normal, view.back) > 0 ? [{ flat: corners.map(view.project), pixel: new Uint32Array(rgba.buffer)[0] }] : [];
+  });
+  const [xs, ys] = [0, 1].map((i) => shown.flatMap(({ flat }) => flat.map((p) => Math.floor(p[i]))));
+  const corner = [Math.min(...xs), Math.min(...ys), 0];
+  const [width, height] = [Math.max(...xs) - corner[0] + 1, Math.max(...ys) - corner[1] + 1];
+  const picture = new ImageData(width, height);
+  const nearness = new Float32Array(width * height).fill(-Infinity);
+  const target = { width, height, nearness, pixels: new Uint32Array(picture.data.buffer) };
+  for (const { flat, pixel } of shown) {
+    const [first, ...others] = flat.map((p) => add(p, corner, -1));
+    for (let i = 1; i < others.length; i++) fillTriangle(target, [first, others[i - 1], others[i]], pixel);
   }
-  layer.getContext("2d").putImageData(picture, 0, 0);
+  Object.assign(layer, { width, height }).getContext("2d").putImageData(picture, 0, 0);
+  pen.drawImage(layer, corner[0], corner[1]);
 }
 
 function play(root) {
@@ -119,8 +127,7 @@ function play(root) {
     line([scene.path[now], onFloor(scene.path[now])], "#94a3b8", 0.8, [4, 6]);
     line(scene.planned, "#64748b", 1.2, [10, 8]);
     line(scene.path.slice(0, now + 1), "#2563eb", 2.4);
-    drawSolids(layer, view, solids);
-    pen.drawImage(layer, 0, 0);
+    drawSolids(pen, layer, view, solids);
     clock.textContent = `${scene.times[now].toFixed(1)} s`;
     root.querySelectorAll(".gauge").forEach((element, i) => {
       const { values, full, unit: symbol, digits } = scene.gauges[i];
@@ -131,7 +138,7 @@ function play(root) {
 
   function aim() {
     // Twice the size on the page, which smooths the edges.
-    for (const c of [canvas, layer]) [c.width, c.height] = [2 * canvas.clientWidth || 1, 2 * canvas.clientHeight || 1];
+    [canvas.width, canvas.height] = [2 * canvas.clientWidth || 1, 2 * canvas.clientHeight || 1];
     view = camera(azimuth, elevation, extent, canvas.width, canvas.height);
     draw();
   }

@@ -66,14 +66,14 @@ class Page:
         lines = "".join(line("td", row) for row in body)
         self._add(f'<div class="table"><table>{line("th", header)}{lines}</table></div>')
 
-    def figure(self, figure: go.Figure, caption: str = "") -> None:
+    def figure(self, figure: go.Figure | dict[str, Any], caption: str = "") -> None:
         """A plot in the shared theme, 420 pixels high unless its layout says otherwise.
 
         Labels are shown as they are written, with a line break for each newline. Only a `hovertemplate` or
         `texttemplate` is markup: bring users' text into those through `%{text}` or `%{customdata}`.
         Use SVG traces only, since not every browser has WebGL.
         """
-        content = _literal(json.loads(figure.to_json()))
+        content = _literal(figure if isinstance(figure, dict) else json.loads(figure.to_json()))
         content["layout"] |= {"template": TEMPLATE}
         height = int(content["layout"].setdefault("height", 420))
         self._add_drawing(f'<div class="plot" style="height: {height}px"></div>', content, caption)

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import plotly.graph_objects as go
 
 from emla_bringup._replay._comparison import Comparison
 from emla_bringup._reports._page import Page
@@ -32,7 +31,8 @@ def outcome(summary: Summary) -> str:
         return f"All {compared} commands are the same as recorded, to {summary['tolerance']:g} {summary['unit']}."
     return (
         f"{summary['differing_cycles']} of {compared} commands differ, by up to {_largest(summary, summary)}. "
-        f"The first is {first['joint']}'s at t = {first['t']:.3f} s (cycle {first['cycle']}), and begins in {first['node']}."
+        f"The first is {first['joint']}'s at t = {first['t']:.3f} s (cycle {first['cycle']}), "
+        f"and begins in {first['node']}."
     )
 
 
@@ -69,14 +69,14 @@ def write_replay_report(path: Path, comparison: Comparison, summary: Summary) ->
             "The recorded machine does not answer to the new commands. So this shows what the controllers would have "
             "asked for in the same states, not how the machine would have moved.",
         )
-        page.figure(_differences(comparison))
+        page.figure(_differences(comparison).figure)
         page.table(*joint_table(summary))
         if stretches := _stretches(comparison):
             page.table(
                 ["From, s", "To, s", "Mostly in", f"Largest difference, {comparison.unit}"], stretches, decimals=3
             )
         page.section("Commands")
-        page.figure(_commands(comparison))
+        page.figure(_commands(comparison).figure)
     page.write(path)
 
 
@@ -84,14 +84,14 @@ def _largest(entry: Summary, summary: Summary) -> str:
     return f"{entry['largest_difference'] or 0:.3g} {summary['unit']}"
 
 
-def _differences(comparison: Comparison) -> go.Figure:
+def _differences(comparison: Comparison) -> Panels:
     panels = Panels([f"Distance between the replayed and the recorded command, {comparison.unit}"], height=260)
     for name, colour, distances in zip(comparison.names, COLOURS, comparison.distances.T, strict=False):
         panels.add(0, curve(comparison.times, distances, name, colour, 1))
-    return panels.figure.update_yaxes(rangemode="nonnegative")
+    return panels
 
 
-def _commands(comparison: Comparison) -> go.Figure:
+def _commands(comparison: Comparison) -> Panels:
     titles = [f"{name}: {field}, {comparison.unit}" for name in comparison.names for field in comparison.fields]
     panels = Panels(titles, columns=2, height=170)
     for panel in range(len(titles)):
@@ -101,7 +101,7 @@ def _commands(comparison: Comparison) -> go.Figure:
             (comparison.before, "recorded", INK, 1),
         ):
             panels.add(panel, curve(comparison.times, frames[comparison.fields[field]][:, joint], *style))
-    return panels.figure
+    return panels
 
 
 def _stretches(comparison: Comparison) -> list[list[object]]:

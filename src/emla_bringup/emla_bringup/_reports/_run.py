@@ -25,7 +25,7 @@ def write_run_report(path: Path, recording: Recording, trace: Trace, metrics: Me
     page = Page(recording.machine.name, _conditions(metrics))
     _add_summary(page, recording, metrics, events)
     marks = [event.time for event in events if event.is_bad and trace["t"][0] <= event.time <= trace["t"][-1]]
-    plots = RunPlots(recording, trace, marks[:_MAX_MARKS])
+    plots = RunPlots(recording, trace, sorted(set(marks))[:_MAX_MARKS])
     _add_machine(page, recording, trace, plots)
     _add_tracking(page, metrics, plots)
     _add_forces(page, metrics, plots)
@@ -46,6 +46,8 @@ def _add_summary(page: Page, recording: Recording, metrics: Metrics, events: Seq
     bad = next((event for event in events if event.is_bad), None)
     if failure := metrics["failure"] or (bad and bad.text):
         page.verdict(f"Failed{f' at {bad.time:.3f} s' if bad else ''}: {failure}", good=False)
+    elif not metrics["cycles"]["enabled"]:
+        page.note("The drives were never enabled in this recording.")
     else:
         page.verdict(f"No fault and no aborted goal in {metrics['duration']:.1f} s.", good=True)
     if metrics["physics_only"]:
@@ -98,8 +100,8 @@ def _add_machine(page: Page, recording: Recording, trace: Trace, plots: RunPlots
 def _add_tracking(page: Page, metrics: Metrics, plots: RunPlots) -> None:
     source = "the plant's true motion" if plots.simulated else "what the joint encoders read"
     page.section("Tracking", f"Errors are {source} minus the reference after the safety limits.")
-    page.figure(plots.tool_errors())
-    page.figure(plots.stroke_errors())
+    page.figure(plots.tool_errors().figure)
+    page.figure(plots.stroke_errors().figure)
     page.table(
         ["Stroke", "Error, RMS, mm", "Error, worst, mm", "Velocity error, RMS, mm/s", "Velocity error, worst, mm/s"],
         [
@@ -124,7 +126,7 @@ def _add_forces(page: Page, metrics: Metrics, plots: RunPlots) -> None:
         "torque and speed alone, and at rest friction hides part of the load from it."
         + ("" if plots.actual else " This machine has no force sensors to compare with."),
     )
-    page.figure(plots.forces())
+    page.figure(plots.forces().figure)
     if plots.actual:
         page.table(
             ["Actuator", "Peak, kN", "Estimate's RMS error in motion, kN", "Required force's RMS error in motion, kN"],
@@ -145,13 +147,15 @@ def _add_drives(page: Page, plots: RunPlots) -> None:
     if plots.torque_mode:
         page.paragraph("These drives take torque and control their own voltage, so only the currents are known.")
     else:
-        page.figure(plots.voltages(), "The limit is the inverter's voltage circle, which follows the bus voltage.")
-    page.figure(plots.currents(), "The limits are the currents of the motor's rated and peak torque.")
+        page.figure(
+            plots.voltages().figure, "The limit is the inverter's voltage circle, which follows the bus voltage."
+        )
+    page.figure(plots.currents().figure, "The limits are the currents of the motor's rated and peak torque.")
 
 
 def _add_events(page: Page, events: Sequence[Event], plots: RunPlots) -> None:
     page.section("Speed and events", "Why the machine was slower than asked, and why it stopped.")
-    page.figure(plots.speeds())
+    page.figure(plots.speeds().figure)
     # Of too many events, faults are the last to go.
     shown = sorted(sorted(events, key=lambda event: not event.is_bad)[:MAX_EVENTS], key=lambda event: event.time)
     page.table(

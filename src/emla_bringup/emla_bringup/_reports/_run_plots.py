@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-import plotly.graph_objects as go
 
 from emla_bringup._recording import Recording
-from emla_bringup._reports._series import Panels, band, curve
+from emla_bringup._reports._series import Line, Panels, band, curve
 from emla_bringup._reports._theme import ALARM, COLOURS, INK, MUTED
 from emla_bringup._trace import Trace, tool_error
 from emla_model._frames import CYCLE
@@ -32,25 +31,25 @@ class RunPlots:
         self.actual = "true" if self.simulated else "measured" if states["has_sensors"].any() else ""
         """What the trace's forces are, or "" if it has none."""
 
-    def tool_errors(self) -> go.Figure:
+    def tool_errors(self) -> Panels:
         """The tool's distance from its reference, and the three parts of it."""
-        trace, panels = self._trace, Panels(["Tool error, mm"], height=230)
+        trace, panels = self._trace, Panels(["Tool error, mm"], 1, 230, self._marks)
         for axis, colour in zip("xyz", COLOURS, strict=False):
             panels.add(0, self._curve(1e3 * (trace[f"tool.{axis}"] - trace[f"tool.{axis}_ref"]), axis, colour, 1))
         panels.add(0, self._curve(1e3 * tool_error(trace), "distance", INK, 1.8))
-        return panels.marked(self._marks)
+        return panels
 
-    def stroke_errors(self) -> go.Figure:
+    def stroke_errors(self) -> Panels:
         """Each stroke's error in position and in velocity."""
-        panels = Panels(["Stroke error, mm", "Stroke velocity error, mm/s"], columns=2, height=210)
+        panels = Panels(["Stroke error, mm", "Stroke velocity error, mm/s"], 2, 210, self._marks)
         for name, colour in zip(self._names, COLOURS, strict=False):
             for panel, column in enumerate((f"{name}.x", f"{name}.v")):
                 panels.add(
                     panel, self._curve(1e3 * (self._trace[column] - self._trace[f"{column}_ref"]), name, colour, 1)
                 )
-        return panels.marked(self._marks)
+        return panels
 
-    def forces(self) -> go.Figure:
+    def forces(self) -> Panels:
         """Each actuator's estimated, required and actual force."""
         panels = self._joint_panels("kN", columns=2, height=210)
         lines = [("force_est", "estimated", _ORANGE, 1.0), ("force_req", "required", _BLUE, 1.2)]
@@ -59,18 +58,18 @@ class RunPlots:
             panels.add(panel, self._uncertainty(panel))
             for column, *style in lines:
                 panels.add(panel, self._curve(1e-3 * self._trace[f"{name}.{column}"], *style))
-        return panels.marked(self._marks)
+        return panels
 
-    def voltages(self) -> go.Figure:
+    def voltages(self) -> Panels:
         """The voltages that were applied, and the inverter's limit."""
         panels, per_volt = self._joint_panels("V"), voltage_limit(1.0)
         for joint in range(len(self._names)):
             limit = per_volt * self._states["bus_voltage"][:, joint]
             self._add_vector(panels, joint, "v")
             panels.add(joint, curve(self._state_times, limit, "limit", ALARM, 1, dash="dash"))
-        return panels.marked(self._marks)
+        return panels
 
-    def currents(self) -> go.Figure:
+    def currents(self) -> Panels:
         """The measured currents, and those of rated and of peak torque."""
         panels, ends = self._joint_panels("A"), self._trace["t"][[0, -1]]
         for joint, actuator in enumerate(self._actuators):
@@ -78,24 +77,24 @@ class RunPlots:
             for name, colour in (("rated", MUTED), ("peak", ALARM)):
                 limit = np.full(2, actuator[f"{name}_torque"] / actuator["torque_constant"])
                 panels.add(joint, curve(ends, limit, name, colour, 1, dash="dash"))
-        return panels.marked(self._marks)
+        return panels
 
-    def speeds(self) -> go.Figure:
+    def speeds(self) -> Panels:
         """Each stroke's velocity as a share of its top speed."""
-        panels = Panels(["Stroke velocity, % of the actuator's top speed"], height=230)
+        panels = Panels(["Stroke velocity, % of the actuator's top speed"], 1, 230, self._marks)
         for name, colour, top in zip(self._names, COLOURS, self._actuators["max_speed"], strict=False):
             panels.add(0, self._curve(100 * self._trace[f"{name}.v"] / top, name, colour, 1.5))
-        return panels.marked(self._marks)
+        return panels
 
     def _joint_panels(self, unit: str, columns: int = 3, height: int = 170) -> Panels:
-        return Panels([f"{name}, {unit}" for name in self._names], columns, height)
+        return Panels([f"{name}, {unit}" for name in self._names], columns, height, self._marks)
 
-    def _uncertainty(self, joint: int) -> go.Scatter:
+    def _uncertainty(self, joint: int) -> Line:
         t, force = self._trace["t"], self._trace[f"{self._names[joint]}.force_est"]
         deviation = np.interp(
             t, (self._estimates["cycle"] - self._start) * CYCLE, self._estimates["force_std"][:, joint]
         )
-        return band(t, 1e-3 * (force - 2 * deviation), 1e-3 * (force + 2 * deviation), "estimate ± 2σ", _ORANGE)
+        return band(t, 1e-3 * force, 2e-3 * deviation, "estimate ± 2σ", _ORANGE)
 
     def _add_vector(self, panels: Panels, joint: int, symbol: str) -> None:
         d, q = (self._states[f"{symbol}_{axis}"][:, joint] for axis in "dq")
@@ -106,5 +105,5 @@ class RunPlots:
         ):
             panels.add(joint, curve(self._state_times, values, name, colour, 1))
 
-    def _curve(self, values: Array, name: str, colour: str, width: float) -> go.Scatter:
+    def _curve(self, values: Array, name: str, colour: str, width: float) -> Line:
         return curve(self._trace["t"], values, name, colour, width)

@@ -4,13 +4,13 @@ A part is a prism between two points. A point is [body, x, y, z] in that body's 
 the links, then the tool. `_animation.js` draws the parts.
 """
 
-import base64
 import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from emla_bringup._reports._series import packed
 from emla_bringup._reports._theme import COLOURS, INK
 from emla_bringup._trace import Trace, tool_error
 from emla_model._kinematics import link_frames
@@ -55,15 +55,16 @@ def build_scene(machine: Machine, trace: Trace, forces: Array, payload: float) -
         scale, unit = (1e-3, "kN") if peak >= 1e3 else (1.0, "N")
         gauges.append(_gauge(name, scale * forces[rows, index], scale * limit, unit, COLOURS[index]))
 
+    floor = float(poses[:, :, 2, 3].min()) - _thickness(machine, 0) / 2
     reach = tool[rows, :2].mean(axis=0)
     return {
         "rate": RATE,
         "times": t[rows].round(2).tolist(),
-        "poses": base64.b64encode(poses[:, :, :3].astype("<f4").tobytes()).decode(),
+        "poses": packed(poses[:, :, :3]),
         "path": tool[rows].round(4).tolist(),
         "planned": planned[rows].round(4).tolist(),
-        "parts": list(_parts(machine, payload)),
-        "floor": min(-_thickness(machine, 0) / 2, float(poses[:, 1:, 2, 3].min()) - _thickness(machine, 0) / 2),
+        "parts": list(_parts(machine, payload, floor)),
+        "floor": floor,
         "grid": grid_step(machine),
         "azimuth": math.atan2(reach[1], reach[0]) - 1.2,
         "gauges": gauges,
@@ -77,8 +78,8 @@ def grid_step(machine: Machine) -> float:
 
 
 def _gauge(name: str, values: Array, full: float, unit: str, colour: str) -> dict[str, Any]:
-    shown = [round(value, 2) if math.isfinite(value) else None for value in values.tolist()]
     digits = 2 if unit == "mm" else 1
+    shown = [round(value, digits) if math.isfinite(value) else None for value in values.tolist()]
     return {"name": name, "values": shown, "full": float(full), "unit": unit, "digits": digits, "colour": colour}
 
 
@@ -94,12 +95,12 @@ def _part(start: tuple[int, Array], end: tuple[int, Array], side: Array, radii: 
     return {**located, "radii": [radii[0], radii[-1]], "sides": _ROUND, "shift": 0, **style}
 
 
-def _parts(machine: Machine, payload: float) -> Iterator[Part]:
+def _parts(machine: Machine, payload: float, floor: float) -> Iterator[Part]:
     chain, origin, (x, _, z) = machine.chain, np.zeros(3), np.eye(3)
     tips = [*chain["origin"][:, :3, 3], machine.tool_origin[:3, 3]]
     axes_in_parent = [joint["origin"][:3, :3] @ joint["axis"] for joint in chain]
     base = _thickness(machine, 0)
-    yield _part((0, -base / 2 * z), (0, origin), x, [2.9 * base, 2.7 * base], colour=_DARK)
+    yield _part((0, floor * z), (0, origin), x, [2.9 * base, 2.7 * base], colour=_DARK)
     for body, tip in enumerate(tips):
         radii = [_thickness(machine, body), _thickness(machine, body + 1)]
         hinges = [*axes_in_parent[body : body + 1], *chain["axis"][max(body - 1, 0) : body]]

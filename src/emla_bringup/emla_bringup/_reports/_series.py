@@ -1,15 +1,17 @@
 """Time series in a report, at a size that does not grow with the length of the run."""
 
+import base64
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import plotly.graph_objects as go
 from numpy.typing import NDArray
-from plotly.subplots import make_subplots
 
 from emla_bringup._reports._theme import ALARM
 from emla_model._types import Array
+
+Line = dict[str, Any]
+"""A plotly trace."""
 
 BUCKETS = 800
 """About one for each pixel of a plot's width."""
@@ -33,20 +35,34 @@ def thin(t: Array, y: Array) -> tuple[Array, Array]:
     return np.insert(t[kept], breaks, t[gaps]), np.insert(np.asarray(y[kept], float), breaks, np.nan)
 
 
-def curve(t: Array, y: Array, name: str, colour: str, width: float = 1.5, dash: str = "solid") -> go.Scatter:
+def curve(t: Array, y: Array, name: str, colour: str, width: float = 1.5, dash: str = "solid") -> Line:
     """A thinned line. Lines of one name are switched on and off together."""
-    x, values = (np.nan_to_num(a, nan=np.nan, posinf=np.nan, neginf=np.nan).clip(-1e30, 1e30) for a in thin(t, y))
-    line = {"color": colour, "width": width, "dash": dash}
-    return go.Scatter(x=x.astype("f4"), y=values.astype("f4"), name=name, legendgroup=name, mode="lines", line=line)
+    return _scatter(*thin(t, y), name, mode="lines", line={"color": colour, "width": width, "dash": dash})
 
 
-def band(t: Array, lower: Array, upper: Array, name: str, colour: str) -> go.Scatter:
-    """The area between two series, thinned."""
-    (t_low, low), (t_high, high) = thin(t, lower), thin(t, upper)
-    x, y = np.concatenate([t_high, t_low[::-1]]), np.concatenate([high, low[::-1]])
-    known = np.isfinite(y)
-    area = {"mode": "none", "fill": "toself", "fillcolor": colour, "opacity": 0.16, "hoverinfo": "skip"}
-    return go.Scatter(x=x[known].astype("f4"), y=y[known].astype("f4"), name=name, legendgroup=name, **area)
+def band(t: Array, middle: Array, reach: Array, name: str, colour: str) -> Line:
+    """The area within `reach` of a series, thinned."""
+    known = np.isfinite(middle + reach)
+    edges = [np.array(thin(t[known], (middle + sign * reach)[known])) for sign in (1, -1)]
+    tops, bottoms = (np.split(edge, np.flatnonzero(np.isnan(edge[1])) + 1, axis=1) for edge in edges)
+    # Each piece but the last ends in the NaN that parts it from the next.
+    pieces = [
+        part
+        for top, bottom in zip(tops, bottoms, strict=True)
+        for part in (bottom[:, ~np.isnan(bottom[1])][:, ::-1], top)
+    ]
+    x, y = np.hstack(pieces)
+    return _scatter(x, y, name, mode="none", fill="toself", fillcolor=colour, opacity=0.16, hoverinfo="skip")
+
+
+def packed(values: Array) -> str:
+    """Single-precision numbers as base64. What is too large for them becomes NaN."""
+    return base64.b64encode(np.where(np.abs(values) < 1e38, values, np.nan).astype("<f4").tobytes()).decode()
+
+
+def _scatter(x: Array, y: Array, name: str, **style: object) -> Line:
+    points = {axis: {"dtype": "f4", "bdata": packed(values)} for axis, values in (("x", x), ("y", y))}
+    return {"type": "scatter", "name": name, "legendgroup": name, **points, **style}
 
 
 def stretches(values: NDArray[Any]) -> list[tuple[int, int]]:
@@ -56,43 +72,49 @@ def stretches(values: NDArray[Any]) -> list[tuple[int, int]]:
 
 
 class Panels:
-    """Plots on one time axis, each with a title that names its quantity and unit."""
+    """Plots on one time axis, each with a title that names its quantity and unit, and a red line at each mark.
 
-    def __init__(self, titles: Sequence[str], columns: int = 1, height: int = 190) -> None:
-        self._columns = min(columns, len(titles))
-        rows = -(-len(titles) // self._columns)
-        cells = [{} if index < len(titles) else None for index in range(rows * self._columns)]
-        self.figure = make_subplots(
-            rows,
-            self._columns,
-            specs=[cells[row * self._columns : (row + 1) * self._columns] for row in range(rows)],
-            subplot_titles=titles,
-            vertical_spacing=52 / (rows * height),
-            horizontal_spacing=0.06,
-        )
-        self.figure.update_layout(height=rows * height + 90, hovermode="x unified")
-        self.figure.update_annotations(font_size=13)
-        self.figure.update_xaxes(matches="x", hoverformat=".3f")
-        self.figure.update_xaxes(title_text="time, s", row=rows)
-        self.figure.update_yaxes(hoverformat=".4~g", exponentformat="e")
-        self._count = len(titles)
+    `figure` is plain data, since plotly's own classes take seconds to check it.
+    """
 
-    def add(self, panel: int, trace: go.Scatter) -> None:
+    def __init__(self, titles: Sequence[str], columns: int = 1, height: int = 190, marks: Sequence[float] = ()) -> None:
+        columns = min(columns, len(titles))
+        rows = -(-len(titles) // columns)
+        layout: dict[str, Any] = {
+            "height": rows * height + 90,
+            "hovermode": "x unified",
+            "annotations": [],
+            "shapes": [],
+        }
+        for panel, title in enumerate(titles):
+            (row, column), (x, y) = divmod(panel, columns), _axes(panel)
+            layout[f"xaxis{x[1:]}"] = {
+                "domain": _share(column, columns, 0.06),
+                "anchor": y,
+                "matches": "x" if panel else None,
+                "hoverformat": ".3f",
+                "title": {"text": "time, s" if panel >= len(titles) - columns else ""},
+            }
+            domain = _share(rows - 1 - row, rows, 52 / (rows * height))
+            layout[f"yaxis{y[1:]}"] = {"domain": domain, "anchor": x, "hoverformat": ".4~g", "exponentformat": "e"}
+            above = {"xref": f"{x} domain", "yref": f"{y} domain", "x": 0.5, "y": 1, "yanchor": "bottom"}
+            layout["annotations"].append({"text": title, "showarrow": False, "font": {"size": 13}, **above})
+            upright = {"type": "line", "xref": x, "yref": f"{y} domain", "y0": 0, "y1": 1}
+            layout["shapes"] += [{"x0": t, "x1": t, "line": {"color": ALARM, "width": 1}, **upright} for t in marks]
+        self.figure: dict[str, Any] = {"data": [], "layout": layout}
+
+    def add(self, panel: int, line: Line) -> None:
         """Draw in a panel, counted from 0. Each name appears in the legend once."""
-        trace.showlegend = all(other.name != trace.name for other in self.figure.data)
-        self.figure.add_trace(trace, *self._cell(panel))
+        x, y = _axes(panel)
+        is_new = all(other["name"] != line["name"] for other in self.figure["data"])
+        self.figure["data"].append(line | {"xaxis": x, "yaxis": y, "showlegend": is_new})
 
-    def marked(self, marks: Sequence[float]) -> go.Figure:
-        """The figure, with a red line through every panel at each of the times in `marks`."""
-        axes = ["" if panel == 0 else str(panel + 1) for panel in range(self._count)]
-        line = {"color": ALARM, "width": 1}
-        self.figure.layout.shapes = [
-            {"type": "line", "xref": f"x{n}", "yref": f"y{n} domain", "x0": t, "x1": t, "y0": 0, "y1": 1, "line": line}
-            for n in axes
-            for t in marks
-        ]
-        return self.figure
 
-    def _cell(self, panel: int) -> tuple[int, int]:
-        row, column = divmod(panel, self._columns)
-        return row + 1, column + 1
+def _axes(panel: int) -> tuple[str, str]:
+    return (f"x{panel + 1}", f"y{panel + 1}") if panel else ("x", "y")
+
+
+def _share(index: int, count: int, gap: float) -> list[float]:
+    """One of `count` equal parts of 0 to 1, with gaps between."""
+    pitch = (1 + gap) / count
+    return [index * pitch, min((index + 1) * pitch - gap, 1.0)]

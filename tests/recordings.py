@@ -1,0 +1,70 @@
+"""Short simulated runs, and bags of them that the `rosbags` library writes, as another recorder would."""
+
+from functools import cache
+from pathlib import Path
+
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from emla_bringup._bags._topics import MESSAGE_TYPES
+from emla_bringup._offline import run_offline
+from emla_bringup._scenario import Scenario, make_job
+from emla_model._machine import load_machine
+from emla_node._wire import serialise
+
+DEFINITIONS = Path(__file__).parents[1] / "src/emla_msgs/msg"
+SHORT_LIFT = [{"joints": {"lift": 0.22}, "duration": 0.8}]
+
+
+def job_for(machine="testbed", moves=SHORT_LIFT, **settings):
+    scenario = Scenario(machine="given", moves=moves, **settings)
+    return make_job(scenario, load_machine(machine))
+
+
+@cache
+def short_run():
+    return run_offline(job_for(payload=100))
+
+
+@cache
+def typestore():
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for name in MESSAGE_TYPES.values():
+        store.register(get_types_from_msg((DEFINITIONS / f"{name.rpartition('/')[2]}.msg").read_text(), name))
+    return store
+
+
+def messages_of(recording):
+    """(cycle, topic, CDR bytes), in the order in which the nodes would send them."""
+
+    def text_message(topic, **fields):
+        name = MESSAGE_TYPES[topic]
+        return bytes(typestore().serialize_cdr(typestore().types[name](**fields), name))
+
+    messages = [(0, "configuration", text_message("configuration", json=recording.configuration.model_dump_json()))]
+    messages += [
+        (n, "instructions", text_message("instructions", cycle=n, json=text)) for n, text in recording.instructions
+    ]
+    for topic, frames in recording.frames.items():
+        messages += [(int(frame["cycle"]), topic, serialise(frame)) for frame in frames]
+    return sorted(messages, key=lambda message: message[0])
+
+
+def write_bag(path, messages, storage="mcap", compression=None):
+    """A topic may have a namespace before it."""
+    writer = Writer(path, version=9, storage_plugin=StoragePlugin[storage.upper()])
+    if compression:
+        writer.set_compression(CompressionMode[compression.upper()], CompressionFormat.ZSTD)
+    with writer:
+        connections = {
+            topic: writer.add_connection(f"/{topic}", MESSAGE_TYPES[topic.rpartition("/")[2]], typestore=typestore())
+            for topic in dict.fromkeys(topic for _, topic, _ in messages)
+        }
+        for time, (_, topic, data) in enumerate(messages):
+            writer.write(connections[topic], time, data)
+    return path
+
+
+def assert_same_frames(read, written):
+    for topic, frames in written.frames.items():
+        assert read.frames[topic].tobytes() == frames.tobytes(), topic

@@ -1,0 +1,161 @@
+import errno
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections import Counter
+
+import numpy as np
+import pytest
+from mcap.reader import make_reader
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from recordings import assert_same_frames, messages_of, short_run
+from rosbags.highlevel import AnyReader
+
+from emla_bringup._bags import _writer
+from emla_bringup._bags._reader import read_recording
+from emla_bringup._bags._topics import MESSAGE_NAMES, MESSAGE_TYPES
+from emla_bringup._bags._writer import BagWriter, Topic
+from emla_bringup._ros._recorder import Recorder
+from emla_model._errors import InputError, JobError
+from emla_model._frames import TOPICS
+from emla_msgs import msg
+
+ALL_TOPICS = [Topic(f"/{topic}", kind, 10, latched=topic not in TOPICS) for topic, kind in MESSAGE_TYPES.items()]
+SCENARIO = "format: 1\nmachine: crane\nmoves:\n  - {joints: {slew: 0.01, wrist_roll: 0.02}, duration: 0.6}\n"
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def publish_run(node, namespace):
+    """Publish a whole run. The publishers keep it, so it does not matter when the recorder finds them."""
+    qos = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    publishers = {
+        topic: node.create_publisher(getattr(msg, name), f"{namespace}/{topic}", qos)
+        for topic, name in MESSAGE_NAMES.items()
+    }
+    messages = messages_of(short_run())
+    for _, topic, data in messages:
+        publishers[topic].publish(data)
+    return len(messages)
+
+
+def count_with_libraries(bag):
+    """Messages on each topic, which must be the same to `mcap` and to `rosbags`."""
+    counts = Counter()
+    for path in bag.glob("*.mcap"):
+        with path.open("rb") as file:
+            counts.update(channel.topic for _, channel, _ in make_reader(file, validate_crcs=True).iter_messages())
+    with AnyReader([bag]) as reader:
+        assert Counter(connection.topic for connection, _, _ in reader.messages()) == counts
+    return counts
+
+
+@pytest.fixture
+def start_recording(tmp_path):
+    started = []
+
+    def start(*options):
+        command = [sys.executable, "-m", "emla_bringup", "record", "--out", tmp_path / "bag", "--duration", "200"]
+        started.append(subprocess.Popen([*command, *options], stdout=subprocess.PIPE, text=True))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def test_the_bag_of_a_ros_run_lacks_no_cycle_and_replays_to_its_voltages(emla, tmp_path):
+    (tmp_path / "short.yaml").write_text(SCENARIO)
+    run = emla("run", tmp_path / "short.yaml", "--payload", 300, "--ros", "lockstep", "--out", tmp_path / "run")
+    assert run.returncode == 0, run.stderr
+    bag = tmp_path / "run/bag"
+
+    recording = read_recording(bag)
+    first, last = recording.frames["drive_state"]["enabled_at"].max(), recording.end_cycle
+    for topic, frames in recording.frames.items():
+        stride = 1 if topic in ("drive_state", "estimate", "command") else 4
+        assert np.isin(np.arange(first, last + 1, stride), frames["cycle"]).all(), topic
+    assert count_with_libraries(bag)["/drive_state"] == len(recording.frames["drive_state"])
+
+    # Decoded by the definitions in the bag alone.
+    with AnyReader([bag]) as reader:
+        newest = {connection.topic: (data, connection.msgtype) for connection, _, data in reader.messages()}
+        decoded = {topic: reader.deserialize(*message) for topic, message in newest.items()}
+        offers = {connection.topic: connection.ext.offered_qos_profiles[0] for connection in reader.connections}
+    assert np.array_equal(decoded["/drive_state"].position, recording.frames["drive_state"]["position"][-1])
+    assert "<robot" in decoded["/configuration"].json
+    assert [offers[topic].durability.name for topic in ("/configuration", "/command")] == [
+        "TRANSIENT_LOCAL",
+        "VOLATILE",
+    ]
+
+    replay = emla("replay", bag, "--out", tmp_path / "replay")
+    assert replay.returncode == 0, replay.stderr
+    assert "are the same as recorded" in replay.stdout
+    before, after = (
+        np.genfromtxt(tmp_path / name / "trace.csv", delimiter=",", skip_header=1) for name in ("run", "replay")
+    )
+    np.testing.assert_allclose(after, before, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_emla_record_leaves_a_bag_that_every_reader_opens(ros, start_recording, tmp_path, ending):
+    recorder, metadata = start_recording("--namespace", "left"), tmp_path / "bag/metadata.yaml"
+    published = publish_run(ros, "/left")
+    wait_until(lambda: metadata.exists() and f"message_count: {published}\n" in metadata.read_text())
+    recorder.send_signal(ending)
+    assert recorder.wait(60) == (0 if ending == signal.SIGINT else -ending)
+
+    assert count_with_libraries(tmp_path / "bag").total() == published
+    recording = read_recording(tmp_path / "bag")
+    assert_same_frames(recording, short_run())
+    assert (recording.configuration, recording.instructions) == (short_run().configuration, short_run().instructions)
+
+
+def test_recording_nothing_fails_and_leaves_no_bag(emla, tmp_path):
+    result = emla("record", "--out", tmp_path / "bag", "--duration", 0.1)
+    assert result.returncode == 1
+    assert "no machine published /drive_state" in result.stderr
+    assert not (tmp_path / "bag").exists()
+
+
+def test_a_full_disk_is_reported(ros, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    recorder = Recorder(ros, tmp_path / "bag")
+    monkeypatch.setattr(_writer, "write_text", refuse)
+    with pytest.raises(JobError, match="the recording ended early: No space left"), recorder:
+        pass
+
+
+def test_a_bag_is_never_overwritten(tmp_path):
+    BagWriter(tmp_path, ALL_TOPICS).close()
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for path in (tmp_path, tmp_path / "metadata.yaml"):
+        with pytest.raises(InputError, match="never overwritten"):
+            BagWriter(path, ALL_TOPICS)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_long_recording_is_split_into_files_that_each_stand_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(_writer, "FLUSHES_PER_FILE", 3)
+    writer = BagWriter(tmp_path / "bag", ALL_TOPICS, preamble="/configuration")
+    for cycle, topic, data in messages_of(short_run()):
+        writer.write(f"/{topic}", data, 1_000_000 * cycle, 1_000_000 * cycle)
+        if topic == "command" and cycle % 200 == 1:
+            writer.flush()
+    writer.close()
+
+    files = sorted((tmp_path / "bag").glob("*.mcap"))
+    assert count_with_libraries(tmp_path / "bag")["/configuration"] == len(files) > 2
+    assert_same_frames(read_recording(tmp_path / "bag"), short_run())
+    assert read_recording(files[1]).frames["drive_state"]["cycle"][0] > 400
