@@ -43,11 +43,11 @@ def test_the_lifts_required_force_settles_on_the_true_one():
     trace = demo()
     error = np.abs(trace["lift.force_req"] / trace["lift.force"] - 1)
     assert error[0] > 0.3
-    assert error[(trace["t"] > 6) & (np.abs(trace["lift.v"]) > 0.005)].max() < 0.03
+    assert error[(trace["t"] > 4) & (np.abs(trace["lift.v"]) > 0.005)].max() < 0.03
 
 
 def test_adaptation_lowers_the_error():
-    with_it, without = (tool_error(trace_of(crane_job(control={"adaptation": rate}))).mean() for rate in (5, 0))
+    with_it, without = (tool_error(trace_of(crane_job(control={"adaptation": rate}))).mean() for rate in (8, 0))
     assert with_it < without / 2
 
 
@@ -70,7 +70,7 @@ def test_random_paths_on_random_plants_track(seed):
 @pytest.mark.parametrize("torque_mode", [False, True])
 @pytest.mark.parametrize("latency", range(1, 6))
 def test_the_loop_is_stable_at_full_speed_and_still_at_rest(latency, torque_mode):
-    moves = [{"joints": {"lift": 0.9, "slew": 0.5, "wrist_pitch": 0.0}, "duration": 1}, {"wait": 1.5}]
+    moves = [{"joints": {"lift": 0.9, "slew": 0.5, "wrist_pitch": 0.0}, "duration": 1}, {"wait": 4}]
     trace = trace_of(crane_job(moves, latency=latency), torque_mode=torque_mode)
     assert_tracks(trace)
     assert trace["lift.v"].max() > 0.068

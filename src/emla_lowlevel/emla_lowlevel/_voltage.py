@@ -10,8 +10,18 @@ import numpy as np
 
 from emla_lowlevel._predictor import Transition, flux_after, linked_flux, transition, voltage_between
 from emla_model._configuration import Feedback
-from emla_model._drivetrain import motor_torque
-from emla_model._frames import COMMAND, CYCLE, DEMAND, DRIVE_STATE, ESTIMATE, MAX_LATENCY, TORQUE_SHARE, Mode
+from emla_model._drivetrain import clear_of_friction, motor_torque
+from emla_model._frames import (
+    COMMAND,
+    CYCLE,
+    DEMAND,
+    DRIVE_STATE,
+    ESTIMATE,
+    MAX_LATENCY,
+    TORQUE_SHARE,
+    EstimateFlag,
+    Mode,
+)
 from emla_model._jit import kernel
 from emla_model._machine import Machine
 from emla_model._motor import limit_voltage
@@ -22,7 +32,7 @@ _HISTORY = 2 * MAX_LATENCY
 _TUNING = record_layout("current velocity integral position force_feedback", measured="i8", enabled_at="i8", cycle="i8")
 _AXIS = np.dtype(
     [
-        *((name, "f8") for name in ("integral", "speed")),
+        *((name, "f8") for name in ("integral", "edge", "speed")),
         *((name, "c16") for name in ("flux", "disturbance")),
         ("sent", "c16", (_HISTORY,)),
         ("limited", "i8"),
@@ -37,8 +47,13 @@ _OLDEST_DEMAND = 64
 """Cycles for which a late demand is carried forward."""
 _FRICTION_SPEED = 0.003
 """The share of top speed over which the friction feed-forward changes sides."""
-_FORCE_SPEED = 0.05
-"""The share of top speed below which force feedback fades out: near rest, friction hides the force."""
+_SPEED_NOISE = 0.25
+"""A motor that seems to turn slower than this may be at rest, rad/s."""
+_PHASE_LAG = 0.6
+"""The most that the loop's delay may cost at the velocity bandwidth, rad. A long latency lowers the bandwidth."""
+_UNLEARNT = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
+_UNLEARNT_TRUST = 0.3
+"""The share of K_f for a force estimate that rests on physics alone."""
 _BACK_DRIVABLE = 0.3
 """With a lower load gain than this, the motor's torque says too little about a load that is being lowered."""
 
@@ -52,19 +67,37 @@ def _feedback(
         return state.velocity[index], required - state.force[index]
     if estimate.cycle != state.cycle:
         return state.motor_speed[index] / joint.actuator.k, 0.0
-    tells_force = joint.actuator.back_driven_gain > _BACK_DRIVABLE
-    return estimate.velocity[index], required - estimate.force[index] if tells_force else 0.0
+    if joint.actuator.back_driven_gain < _BACK_DRIVABLE:
+        return estimate.velocity[index], 0.0
+    trust = _UNLEARNT_TRUST if estimate.flags[index] & _UNLEARNT else 1.0
+    return estimate.velocity[index], trust * (required - estimate.force[index])
 
 
 @kernel
 def _velocity_gain(joint: Record, tuning: Record, state: Record) -> float:
     """K_v, N·s/m. Under voltage control the back-EMF is cancelled late, which the loop feels as added inertia."""
-    motor, mass = joint.actuator, joint.mass
+    motor, mass, delay = joint.actuator, joint.mass, (state.latency + 0.5) * CYCLE
     if not state.torque_mode:
         stiffness = motor.torque_constant * motor.pole_pairs * motor.flux / motor.l_q
         settling = 1 / (tuning.current + motor.r_s / motor.l_q) + state.latency * CYCLE / 2
-        mass += 0.5 * stiffness * (state.latency + 0.5) * CYCLE * settling * motor.k**2
-    return tuning.velocity * mass
+        mass += 0.5 * stiffness * delay * settling * motor.k**2
+    return min(tuning.velocity, _PHASE_LAG / (delay + 1 / tuning.current)) * mass
+
+
+@kernel
+def _leave_edge(actuator: Record, axis: Record, force: float, velocity: float, direction: float) -> None:
+    """A stroke that slips at rest has had the integrator carried to an edge of the friction band.
+
+    As motion begins, the feed-forward brings that friction again, so the integrator gives its share back.
+    """
+    if direction == 0 and abs(velocity) > max(_FRICTION_SPEED * actuator.max_speed, _SPEED_NOISE / actuator.k):
+        axis.edge = math.copysign(1.0, velocity)
+    elif abs(axis.edge) > 1 - abs(direction):
+        edge = math.copysign(1 - abs(direction), axis.edge)
+        axis.integral += (
+            motor_torque(actuator, force, 0.0, edge) - motor_torque(actuator, force, 0.0, axis.edge)
+        ) * actuator.k
+        axis.edge = edge
 
 
 @kernel
@@ -76,9 +109,8 @@ def _desired_torque(
     required = demand.velocity[index] + acceleration * age
     reference = demand.reference_velocity[index] + acceleration * age
     velocity, force_error = _feedback(joint, tuning, state, estimate, index, force)
-    moving = min(abs(reference) / (_FORCE_SPEED * actuator.max_speed), 1.0) ** 2
     correction = _velocity_gain(joint, tuning, state) * (required - velocity)
-    correction += tuning.force_feedback * moving * force_error
+    correction += tuning.force_feedback * clear_of_friction(actuator, reference) * force_error
 
     # An integrator that chases the encoder's last count against static friction would hunt for ever.
     settled = reference == 0 and abs(required) < 1.5 * tuning.position * joint.resolution
@@ -86,6 +118,7 @@ def _desired_torque(
         axis.integral += tuning.integral * correction * CYCLE
 
     direction = math.tanh(reference / (_FRICTION_SPEED * actuator.max_speed))
+    _leave_edge(actuator, axis, force, velocity, direction)
     torque = motor_torque(actuator, force, reference * actuator.k, direction)
     torque += actuator.inertia * actuator.k * acceleration + (correction + axis.integral) / actuator.k
     limit = TORQUE_SHARE * actuator.peak_torque
@@ -128,7 +161,7 @@ def _voltage(
 
 @kernel
 def _clear(axis: Record) -> None:
-    axis.integral, axis.disturbance, axis.limited, axis.speed = 0.0, 0j, 0, math.nan
+    axis.integral, axis.edge, axis.disturbance, axis.limited, axis.speed = 0.0, 0.0, 0j, 0, math.nan
     for slot in range(_HISTORY):
         axis.sent[slot] = 0j
 

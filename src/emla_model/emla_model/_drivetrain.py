@@ -69,3 +69,9 @@ def rod_force(actuator: Record, torque: float, speed: float, direction: float) -
     """
     net = torque - friction_torque(actuator, speed, direction)
     return net * actuator.k / max(load_gain(actuator, net, direction), LOCKING_GAIN)
+
+
+@kernel
+def clear_of_friction(actuator: Record, velocity: float) -> float:
+    """From 0 at rest, where friction hides the load, to 1 at a twentieth of the top speed. `velocity` is in m/s."""
+    return min(abs(velocity) / (0.05 * actuator.max_speed), 1.0) ** 2

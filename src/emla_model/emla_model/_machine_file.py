@@ -78,19 +78,19 @@ class JointSettings(Settings):
 class Control(Settings):
     """Bandwidths in rad/s. The gains follow from these and from the model."""
 
-    current: Annotated[float, Field(gt=0, le=1000)] = 250.0
+    current: Annotated[float, Field(gt=0, le=1000)] = 400.0
     """λ_i of the voltage law."""
-    velocity: Annotated[float, Field(gt=0, le=200)] = 45.0
-    """Sets K_v."""
-    integral: Annotated[float, Field(ge=0, le=50)] = 8.0
+    velocity: Annotated[float, Field(gt=0, le=200)] = 80.0
+    """Sets K_v. A long latency lowers it."""
+    integral: Annotated[float, Field(ge=0, le=50)] = 15.0
     """The corner of the voltage law's integral action."""
-    position: Annotated[float, Field(gt=0, le=50)] = 10.0
+    position: Annotated[float, Field(gt=0, le=50)] = 14.0
     """λ of the required velocity."""
     body: Annotated[float, Field(ge=0, le=50)] = 8.0
     """Sets K_A, as this times each body's inertia."""
-    adaptation: Annotated[float, Field(ge=0, le=20)] = 5.0
+    adaptation: Annotated[float, Field(ge=0, le=20)] = 8.0
     """Sets γ of the natural adaptation. 0 turns it off."""
-    force_feedback: Annotated[float, Field(ge=0, le=1)] = 0.3
+    force_feedback: Annotated[float, Field(ge=0, le=1)] = 0.4
     """Sets K_f, as newtons asked for each newton of force error."""
 
 

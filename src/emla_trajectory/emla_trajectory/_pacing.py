@@ -18,7 +18,7 @@ PACE = record_layout("rate agility", limit="i8", joint="i8")
 
 _CRAWL = 0.1
 """The soft limit leaves this share of speed, so that a target near a limit is reached."""
-_BLEND = 5
+_BLEND = 8
 """Knots to each side over which the rate is smoothed."""
 _SINGULAR = 15.0
 """Near a singularity, the joints move this many times as fast as the tool's speed would suggest."""

@@ -13,8 +13,8 @@ from emla_trajectory._jacobian import COLUMN, follow_line
 from emla_trajectory._limits import STEP
 from emla_trajectory._quintic import refine, rest_to_rest
 
-_KNOTS = 480
-_LINE_KNOTS = 120
+_KNOTS = 800
+_LINE_KNOTS = 200
 _POSITION_TOLERANCE = 5e-4
 """m."""
 _TURN_TOLERANCE = 0.1

@@ -34,7 +34,7 @@ def excitation(bodies: Records) -> float:
     """`prepare` every body that has mass, and return the sum, W²."""
     total = 0.0
     for body in bodies.flat:
-        if body.nominal[3, 3] > 0:
+        if body.inertia[3, 3] > 0:
             total += prepare(body)
     return total
 
@@ -79,10 +79,10 @@ def adapt(bodies: Records, tuning: Record, dissipation: float, dt: float) -> Non
     gamma = max(excited / (tuning.adaptation * dissipation), tuning.least_gamma)
     step = min(dt / gamma, _LARGEST_STEP / excited**0.5)
     for body in bodies.flat:
-        if body.nominal[3, 3] > 0:
+        if body.inertia[3, 3] > 0:
             _congruence(body, step)
             keep = min(1 - _FORGETTING * dt, tuning.greatest_bulk / _bulk(body, tuning.size))
             for row in range(4):
                 for column in range(4):
-                    nominal = body.nominal[row, column]
+                    nominal = body.nominal[row, column] + body.tare[row, column]
                     body.inertia[row, column] = nominal + keep * (body.inertia[row, column] - nominal)

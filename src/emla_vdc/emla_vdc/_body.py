@@ -14,10 +14,20 @@ from numpy.typing import ArrayLike
 
 from emla_model._jit import kernel
 from emla_model._types import Array
-from emla_model._vectors import IDENTITY, ZERO, Vector, add, add_scaled, cross, subtract
+from emla_model._vectors import IDENTITY, ZERO, Vector, add, add_scaled, cross
 
 Field = tuple[Vector, Vector, Vector, Vector]
 """The columns of a 3×4 matrix that maps [r; 1] to a vector at the point r."""
+
+
+class Twist(NamedTuple):
+    """A linear (m/s) and an angular (rad/s) velocity."""
+
+    linear: Vector
+    angular: Vector
+
+
+STILL = Twist(ZERO, ZERO)
 
 
 class Motion(NamedTuple):
@@ -31,8 +41,10 @@ class Motion(NamedTuple):
     """α_r = dω_r/dt, rad/s²."""
     acceleration: Vector
     """a_r = dv_r/dt - g, m/s²."""
-    velocity_error: Vector
-    """v_r - v, m/s."""
+    error: Twist
+    """V_r - V."""
+    telling_error: Twist
+    """The part of it that tells about the masses, and not about friction."""
 
 
 @kernel
@@ -48,22 +60,10 @@ def acceleration_field(motion: Motion) -> Field:
 
 
 @kernel
-def error_field(motion: Motion) -> Field:
-    """E, with E·[r; 1] the required minus the actual velocity of the point r, m/s."""
+def velocity_field(twist: Twist) -> Field:
+    """E, with E·[r; 1] the velocity of the point r, m/s."""
     x, y, z = IDENTITY
-    error = subtract(motion.required_spin, motion.spin)
-    return cross(error, x), cross(error, y), cross(error, z), motion.velocity_error
-
-
-@kernel
-def combine(a: Field, b: Field, factor: float) -> Field:
-    """a + b·factor."""
-    return (
-        add_scaled(a[0], b[0], factor),
-        add_scaled(a[1], b[1], factor),
-        add_scaled(a[2], b[2], factor),
-        add_scaled(a[3], b[3], factor),
-    )
+    return cross(twist.angular, x), cross(twist.angular, y), cross(twist.angular, z), twist.linear
 
 
 @kernel
@@ -99,9 +99,8 @@ def regressor(velocity: ArrayLike, required: ArrayLike, required_rate: ArrayLike
     V, V_r and dV_r/dt are (linear, angular) in the body's frame, and gravity is in that frame too.
     θ is (m, m·c_x, m·c_y, m·c_z, I_xx, I_xy, I_yy, I_xz, I_yz, I_zz), with I about the frame's origin.
     """
-    (v, spin), (v_r, spin_r), (dv_r, dspin_r) = (
-        np.asarray(twist, np.float64).reshape(2, 3) for twist in (velocity, required, required_rate)
-    )
-    parts = (spin, spin_r, dspin_r + np.cross(spin, spin_r), dv_r + np.cross(spin, v_r) - np.asarray(gravity), v_r - v)
-    field = acceleration_field(Motion(*map(tuple, parts)))
+    spin = np.asarray(velocity, np.float64)[3:]
+    (v_r, spin_r), (dv_r, dspin_r) = np.asarray([required, required_rate], np.float64).reshape(2, 2, 3)
+    parts = (spin, spin_r, dspin_r + np.cross(spin, spin_r), dv_r + np.cross(spin, v_r) - np.asarray(gravity))
+    field = acceleration_field(Motion._make([*map(tuple, parts), STILL, STILL]))
     return np.array([np.ravel(net_wrench(field, pseudo_inertia(unit))) for unit in np.eye(10)]).T

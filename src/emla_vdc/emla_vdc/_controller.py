@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emla_model._drivetrain import clear_of_friction
 from emla_model._frames import CYCLE, DEMAND, DRIVE_STATE, REFERENCE, STRIDE, Mode
 from emla_model._inertia import point_mass
 from emla_model._jit import kernel
@@ -25,7 +26,7 @@ def _start_afresh(bodies: Records, tuning: Record) -> None:
     for body in bodies.flat:
         for row in range(4):
             for column in range(4):
-                body.inertia[row, column] = body.nominal[row, column]
+                body.inertia[row, column] = body.nominal[row, column] + body.tare[row, column]
     last = bodies[len(bodies) - 1, LINK]
     for row in range(4):
         for column in range(4):
@@ -61,6 +62,9 @@ def _step(
         )
         axis.q, axis.qd = state.position[index], state.motor_speed[index] / joint.actuator.k / slope
         axis.required_qd, axis.required_qdd = reference.required_velocity[index] + gained, reference.acceleration[index]
+        axis.weight = clear_of_friction(
+            joint.actuator, max(abs(demand.reference_velocity[index]), abs(slope * axis.qd))
+        )
 
     required_forces(chain, bodies, axes, vector(reference.gravity), tuning.body)
 
@@ -70,16 +74,25 @@ def _step(
         demand.force[index] = axis.force + reference.load
         demand.velocity[index] = axis.slope * axis.required_qd
         demand.acceleration[index] = axis.slope * axis.required_qdd + axis.curvature * reference.velocity[index] ** 2
-        dissipation += tuning.velocity * chain[index].mass * (axis.slope * (axis.required_qd - axis.qd)) ** 2
+        error = axis.weight * axis.slope * (axis.required_qd - axis.qd)
+        dissipation += tuning.velocity * chain[index].mass * error**2
     if tuning.adaptation > 0 and state.mode == Mode.ENABLED.value and not state.saturated and age == 0:
         adapt(bodies, tuning, dissipation, STRIDE * CYCLE)
+
+
+def _bodies(machine: Machine) -> Records:
+    """The law changes a body in proportion to its mass, but what is least known is the payload: hence the tare."""
+    bodies = nominal_bodies(machine.chain)
+    bodies["tare"][-1, LINK] = point_mass(bodies["nominal"][..., 3, 3].sum(), machine.tool_origin[:3, 3])
+    bodies["inertia"] += bodies["tare"]
+    return bodies
 
 
 def _least_gamma(machine: Machine) -> float:
     """γ for the joint that gravity, from whichever side, tells least about, with room to spare."""
     chain, control = machine.chain, machine.control
-    bodies, axes = nominal_bodies(chain), np.zeros(len(chain), AXIS)
-    axes["q"] = machine.home
+    bodies, axes = _bodies(machine), np.zeros(len(chain), AXIS)
+    axes["q"], axes["weight"] = machine.home, 1.0
     quotients = np.zeros(len(chain))
     for index, unit in enumerate(np.eye(len(chain))):
         axes["required_qd"] = unit
@@ -99,7 +112,7 @@ class VdcController:
     def __init__(self, machine: Machine) -> None:
         self.output = new_frame(DEMAND)
         chain, control = machine.chain, machine.control
-        self._bodies = nominal_bodies(chain)
+        self._bodies = _bodies(machine)
         liftable = (chain["actuator"]["peak_torque"] * chain["actuator"]["k"]).max() / GRAVITY
         tuning = new_frame(
             _TUNING,

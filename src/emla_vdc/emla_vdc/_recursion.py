@@ -27,15 +27,23 @@ from emla_model._vectors import (
     unrotate,
     vector,
 )
-from emla_vdc._body import Motion, acceleration_field, combine, error_field, net_wrench
+from emla_vdc._body import STILL, Motion, Twist, acceleration_field, net_wrench, velocity_field
 
 LINK, BARREL, ROD = range(3)
-AXIS = record_layout("q qd required_qd required_qdd x slope curvature force")
-"""A joint's motion going in; its stroke x, dx/dq, d²x/dq² and its actuator's required force coming out."""
+AXIS = record_layout("q qd required_qd required_qdd weight x slope curvature force")
+"""A joint's motion going in; its stroke x, dx/dq, d²x/dq² and its actuator's required force coming out.
+
+`weight`, from 0 to 1, is how much the adaptation may learn from this joint's velocity error.
+"""
 BODY = record_layout(
-    inertia=(4, 4), nominal=(4, 4), gradient=(4, 4), change=(4, 4), force=3, moment=3, rotation=(3, 3), position=3
+    **dict.fromkeys(("nominal", "tare", "inertia", "gradient", "change"), (4, 4)),
+    force=3,
+    moment=3,
+    rotation=(3, 3),
+    position=3,
 )
-"""inertia: the estimate of L. gradient: S = sym(Eᵀ·A), so that tr(L·S) = θᵀ·Yᵀ·(V_r - V). change: for the adaptation.
+"""inertia: the estimate of L, plus `tare`: mass that is not there, but draws the adaptation to where a payload goes.
+gradient: S = sym(Eᵀ·A), so that tr(L·S) = θᵀ·Yᵀ·(V_r - V). change: room for the adaptation.
 
 A link also keeps its pose, and the required wrench of itself and of what it carries, for the way back.
 """
@@ -99,8 +107,15 @@ def _cylinder_mounts(joint: Record, link: Mount, axis: Record) -> tuple[Mount, M
 
 
 @kernel
+def _carry_twist(parent: Twist, mount: Mount, qd: float) -> Twist:
+    """V = Uᵀ·V_parent + z·q̇."""
+    linear = add_scaled(add(parent.linear, cross(parent.angular, mount.position)), mount.slide, qd)
+    return Twist(unrotate(mount.rotation, linear), unrotate(mount.rotation, add_scaled(parent.angular, mount.turn, qd)))
+
+
+@kernel
 def _carry(parent: Motion, mount: Mount, axis: Record) -> Motion:
-    """V = Uᵀ·V_parent + z·q̇, likewise V_r, and the rate of V_r."""
+    """A body's motion from that of the link it hangs on."""
     spin, required_spin, arm = parent.spin, parent.required_spin, mount.position
     turning = add_scaled(cross(spin, mount.turn), mount.turn_1, axis.qd)
     spin_rate = add_scaled(add_scaled(parent.spin_rate, mount.turn, axis.required_qdd), turning, axis.required_qd)
@@ -108,24 +123,30 @@ def _carry(parent: Motion, mount: Mount, axis: Record) -> Motion:
     sliding = add_scaled(cross(spin, mount.slide), mount.slide_1, axis.qd)
     acceleration = add(parent.acceleration, add(cross(parent.spin_rate, arm), cross(required_spin, arm_rate)))
     acceleration = add_scaled(add_scaled(acceleration, mount.slide, axis.required_qdd), sliding, axis.required_qd)
-    error = add(parent.velocity_error, cross(subtract(required_spin, spin), arm))
+    error = axis.required_qd - axis.qd
     return Motion(
         unrotate(mount.rotation, add_scaled(spin, mount.turn, axis.qd)),
         unrotate(mount.rotation, add_scaled(required_spin, mount.turn, axis.required_qd)),
         unrotate(mount.rotation, spin_rate),
         unrotate(mount.rotation, acceleration),
-        unrotate(mount.rotation, add_scaled(error, mount.slide, axis.required_qd - axis.qd)),
+        _carry_twist(parent.error, mount, error),
+        _carry_twist(parent.telling_error, mount, axis.weight * error),
     )
 
 
 @kernel
 def _required_wrench(body: Record, motion: Motion, bandwidth: float) -> tuple[Vector, Vector]:
-    """F*_r = Y·θ̂ + K_A·(V_r - V), with K_A = bandwidth·M(θ̂). Leaves the body's S."""
-    field, error = acceleration_field(motion), error_field(motion)
+    """F*_r = Y·θ̂ + K_A·(V_r - V), with K_A = bandwidth·M(θ_nominal). Leaves the body's S."""
+    field, error = acceleration_field(motion), velocity_field(motion.telling_error)
     for row in range(4):
         for column in range(4):
             body.gradient[row, column] = (dot(error[row], field[column]) + dot(error[column], field[row])) / 2
-    return net_wrench(combine(field, error, bandwidth), body.inertia)
+    force, moment = net_wrench(field, body.inertia)
+    if body.tare[3, 3]:
+        tare_force, tare_moment = net_wrench(field, body.tare)
+        force, moment = subtract(force, tare_force), subtract(moment, tare_moment)
+    push, twist = net_wrench(velocity_field(motion.error), body.nominal)
+    return add_scaled(force, push, bandwidth), add_scaled(moment, twist, bandwidth)
 
 
 @kernel
@@ -145,7 +166,7 @@ def _hand_back(bodies: Records, index: int, position: Vector, force: Vector, mom
 @kernel
 def _outwards(chain: Records, bodies: Records, axes: Records, gravity: Vector, bandwidth: float) -> None:
     """Leaves each link's net wrench. Barrels and rods carry nothing, so theirs go back at once."""
-    motion = Motion(ZERO, ZERO, ZERO, scaled(gravity, -1.0), ZERO)
+    motion = Motion(ZERO, ZERO, ZERO, scaled(gravity, -1.0), STILL, STILL)
     for index in range(len(chain)):
         joint, axis, link = chain[index], axes[index], bodies[index, LINK]
         mount = _link_mount(joint, axis.q)
