@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emla_model._actuator import Actuator, actuator_record
 from emla_model._frames import CYCLE, DRIVE_STATE, ESTIMATE, EstimateFlag
 from emla_model._jit import kernel
 from emla_model._types import Array, Frame, Record, Records, new_frame, record_layout
@@ -33,6 +32,7 @@ from emla_sensorless._predictor import (
 )
 
 if TYPE_CHECKING:
+    from emla_model._actuator import Actuator
     from emla_model._machine import Machine
 
 _SMOOTHING = 1 - math.exp(-CYCLE / 0.005)
@@ -41,11 +41,13 @@ _LONGEST_GAP = 50
 """After more cycles than this without a state, the filters start again."""
 _REST_AGAIN = 0.75
 """A moving actuator is at rest again below this share of the rest speed."""
+_SETTLED = 0.02
+"""Seconds in which the filters forget."""
 _N = len(OUTPUTS)
 
 _SIGNAL = record_layout("raw halfway smooth")
 _TRACK = record_layout(
-    "max_force acceleration force_squares velocity_squares",
+    "max_force brake_delay held_for acceleration force_squares velocity_squares",
     torque=_SIGNAL,
     speed=_SIGNAL,
     variance=_N,
@@ -74,7 +76,7 @@ def _follow(signal: Record, value: float, cycles: int) -> float:
 @kernel
 def _start_afresh(track: Record, enabled_at: int) -> None:
     track.enabled_at, track.started, track.moving = enabled_at, 1, 0
-    track.force_squares, track.velocity_squares, track.samples = 0.0, 0.0, 0
+    track.held_for, track.force_squares, track.velocity_squares, track.samples = 0.0, 0.0, 0.0, 0
     for output in range(_N):
         track.variance[output] = 0.0
     _settle(track.torque, 0.0)
@@ -89,6 +91,7 @@ def _take_in(track: Record, state: Record, joint: int) -> None:
     if not track.started or track.enabled_at != state.enabled_at:
         _start_afresh(track, state.enabled_at)
         cycles = 0
+    track.held_for = track.brake_delay + _SETTLED if state.braked else track.held_for - cycles * CYCLE
     torque, speed = state.motor_torque[joint], state.motor_speed[joint]
     torque = torque if abs(torque) < WILD else track.torque.raw
     speed = speed if abs(speed) < WILD else track.speed.raw
@@ -113,7 +116,10 @@ def _compare(track: Record, state: Record, estimate: Record, joint: int) -> None
 
 @kernel
 def _deviation(pik: Record, track: Record, torque: float) -> float:
-    return math.sqrt(track.variance[pik.output] + physics_variance(pik, torque, track.speed.smooth, not track.moving))
+    """The raw speed shows first that an actuator has stuck."""
+    speed = track.speed.smooth
+    sticking = min(abs(speed), abs(track.speed.raw)) < pik.rest_speed
+    return math.sqrt(track.variance[pik.output] + physics_variance(pik, torque, speed, sticking))
 
 
 @kernel
@@ -137,9 +143,7 @@ def _step(state_frame: Frame, output_frame: Frame, tracks: Records, maps: Record
             _refresh_others(maps, track, estimate, joint, torque)
         estimate.force[joint] = mean_of(force, torque, speed)
         estimate.velocity[joint] = mean_of(velocity, torque, raw_speed)
-        estimate.force_std[joint] = (
-            track.max_force if state.braked and not track.moving else _deviation(force, track, torque)
-        )
+        estimate.force_std[joint] = track.max_force if track.held_for > 0 else _deviation(force, track, torque)
         estimate.flags[joint] = flags_of(force, torque, speed, not track.moving)
         if state.has_sensors and not estimate.flags[joint] & EstimateFlag.AT_REST.value:
             _compare(track, state, estimate, joint)
@@ -181,7 +185,8 @@ class PikEstimator:
         distinct = [model for index, model in enumerate(models) if model not in models[:index]]
         self._tracks = np.zeros(len(models), _TRACK)
         self._tracks["slot"] = [distinct.index(model) for model in models]
-        self._tracks["max_force"] = [actuator_record(joint.actuator)["max_force"] for joint in machine.joints]
+        for name in ("max_force", "brake_delay"):
+            self._tracks[name] = machine.chain["actuator"][name]
         self._arguments = (self.output, self._tracks, compile_models(distinct), np.zeros(MAX_POINTS))
 
     def warm_up(self) -> None:

@@ -21,6 +21,9 @@ _BOUNDS = np.log([(1e-3, 1e2), *[(0.1, 1e2)] * 3, (1e-4, 10), (0.1, 1e2)])
 _PRIOR_MEAN = np.log([1, 2, 2, 2, 0.1, 1])
 _PRIOR_SPREAD = np.array([2, 1, 1, 1, 3, 1.5])
 """A weak log-normal prior decides what few points leave open."""
+TWO_SIGMA = 0.9545
+"""The share of a Gaussian within ±2σ."""
+_MOST_WIDENING = 1.5
 _OUTLIER = 3.5
 """A point that the others miss by more standard deviations than this has its noise raised."""
 
@@ -99,6 +102,11 @@ def fit_hyperparameters(points: Array, values: Array, errors: Array, least: floa
             break
         evidence.extra[outliers] += misses[outliers] ** 2 / 4
         logs = evidence.maximise(logs)[1]
+    # Residuals have heavier tails than a Gaussian. Scaling K as a whole widens the band and leaves the mean alone.
+    misses, variances = evidence.left_out(logs)
+    scores = np.abs(misses) / np.sqrt(np.maximum(variances - evidence.extra, _JITTER**2 * variances))
+    widening = float(np.clip(np.quantile(scores, TWO_SIGMA, method="higher") / 2, 1, _MOST_WIDENING))
     amplitude, *lengths, floor, gain = np.exp(logs).tolist()
-    found = Hyperparameters(amplitude * unit, tuple(lengths), floor * unit, gain)
+    unit *= widening
+    found = Hyperparameters(amplitude * unit, tuple(lengths), floor * unit, gain * widening)
     return found, np.sqrt(found.noise(errors) ** 2 + evidence.extra * unit**2)

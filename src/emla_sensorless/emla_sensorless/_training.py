@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emla_model._types import Array
-from emla_sensorless._likelihood import Hyperparameters, fit_hyperparameters
+from emla_sensorless._likelihood import TWO_SIGMA, Hyperparameters, fit_hyperparameters
 from emla_sensorless._m2l import FORCE, OUTPUTS, Physics
 from emla_sensorless._model import Axis, PikModel, Process
 from emla_sensorless._points import Extract, Samples, operating_points
@@ -14,7 +14,6 @@ from emla_sensorless._predictor import normalise, predict
 from emla_sensorless._tuning import inputs_for, residuals, rms, tune
 
 _FEWEST_SAMPLES = 4
-_TWO_SIGMA = 0.9545
 
 
 class Trained(NamedTuple):
@@ -86,6 +85,6 @@ def widened(model: PikModel, output: int, errors: Array, deviations: Array) -> P
     process = model.processes[output]
     if process is None or not np.isfinite(errors).any():
         return model
-    missing = max(float(np.nanquantile((errors / 2) ** 2 - deviations**2, _TWO_SIGMA)), 0.0)
+    missing = max(float(np.nanquantile((errors / 2) ** 2 - deviations**2, TWO_SIGMA)), 0.0)
     process = process.model_copy(update={"scatter": math.sqrt(process.scatter**2 + missing)})
     return model.model_copy(update={OUTPUTS[output]: process})

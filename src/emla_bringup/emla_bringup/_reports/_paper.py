@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import plotly.graph_objects as go
 
 from emla_bringup._paper import JOINT, PAPER_RMSE, PAYLOADS, Experiments, Lift
 from emla_bringup._reports._page import Page
@@ -69,7 +68,7 @@ def _column(lift: Lift, name: str) -> Array:
     return lift.trace[f"{JOINT}.{name}"]
 
 
-def _limits(lift: Lift, upper: float, top_speed: float) -> go.Figure:
+def _limits(lift: Lift, upper: float, top_speed: float) -> dict[str, Any]:
     panels, t = Panels(["joint angle, rad", "joint velocity, rad/s", "stroke velocity, mm/s"]), lift.trace["t"]
     for panel, name in enumerate(("q", "qd")):
         panels.add(panel, curve(t, _column(lift, f"{name}_asked"), "asked for", COLOURS[1]))
@@ -80,7 +79,7 @@ def _limits(lift: Lift, upper: float, top_speed: float) -> go.Figure:
     return panels.figure
 
 
-def _forces(lifts: Sequence[Lift]) -> go.Figure:
+def _forces(lifts: Sequence[Lift]) -> dict[str, Any]:
     panels = Panels([f"{lift.payload} kg: force, kN" for lift in lifts], columns=2, height=240)
     for panel, lift in enumerate(lifts):
         for column, name, colour, width in (
@@ -93,7 +92,7 @@ def _forces(lifts: Sequence[Lift]) -> go.Figure:
     return panels.figure
 
 
-def _tracking(lifts: Sequence[Lift]) -> go.Figure:
+def _tracking(lifts: Sequence[Lift]) -> dict[str, Any]:
     panels = Panels(["stroke, mm", "velocity, mm/s", "position error, mm", "velocity error, mm/s"], columns=2)
     for panel, name in enumerate("xv"):
         for lift, colour in zip(lifts, COLOURS, strict=False):
