@@ -147,6 +147,12 @@ def test_a_mistake_is_found_from_the_scenario_with_its_file_and_line(check, edit
         check("scenario.yaml", edited, old, new)
 
 
+def test_a_guessed_encoding_is_noted(check, tmp_path):
+    (tmp_path / "old.yaml").write_text(FILES["motor.yaml"].replace("name: motor", "name: Подъём"), "cp1251")
+    assert any("Windows-1252" in note for note in check("old.yaml").notes)
+    assert not any("Windows-1252" in note for note in check("motor.yaml").notes)
+
+
 def test_a_bus_is_checked_against_a_machine(check):
     with pytest.raises(InputError, match="joint telescope needs one drive"):
         check("bus.yaml", machine="machine.yaml")

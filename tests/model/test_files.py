@@ -25,6 +25,11 @@ def test_what_is_no_text_file_is_refused_by_name(tmp_path, make, message):
         read_text(tmp_path / "input", 200_000)
 
 
+def test_a_legacy_byte_does_not_spoil_the_utf8_around_it(tmp_path):
+    (tmp_path / "input").write_bytes("Müller ".encode() + "20 °C".encode("cp1252"))
+    assert read_text(tmp_path / "input") == "Müller 20 °C"
+
+
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
     def write_half():
         with atomic(tmp_path / "result.csv") as temporary:

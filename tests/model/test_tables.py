@@ -79,6 +79,8 @@ SAVED = {
     "European thousands": EUROPEAN.replace("1500", "1.500").replace("20000", "20.000"),
     "typeset": EUROPEAN.replace("-", "\N{MINUS SIGN}").replace("20000", "20\N{NARROW NO-BREAK SPACE}000"),
     "exponents": TEXT.replace("-20000", "-2E+04"),
+    "exponents left as they were": EUROPEAN.replace("1500,5", "1.5005e3"),
+    "row of dashes for units": f"{HEADER}\n-,[-],-\n{BODY}",
     "clock": TEXT.replace("\n0,", "\n0:00:00,").replace("\n0.5", "\n0:00:00.5").replace("\n1.25", "\n0:00:01.25"),
 }
 

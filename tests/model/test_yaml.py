@@ -52,6 +52,7 @@ def test_encodings_and_line_ends_do_not_matter(tmp_path, encoding, newline):
     [
         ("format", "---\nformat"),
         ("50}\n", "50}\n---\n"),
+        ("format: 1", 'format: "1"'),
         ("80.5", "8.05E1"),
         ("80.5", "'80.5'"),
         ("80.5", "+80.5  # kg"),

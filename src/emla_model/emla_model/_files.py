@@ -12,9 +12,10 @@ from typing import BinaryIO
 from emla_model._errors import InputError
 
 MEGABYTE = 1_000_000
-LEGACY_ENCODING = "cp1252"
-"""Assumed for text that is not UTF-8 and has no byte-order mark."""
+LEGACY_NOTE = "some text is not UTF-8 and was read as Windows-1252; if names look wrong, save the file as UTF-8"
 
+_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+"""What each byte that is no part of a UTF-8 character stands for, by its surrogate escape."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -62,6 +63,11 @@ def wide_encoding(head: bytes) -> str | None:
     return None
 
 
+def is_legacy(data: bytes) -> bool:
+    """Whether `decode` has to assume Windows-1252 for some of these bytes."""
+    return not (data.isascii() or wide_encoding(data)) and data.decode(errors="replace").encode() != data
+
+
 def decode(data: bytes, source: object) -> str:
     """Text with LF line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     if encoding := wide_encoding(data):
@@ -70,11 +76,8 @@ def decode(data: bytes, source: object) -> str:
         except UnicodeError:
             raise InputError(f"{source}: starts as {encoding.upper()} text, but is cut off or damaged") from None
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = data.decode()
-        except UnicodeError:
-            text = data.decode(LEGACY_ENCODING, errors="replace")
+        text = data.decode("utf-8-sig", errors="surrogateescape")
+        text = text if text.isascii() else text.translate(_LEGACY)
     if "\0" in text:
         raise InputError(f"{source}: this is not a text file (it holds zero bytes)")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -11,13 +11,6 @@ from emla_model._errors import InputError
 from emla_model._units import Unit, declared_unit, find_unit
 from emla_model._wording import quoted, suggestion
 
-MAPPING_HELP = (
-    "Say where a column is: NAME=HEADER, or NAME=#3 for the third. A minus in front turns the sign and [UNIT] behind"
-    " gives the unit, as in 'force=-load cell[kN]', 'force=-' or 'speed=[rpm]'. 'NAME=' ignores an optional column."
-    " May be repeated."
-)
-"""Help text for the option that gives `read_table` its `mapping`."""
-
 _BRACKETED = re.compile(r"[\s_,]*(?:in\s*)?[\[({](.*)[\])}]\s*")
 _APPENDED = re.compile(r"[\s_,/-]+(?:in[\s_]+)?(.+)")
 
@@ -114,7 +107,11 @@ class Request:
 
 
 def parse_mapping(columns: Sequence[Column], mapping: Sequence[str]) -> list[Request]:
-    """Join the wanted columns with the user's options, whose syntax `MAPPING_HELP` gives."""
+    """Join the wanted columns with the user's options.
+
+    An option is NAME=HEADER, or NAME=#3 for the third column. A minus in front turns the sign and [UNIT] behind gives
+    the unit, as in `force=-load cell[kN]`, `force=-` or `speed=[rpm]`. `NAME=` ignores an optional column.
+    """
     by_name = {column.name.casefold(): column for column in columns}
     given: dict[str, Request | None] = {}
     for option in mapping:

@@ -125,6 +125,8 @@ def _is_remark(row: Row, indices: dict[Request, int]) -> bool:
 
 def _states_units(row: Row, indices: dict[Request, int]) -> bool:
     cells = [(request.column, _cell(row, index)) for request, index in indices.items() if not request.column.text]
+    if cells and all(cell.strip("[]()") in ("-", "–") for _, cell in cells):
+        return True
     cells = [(column, cell) for column, cell in cells if cell != "1"]
     return any(column.find_unit(cell) for column, cell in cells) and not any(is_number(cell) for _, cell in cells)
 

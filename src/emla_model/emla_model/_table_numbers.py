@@ -35,6 +35,11 @@ def _marks(text: str) -> list[str]:
     return [mark for mark in _OTHER if _PLAIN[mark].fullmatch(text) or _GROUPED[mark].fullmatch(text)]
 
 
+def _has_exponent(text: str) -> bool:
+    """Such a number is clear with either mark, and a spreadsheet may have left it as it found it."""
+    return "e" in text.lower()
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is a number in any style."""
     return bool(_marks(tidy(cell)))
@@ -52,7 +57,8 @@ class NumberStyle:
 
     def learn(self, cells: Iterable[str]) -> None:
         """Take the mark from the first cell that can be read in one way only."""
-        for text in (tidy(cell).removesuffix("%").rstrip() for cell in cells):
+        texts = (tidy(cell).removesuffix("%").rstrip() for cell in cells)
+        for text in sorted(texts, key=_has_exponent):
             if len(marks := _marks(text)) == 1:
                 if self.mark is None:
                     self.mark, self._example = marks[0], text
@@ -69,7 +75,7 @@ class NumberStyle:
         if not marks:
             has_unit = re.fullmatch(r"[-+]?\d[\d.,]*\s*[^\W\d_][\w/·]*", text[:40])
             raise ValueError(f"{quoted(text)} is not a number" + ("; a unit belongs in the header" if has_unit else ""))
-        if self.mark and self.mark not in marks:
+        if self.mark and self.mark not in marks and not _has_exponent(text):
             other, example = _NAMES[marks[0]], self._example
             raise ValueError(f"'{text}' has a decimal {other}, but '{example}' has a decimal {_NAMES[mark]}")
         mark = marks[0] if len(marks) == 1 else self._settle(text)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from emla_model._errors import InputError
-from emla_model._files import MEGABYTE, decode, wide_encoding
+from emla_model._files import LEGACY_NOTE, MEGABYTE, decode, is_legacy, wide_encoding
 
 MAX_LINE = 100_000
 """Characters."""
@@ -87,9 +87,9 @@ def text_blocks(file: BinaryIO, path: Path, notes: list[str]) -> Generator[tuple
     line = 1
     with io.TextIOWrapper(file, encoding or "utf-8-sig", "strict" if encoding else "surrogateescape") as stream:
         while text := _read_block(stream, path):
-            if not text.isascii() and re.search("[\udc80-\udcff]", text):
-                notes.append("the text is not UTF-8 and was read as Windows-1252")
-            lines = decode(text.encode(errors="surrogateescape"), path).removesuffix("\n").split("\n")
+            if is_legacy(data := text.encode(errors="surrogateescape")):
+                notes.append(LEGACY_NOTE)
+            lines = decode(data, path).removesuffix("\n").split("\n")
             if len(longest := max(lines, key=len)) >= MAX_LINE:
                 raise InputError(f"{path}, line {line + lines.index(longest)}: over the limit of {MAX_LINE} characters")
             yield TextBlock(path, line, lines), file.tell() / size

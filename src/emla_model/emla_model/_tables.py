@@ -3,7 +3,7 @@
     table = read_table(path, [Column("t", "s"), Column("force", "N"), Column("motor", text=True, required=False)])
     table["force"]  # newtons, even if the file says "Force [kN]"
 
-Commands show `table.notes` to the user, and pass a repeatable option, explained by `MAPPING_HELP`, as `mapping`.
+Commands show `table.notes` to the user, and pass their `--column` options as `mapping`.
 """
 
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
@@ -19,14 +19,14 @@ from numpy.typing import NDArray
 from emla_model._errors import InputError
 from emla_model._files import MEGABYTE, atomic, open_input
 from emla_model._table_body import Body
-from emla_model._table_columns import MAPPING_HELP, Column, Request, parse_mapping
+from emla_model._table_columns import Column, Request, parse_mapping
 from emla_model._table_layout import MAX_TITLE_LINES, find_header, find_layout, header_score
 from emla_model._table_numbers import is_number
 from emla_model._table_sources import BLOCK_ROWS, DELIMITERS, Row, TextBlock, is_workbook, text_blocks, workbook_sheets
 from emla_model._table_text import guarded
 from emla_model._wording import listed, suggestion
 
-__all__ = ["MAPPING_HELP", "Column", "Table", "read_table", "write_table"]
+__all__ = ["Column", "Table", "read_table", "write_table"]
 
 MAX_BYTES = 4000 * MEGABYTE
 MAX_ROWS = 40_000_000

@@ -90,6 +90,8 @@ class Document:
         if "format" not in self.data:
             raise self.error((), f"the key 'format' is missing; start the file with 'format: {newest}'")
         stated = self.data["format"]
+        if isinstance(stated, str):
+            stated = self.data["format"] = _plain_value(stated.strip())
         if isinstance(stated, int | float) and stated > newest:
             raise self.error(("format",), f"{stated} is newer than this emla, which reads {newest}; upgrade emla")
 

@@ -18,7 +18,7 @@ from emla_design._settings import SizingSettings
 from emla_model._actuator import Actuator
 from emla_model._bus import BusFile
 from emla_model._errors import InputError
-from emla_model._files import open_input, wide_encoding
+from emla_model._files import LEGACY_NOTE, is_legacy, open_input, wide_encoding
 from emla_model._machine_file import MachineFile
 from emla_model._paths import config_folder, resolve_path
 from emla_model._profile import Profile
@@ -65,9 +65,13 @@ def check_file(reference: str, kind: str | None, machine: str | None, mapping: S
     misses = {}
     for name in kinds:
         try:
-            return checks[name](path)
+            findings = checks[name](path)
         except ColumnsError as error:
             misses[name] = error
+        else:
+            if name not in (*TABLES, "bag") and is_legacy(path.read_bytes()):
+                findings.notes.append(LEGACY_NOTE)
+            return findings
     nearest = max(misses, key=lambda name: misses[name].fit)
     raise InputError(f"{misses[nearest]}\nIt was taken as a {nearest} file. --column names a column, --kind the kind.")
 

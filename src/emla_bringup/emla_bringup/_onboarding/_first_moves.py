@@ -1,5 +1,7 @@
 """Moves that any machine can make from its home pose, well within its limits."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from emla_bringup._onboarding._home import tidy_positions
@@ -20,9 +22,9 @@ _SHARE = 0.6
 def first_moves(machine: Machine) -> list[Move]:
     """A straight line if the arm can follow one, then every joint at once, and back home."""
     home, steps = machine.home, _easy_steps(machine)
-    line = _straight_line(machine, steps)
-    away = _joint_move(machine, home + steps / 2 if line else home + steps)
-    return [*([line] if line else []), away, _joint_move(machine, home), Move(wait=0.5)]
+    line, reached = _straight_line(machine, steps)
+    away = home + steps * np.minimum(1 + reached / steps, 1)  # No more than a step from there, and from home.
+    return [*line, _joint_move(machine, away), _joint_move(machine, home), Move(wait=0.5)]
 
 
 def _joint_move(machine: Machine, q: Array) -> Move:
@@ -42,18 +44,14 @@ def _easy_steps(machine: Machine) -> Array:
     return np.asarray(np.sign(room) * np.minimum(in_time, _SHARE * np.abs(room)))
 
 
-def _straight_line(machine: Machine, steps: Array) -> Move | None:
-    """The longest of some lines that the planner accepts, and from whose end the next move is no more than a step."""
+def _straight_line(machine: Machine, steps: Array) -> tuple[list[Move], Array]:
+    """The longest of some lines that takes no joint further than its step, if there is one, and how far each goes."""
     start = tool_positions(machine, machine.home)
-    for share in (1, 0.5, 0.25, 0.125):
+    for share in (0.6, 0.3, 0.15, 0.07):
         end = np.round(tool_positions(machine, machine.home + share * steps), 3 if machine.size > 0.5 else 4) + 0.0
         move = Move(to=tuple(end.tolist()), duration=_DURATION)
-        try:
+        with suppress(InputError):
             reached = plan_leg(machine, Goal(moves=(move,)), 0, machine.home).end - machine.home
-        except InputError:
-            continue
-        if np.linalg.norm(end - start) > machine.size / 200 and np.all(
-            np.abs(reached - steps / 4) < 0.75 * np.abs(steps)
-        ):
-            return move
-    return None
+            if np.linalg.norm(end - start) > machine.size / 500 and np.all(np.abs(reached) < np.abs(steps)):
+                return [move], reached
+    return [], np.zeros_like(steps)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emla_bringup._onboarding._doubts import LONGEST
 from emla_model._machine_file import Cylinder, Direct, Rack
 from emla_model._types import Array, Point
 from emla_model._urdf import Chain, UrdfJoint
@@ -15,6 +16,8 @@ _LEAST_LEVER = 0.03  # m
 _LONGEST_RACK = 3.0  # m
 _CYLINDER_SWING = math.radians(130)
 """The most that two pins can turn a joint and keep a fair lever at both ends."""
+_OPENING = math.radians(80)
+"""Between the pins, seen from the axis, in the middle of the range. It gives like levers at both ends."""
 _PIN_RATIO = 3.0
 """The rod pin is this many times as far from the axis as the base pin."""
 _TOOL_SPEED, _TURNING_SPEED, _SLIDING_SPEED = 0.5, 0.3, 0.1
@@ -39,8 +42,7 @@ def guess_joint(arm: Chain, index: int, cylinder: bool) -> Guess:
     """A direct drive for a slide; a rack or, if asked for, a cylinder for a joint that turns."""
     joint = arm.joints[index]
     if joint.kind == "prismatic":
-        limits = _narrowed(joint, 2.0) if joint.upper - joint.lower > 1e3 else None
-        return Guess(Direct(type="direct"), limits, min(joint.velocity or math.inf, _SLIDING_SPEED))
+        return Guess(Direct(type="direct"), _slide_limits(joint), min(joint.velocity or math.inf, _SLIDING_SPEED))
     reach = _reach(arm, index)
     speed = min(joint.velocity or math.inf, _TURNING_SPEED, _TOOL_SPEED / max(reach, 0.1))
     lever = max(reach / _REACH_PER_LEVER, _LEAST_LEVER)
@@ -51,6 +53,11 @@ def guess_joint(arm: Chain, index: int, cylinder: bool) -> Guess:
         return Guess(_cylinder(arm, index, lever / 2, (lower + upper) / 2), limits, speed)
     radius = max(min(lever, _LONGEST_RACK / (upper - lower)), lever / 3)
     return Guess(Rack(type="rack", radius=rounded(radius)), limits, speed)
+
+
+def _slide_limits(joint: UrdfJoint) -> tuple[float, float] | None:
+    """Two metres of a slide that the URDF leaves as good as endless."""
+    return _narrowed(joint, 2.0) if joint.upper - joint.lower > 1e3 * LONGEST else None
 
 
 def _narrowed(joint: UrdfJoint, span: float) -> tuple[float, float]:
@@ -64,9 +71,7 @@ def _reach(arm: Chain, index: int) -> float:
     distance = reach = 0.0
     for joint, after in zip(arm.joints[index:], _next_origins(arm)[index:], strict=True):
         if joint.kind == "prismatic":
-            distance += max(
-                map(abs, guess_joint(arm, arm.joints.index(joint), False).limits or (joint.lower, joint.upper))
-            )
+            distance += max(map(abs, _slide_limits(joint) or (joint.lower, joint.upper)))
         if (mass := joint.pseudo_inertia[3, 3]) > 0:
             reach = max(reach, distance + float(np.linalg.norm(joint.pseudo_inertia[:3, 3])) / mass)
         distance += float(np.linalg.norm(after[:3, 3]))
@@ -78,14 +83,15 @@ def _next_origins(arm: Chain) -> list[Array]:
 
 
 def _cylinder(arm: Chain, index: int, lever: float, middle: float) -> Cylinder:
-    """The rod pin on the boom, and the base pin below the axis, at right angles to it in the middle of the range."""
+    """The rod pin on the boom, and the base pin on its lower side, so that the cylinder pushes."""
     joint = arm.joints[index]
     directions = [_next_origins(arm)[index][:3, 3], joint.pseudo_inertia[:3, 3], *np.eye(3)]
     across = (direction - joint.axis * (direction @ joint.axis) for direction in directions)
     boom = next(vector / length for vector in across if (length := np.linalg.norm(vector)) > 1e-3)
-    ahead = np.cross(joint.axis, boom) * math.cos(middle) - boom * math.sin(middle)
+    sideways = np.cross(joint.axis, boom)
+    candidates = [boom * math.cos(middle + turn) + sideways * math.sin(middle + turn) for turn in (-_OPENING, _OPENING)]
     upwards = np.linalg.multi_dot([np.eye(4), *(before.origin for before in arm.joints[: index + 1])])[2, :3]
-    base_pin = np.append(-lever * ahead if ahead @ upwards >= 0 else lever * ahead, 1.0)
+    base_pin = np.append(lever * min(candidates, key=lambda direction: direction @ upwards), 1.0)
     base_pin = np.linalg.solve(joint.parent_origin, joint.origin @ base_pin)
     return Cylinder(type="cylinder", base_pin=_point(base_pin), rod_pin=_point(_PIN_RATIO * lever * boom))
 
