@@ -8,6 +8,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import yaml
 from mcap.reader import make_reader
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from recordings import assert_same_frames, messages_of, short_run
@@ -20,6 +21,7 @@ from emla_bringup._bags._writer import BagWriter, Topic
 from emla_bringup._ros._recorder import Recorder
 from emla_model._errors import InputError, JobError
 from emla_model._frames import TOPICS
+from emla_model._paths import config_folder
 from emla_msgs import msg
 
 ALL_TOPICS = [Topic(f"/{topic}", kind, 10, latched=topic not in TOPICS) for topic, kind in MESSAGE_TYPES.items()]
@@ -118,6 +120,14 @@ def test_emla_record_leaves_a_bag_that_every_reader_opens(ros, start_recording, 
     recording = read_recording(tmp_path / "bag")
     assert_same_frames(recording, short_run())
     assert (recording.configuration, recording.instructions) == (short_run().configuration, short_run().instructions)
+
+
+def test_the_profiles_for_ros2_bag_record_cover_every_topic_and_keep_the_latched_ones():
+    profiles = yaml.safe_load((config_folder() / "ros/record_qos.yaml").read_text())
+    assert profiles.keys() == {topic.name for topic in ALL_TOPICS}
+    for topic in ALL_TOPICS:
+        durability = DurabilityPolicy.get_from_short_key(profiles[topic.name]["durability"])
+        assert (durability == DurabilityPolicy.TRANSIENT_LOCAL) == topic.latched
 
 
 def test_recording_nothing_fails_and_leaves_no_bag(emla, tmp_path):

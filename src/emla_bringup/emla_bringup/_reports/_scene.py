@@ -83,9 +83,15 @@ def _gauge(name: str, values: Array, full: float, unit: str, colour: str) -> dic
     return {"name": name, "values": shown, "full": float(full), "unit": unit, "digits": digits, "colour": colour}
 
 
+def _bulk(machine: Machine) -> float:
+    """The length that the parts' sizes follow. A long slide, such as a track, does not make the arm stouter."""
+    travel = np.sum((machine.chain["upper"] - machine.chain["lower"]) * machine.chain["prismatic"])
+    return max(machine.size - float(travel), machine.size / 3)
+
+
 def _thickness(machine: Machine, body: int) -> float:
     """The radius of a body's beam at its start. The arm tapers from the base to the tool."""
-    return machine.size * (0.036 - 0.02 * min(body / max(len(machine.joints), 4), 1))
+    return _bulk(machine) * (0.036 - 0.02 * min(body / max(len(machine.joints), 4), 1))
 
 
 def _part(start: tuple[int, Array], end: tuple[int, Array], side: Array, radii: list[float], **style: Any) -> Part:
@@ -109,7 +115,7 @@ def _parts(machine: Machine, payload: float, floor: float) -> Iterator[Part]:
         if body < len(chain):
             yield from _joint_parts(machine, body, axes_in_parent[body], tips[body : body + 2])
     tool = len(tips)
-    half = min((payload / _STEEL_DENSITY) ** (1 / 3) / 2, machine.size / 26) or machine.size / 90
+    half = min((payload / _STEEL_DENSITY) ** (1 / 3) / 2, _bulk(machine) / 26) or _bulk(machine) / 90
     yield _part((tool, -half * z), (tool, half * z), x, [half * math.sqrt(2)], colour=_LOAD, sides=_BOX)
 
 

@@ -50,7 +50,7 @@ p.good {{ background: #dcfce7; color: #14532d; font-weight: 600; }}
 p.bad {{ background: #fee2e2; color: #7f1d1d; font-weight: 600; }}
 p.note {{ background: #fef9c3; color: #713f12; }}
 .tiles {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); gap: 12px; margin: 14px 0; }}
-.tiles div {{ padding: 10px 16px; }}
+.tiles div {{ display: grid; align-content: space-between; padding: 10px 16px; }}
 dt {{ color: {MUTED}; font-size: 13px; }}
 dd {{ margin: 0; font-size: 22px; font-weight: 600; }}
 .table {{ overflow: auto; max-height: 640px; margin: 10px 0; overflow-wrap: normal; }}
