@@ -47,7 +47,7 @@ def test_the_lifts_required_force_settles_on_the_true_one():
 
 
 def test_adaptation_lowers_the_error():
-    with_it, without = (tool_error(trace_of(crane_job(control={"adaptation": rate}))).mean() for rate in (8, 0))
+    with_it, without = (tool_error(trace_of(crane_job(control={"adaptation": rate}))).mean() for rate in (4, 0))
     assert with_it < without / 2
 
 

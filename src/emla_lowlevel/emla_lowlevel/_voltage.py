@@ -74,14 +74,14 @@ def _feedback(
 
 
 @kernel
-def _velocity_gain(joint: Record, tuning: Record, state: Record) -> float:
-    """K_v, N·s/m. Under voltage control the back-EMF is cancelled late, which the loop feels as added inertia."""
-    motor, mass, delay = joint.actuator, joint.mass, (state.latency + 0.5) * CYCLE
+def _felt_mass(joint: Record, tuning: Record, state: Record, delay: float) -> float:
+    """K_v over the bandwidth, kg. Under voltage control the back-EMF is cancelled late, which the loop feels as added inertia."""
+    motor, mass = joint.actuator, joint.mass
     if not state.torque_mode:
         stiffness = motor.torque_constant * motor.pole_pairs * motor.flux / motor.l_q
         settling = 1 / (tuning.current + motor.r_s / motor.l_q) + state.latency * CYCLE / 2
         mass += 0.5 * stiffness * delay * settling * motor.k**2
-    return min(tuning.velocity, _PHASE_LAG / (delay + 1 / tuning.current)) * mass
+    return mass
 
 
 @kernel
@@ -109,13 +109,15 @@ def _desired_torque(
     required = demand.velocity[index] + acceleration * age
     reference = demand.reference_velocity[index] + acceleration * age
     velocity, force_error = _feedback(joint, tuning, state, estimate, index, force)
-    correction = _velocity_gain(joint, tuning, state) * (required - velocity)
+    delay = (state.latency + 0.5) * CYCLE
+    bandwidth = min(tuning.velocity, _PHASE_LAG / (delay + 1 / tuning.current))
+    correction = bandwidth * _felt_mass(joint, tuning, state, delay) * (required - velocity)
     correction += tuning.force_feedback * clear_of_friction(actuator, reference) * force_error
 
     # An integrator that chases the encoder's last count against static friction would hunt for ever.
     settled = reference == 0 and abs(required) < 1.5 * tuning.position * joint.resolution
     if state.mode == Mode.ENABLED.value and not settled and correction * axis.limited <= 0:
-        axis.integral += tuning.integral * correction * CYCLE
+        axis.integral += min(tuning.integral, bandwidth / 4) * correction * CYCLE
 
     direction = math.tanh(reference / (_FRICTION_SPEED * actuator.max_speed))
     _leave_edge(actuator, axis, force, velocity, direction)

@@ -82,15 +82,15 @@ class Control(Settings):
     """λ_i of the voltage law."""
     velocity: Annotated[float, Field(gt=0, le=200)] = 80.0
     """Sets K_v. A long latency lowers it."""
-    integral: Annotated[float, Field(ge=0, le=50)] = 15.0
-    """The corner of the voltage law's integral action."""
-    position: Annotated[float, Field(gt=0, le=50)] = 14.0
+    integral: Annotated[float, Field(ge=0, le=50)] = 20.0
+    """The corner of the voltage law's integral action. At most a quarter of the velocity bandwidth takes effect."""
+    position: Annotated[float, Field(gt=0, le=50)] = 16.0
     """λ of the required velocity."""
     body: Annotated[float, Field(ge=0, le=50)] = 8.0
     """Sets K_A, as this times each body's inertia."""
-    adaptation: Annotated[float, Field(ge=0, le=20)] = 8.0
+    adaptation: Annotated[float, Field(ge=0, le=20)] = 4.0
     """Sets γ of the natural adaptation. 0 turns it off."""
-    force_feedback: Annotated[float, Field(ge=0, le=1)] = 0.4
+    force_feedback: Annotated[float, Field(ge=0, le=1)] = 0.6
     """Sets K_f, as newtons asked for each newton of force error."""
 
 
