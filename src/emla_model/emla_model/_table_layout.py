@@ -102,7 +102,9 @@ def _assign(place: str, names: list[str], width: int, requests: Sequence[Request
     matches = [(r.rank(name), r, at) for r in requests if r.position is None for at, name in enumerate(names)]
     for rank in sorted({rank for rank, _, _ in matches if rank is not None}):
         for request in requests:
-            free = [at for k, r, at in matches if (k, r) == (rank, request) and (k < 0 or at not in indices.values())]
+            free = [
+                at for k, r, at in matches if (k, r) == (rank, request) and (rank < 0 or at not in indices.values())
+            ]
             if free and request not in indices:
                 if len(free) > 1:
                     both = " and ".join(f"{at + 1} ({quoted(names[at])})" for at in free[:2])

@@ -124,7 +124,7 @@ def workbook_sheets(file: BinaryIO, path: Path) -> dict[str, Iterator[list[Row]]
     except InputError:
         raise
     except Exception as error:  # The zip, XML and workbook layers each raise their own kinds.
-        raise InputError(f"{path}: the workbook is damaged: {error}") from None
+        raise InputError(f"{path}: the workbook is damaged: {error}") from error
     return {sheet.title: _sheet_blocks(sheet, path) for sheet in book.worksheets}
 
 
@@ -138,7 +138,7 @@ def _sheet_blocks(sheet: Any, path: Path) -> Iterator[list[Row]]:
                     Row(line, [_cell_text(value) for value in values]) for line, values in islice(rows, BLOCK_ROWS)
                 ]
         except Exception as error:  # As above.
-            raise InputError(f"{path}: the sheet '{sheet.title}' is damaged: {error}") from None
+            raise InputError(f"{path}: the sheet '{sheet.title}' is damaged: {error}") from error
         if not block:
             return
         yield block

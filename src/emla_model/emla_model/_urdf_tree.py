@@ -43,7 +43,7 @@ class Link:
     def pseudo_inertia(self) -> Array:
         """[[∫rrᵀdm, m·c], [m·cᵀ, m]] in the link's frame."""
         point = np.append(self.centre, 1.0)
-        matrix = self.mass * np.outer(point, point)
+        matrix: Array = self.mass * np.outer(point, point)
         matrix[:3, :3] += np.trace(self.inertia) / 2 * np.eye(3) - self.inertia
         return matrix
 

@@ -6,7 +6,6 @@ Scalars follow YAML 1.2: `1e-3` is a number, `010` is ten, and `no`, `on` and `1
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -51,14 +50,6 @@ class Document:
         """An error that names the file, the line and the key."""
         keys = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location).removeprefix(".")
         return InputError(": ".join(filter(None, (self.place(location), keys, message))))
-
-    @contextmanager
-    def blame(self, *location: str | int) -> Iterator[None]:
-        """Put the file, the line and the key before any InputError from the block."""
-        try:
-            yield
-        except InputError as error:
-            raise self.error(location, str(error)) from None
 
     @contextmanager
     def blame(self, *location: str | int) -> Iterator[None]:
@@ -208,8 +199,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: object) -> Inp
     cause = f"not valid YAML: {error.problem}"
     if "\t" in re.split(r"\S", lines[number])[0]:
         cause = "this line is indented with a tab; YAML takes spaces only"
-    elif error.context and error.context_mark and error.context_mark.line != number:
-        cause += f" {error.context} that starts on line {error.context_mark.line + 1}"
+    elif error.context and (start := error.context_mark) is not None and start.line != number:
+        cause += f" {error.context} that starts on line {start.line + 1}"
     elif "mapping values" in cause:
         cause += "; check the indentation, and that a space follows each colon here and on the line above"
     return InputError(f"{source}, line {number + 1}: {cause}")

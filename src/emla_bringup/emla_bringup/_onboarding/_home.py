@@ -23,7 +23,7 @@ def choose_home(machine: Machine) -> Array:
     poses = np.vstack([machine.home, least + (spread_poses(machine) - lower) / span * (most - least)])
 
     singular_values = np.array([_singular_values(machine, q) for q in poses])
-    last = max(np.count_nonzero(singular_values.max(axis=0) > 1e-3) - 1, 0)
+    last = max(int(np.count_nonzero(singular_values.max(axis=0) > 1e-3)) - 1, 0)
     floor = min(0.0, np.median([_lowest_point(machine, q) for q in poses]))
     above = np.array([_lowest_point(machine, q) >= floor for q in poses])
     needed = _GOOD_ENOUGH * singular_values[above, last].max()
