@@ -1,7 +1,5 @@
 """The steady-state model and the proposals, against the time-domain plant on a test rig."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -16,40 +14,47 @@ from emla_design._duty import steady_samples
 from emla_design._power import inverter_drop, point_efficiency
 from emla_design._screw import estimated_screw
 from emla_design._settings import Losses
+from emla_model._configuration import Simulation
+from emla_model._frames import CYCLE, DRIVE_OUTPUT, DRIVE_STATE
 from emla_model._motor import inverse_park
+from emla_model._types import new_frame
+from emla_plant._plant import Plant
 from emla_trajectory._instructions import Move
 
 
-def out_and_back(actuator, force, speed, **simulation):
-    rig = rig_for(actuator, stroke=10 * speed)
-    middle = float(rig.home[0])
-    moves = [Move(joints={JOINT: x}, duration=1, speed=speed, load=force) for x in (middle + 3.5 * speed, middle)]
-    job = make_job(Scenario(machine="rig", moves=moves), rig)
-    simulation = job.configuration.simulation.model_copy(update=simulation)
-    return run_offline(replace(job, configuration=job.configuration.model_copy(update={"simulation": simulation})))
+def settle(actuator, force, velocity):
+    """The plant's truth after a plain PI speed loop has run it against a constant load for two seconds."""
+    plant = Plant(rig_for(actuator, stroke=1), Simulation(exact=True), torque_mode=True)
+    state, output = new_frame(DRIVE_STATE), new_frame(DRIVE_OUTPUT, power=1, release_brake=1)
+    integral = 0.0
+    for cycle in range(1, 2000):
+        ramp = np.clip((cycle - 100) / 700, 0, 1)
+        error = ramp * velocity * actuator.radians_per_metre - state["motor_speed"][0]
+        integral += 25 * error * CYCLE
+        state["cycle"], output["load"], output["torque"] = (
+            cycle,
+            ramp * force,
+            100 * actuator.inertia * (error + integral),
+        )
+        plant.exchange(output, state)
+    return {name: plant.truth[name][:1] for name in ("force", "velocity", "power")}
 
 
+@pytest.mark.parametrize("direction", [1, -1])
 @pytest.mark.parametrize(
     ("motor", "lead", "force", "speed"),
     [("heavy", 0.016, 50e3, 0.06), ("NX630EAR", 0.01, -15e3, 0.02), ("NX840EAJ", 0.001, 40e3, 0.004)],
     ids=["pushing", "pulling", "self-locking"],
 )
-def test_steady_efficiency_is_what_the_plant_settles_at(motors, motor, lead, force, speed):
+def test_steady_efficiency_is_what_the_plant_settles_at(motors, motor, lead, force, speed, direction):
     # The plant's inverter is lossless, and its power is taken at the motor's terminals.
     settings = SizingSettings(losses={"switch_drop": 0, "switching_time": 0})
-    drive = Drive(motors[motor], 7, estimated_screw(0.05, lead), 1.0, settings)
-    truth = out_and_back(drive.actuator, force, speed, exact=True).frames["truth"]
-    for velocity in (speed, -speed):
-        cruising = truth[np.abs(truth["velocity"][:, 0] / velocity - 1) < 0.01]
-        settled = cruising[len(cruising) // 2 : len(cruising) * 3 // 4]
-        assert len(settled) > 40
-        rod = (settled["force"] * settled["velocity"])[:, :1].mean(axis=0)
-        simulated = settled["power"][:, :1].mean(axis=0)
-        calculated = drive.operate(steady_samples(force, velocity))["power"]
-        assert simulated == pytest.approx(calculated, rel=0.005)
-        assert point_efficiency(rod, simulated) == pytest.approx(
-            point_efficiency(np.array([force * velocity]), calculated), abs=0.002
-        )
+    drive, velocity = Drive(motors[motor], 7, estimated_screw(0.05, lead), 1.0, settings), direction * speed
+    truth, power = settle(drive.actuator, force, velocity), drive.operate(steady_samples(force, velocity))["power"]
+    assert truth["power"] == pytest.approx(power, rel=1e-3)
+    assert point_efficiency(truth["force"] * truth["velocity"], truth["power"]) == pytest.approx(
+        point_efficiency(np.array([force * velocity]), power), abs=1e-3
+    )
 
 
 def test_the_inverter_loss_is_the_mean_over_three_sinusoidal_phases():
@@ -62,7 +67,9 @@ def test_the_inverter_loss_is_the_mean_over_three_sinusoidal_phases():
 
 @pytest.mark.parametrize(("force", "speed", "stroke"), [(5, 0.02, 0.05), (3e3, 0.1, 0.3), (200e3, 0.015, 1)])
 def test_a_proposed_actuator_tracks_on_the_reference_plant(force, speed, stroke):
-    recording = out_and_back(propose_actuator(force, speed, stroke), force, speed)
+    rig = rig_for(propose_actuator(force, speed, stroke), stroke=4 * speed)
+    moves = [Move(joints={JOINT: x * speed}, duration=1.5, load=force) for x in (3, 2)]
+    recording = run_offline(make_job(Scenario(machine="rig", moves=moves), rig))
     metrics = measure(recording, build_trace(recording))
     assert (metrics["failure"], metrics["cycles"]["saturated"]) == ("", 0)
     assert metrics["joints"][JOINT]["position_error"]["max"] < 1e-3

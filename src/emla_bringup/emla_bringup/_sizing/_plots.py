@@ -61,7 +61,7 @@ def duty_plot(design: Design, duty: Duty) -> go.Figure:
     panels = Panels(list(series), columns=2)
     for panel, (name, values) in enumerate(series.items()):
         panels.add(panel, curve(t, values, name, COLOURS[panel]))
-    return panels.marked(()).update_layout(showlegend=False)
+    return go.Figure(panels.figure).update_layout(showlegend=False)
 
 
 def torque_speed_plot(design: Design, duty: Duty) -> go.Figure:
