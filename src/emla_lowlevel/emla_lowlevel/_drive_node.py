@@ -81,7 +81,7 @@ class DriveNode(LoopNode):
         self.reports["drives"] = self._drive_health
         for service, action, done in (
             ("enable", self._enable, "enabling"),
-            ("disable", self.supervisor.disable, "stopping"),
+            ("disable", self._disable, "stopping"),
             ("reset", self.supervisor.reset, "reset; enable to go on"),
         ):
             self.create_service(Trigger, service, partial(_answer, action, done))
@@ -204,6 +204,10 @@ class DriveNode(LoopNode):
 
     def _enable(self) -> str:
         return "the node is shutting down" if self.stopping else self.supervisor.enable()
+
+    def _disable(self) -> str:
+        self._heard = 0  # a stop needs no command, and must not wait for a controller that has died
+        return self.supervisor.disable()
 
     def _drive_health(self) -> Health:
         state = self.supervisor.state

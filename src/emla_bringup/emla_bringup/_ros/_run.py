@@ -23,7 +23,7 @@ from emla_node._wire import cycle_of
 
 START_TIMEOUT = 300.0
 """Seconds for the nodes to start and to find each other."""
-SILENCE = 20.0
+SILENCE = 30.0
 """Seconds without a drive state after which a run has failed, and for which a stop is awaited."""
 
 _AT_REST = 1e-5  # m/s

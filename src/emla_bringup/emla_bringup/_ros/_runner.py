@@ -18,7 +18,7 @@ from emla_bringup._ros._client import open_node
 from emla_bringup._ros._node_faults import NodeFaults
 from emla_bringup._ros._processes import Processes
 from emla_bringup._ros._recorder import Recorder
-from emla_bringup._ros._run import Run
+from emla_bringup._ros._run import SILENCE, Run
 from emla_bringup._ros._site import private_site
 from emla_bringup._scenario import Job
 from emla_lowlevel._supervisor import Supervisor
@@ -69,7 +69,7 @@ def run_graph(
         progress.update(0, "compiling kernels")
         _compile(job, simulation)
         signals = stack.enter_context(_caught_signals())
-        processes = stack.enter_context(Processes(map(_for_a_job, graph), namespace, domain))
+        processes = stack.enter_context(Processes([_for_a_job(node, faults) for node in graph], namespace, domain))
         node = stack.enter_context(open_node(f"runner_{os.getpid()}", namespace, domain))
         recorder = Recorder(node, bag_path, namespace, stored_namespace="")
         run = Run(job, node, processes, recorder, faults, signals)
@@ -83,8 +83,10 @@ def run_graph(
     return replace(read_recording(bag_path), failure=failure)
 
 
-def _for_a_job(node: GraphNode) -> GraphNode:
-    return node._replace(parameters=node.parameters | _OWN_PARAMETERS.get(node.executable, {}))
+def _for_a_job(node: GraphNode, faults: NodeFaults) -> GraphNode:
+    # Unless a node is meant to fall silent, one that does is only slow: the run itself sees if it has died.
+    patience = {} if faults.pending else {"patience": SILENCE / 2}
+    return node._replace(parameters=node.parameters | patience | _OWN_PARAMETERS.get(node.executable, {}))
 
 
 def _compile(job: Job, simulation: Simulation) -> None:

@@ -1,0 +1,31 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from emla_bringup._bags._reader import read_recording
+from emla_bringup._offline import run_offline
+from emla_bringup._scenario import load_job
+from emla_bringup._trace import build_trace, tool_error
+
+
+def test_plant_and_controllers_on_two_hosts_make_the_demos_motion(tmp_path):
+    if not all(map(shutil.which, ("ip", "unshare", "nsenter"))):
+        pytest.skip("needs iproute2 and util-linux")
+    if subprocess.run(["unshare", "-rn", "true"], check=False).returncode:
+        pytest.skip("needs user namespaces")
+    expected = build_trace(run_offline(load_job("pick_and_place", payload=300)))
+
+    command = ["unshare", "-rn", sys.executable, Path(__file__).with_name("two_hosts.py"), tmp_path]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=550, check=False)
+    assert result.returncode == 0, result.stderr
+
+    recording = read_recording(tmp_path / "bag")
+    assert int(result.stdout) > recording.frames["drive_state"].nbytes, "the states did not come over the cable"
+    trace = build_trace(recording)
+    assert np.sqrt(np.mean(tool_error(trace) ** 2)) < 2e-3
+    for column, values in expected.items():
+        np.testing.assert_allclose(trace[column], values, rtol=0, atol=1e-9, err_msg=column)
