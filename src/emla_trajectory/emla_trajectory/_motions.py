@@ -197,11 +197,13 @@ class TwistMotion:
     def renew(self, twist: Twist) -> None:
         """Take a newer twist. One that is absurdly fast keeps its direction."""
         parts = np.array([twist.linear, twist.angular])
-        self._twist = tuple(map(tuple, parts / max(np.abs(parts).max() / 1e3, 1.0)))
+        self._linear, self._angular = map(tuple, parts / max(np.abs(parts).max() / 1e3, 1.0))
         self._left = twist.timeout
 
     def advance(self, reference: Frame, throttle: float, stopping: bool) -> bool:
         """See `Motion`."""
         self._left -= STEP
         stopping = stopping or self._left < 0
-        return _servo(reference, *self._arguments, *self._twist, 0.0 if stopping else throttle) and stopping
+        return (
+            _servo(reference, *self._arguments, self._linear, self._angular, 0.0 if stopping else throttle) and stopping
+        )

@@ -36,7 +36,11 @@ AXIS = record_layout("q qd required_qd required_qdd weight x slope curvature for
 `weight`, from 0 to 1, is how much the adaptation may learn from this joint's velocity error.
 """
 BODY = record_layout(
-    **dict.fromkeys(("nominal", "tare", "inertia", "gradient", "change"), (4, 4)),
+    nominal=(4, 4),
+    tare=(4, 4),
+    inertia=(4, 4),
+    gradient=(4, 4),
+    change=(4, 4),
     force=3,
     moment=3,
     rotation=(3, 3),
