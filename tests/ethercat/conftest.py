@@ -60,7 +60,7 @@ class Wire:
         return load_bus(drives, Configuration(machine=self.machine.description, simulation=self.simulation))
 
     def open(self, drives="dq_voltage"):
-        opened = EthercatDrives(MASTER_END, self.bus(drives), self.machine, patience=self.patience and PATIENCE)
+        opened = EthercatDrives(MASTER_END, self.bus(drives), self.machine, patience=self.patience)
         self.drives = self.stack.enter_context(closing(opened))
 
     def start(self, drives="dq_voltage", **options):

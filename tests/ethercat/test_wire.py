@@ -1,6 +1,7 @@
 """Real pysoem against the emulated slaves, frame by frame."""
 
 import ctypes
+import fcntl
 import os
 import signal
 import socket
@@ -17,6 +18,7 @@ from emla_model._errors import InputError, JobError
 from emla_model._frames import WATCHDOG
 
 STEPS_TO_ENABLE = 8
+SET_INTERFACE_FLAGS = 0x8914
 
 
 def outputs(data):
@@ -73,7 +75,7 @@ def test_each_torque_drive_scales_by_its_own_rating(wire):
 
 
 def test_a_rig_with_its_own_encoder_and_a_reversed_motor_reads_as_the_machine_does(wire):
-    wire.start("testbed_rig", machine="testbed", sensors=True, exact=True)
+    wire.start("testbed_rig", machine="testbed", exact=True)
     before = wire.cycle(300)["force"][0]
     seen = wire.cycle(600, power=True, release_brake=True, v_q=20.0, load=5000.0)
     assert wire.truth["velocity"][0] > 0.005
@@ -113,6 +115,24 @@ def test_a_cut_cable_leaves_no_drive_fresh_and_a_reset_brings_the_bus_back(wire)
     assert wire.cycle(STEPS_TO_ENABLE, reset_fault=False, power=True)["powered"].all()
 
 
+def test_an_interface_that_goes_down_is_a_cut_cable(wire):
+    def set_link(up):
+        with socket.socket() as handle:
+            fcntl.ioctl(handle, SET_INTERFACE_FLAGS, struct.pack("16sH22x", MASTER_END.encode(), up))
+
+    wire.start(machine="testbed", patience=1.0)
+    set_link(False)
+    assert not wire.cycle(3)["fresh"].any()
+    assert "no slave answers" in wire.drives.recover()
+    set_link(True)
+    assert "" in (wire.drives.recover() for _ in range(20))  # the link takes a moment to come up
+    assert any(wire.cycle()["fresh"].all() for _ in range(5000))
+    wire.stack.close()
+    set_link(False)
+    with pytest.raises(JobError, match="emla_master is down: run"):
+        Link(MASTER_END)
+
+
 def test_the_working_counter_finds_the_one_slave_that_is_gone(wire):
     assert run_into_fault(wire, kind="slave_gone", joint="tilt")["fresh"].tolist() == [1, 1, 0, 1, 1, 1]
     assert wire.drives.trouble() == "slave 3 (tilt, dq_voltage) does not answer"
@@ -129,7 +149,7 @@ def test_a_drives_fault_comes_with_its_code_and_stays_until_reset(wire):
 
 
 def test_the_brakes_close_when_frames_stop(wire):
-    wire.start(machine="testbed", patience=0.5)
+    wire.start(machine="testbed", patience=2.0)
     for cycle in range(400):
         wire.cycle(power=True, release_brake=True, v_q=0.4 * max(cycle - 100, 0))
     assert wire.truth["velocity"][0] > 0.02 and not wire.truth["brake_closed"][0]

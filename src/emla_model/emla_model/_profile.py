@@ -171,6 +171,9 @@ class TxPdo(Settings):
     """In the order of the wire."""
 
 
+Pdos = tuple[RxPdo, ...] | tuple[TxPdo, ...]
+
+
 class SyncManager(Settings):
     """One of the slave's sync managers."""
 
@@ -244,9 +247,9 @@ class Profile(Settings):
         return "controlword" in self.commands
 
     @property
-    def assignments(self) -> list[tuple[SyncManager, tuple[RxPdo, ...] | tuple[TxPdo, ...]]]:
+    def assignments(self) -> list[tuple[SyncManager, Pdos]]:
         """Each sync manager that carries process data, with its PDOs."""
-        pdos = {"rpdo": self.rpdo, "tpdo": self.tpdo}
+        pdos: dict[str, Pdos] = {"rpdo": self.rpdo, "tpdo": self.tpdo}
         return [(each, pdos[each.pdo]) for each in self.sm if each.pdo and pdos[each.pdo]]
 
     def sync_manager(self, pdo: str) -> SyncManager:

@@ -30,6 +30,7 @@ REPLY_TIMEOUT = 0.7 * CYCLE
 FRAME_PHASE = 0.3
 """The part of a cycle by which a frame should follow SYNC0. A frame may then be 0.7 ms late for the next."""
 
+_GIVES_INPUTS = pysoem.SAFEOP_STATE | pysoem.OP_STATE
 _CLOCK_GAIN = 0.05
 _LOCKING_CYCLES = 300
 """Frames sent in SAFEOP. SOEM starts SYNC0 after 100 ms, and drives want frames in step with it before OP."""
@@ -38,7 +39,8 @@ _AXIS = record_layout(
     "torque_constant v_d v_q",
     **dict.fromkeys(("gives_torque", "gives_current", "gives_v_d", "gives_v_q", "fresh", "deaf"), "?"),
 )
-"""What is known of one joint's drive besides its signals. v_d and v_q are those of the frame before."""
+"""What is known of one joint's drive besides its signals. v_d and v_q are those of the frame before.
+deaf: a slave that serves the joint has left OP, and ignores its outputs."""
 
 
 def clock_shift(bus_time: int) -> float:
@@ -96,7 +98,7 @@ def _axes(bus: Bus, machine: Machine) -> Records:
 
 def _least_count(station: Station, answer: Answer) -> int:
     """What a slave in that state adds to the working counter: 2 for taking outputs, 1 for giving inputs."""
-    takes, gives = answer.state == pysoem.OP_STATE, answer.state & (pysoem.SAFEOP_STATE | pysoem.OP_STATE)
+    takes, gives = answer.state == pysoem.OP_STATE, answer.state & _GIVES_INPUTS
     return 2 * bool(takes and station.profile.rpdo) + bool(gives and station.profile.tpdo)
 
 
@@ -232,12 +234,9 @@ class EthercatDrives:
         pairs = list(zip(self._bus.stations, self._answers, strict=True))
         if count < sum(_least_count(station, answer) for station, answer in pairs):
             return
-        self._axes["fresh"] = True
+        self._axes["fresh"], self._axes["deaf"] = True, False
         for station, answer in pairs:
-            running = answer.state == pysoem.OP_STATE
-            self._answered[station.position - 1] = running or answer.state & 0x0F == pysoem.SAFEOP_STATE
             joints = slice(None) if station.joint is None else station.joint
-            if station.profile.is_drive:
-                self._axes["deaf"][joints] = not running
-            if not (self._answered[station.position - 1] if station.joint is not None else running):
-                self._axes["fresh"][joints] = False
+            self._answered[station.position - 1] = answered = bool(answer.state & _GIVES_INPUTS)
+            self._axes["fresh"][joints] &= answered
+            self._axes["deaf"][joints] |= bool(station.profile.rpdo) and answer.state != pysoem.OP_STATE

@@ -7,7 +7,7 @@ import signal
 import socket
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing.process import BaseProcess
 
 from emla_model._errors import InputError, JobError
@@ -56,7 +56,8 @@ class Emulator:
         if select.select([self._wire], [], [], timeout)[0]:
             self._serve(bytearray(self._wire.recv(2048)))
         if self._due is not None and time.monotonic() >= self._due and not select.select([self._wire], [], [], 0)[0]:
-            self._due += CYCLE
+            # In lockstep nothing is caught up: if the whole computer has stalled, the master's frame is about to come.
+            self._due = CYCLE + (self._due if self._patience is None else time.monotonic())
             self._step(self._cycle + 1)
 
     def close(self) -> None:
@@ -65,11 +66,11 @@ class Emulator:
 
     def _serve(self, frame: bytearray) -> None:
         cycle = self._segment.cycle_of(frame, self._cycle + 1)
-        if self._segment.serve(frame):
-            self._wire.send(frame)
-        elif self._patience is not None:
-            # The master discards this. But it ends its wait, which in lockstep would last seconds for each lost frame.
-            self._wire.send(_DAMAGED)
+        comes_back = self._segment.serve(frame)
+        if comes_back or self._patience is not None:
+            # The master discards a damaged frame. But that ends its wait, which in lockstep would last seconds.
+            with suppress(OSError):  # the master's end may have gone down
+                self._wire.send(frame if comes_back else _DAMAGED)
         if cycle and (self._patience is not None or not 0 <= self._cycle - cycle < _OVERTAKEN):
             self._due = time.monotonic() + _REAL_TIME_PATIENCE
             self._step(cycle)

@@ -43,7 +43,8 @@ class Segment:
         self._first_drive = self._values[self._slaves.index(next(iter(self._drives)))]
         self._output, self._state = new_frame(DRIVE_OUTPUT), new_frame(DRIVE_STATE)
         self._heard = np.zeros(MAX_JOINTS, np.uint8)
-        self.plant = Plant(machine, simulation)
+        has_sensors = any(slave.device is SENSORS for slave in self._slaves)
+        self.plant = Plant(machine, simulation.model_copy(update={"sensors": has_sensors}))
         self.plant.warm_up()
         obey(self._values, self._wiring, self._heard, self._output)
         self._sense()
