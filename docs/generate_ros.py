@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from generate import table
 from pydantic import BaseModel
 
 from emla_bringup._launch._arguments import ARGUMENTS, as_text
@@ -91,20 +92,16 @@ def schemas(model: type[BaseModel]) -> dict[str, Any]:
     return dict(model.model_json_schema()["properties"])
 
 
-def table(header: str, rows: Iterable[Iterable[str]]) -> str:
-    """A Markdown table. `header` has commas between its columns."""
-    columns = header.split(", ")
-    return "\n".join(f"| {' | '.join(row)} |" for row in [columns, ["---"] * len(columns), *rows])
-
-
 def endpoints(rows: Iterable[tuple[str, str, str]]) -> str:
     """A table of topics, services or actions."""
-    return table("Name, Type, Meaning", ((f"`{name}`", f"`{kind}`", meaning) for name, kind, meaning in rows))
+    cells = ((f"`{name}`", f"`{kind}`", meaning) for name, kind, meaning in rows)
+    return "\n".join(table(("Name", "Type", "Meaning"), cells)).strip()
 
 
 def settings(fields: dict[str, Any]) -> str:
     """A table of parameters or launch arguments."""
-    return table("Name, Default, Range, Meaning", (_row(name, schema) for name, schema in fields.items()))
+    cells = (_row(name, schema) for name, schema in fields.items())
+    return "\n".join(table(("Name", "Default", "Range", "Meaning"), cells)).strip()
 
 
 def _row(name: str, schema: dict[str, Any]) -> tuple[str, ...]:

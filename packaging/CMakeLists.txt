@@ -15,14 +15,9 @@ set(ENV{CMAKE_PREFIX_PATH} "${ros_prefix}")
 
 # The messages. Their Python modules go to site-packages, all else under the environment's prefix.
 set(BUILD_TESTING OFF)
+set(EMLA_UNITY_BUILD ON)
 file(RELATIVE_PATH PYTHON_INSTALL_DIR "${SKBUILD_DATA_DIR}" "${SKBUILD_PLATLIB_DIR}")
 add_subdirectory("${repository}/src/emla_msgs" emla_msgs)
-
-# Each generated C++ file spends its time in the same headers, so these libraries are compiled as one file each.
-# The introspection library cannot be: it would use a nested message's specialisation before declaring it.
-foreach(library cpp fastrtps_c fastrtps_cpp)
-  set_target_properties(emla_msgs__rosidl_typesupport_${library} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-endforeach()
 
 # What ros2 launch and ros2 run need of a Python package: an index entry, its manifest and its executables.
 function(install_ament_package folder)

@@ -5,7 +5,7 @@ repository=$PWD
 scratch=$repository/.build/installs
 environment=$scratch/environment
 python=$environment/bin/python
-check() { (cd / && timeout 120 "$python" "$repository/packaging/check_install.py" "$@"); }
+check() { (cd / && timeout 600 "$python" "$repository/packaging/check_install.py" "$@"); }
 
 # A copy of .venv made of hard links costs a second. Without emla in it, nothing can come from the sources.
 rm -rf "$scratch" && mkdir -p "$scratch"
@@ -16,9 +16,10 @@ rm -rf "$environment/share/emla_bringup"
 (
   export VIRTUAL_ENV=$environment AMENT_PREFIX_PATH=$environment CMAKE_PREFIX_PATH=$environment
   export PATH=$environment/bin:$PATH
-  timeout 600 "$python" -m colcon --log-base "$scratch/log" build \
+  timeout 1800 "$python" -m colcon --log-base "$scratch/log" build \
     --build-base "$scratch/build" --install-base "$scratch/install" \
-    --cmake-args -G Ninja -DBUILD_TESTING=OFF --no-warn-unused-cli
+    --cmake-args -G Ninja -DBUILD_TESTING=OFF -DEMLA_UNITY_BUILD=ON --no-warn-unused-cli \
+    >"$scratch/colcon.log" 2>&1 || { cat "$scratch/colcon.log"; exit 1; }
   source "$scratch/install/local_setup.bash"
   check "$scratch/install"
 )

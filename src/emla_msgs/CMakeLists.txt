@@ -9,6 +9,15 @@ find_package(geometry_msgs REQUIRED)
 file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg srv/*.srv action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces geometry_msgs)
 
+# Each generated C++ file spends its time in the same headers, so compiling a library as one file is much quicker.
+# Whether that works depends on the generator's version, so it is only for builds on the pinned ROS wheels.
+option(EMLA_UNITY_BUILD "Compile each type support library as one file" OFF)
+if(EMLA_UNITY_BUILD)
+  foreach(library cpp fastrtps_c fastrtps_cpp)
+    set_target_properties(emla_msgs__rosidl_typesupport_${library} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endforeach()
+endif()
+
 # The ROS wheels export Python and NumPy include folders of the machine that built them, and CMake refuses
 # a folder that does not exist. rosidl adds this machine's own, so the stale ones can go.
 get_directory_property(imported_targets IMPORTED_TARGETS)

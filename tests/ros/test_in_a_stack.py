@@ -12,6 +12,7 @@ from geometry_msgs.msg import Quaternion
 from machine_user import PATIENCE, User, joint_goal, simulated_crane
 from rcl_interfaces.srv import ListParameters
 from rclpy.action import get_action_names_and_types
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
 from visualization_msgs.msg import MarkerArray
@@ -78,11 +79,13 @@ def test_the_nodes_of_a_replay_give_the_recorded_voltages_again(tilted_run, tmp_
     with Processes([*plan.own, plan.gate], plan.namespace) as processes, open_node("player", plan.namespace) as node:
         player, commands = User(node), []
         states = node.create_publisher(DriveState, "drive_state", PUBLISHED)
-        instructions = node.create_publisher(Instruction, "instructions", 100)
+        instructions = node.create_publisher(
+            Instruction, "instructions", QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        )
         node.create_subscription(Command, "command", commands.append, 10_000, raw=True)
         player.until(processes.ended)
         assert processes.ended() == {"replay_gate": 0}
-        player.until(lambda: states.get_subscription_count() == 2 and instructions.get_subscription_count())
+        player.until(lambda: states.get_subscription_count() == instructions.get_subscription_count() == 2)
         for cycle, text in recording.instructions:
             instructions.publish(Instruction(cycle=cycle, json=text))
         assert instructions.wait_for_all_acked()

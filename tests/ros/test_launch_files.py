@@ -146,7 +146,8 @@ def test_the_rviz_layout_shows_the_machine_and_its_cylinders():
     assert topics == {"robot_description", "actuator_markers"}
 
 
-def test_the_reference_page_and_the_default_parameters_are_up_to_date():
+def test_the_reference_page_and_the_default_parameters_are_up_to_date(monkeypatch):
+    monkeypatch.syspath_prepend(REPOSITORY / "docs")
     for path, text in runpy.run_path(str(REPOSITORY / "docs/generate_ros.py"))["generated_files"]().items():
         assert path.read_text() == text, "run `make docs`"
 

@@ -17,6 +17,7 @@ from emla_bringup._launch._arguments import (
     TestbedArguments,
 )
 from emla_bringup._launch._description import prefixed_urdf
+from emla_bringup._replay._changes import change_configuration
 from emla_model._bus import load_bus
 from emla_model._configuration import Configuration, Simulation
 from emla_model._errors import InputError
@@ -82,17 +83,11 @@ def _plan_replay(arguments: ReplayArguments, folder: Path) -> Plan:
     bag = resolve_path(arguments.bag)
     recorded = read_recording(bag, arguments.namespace or None, needs=()).configuration
     source = arguments.namespace or _only_namespace(bag)
+    feedback = None if arguments.feedback == "recorded" else arguments.feedback
+    changed = change_configuration(recorded, arguments.machine or None, feedback)
     # Frames of their own, so that a replay beside the real machine does not move that machine's frames.
-    changes: dict[str, object] = {"frame_prefix": f"{REPLAY_NAMESPACE}_{recorded.frame_prefix}"}
-    if arguments.feedback != "recorded":
-        changes["feedback"] = arguments.feedback
-    configuration = recorded.model_copy(update=changes)
-    machine = build_machine(recorded.machine)
-    if arguments.machine:
-        names, machine = machine.joint_names, load_machine(arguments.machine)
-        if machine.joint_names != names:
-            raise InputError(f"machine: {machine.name} does not have the bag's joints, {', '.join(names)}")
-        configuration = configuration.model_copy(update={"machine": machine.description})
+    configuration = changed.model_copy(update={"frame_prefix": f"{REPLAY_NAMESPACE}_{recorded.frame_prefix}"})
+    machine = build_machine(configuration.machine)
 
     namespace = full_name(source, REPLAY_NAMESPACE)
     nodes = describe_graph(_store(configuration, folder), "replay", "none", single_process=arguments.single_process)
