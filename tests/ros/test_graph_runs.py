@@ -14,6 +14,9 @@ import pytest
 import yaml
 
 from emla_bringup._bags._reader import read_recording
+from emla_bringup._ros._runner import run_graph
+from emla_bringup._scenario import load_job
+from emla_model._errors import InputError
 from emla_model._frames import REFERENCE, GoalState, Mode
 from emla_msgs.msg import Reference
 from emla_node._wire import Slot
@@ -141,9 +144,9 @@ def test_a_killed_node_is_named_and_the_stop_is_recorded(emla, tmp_path):
     ],
     ids=["domain", "fault"],
 )
-def test_bad_input_is_refused_before_a_bag_exists(emla, tmp_path, faults, environment, message):
-    scenario = write_scenario(tmp_path / "s.yaml", SHORT, faults=faults)
-    result = emla("run", scenario, "--out", tmp_path / "out", "--ros", "lockstep", env=environment)
-    assert result.returncode == 2
-    assert message in result.stderr
-    assert not (tmp_path / "out/bag").exists()
+def test_bad_input_is_refused_before_a_bag_exists(monkeypatch, tmp_path, faults, environment, message):
+    monkeypatch.setattr(os, "environ", os.environ | environment)
+    job = load_job(write_scenario(tmp_path / "s.yaml", SHORT, faults=faults))
+    with pytest.raises(InputError, match=message):
+        run_graph(job, tmp_path / "bag", "lockstep")
+    assert not (tmp_path / "bag").exists()

@@ -51,6 +51,8 @@ def main(folder):
     (folder / "configuration.json").write_text(job.configuration.model_dump_json())
     *controllers, plant = describe_graph(folder / "configuration.json", "lockstep", "plant")
     plant.parameters["real_time_factor"] = 1000.0
+    for each in (*controllers, plant):
+        each.parameters["patience"] = 30.0
     environment = ["env", *(f"{name}={value}" for name, value in OVER_THE_CABLE.items())]
     with Processes() as processes:
         processes.start(plant, [*second_host(processes), *environment])

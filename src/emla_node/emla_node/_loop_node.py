@@ -122,7 +122,8 @@ class LoopNode(Node):
         if now >= self._next_report:
             self._next_report = now + _REPORT_INTERVAL
             self._report()
-            gc.collect()
+            # While the machine may move, only the last second's objects are looked at, which takes microseconds.
+            gc.collect(2 if self._matcher and self._matcher.state.frame["braked"] else 0)
 
     def loop_health(self) -> Health:
         """How the last second went."""

@@ -42,7 +42,7 @@ def parse_cpus(text: str) -> set[int]:
 
 
 def freeze_garbage() -> None:
-    """Stop automatic collection, and hide all that exists from it. A `gc.collect()` then takes microseconds."""
+    """Stop automatic collection, and hide all that exists so far from `gc.collect`."""
     gc.disable()
     gc.freeze()
 

@@ -69,7 +69,9 @@ class Run:
         progress.update(self._job.duration if not failure else max(self.time, 0.0), "stopping")
         self._bring_to_rest()
         self._recorder.drain(0.5 if failure else SILENCE)
-        return failure or self._fault()
+        # A fault aborts the goal, whose result can be here before the drive state that names the cause.
+        result = self._client.result
+        return self._fault() or failure if result and failure in ("", result.reason) else failure
 
     def _start(self) -> None:
         client, recorder = self._client, self._recorder
@@ -115,10 +117,7 @@ class Run:
             thaws = self._faults.will_thaw(self._drive_side)
             return None if thaws else f"{self._drive_side} {self._faults.hit[self._drive_side]}"
         if result := self._client.result:
-            if result.outcome == Execute.Result.SUCCEEDED:
-                return ""
-            self._recorder.drain(0.0)  # the result of a fault can be here before its drive state is
-            return self._fault() or str(result.reason)
+            return "" if result.outcome == Execute.Result.SUCCEEDED else str(result.reason)
         cycle = int(self._newest("drive_state")["cycle"])
         if cycle != self._heard[0]:
             self._heard = (cycle, time.monotonic())
