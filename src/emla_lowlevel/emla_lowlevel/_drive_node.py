@@ -46,7 +46,7 @@ class DriveParameters(LoopParameters):
 class DriveNode(LoopNode):
     """Runs the supervision and its drives once a cycle. A subclass says what the drives are."""
 
-    Parameters: Any = DriveParameters
+    Parameters = DriveParameters
     _fetched: Any = None
 
     def __init__(self, name: str) -> None:

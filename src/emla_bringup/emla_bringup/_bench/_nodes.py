@@ -16,10 +16,11 @@ from emla_bringup._offline import run_offline
 from emla_bringup._recording import Recording
 from emla_bringup._ros._first_motion import time_to_first_motion
 from emla_bringup._ros._round_trip import round_trips
-from emla_bringup._ros._run import Run
+from emla_bringup._ros._run import INTERRUPTED, Run
 from emla_bringup._ros._runner import run_graph
 from emla_bringup._scenario import Job
 from emla_bringup._trace import build_trace, tool_error
+from emla_model._errors import JobError
 from emla_model._files import MEGABYTE
 from emla_model._frames import MAX_LATENCY
 from emla_trajectory._instructions import Move
@@ -112,6 +113,8 @@ def _run(job: Job, single_process: bool) -> _Outcome:
 
     with tempfile.TemporaryDirectory(prefix="emla-") as folder:
         recording = run_graph(job, Path(folder, "bag"), "realtime", single_process=single_process, watch=watch)
+    if recording.failure.startswith(INTERRUPTED):
+        raise JobError(recording.failure)
     states = recording.frames["drive_state"]
     states = states[(states["enabled_at"] > 0) & (states["braked"] == 0)]
     if not len(states):

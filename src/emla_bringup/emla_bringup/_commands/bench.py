@@ -45,7 +45,7 @@ def bench(
     if json and markdown:
         raise InputError("give either --json or --markdown")
     parts = [part for part in Part if (part in only if only else long or part != Part.SIZING)]
-    figures = []
+    figures: list[Figure] = []
     for number, part in enumerate(parts, 1):
         warn(f"Measuring {part} ({number} of {len(parts)})")
         figures += _measure(part, LONG_RUN if long else SHORT_RUN)

@@ -25,6 +25,8 @@ START_TIMEOUT = 300.0
 """Seconds for the nodes to start and to find each other."""
 SILENCE = 30.0
 """Seconds without a drive state after which a run has failed, and for which a stop is awaited."""
+INTERRUPTED = "stopped by"
+"""How the failure begins if this process got a signal."""
 
 _AT_REST = 1e-5  # m/s
 
@@ -99,7 +101,7 @@ class Run:
     def _check_start(self) -> None:
         self._recorder.check()
         if self._signals:
-            raise JobError(f"stopped by {self._signals[0].name} before anything moved")
+            raise JobError(f"{INTERRUPTED} {self._signals[0].name} before anything moved")
         for name, status in self.processes.ended().items():
             raise (InputError if status == 2 else JobError)(self.processes.last_words(name, status))
 
@@ -107,7 +109,7 @@ class Run:
         """None while the job goes on; then why it failed, or nothing."""
         self._recorder.check()
         if self._signals:
-            return f"stopped by {self._signals[0].name}"
+            return f"{INTERRUPTED} {self._signals[0].name}"
         for name, status in self.processes.ended().items():
             if name not in self._faults.hit:
                 return self.processes.last_words(name, status)
