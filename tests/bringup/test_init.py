@@ -82,6 +82,14 @@ def test_a_cylinder_narrows_a_range_that_it_cannot_cover(tmp_path):
     assert 2 < joint.upper - joint.lower < np.pi
 
 
+def test_a_range_that_the_exporter_left_at_zero_is_assumed_and_cannot_be_left_out(tmp_path):
+    path = start(tmp_path, arm((*BOOM[:3], (0, 0), *BOOM[4:])))
+    assert "the limits 0 to 0 in the URDF" in path.read_text()
+    assert load_machine(path).joints[0].upper == 3.14
+    path.write_text(path.read_text().replace("    limits:", "#"))
+    assert "no range" in check_file(str(path), None, None, ()).problems[0]
+
+
 def test_awkward_names_stay_names(tmp_path):
     names = ["../up: #1", "..\\up: #1", "no", "1e3"]
     members = [(name, *member[1:]) for name, member in zip(names, [SLEW, BOOM, STICK, BUCKET], strict=True)]

@@ -121,6 +121,7 @@ def test_the_ur5_is_read_as_pinocchio_reads_it(shared):
         ([*series(2), "l1 barrel", "barrel rod prismatic"], "l2"),
         ([*series(2), "l0 wheel continuous", "l0 other_wheel continuous"], "l2"),
         ([*series(1), "l1 hook", "l1 mast", "mast pan", "pan lamp"], "hook"),
+        ([*series(10), "l7 tool0 fixed"], "tool0"),
         (["l0 l1", "l1 cylinder prismatic", "cylinder rod"], "rod"),
     ],
 )

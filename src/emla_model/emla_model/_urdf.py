@@ -37,6 +37,8 @@ class UrdfJoint:
     velocity: float | None
     pseudo_inertia: Array
     """[[∫rrᵀdm, m·c], [m·cᵀ, m]] in the child's frame, with fixed links and side branches included."""
+    range_missing: bool = False
+    """A revolute joint whose limits are both 0, as exporters write when none were entered. Its limits are infinite."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +132,7 @@ def _joint(link: Link, poses: dict[Link, Array], body: dict[Link, Array]) -> Urd
         upper=upper,
         velocity=velocity,
         pseudo_inertia=np.sum([pose @ part.pseudo_inertia() @ pose.T for part, pose in body.items()], axis=0),
+        range_missing=link.joint_type == "revolute" and math.isinf(upper),
     )
 
 
@@ -143,6 +146,8 @@ def _limits(joint: Element, kind: str) -> tuple[float, float, float | None]:
     if kind == "continuous":
         return -math.inf, math.inf, speed
     lower, upper = limit.number("lower", 0.0), limit.number("upper", 0.0)
+    if kind == "revolute" and lower == upper == 0:
+        return -math.inf, math.inf, speed
     if lower >= upper:
         others = "'continuous' or 'fixed'" if kind == "revolute" else "'fixed'"
         raise limit.error(
@@ -160,6 +165,8 @@ def _remarks(joint: UrdfJoint, lumped: list[Link]) -> list[str]:
         notes.append(f"held at zero, because they are not on the way to the tool: {listed(frozen, 8)}")
     if joint.pseudo_inertia[3, 3] == 0:
         notes.append(f"link '{joint.child}' has no mass")
+    if joint.range_missing:
+        notes.append(f"joint '{joint.name}' has the limits 0 to 0 in the URDF, so the machine file must give its range")
     if joint.velocity is None:
         notes.append(f"joint '{joint.name}' has no velocity limit in the URDF")
     return notes

@@ -2,6 +2,7 @@
 
 import re
 
+from emla_model._frames import MAX_JOINTS
 from emla_model._urdf_tree import Link
 
 _TOOL_WORDS = ("tcp", "tool", "ee", "eef", "effector", "endeffector", "tip", "hook", "flange")
@@ -43,7 +44,7 @@ def guess_tool(base: Link) -> Link:
     def merit(branch: Link) -> tuple[bool, bool, int]:
         return not _is_side_part(branch), leads_to_tool[branch], depth[branch]
 
-    link = base
+    link, joints = base, 0
     while True:
         body = _rigid_body(link)
         branches = sorted((c for part in body for c in part.children if c.moves), key=merit, reverse=True)
@@ -51,8 +52,9 @@ def guess_tool(base: Link) -> Link:
             break
         best = branches[0]
         fingers = len(branches) > 1 and (_is_side_part(best) or (merit(best) == merit(branches[1]) and depth[best] < 3))
-        beyond_tool = any(map(_tool_rank, body)) and _is_side_part(best) and depth[best] < 3
+        too_long = joints + depth[best] > MAX_JOINTS
+        beyond_tool = any(map(_tool_rank, body)) and (too_long or (_is_side_part(best) and depth[best] < 3))
         if link is not base and (fingers or beyond_tool):
             break
-        link = best
+        link, joints = best, joints + 1
     return max(body, key=lambda part: (_tool_rank(part), not _is_side_part(part), len(part.lineage())))

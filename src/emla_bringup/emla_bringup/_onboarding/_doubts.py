@@ -21,8 +21,8 @@ _ROUNDING = 0.01
 
 
 def looks_like_degrees(angle: float) -> bool:
-    """Beyond a turn and a bit, but neither a round number of half turns nor an exporter's "no limit"."""
-    return 7 < abs(angle) <= 720 and abs(math.remainder(angle, math.pi)) > 0.02
+    """Beyond two turns, but neither a round number of half turns nor an exporter's "no limit"."""
+    return 13 < abs(angle) <= 720 and abs(math.remainder(angle, math.pi)) > 0.02
 
 
 def _size(arm: Chain) -> float:
@@ -49,7 +49,7 @@ def urdf_doubts(tree: Tree, arm: Chain) -> Iterator[str]:
 def _inertia_doubt(link: Link, size: float) -> str:
     least, middle, most = moments = np.linalg.eigvalsh(link.inertia)
     if least + middle < most - _ROUNDING * np.abs(moments).sum():
-        rule = "none can be negative" if least < 0 else "none can exceed the sum of the other two"
+        rule = "none can be negative" if least < -_ROUNDING * most else "none can exceed the sum of the other two"
         return f"impossible inertia: of its principal moments, {least:.3g}, {middle:.3g} and {most:.3g} kg·m², {rule}"
     if link.mass and (offset := np.linalg.norm(link.centre)) > min(LONGEST, 5 * size):
         return f"its centre of mass, {offset:.4g} from its origin, {MILLIMETRES}"
@@ -78,6 +78,8 @@ def joint_doubts(joint: UrdfJoint, settings: JointSettings, arm: Chain) -> Itera
                 yield ("linkage", key), f"{list(pin)}, on an arm of {size:.3g} m, {MILLIMETRES}"
     if settings.limits and (doubt := _range_doubt(joint, *settings.limits)):
         yield ("limits",), doubt
+    if joint.range_missing and not settings.limits:
+        yield (), "the URDF gives this joint no range; add `limits`"
     if settings.stroke and max(map(abs, settings.stroke)) > LONGEST:
         yield ("stroke",), f"{list(settings.stroke)} {MILLIMETRES}"
     if settings.margin and settings.margin > longest:
