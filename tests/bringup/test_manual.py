@@ -1,48 +1,65 @@
-"""The hand-written pages against the code."""
+"""The tutorial does what it says, and the reference pages are current."""
 
-import importlib
+import csv
+import math
 import re
+import runpy
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-PYTHON = (ROOT / "docs/python.md").read_text()
+from emla_bringup._cli import build_app
+from emla_model._errors import InputError
+
+REPOSITORY = Path(__file__).resolve().parents[2]
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+def run(line):
+    program, *arguments = shlex.split(line)
+    if program == "cp":
+        shutil.copy(*arguments)
+    else:
+        assert program == "emla"
+        assert not build_app()(arguments, standalone_mode=False)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_every_link_leads_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+def edit(path, lines):
+    """Put each line in place of the first that has its key."""
+    text = path.read_text()
+    for line in lines.splitlines():
+        text, found = re.subn(rf"{line.partition(':')[0]}:.*", line, text, count=1)
+        assert found
+    path.write_text(text)
 
 
-def test_the_map_of_the_paper_names_code_that_exists():
-    places = re.findall(r"`(emla_\w+)/([\w/]+\.py)`((?:[:,] `\w+`)*)", (ROOT / "docs/paper.md").read_text())
-    assert len(places) > 20
-    for package, file, names in places:
-        source = (ROOT / "src" / package / package / file).read_text()
-        for name in re.findall(r"\w+", names):
-            assert re.search(rf"^(def|class) {name}\b", source, re.MULTILINE), f"{file}: {name}"
+def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, capsys):
+    shutil.copytree(REPOSITORY / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    tutorial, machine = (REPOSITORY / "docs/tutorial.md").read_text(), Path("build/loader/machine.yaml")
+    for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", tutorial):
+        if language == "sh":
+            capsys.readouterr()
+            for line in block.replace("\\\n", "").splitlines():
+                run(line)
+        elif language == "yaml":
+            edit(machine, block)
+        else:
+            assert set(block.splitlines()) <= set(capsys.readouterr().out.splitlines())
+
+    assert re.search(r"name: \"SM \d+", Path("build/loader/actuators/boom.yaml").read_text())
+    for folder in ("first", "second"):
+        rows = csv.DictReader(Path("build/loader", folder, "trace.csv").read_text().splitlines())
+        errors = [math.hypot(*(float(row[f"tool.{a}"]) - float(row[f"tool.{a}_ref"]) for a in "xyz")) for row in rows]
+        assert 0 < max(errors) < 0.005
+    for pin, message in ("[250, 0, 750]", "looks like millimetres"), ("[0.25, 0, 1.2]", "dead centre"):
+        assert pin in tutorial
+        edit(machine, f"      base_pin: {pin}")
+        with pytest.raises(InputError, match=rf"line \d+: .*{message}"):
+            run(f"emla check {machine}")
 
 
-@pytest.mark.parametrize(
-    ("number", "printed"), [(0, r"^\d\.\d+e-05$|^0\.000\d+$"), (1, "'lift': "), (2, "Outcome.SUCCEEDED")]
-)
-def test_the_python_examples_run(number, printed, capsys):
-    exec(re.findall(r"```python\n(.*?)```", PYTHON, re.DOTALL)[number], {})
-    assert re.search(printed, capsys.readouterr().out)
-
-
-@pytest.mark.parametrize("package", sorted(path.parent.name for path in ROOT.glob("src/*/*/__init__.py")))
-def test_all_that_is_exported_is_documented(package):
-    module = importlib.import_module(package)
-    exported = getattr(module, "__all__", [])
-    assert [name for name in exported if f"`{name}`" not in PYTHON or not hasattr(module, name)] == []
+def test_the_reference_pages_are_current():
+    for path, text in runpy.run_path(str(REPOSITORY / "docs/generate.py"))["generated_files"]().items():
+        assert path.read_text() == text, "run `make docs`"

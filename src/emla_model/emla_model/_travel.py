@@ -69,6 +69,8 @@ def _limits(urdf: UrdfJoint, settings: JointSettings) -> tuple[float, float]:
     lower, upper = urdf.lower, urdf.upper
     if settings.limits:
         lower, upper = max(lower, settings.limits[0]), min(upper, settings.limits[1])
+    elif urdf.range_missing:
+        raise EntryError("limits", "the URDF gives this joint no range; add `limits`")
     elif math.isinf(upper - lower):
         lower, upper = max(lower, -2 * math.pi), min(upper, 2 * math.pi)
     if lower >= upper:
