@@ -9,8 +9,8 @@ from pymoo.indicators.hv import HV
 
 from emla_design import Duty, SizingSettings, _space, size, size_each
 from emla_design._design import Evaluator
+from emla_design._evolution import evolve
 from emla_design._network import LAYERS
-from emla_design._search import evolve
 from emla_design._settings import Losses
 from emla_design._space import Space, pareto_front
 from emla_design._training import (

@@ -2,8 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import trapezoid
 
 from emla_bringup._sizing._task import load_task
+from emla_model._actuator import load_actuator
 from emla_model._errors import JobError
 from emla_model._kinematics import strokes, tool_positions
 
@@ -31,7 +33,7 @@ def test_the_payloads_work_is_the_energy_that_it_gains():
     machine, motion = task.job.machine, task.plan()
     empty, loaded = motion.duty(0), motion.duty(300)
     up = loaded.t <= 10
-    work = np.trapezoid(((loaded.force - empty.force) * loaded.velocity)[up], loaded.t[up])
+    work = trapezoid(((loaded.force - empty.force) * loaded.velocity)[up], loaded.t[up])
     low, high = (tool_positions(machine, machine.pose(move.joints))[2] for move in task.job.goal.moves[::-1])
     assert work == pytest.approx(300 * 9.81 * (high - low), rel=1e-3)
 
@@ -69,3 +71,9 @@ def test_a_task_out_of_reach_is_refused(tmp_path):
     path = scenario(tmp_path, "machine: crane\nmoves: [{to: [9, 0, 1], duration: 5}]")
     with pytest.raises(JobError, match="task: move 1"):
         load_task(None, "lift", path, 0, None).plan()
+
+
+def test_poses_outside_the_task_that_overload_the_design_are_pointed_out():
+    task = load_task("crane", "lift", None, 300, None)
+    assert task.shortfalls(load_actuator("heavy")) == []
+    assert "Outside this task, 300 kg loads the rod" in task.shortfalls(load_actuator("light"))[0]

@@ -1,28 +1,17 @@
-"""Sizing: NSGA-II over motor, ratio and lead, for the highest efficiency and the lowest rated power."""
+"""Sizing: the designs with the highest efficiency for their rated power, and the pick among them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 from joblib import Parallel, delayed
-from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import Problem
-from pymoo.operators.crossover.sbx import SBX
-from pymoo.operators.mutation.pm import PM
-from pymoo.operators.repair.rounding import RoundingRepair
-from pymoo.optimize import minimize
 
 from emla_design._catalogue import Catalogue
 from emla_design._design import Design
 from emla_design._duty import Duty
 from emla_design._network import Network
 from emla_design._settings import SizingSettings
-from emla_design._space import Choice, Space, pareto_front, rank
-from emla_model._types import Array
+from emla_design._space import Space, pareto_front, rank
 
-POPULATION = 60
-GENERATIONS = 15
 _SEARCHABLE = 20_000
 """Up to this many designs, all are tried before a duty is called impossible."""
 
@@ -52,37 +41,6 @@ class Sizing:
         return next(design for design in self.front if design.efficiency >= enough)
 
 
-class _Problem(Problem):
-    """The genes are the indices of a Choice. The one constraint sums all checks."""
-
-    def __init__(self, space: Space, efficiency: Callable[[Design], float]) -> None:
-        super().__init__(n_var=3, n_obj=2, n_ieq_constr=1, xl=-0.49, xu=np.array(space.shape) - 0.51)
-        self._space, self._efficiency = space, efficiency
-        self._scores: dict[Choice, tuple[float, float, float]] = {}
-
-    def _evaluate(self, genes: Array, out: dict[str, Array], *_: Any, **__: Any) -> None:
-        scores = np.array([self._score(tuple(row)) for row in genes.astype(int).tolist()])
-        out["F"], out["G"] = scores[:, :2], scores[:, 2:]
-
-    def _score(self, choice: Choice) -> tuple[float, float, float]:
-        if choice not in self._scores:
-            design = self._space[choice]
-            efficiency = self._efficiency(design) if design.feasible else 0.0
-            self._scores[choice] = -efficiency, design.rated_power, design.violation
-        return self._scores[choice]
-
-
-def evolve(space: Space, efficiency: Callable[[Design], float], seed: int) -> None:
-    """Let NSGA-II visit the space, steered by `efficiency`."""
-    algorithm = NSGA2(
-        pop_size=POPULATION,
-        sampling=np.random.default_rng(seed).integers(space.shape, size=(POPULATION, 3)),
-        crossover=SBX(eta=3, vtype=float, repair=RoundingRepair()),
-        mutation=PM(prob=1.0, eta=3, vtype=float, repair=RoundingRepair()),
-    )
-    minimize(_Problem(space, efficiency), algorithm, ("n_gen", GENERATIONS), seed=seed, copy_algorithm=False)
-
-
 def size(
     duty: Duty, catalogue: Catalogue, settings: SizingSettings, *, seed: int = 0, network: Network | None = None
 ) -> Sizing:
@@ -91,6 +49,8 @@ def size(
     The `network`, if one is given, steers NSGA-II in place of the exact efficiency. Each motor's best design is
     then improved by small steps on the exact model. A space too small to evolve in is searched whole.
     """
+    from emla_design._evolution import POPULATION, evolve  # pymoo is slow to import, and proposals do without it.
+
     space = Space(duty, catalogue, settings)
     if len(space) <= 4 * POPULATION:
         space.every_design()

@@ -94,9 +94,11 @@ class SizingSettings(Settings):
 
     format: Literal[1] = 1
     """The version of this file format."""
-    ratios: tuple[Ratio, ...] = Field((1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20), min_length=1)
+    ratios: tuple[Ratio, ...] = Field(
+        default=(1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20), min_length=1
+    )
     """Gear ratios to choose from: a list, or `{min: 1, max: 20}`."""
-    leads: tuple[Lead, ...] = Field((0.002, 0.004, 0.005, 0.008, 0.01, 0.012, 0.016, 0.02, 0.025), min_length=1)
+    leads: tuple[Lead, ...] = Field(default=(0.002, 0.004, 0.005, 0.008, 0.01, 0.012, 0.016, 0.02, 0.025), min_length=1)
     """Screw leads to choose from, m: a list or a range."""
     screws: tuple[BallScrew, ...] = ()
     """Screws from a maker's catalogue. They take the place of `leads` and of the estimated ratings."""

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emla_design._catalogue import Catalogue
 from emla_design._design import Drive
@@ -65,7 +66,7 @@ def training_grid(catalogue: Catalogue, losses: Losses) -> tuple[Array, Array, A
     return rows, rod, bus
 
 
-def split(count: int) -> list[Array]:
+def split(count: int) -> list[NDArray[np.int64]]:
     """Indices of training, validation and test points, 70/15/15, of at most `POINTS` drawn from `count`."""
     drawn = np.random.default_rng(0).permutation(count)[:POINTS]
     return list(np.split(drawn, [len(drawn) * 70 // 100, len(drawn) * 85 // 100]))

@@ -134,12 +134,14 @@ def size(
     network = obtain_network(catalogue, chosen) if model is Steering.NETWORK else None
     study = Study(catalogue, chosen, seed, network, inputs, notes)
     sizing, cells = study.size(demand), None
+    if sizing.front and isinstance(source, Task):
+        study.notes.extend(source.shortfalls(sizing.pick.actuator))
     if axes and isinstance(source, Task):
         with _envelope.on_cluster(dask) if dask else nullcontext():
             cells = _envelope.size_envelope(source, study, *axes, jobs or -1)
     write_folder(out, study, sizing, source, cells)
 
-    _summary.print_sizing(sizing, notes)
+    _summary.print_sizing(sizing, study.notes)
     if cells:
         _envelope.print_envelope(cells)
     say(f"Report: {out / 'report.html'}")

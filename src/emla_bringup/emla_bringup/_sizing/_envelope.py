@@ -1,5 +1,6 @@
 """The envelope: one sizing for each payload and task duration."""
 
+import importlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -73,11 +74,11 @@ def size_envelope(
 def on_cluster(scheduler: str) -> Iterator[None]:
     """Send joblib's work to the Dask scheduler at this address."""
     try:
-        from distributed import Client
+        distributed = importlib.import_module("distributed")
     except ImportError:
         raise InputError("--dask needs Dask here and emla on its workers: pip install distributed") from None
     try:
-        client = Client(scheduler, timeout=10)
+        client = distributed.Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:
         raise JobError(f"--dask {scheduler}: {error}") from None
     with client, parallel_config(backend="dask"):

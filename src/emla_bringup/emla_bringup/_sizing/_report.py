@@ -9,7 +9,8 @@ from emla_bringup._reports._page import Page
 from emla_bringup._sizing import _plots, _summary
 from emla_bringup._sizing._envelope import Envelope, contour_plot, grid_plot
 from emla_bringup._sizing._study import Study
-from emla_design._search import GENERATIONS, POPULATION, Sizing
+from emla_design._evolution import GENERATIONS, POPULATION
+from emla_design._search import Sizing
 from emla_model._wording import listed
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emla_bringup._offline import LONGEST_RUN
+from emla_bringup._onboarding._demand import holding_forces, spread_poses
 from emla_bringup._scenario import Job, Scenario, load_job, make_job
 from emla_design._duty import Duty
-from emla_model._actuator import Actuator
+from emla_model._actuator import Actuator, actuator_record
 from emla_model._configuration import Simulation
 from emla_model._errors import InputError, JobError
 from emla_model._frames import CYCLE, DRIVE_STATE, REFERENCE, STRIDE, Mode
@@ -73,6 +74,18 @@ class Task:
             update={"machine": machine.description, "simulation": simulation}
         )
         return replace(self.job, machine=machine, configuration=configuration)
+
+    def shortfalls(self, actuator: Actuator) -> list[str]:
+        """A warning if the actuator cannot move the payload in poses that the task does not visit."""
+        machine = self.job.machine
+        forces = holding_forces(machine, spread_poses(machine), self.payload)[:, machine.index(self.joint)]
+        needed, rated = np.abs(forces).max() / 1000, actuator_record(actuator)["max_force"] / 1000
+        if needed <= rated:
+            return []
+        return [
+            f"Outside this task, {self.payload:g} kg loads the rod with up to {needed:.3g} kN; "
+            f"this design's rated torque drives {rated:.3g} kN."
+        ]
 
     def plan(self) -> "Motion":
         """The reference that the trajectory generator makes once the joint has an actuator with the speed."""
