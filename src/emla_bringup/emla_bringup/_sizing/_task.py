@@ -80,12 +80,8 @@ class Task:
         machine = self.job.machine
         forces = holding_forces(machine, spread_poses(machine), self.payload)[:, machine.index(self.joint)]
         needed, rated = np.abs(forces).max() / 1000, actuator_record(actuator)["max_force"] / 1000
-        if needed <= rated:
-            return []
-        return [
-            f"Outside this task, {self.payload:g} kg loads the rod with up to {needed:.3g} kN; "
-            f"this design's rated torque drives {rated:.3g} kN."
-        ]
+        load = f"Outside this task, {self.payload:g} kg loads the rod with up to {needed:.3g} kN"
+        return [f"{load}; this design's rated torque drives {rated:.3g} kN."] if needed > rated else []
 
     def plan(self) -> "Motion":
         """The reference that the trajectory generator makes once the joint has an actuator with the speed."""
