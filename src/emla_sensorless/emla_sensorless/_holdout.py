@@ -77,10 +77,8 @@ def _at_operating_points(trained: Trained, output: int, samples: Samples) -> Com
     assert force is not None
     result = _compare(model, output, *map(groups.mean, (samples.inputs, samples.acceleration, samples.outputs[output])))
     errors = groups.standard_error(residuals(process.tuned, output, samples, force.tuned))
-    variance = (
-        np.maximum(result.deviation**2 - process.scatter**2, 0) + trained.hyperparameters[output].noise(errors) ** 2
-    )
-    return result._replace(deviation=np.sqrt(variance))
+    of_map = np.sqrt(np.maximum(result.deviation**2 - process.scatter**2, 0))
+    return result._replace(deviation=np.hypot(of_map, trained.hyperparameters[output].noise(errors)))
 
 
 def _cuts(samples: Samples) -> Index:

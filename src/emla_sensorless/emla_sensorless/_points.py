@@ -14,7 +14,8 @@ from emla_sensorless._log import Index, Log, Mask, top_value
 from emla_sensorless._m2l import Physics, direction_of, steady_torque
 from emla_sensorless._screening import screen
 
-_MOST_ROWS = 6000
+_MOST_ROWS, _MOST_SAMPLES = 6000, 200_000
+"""More than these add time to a fit, but no accuracy."""
 _SAMPLE_TIME, _STEADY_TIME = 0.01, 0.25
 """The longest sample and the shortest steady stretch, s."""
 _ENOUGH_SAMPLES = 3000
@@ -90,14 +91,15 @@ def extract(log: Log, nominal: Physics, rest_speed: float) -> Extract:
             return np.asarray(sums / np.add.reduceat(np.isfinite(values), starts, dtype=int))[kept]
 
     means, outputs = (np.array([average(values) for values in columns]) for columns in (inputs, log.outputs))
-    shortest = max(log.rows_in(_STEADY_TIME) // size, 10) if log.is_series else len(log)
-    stretch = _steady_stretches(means[:2].T, breaks[starts][kept], shortest)
+    stretch = np.full(kept.sum(), -1)
+    if log.is_series:
+        stretch = _steady_stretches(means[:2].T, breaks[starts][kept], max(log.rows_in(_STEADY_TIME) // size, 10))
     samples = Samples(starts[kept], means.T.copy(), average(acceleration), outputs, stretch)
 
     some = np.flatnonzero(moving)[_draw(int(moving.sum()), _MOST_ROWS)]
     raw = np.column_stack([values[some] for values in inputs])
     rows = Samples(some, raw, acceleration[some], log.outputs[:, some], np.full(len(some), -1))
-    return Extract(samples, rows, rest_speed, notes)
+    return Extract(samples.thinned(_MOST_SAMPLES), rows, rest_speed, notes)
 
 
 def _draw(count: int, most: int) -> Index:
