@@ -79,6 +79,15 @@ def test_time_that_jumps_back_splits_the_bag_into_runs(tmp_path, messages, openi
         read_recording(bag, run=3)
 
 
+def test_lost_states_are_counted_but_not_the_cycles_that_the_drive_side_skipped(tmp_path, capsys):
+    frames = {
+        topic: rows[(rows["cycle"] < 100) & (rows["cycle"] % 40 < 33)] for topic, rows in short_run().frames.items()
+    }
+    frames["drive_state"]["missed_cycles"] = 7 * (frames["drive_state"]["cycle"] >= 80)
+    read_recording(write_bag(tmp_path / "bag", messages_of(replace(short_run(), frames=frames))))
+    assert "the recorder missed 7 drive states" in capsys.readouterr().err
+
+
 def test_a_file_that_is_cut_off_is_read_as_far_as_it_goes(tmp_path, messages, capsys):
     file = write_bag(tmp_path / "bag", messages) / "bag.mcap"
     file.write_bytes(file.read_bytes()[: file.stat().st_size * 2 // 3])

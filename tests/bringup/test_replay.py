@@ -86,7 +86,7 @@ def test_drive_states_and_goals_alone_give_the_voltages_again():
     [
         ("control.current=200", "voltage_controller"),
         ("control.adaptation=0", "vdc_controller"),
-        ("joints.lift.actuator.max_speed=0.005", "trajectory_generator"),
+        ("control.position=5", "trajectory_generator"),
     ],
 )
 def test_a_changed_setting_is_traced_to_the_node_that_it_acts_in(setting, node):

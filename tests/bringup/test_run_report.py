@@ -103,6 +103,11 @@ def test_a_robots_report_claims_no_truth_and_names_what_the_recording_lacks(repo
     assert '"name":"true"' not in path.read_text()
 
 
+def test_a_recording_that_ends_in_a_move_says_so(report):
+    frames = {topic: rows[rows["cycle"] < 1400] for topic, rows in short_run().frames.items()}
+    assert "ends while the machine is moving" in words(report(replace(short_run(), frames=frames)))
+
+
 def test_a_fault_is_reported_with_its_time_and_cause(report):
     text = words(report(run_offline(job_for(faults=[{"kind": "drive_fault", "joint": "lift", "at": 0.3}]))))
     assert re.search(r'class="bad">Failed at 0\.30\d s: lift: the drive has a fault', text)

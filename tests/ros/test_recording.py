@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections import Counter
 
@@ -18,11 +19,13 @@ from emla_bringup._bags import _writer
 from emla_bringup._bags._reader import read_recording
 from emla_bringup._bags._topics import MESSAGE_NAMES, MESSAGE_TYPES
 from emla_bringup._bags._writer import BagWriter, Topic
-from emla_bringup._ros._recorder import Recorder
+from emla_bringup._ros._recorder import QUEUE_DEPTH, Recorder
 from emla_model._errors import InputError, JobError
-from emla_model._frames import TOPICS
+from emla_model._frames import DRIVE_STATE, TOPICS
 from emla_model._paths import config_folder
+from emla_model._types import new_frame
 from emla_msgs import msg
+from emla_node._wire import serialise
 
 ALL_TOPICS = [Topic(f"/{topic}", kind, 10, latched=topic not in TOPICS) for topic, kind in MESSAGE_TYPES.items()]
 SCENARIO = "format: 1\nmachine: crane\nmoves:\n  - {joints: {slew: 0.01, wrist_roll: 0.02}, duration: 0.6}\n"
@@ -135,6 +138,23 @@ def test_recording_nothing_fails_and_leaves_no_bag(emla, tmp_path):
     assert result.returncode == 1
     assert "no machine published /drive_state" in result.stderr
     assert not (tmp_path / "bag").exists()
+
+
+def test_nothing_is_lost_while_the_disk_stalls(ros, tmp_path, monkeypatch):
+    stalled, resume = threading.Event(), threading.Event()
+    publisher = ros.create_publisher(msg.DriveState, "drive_state", QoSProfile(depth=1000))
+    with Recorder(ros, tmp_path / "bag") as recorder:
+        wait_until(publisher.get_subscription_count)
+        monkeypatch.setattr(_writer, "write_text", lambda *_: (stalled.set(), resume.wait(120)))
+        assert stalled.wait(120)
+        for cycle in range(1, 2 * QUEUE_DEPTH + 1):
+            publisher.publish(serialise(new_frame(DRIVE_STATE, cycle=cycle)))
+            if cycle % 1000 == 0:
+                wait_until(
+                    lambda n=cycle: (state := recorder.newest("drive_state")) is not None and state["cycle"] == n
+                )
+        resume.set()
+    assert recorder.count("drive_state") == 2 * QUEUE_DEPTH
 
 
 def test_a_full_disk_is_reported(ros, tmp_path, monkeypatch):

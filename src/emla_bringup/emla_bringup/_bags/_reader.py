@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from emla_bringup._bags._gaps import lost_states
 from emla_bringup._bags._storage import Storage
 from emla_bringup._bags._topics import MESSAGE_TYPES, full_name
 from emla_bringup._console import warn
@@ -41,9 +42,8 @@ def read_recording(
     for remark in storage.remarks:
         warn(remark)
     namespace = _choose_namespace(path, streams, namespace)
-    if missing := [
-        name for t in ("drive_state", "configuration", *needs) if (name := full_name(namespace, t)) not in streams
-    ]:
+    required = [full_name(namespace, topic) for topic in ("drive_state", "configuration", *needs)]
+    if missing := [name for name in required if name not in streams]:
         raise InputError(f"{path}: the bag lacks {listed(missing)}; {_contents(storage, streams)}")
     ours = {topic: streams[full_name(namespace, topic)] for topic in MESSAGE_TYPES}
 
@@ -63,7 +63,11 @@ def read_recording(
 
     newest = max(int(np.searchsorted(ours["configuration"].places, runs.last_place(chosen))) - 1, 0)
     configuration = parse_configuration(ours["configuration"].texts[newest][1], f"{path}: configuration")
+    if silent := [topic for topic in needs if not len(frames[topic])]:
+        raise InputError(f"{path}: run {chosen + 1} of the bag lacks {listed(silent)}")
     _check_codes(path, frames, len(configuration.machine.joints))
+    if lost := lost_states(frames["drive_state"]).sum():
+        warn(f"{path}: the recorder missed {lost} drive states")
     return Recording(configuration, frames, sorted(taken, key=lambda entry: entry[0]))
 
 

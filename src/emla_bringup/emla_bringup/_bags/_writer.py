@@ -69,7 +69,7 @@ class BagWriter:
         if self._flushes > FLUSHES_PER_FILE:
             self._close_file()
             self._open_file()
-        self._mcap.flush()
+        self._mcap.flush()  # type: ignore[no-untyped-call]
         self._write_metadata()
 
     def close(self) -> None:
@@ -168,7 +168,7 @@ class _SealedFile:
         ending = RecordBuilder()
         DataEnd(data_section_crc=0).write(ending)
         Footer(summary_start=0, summary_offset_start=0, summary_crc=0).write(ending)
-        self._seal = ending.end() + MCAP0_MAGIC
+        self._seal = ending.end() + MCAP0_MAGIC  # type: ignore[no-untyped-call]
 
     def write(self, data: bytes) -> None:
         self._pending += data

@@ -69,7 +69,9 @@ def replay(
     from emla_model._tables import write_table
 
     recorded = read_recording(bag, namespace, run, needs=())
-    configuration = change_configuration(recorded.configuration, machine, feedback and feedback.value, settings or ())
+    configuration = change_configuration(
+        recorded.configuration, machine, feedback.value if feedback else None, settings or ()
+    )
     make_folder(out)
     with Progress("Replaying", 1) as progress:
         replayed = recompute(recorded, configuration, progress.update)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emla_bringup._bags._gaps import whole_since_enable
 from emla_bringup._recording import Recording
 from emla_bringup._replay._changes import list_changes
-from emla_bringup._replay._recompute import whole_since_enable
 from emla_model._frames import CYCLE, Mode
 from emla_model._types import Array, Records
 
@@ -29,7 +29,9 @@ class Comparison:
     def __init__(self, recorded: Recording, replayed: Recording) -> None:
         self.recorded, self.replayed = recorded, replayed
         states, self.names = recorded.frames["drive_state"], replayed.machine.joint_names
-        self.fields, self.unit = (("torque",), "N·m") if states["torque_mode"].any() else (("v_d", "v_q"), "V")
+        torque_mode = states["torque_mode"].any()
+        self.fields: tuple[str, ...] = ("torque",) if torque_mode else ("v_d", "v_q")
+        self.unit = "N·m" if torque_mode else "V"
         active = np.isin(states["mode"], (Mode.ENABLING, Mode.ENABLED))
         rows = np.flatnonzero(active & np.isin(states["cycle"], recorded.frames["command"]["cycle"]))
         self.cycles = states["cycle"][rows]

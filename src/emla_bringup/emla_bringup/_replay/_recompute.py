@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from emla_bringup._bags._gaps import whole_since_enable
 from emla_bringup._controller import Controller
 from emla_bringup._recording import Recording
-from emla_bringup._reports._events import lost_states
 from emla_model._configuration import Configuration
 from emla_model._errors import InputError
 from emla_model._frames import DRIVE_STATE, OUTER_LATENCY, STRIDE, TOPICS, GoalState
@@ -22,15 +22,6 @@ from emla_trajectory._instructions import Cancel, Goal, Instruction, Trajectory,
 Cycles = NDArray[np.int64]
 
 _PROGRESS_STEPS = 1000
-
-
-def whole_since_enable(states: Records) -> NDArray[np.bool_]:
-    """For each drive state, whether the recording has all states from the enable up to it.
-
-    The controllers start afresh at each enable, so only then can their memory be rebuilt.
-    """
-    holes = np.where(lost_states(states) > 0, states["cycle"], states["cycle"][0])
-    return np.asarray(states["enabled_at"] >= np.maximum.accumulate(holes))
 
 
 def recompute(recording: Recording, configuration: Configuration, progress: Callable[[float], None]) -> Recording:

@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emla_bringup._recording import Recording
 from emla_bringup._reports._series import stretches
 from emla_lowlevel._trips import describe_fault
 from emla_model._frames import CYCLE, GoalState, Mode
-from emla_model._types import Records
 from emla_trajectory._generator import describe_limit
 from emla_trajectory._instructions import Payload, SpeedScale, parse_instruction
 
@@ -39,13 +37,6 @@ def list_events(recording: Recording) -> list[Event]:
     events = [*_drive_events(recording), *_goal_events(recording), *_slowing_events(recording)]
     events += _setting_events(recording)
     return sorted(events, key=lambda event: event.time)
-
-
-def lost_states(states: Records) -> NDArray[np.int64]:
-    """For each drive state, how many just before it the recording lacks. The drive side's own misses do not count."""
-    skipped = np.diff(states["cycle"], prepend=states["cycle"][0] - 1) - 1
-    missed = np.diff(states["missed_cycles"].astype(np.int64), prepend=0).clip(min=0)
-    return np.asarray((skipped - missed).clip(min=0))
 
 
 def _seconds(recording: Recording, cycle: int) -> float:

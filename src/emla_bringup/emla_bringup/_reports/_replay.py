@@ -96,11 +96,9 @@ def _commands(comparison: Comparison) -> Panels:
     panels = Panels(titles, columns=2, height=170)
     for panel in range(len(titles)):
         joint, field = divmod(panel, len(comparison.fields))
-        for frames, *style in (
-            (comparison.after, "replayed", COLOURS[1], 2.5),
-            (comparison.before, "recorded", INK, 1),
-        ):
-            panels.add(panel, curve(comparison.times, frames[comparison.fields[field]][:, joint], *style))
+        after, before = (frames[comparison.fields[field]][:, joint] for frames in (comparison.after, comparison.before))
+        panels.add(panel, curve(comparison.times, after, "replayed", COLOURS[1], 2.5))
+        panels.add(panel, curve(comparison.times, before, "recorded", INK, 1))
     return panels
 
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from emla_bringup._bags._gaps import lost_states
 from emla_bringup._metrics import Metrics
 from emla_bringup._recording import Recording
-from emla_bringup._reports._events import Event, list_events, lost_states
+from emla_bringup._reports._events import Event, list_events
 from emla_bringup._reports._page import Page
 from emla_bringup._reports._run_plots import RunPlots
 from emla_bringup._reports._scene import build_scene, grid_step
@@ -50,6 +51,8 @@ def _add_summary(page: Page, recording: Recording, metrics: Metrics, events: Seq
         page.note("The drives were never enabled in this recording.")
     else:
         page.verdict(f"No fault and no aborted goal in {metrics['duration']:.1f} s.", good=True)
+    if recording.frames["reference"]["velocity"][-1:].any():
+        page.note("The recording ends while the machine is moving.")
     if metrics["physics_only"]:
         page.note(f"No PIK model for {listed(metrics['physics_only'])}: the estimate there is M2L alone.")
     if lost := int(lost_states(recording.frames["drive_state"]).sum()):

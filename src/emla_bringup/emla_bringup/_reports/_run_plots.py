@@ -56,8 +56,8 @@ class RunPlots:
         lines += [("force", self.actual, INK, 1.2)] if self.actual else []
         for panel, name in enumerate(self._names):
             panels.add(panel, self._uncertainty(panel))
-            for column, *style in lines:
-                panels.add(panel, self._curve(1e-3 * self._trace[f"{name}.{column}"], *style))
+            for column, label, colour, width in lines:
+                panels.add(panel, self._curve(1e-3 * self._trace[f"{name}.{column}"], label, colour, width))
         return panels
 
     def voltages(self) -> Panels:

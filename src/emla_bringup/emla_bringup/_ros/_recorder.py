@@ -3,7 +3,9 @@
 import os
 import threading
 import time
+from collections import deque
 from pathlib import Path
+from queue import Queue
 from typing import Self
 
 import rclpy
@@ -17,6 +19,7 @@ from emla_model._errors import JobError
 from emla_model._frames import STRIDE, TOPICS
 from emla_model._types import Frame
 from emla_msgs import msg
+from emla_node._qos import PUBLISHED
 from emla_node._wire import Slot, cycle_of
 
 POLL_INTERVAL = 0.05
@@ -24,13 +27,17 @@ POLL_INTERVAL = 0.05
 FLUSH_INTERVAL = 1.0
 """Seconds: the most that a killed recorder loses."""
 QUEUE_DEPTH = 4000
-"""Messages that may wait on each topic while the disk or the computer stalls."""
+"""Messages that may wait in DDS on each topic."""
+DISK_STALL = 60.0
+"""Seconds of the loop that may wait in memory for the disk."""
+
+_Batch = list[tuple[str, bytes, int, int]]
 
 
 class Recorder:
     """Records the machine in `namespace` into a new bag at `path`, until the context ends.
 
-    It shares only the ROS context of `node`, and works in a thread of its own, so nothing need spin.
+    It shares only the ROS context of `node`, and works in threads of its own, so nothing need spin.
     The bag has the topics under `stored_namespace`, if that is given.
     """
 
@@ -39,6 +46,11 @@ class Recorder:
         stored = namespace if stored_namespace is None else stored_namespace
         self._stored_names = {topic: full_name(stored, topic) for topic in MESSAGE_TYPES}
         self._names = {topic: full_name(namespace, topic) for topic in MESSAGE_TYPES}
+        topics = [
+            Topic(name, MESSAGE_TYPES[topic], PUBLISHED.depth, latched=topic not in TOPICS)
+            for topic, name in self._stored_names.items()
+        ]
+        self._bag = BagWriter(path, topics, preamble=self._stored_names["configuration"])
         self._node = rclpy.create_node(
             f"recorder_{os.getpid()}",
             context=node.context,
@@ -47,25 +59,23 @@ class Recorder:
             enable_rosout=False,
             start_parameter_services=False,
         )
-        topics = [
-            Topic(name, MESSAGE_TYPES[topic], QUEUE_DEPTH, latched=topic not in TOPICS)
-            for topic, name in self._stored_names.items()
-        ]
-        self._bag = BagWriter(path, topics, preamble=self._stored_names["configuration"])
         self._subscriptions: dict[str, Subscription] = {}
         self._newest: dict[str, bytes] = {}
         self._epoch = time.time_ns() - time.monotonic_ns()
         self._error: OSError | None = None
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._record, name="recorder", daemon=True)
-        self._thread.start()
+        self._batches: Queue[_Batch | None] = Queue(round(DISK_STALL / POLL_INTERVAL))
+        self._threads = [threading.Thread(target=work, daemon=True) for work in (self._listen, self._store)]
+        for thread in self._threads:
+            thread.start()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stop.set()
-        self._thread.join()
+        for thread in self._threads:
+            thread.join()
         self._node.destroy_node()
         self.check()
 
@@ -76,7 +86,7 @@ class Recorder:
         return all(subscription and subscription.get_publisher_count() for subscription in wanted)
 
     def newest(self, topic: str) -> Frame | None:
-        """The newest frame that was recorded on one of the loop's topics."""
+        """The newest frame that has arrived on one of the loop's topics."""
         data = self._newest.get(topic)
         return Slot(TOPICS[topic][1]).load(data) if data else None
 
@@ -104,19 +114,28 @@ class Recorder:
         data = self._newest.get(topic)
         return cycle_of(data) if data else 0
 
-    def _record(self) -> None:
-        flushed = time.monotonic()
+    def _listen(self) -> None:
         try:
             while not self._stop.wait(POLL_INTERVAL) and self._node.context.ok():
                 self._subscribe()
-                self._take()
+                self._batches.put(self._take())
+            self._batches.put(self._take())
+        finally:
+            self._batches.put(None)
+
+    def _store(self) -> None:
+        flushed, batches = time.monotonic(), iter(self._batches.get, None)
+        try:
+            for batch in batches:
+                for message in batch:
+                    self._bag.write(*message)
                 if time.monotonic() - flushed >= FLUSH_INTERVAL:
-                    flushed = time.monotonic()
                     self._bag.flush()
-            self._take()
+                    flushed = time.monotonic()
             self._bag.close()
         except OSError as error:
             self._error = error
+            deque(batches, maxlen=0)  # The listener must never wait for room.
 
     def _subscribe(self) -> None:
         """Subscribe to each topic once it appears, with the best service that all its publishers offer."""
@@ -134,16 +153,15 @@ class Recorder:
                     getattr(msg, MESSAGE_NAMES[topic]), self._names[topic], lambda _: None, qos, raw=True
                 )
 
-    def _take(self) -> None:
-        """Empty the queues into the bag, in the order of arrival."""
-        batch = []
-        for topic, subscription in self._subscriptions.items():
-            take, message_type = subscription.handle.take_message, subscription.msg_type
-            while taken := take(message_type, True):
-                data, info = taken
-                batch.append((info["received_timestamp"], info["source_timestamp"], topic, data))
+    def _take(self) -> _Batch:
+        """Empty the subscriptions' queues, in the order of arrival."""
         # The bag's time runs steadily, even if the wall clock is set meanwhile.
         correction = self._epoch + time.monotonic_ns() - time.time_ns()
-        for received, sent, topic, data in sorted(batch, key=lambda entry: entry[0]):
-            self._bag.write(self._stored_names[topic], data, received + correction, sent)
-            self._newest[topic] = data
+        batch: _Batch = []
+        for topic, subscription in self._subscriptions.items():
+            take, name = subscription.handle.take_message, self._stored_names[topic]
+            while taken := take(subscription.msg_type, True):
+                data, info = taken
+                batch.append((name, data, info["received_timestamp"] + correction, info["source_timestamp"]))
+                self._newest[topic] = data
+        return sorted(batch, key=lambda message: message[2])
