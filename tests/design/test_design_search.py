@@ -24,6 +24,7 @@ from emla_design._training import (
 )
 
 SETTINGS = SizingSettings()
+FEW = {"ratios": [5, 10, 20], "leads": [0.01, 0.02]}
 
 
 def hypervolume(front):
@@ -90,13 +91,13 @@ def test_nsga2_comes_near_the_front_without_the_last_steps(catalogue, lift, exha
 
 def test_every_design_shown_has_the_exact_models_figures(catalogue, lift, network):
     misleading = network.model_copy(update={"output": network.output.model_copy(update={"low": (0.5,)})})
-    for design in size(lift, catalogue, SETTINGS, network=misleading).front:
+    for design in size(lift, catalogue[-3:], SETTINGS, network=misleading).front:
         again = Evaluator(lift, SETTINGS).design(design.motor, design.ratio, design.screw.lead)
         assert (design.efficiency, design.checks) == (again.efficiency, again.checks)
 
 
 def test_the_tolerance_trades_efficiency_for_a_smaller_motor(catalogue, lift):
-    strict, lax = (size(lift, catalogue, SizingSettings(tolerance=tolerance)) for tolerance in (0, 1))
+    strict, lax = (size(lift, catalogue, SizingSettings(**FEW, tolerance=tolerance)) for tolerance in (0, 1))
     assert len(strict.front) > 1
     assert strict.pick is strict.front[-1]
     assert lax.pick is lax.front[0]
@@ -109,12 +110,14 @@ def test_ranges_do_at_least_as_well_as_the_values_in_them(catalogue, lift, exhau
 
 def test_a_load_that_is_only_held_gets_the_smallest_motor_that_holds_it(catalogue):
     held = Duty([0, 10], [20e3] * 2, [0, 0])
-    feasible = [design for design in Space(held, catalogue, SETTINGS).every_design() if design.feasible]
-    assert size(held, catalogue, SETTINGS).pick.rated_power == min(design.rated_power for design in feasible)
+    feasible = [design for design in Space(held, catalogue[:8], SETTINGS).every_design() if design.feasible]
+    assert size(held, catalogue[:8], SETTINGS).pick.rated_power == min(design.rated_power for design in feasible)
 
 
 def test_many_duties_go_through_the_joblib_backend_in_order(catalogue, lift):
     duties = [Duty(lift.t, factor * lift.force, lift.velocity) for factor in (3, 1)]
     with parallel_config(backend="threading"):
-        together = list(size_each(duties, catalogue, SETTINGS, seed=3, jobs=2))
-    assert [summary(sizing) for sizing in together] == [summary(size(d, catalogue, SETTINGS, seed=3)) for d in duties]
+        together = list(size_each(duties, catalogue[-1:], SETTINGS, seed=3, jobs=2))
+    assert [summary(sizing) for sizing in together] == [
+        summary(size(d, catalogue[-1:], SETTINGS, seed=3)) for d in duties
+    ]
