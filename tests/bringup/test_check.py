@@ -134,6 +134,7 @@ MISTAKES = [
     ("arm.urdf", '"0.45 0 0"', '"450 0 0"', "line 6: .*centre of mass.*looks like millimetres"),
     ("arm.urdf", '"-0.2" upper="1.2"', '"-10" upper="70"', "line 3: joint 'boom': .*looks like degrees"),
     ("arm.urdf", '"0" upper="1.2"', '"0" upper="1200"', "line 5: .*looks like millimetres"),
+    ("scenario.yaml", "moves:", "payload: 900\nmoves:", "line 3: payload: boom: the actuator cannot hold"),
     ("scenario.yaml", "0.5}", "30}", r"line 4: moves\[0\]: .*looks like degrees"),
     ("scenario.yaml", "2.5, 0, 2", "2500, 0, 2000", r"line 5: moves\[1\]: .*looks like millimetres"),
     ("scenario.yaml", "2.5, 0, 2", "6, 0, 2", r"line 5: moves\[1\]: "),

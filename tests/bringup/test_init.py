@@ -1,5 +1,6 @@
 """What `emla init` writes runs as it is, for arms that we did not tune anything on."""
 
+import html
 import re
 
 import numpy as np
@@ -9,6 +10,7 @@ from arms import BOOM, BUCKET, FINGERS, SLEW, STICK, TELESCOPE, TRACK, WRIST, Z,
 from emla_bringup._commands.init import init
 from emla_bringup._offline import run_offline
 from emla_bringup._onboarding._check import check_file
+from emla_bringup._results import write_results
 from emla_bringup._scenario import load_job
 from emla_bringup._trace import build_trace
 from emla_model._errors import InputError, JobError
@@ -87,7 +89,8 @@ def test_a_range_that_the_exporter_left_at_zero_is_assumed_and_cannot_be_left_ou
     assert "the limits 0 to 0 in the URDF" in path.read_text()
     assert load_machine(path).joints[0].upper == 3.14
     path.write_text(path.read_text().replace("    limits:", "#"))
-    assert "no range" in check_file(str(path), None, None, ()).problems[0]
+    with pytest.raises(InputError, match="no range"):
+        load_machine(path)
 
 
 def test_awkward_names_stay_names(tmp_path):
@@ -96,6 +99,16 @@ def test_awkward_names_stay_names(tmp_path):
     start(tmp_path, arm(*members))
     assert list(load_job(tmp_path / "scenario.yaml").machine.joint_names) == names
     assert len(list((tmp_path / "actuators").iterdir())) == 4
+
+
+def test_names_stay_text_in_the_report_and_the_trace(tmp_path):
+    name = "=1+1</script><b>x"
+    start(tmp_path, arm((html.escape(name), *BOOM[1:])).replace('name="arm"', f'name="{html.escape(name)}"'))
+    write_results(tmp_path, run_offline(load_job(tmp_path / "scenario.yaml").standing_still()))
+    report, header = (tmp_path / "report.html").read_text(), (tmp_path / "trace.csv").read_text().partition("\n")[0]
+    assert html.escape(name) in report
+    assert "<b>x" not in report
+    assert f",'{name}.q," in header
 
 
 def test_the_commented_settings_are_the_defaults(tmp_path):

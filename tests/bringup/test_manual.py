@@ -48,6 +48,7 @@ def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, capsys):
         else:
             assert set(block.splitlines()) <= set(capsys.readouterr().out.splitlines())
 
+    assert "{to: [" in Path("build/loader/scenario.yaml").read_text()
     assert re.search(r"name: \"SM \d+", Path("build/loader/actuators/boom.yaml").read_text())
     for folder in ("first", "second"):
         rows = csv.DictReader(Path("build/loader", folder, "trace.csv").read_text().splitlines())

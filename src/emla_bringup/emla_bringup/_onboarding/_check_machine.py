@@ -14,7 +14,6 @@ from emla_model._kinematics import strokes
 from emla_model._machine import Machine, build_machine
 from emla_model._machine_file import MachineFile
 from emla_model._paths import find_file, resolve_path
-from emla_model._problems import Problem
 from emla_model._types import Array, Records
 from emla_model._urdf import Chain, parse_chain, read_urdf
 from emla_model._urdf_tree import parse_tree
@@ -75,7 +74,8 @@ def check_machine(path: Path) -> Findings:
                 check_actuator(parse_model(joint.pik, "pik"), joint.actuator, "pik")
     findings = describe_machine(machine)
     findings.notes[:0] = arm.notes
-    findings.problems = problems + located(document, _weak_actuators(machine))
+    weak = overloads(machine, spread_poses(machine), 0.0)
+    findings.problems = problems + located(document, ((("joints", name, "actuator"), text) for name, text in weak))
     return findings
 
 
@@ -131,13 +131,13 @@ def _braking_force(actuators: Records) -> Array:
     return np.where(gain > 0, actuators["brake_torque"] * actuators["k"] / np.maximum(gain, 1e-9), np.inf)
 
 
-def _weak_actuators(machine: Machine) -> Iterator[Problem]:
-    poses, actuators = spread_poses(machine), machine.chain["actuator"]
-    forces = np.abs(holding_forces(machine, poses))
+def overloads(machine: Machine, poses: Array, payload: float) -> Iterator[tuple[str, str]]:
+    """Each joint whose actuator or brake cannot hold the arm still in one of `poses`, and why."""
+    actuators, forces = machine.chain["actuator"], np.abs(holding_forces(machine, poses, payload))
     for index, name in enumerate(machine.joint_names):
         worst = forces[:, index].argmax()
         pose = ", ".join(f"{q:.3g}" for q in poses[worst])
         for part, limits in ("actuator", actuators["max_force"]), ("brake", _braking_force(actuators)):
             if forces[worst, index] > limits[index]:
                 need = f"it takes {forces[worst, index]:.0f} N at q = [{pose}], and the limit is {limits[index]:.0f} N"
-                yield ("joints", name, "actuator"), f"the {part} cannot hold the arm: {need}"
+                yield name, f"the {part} cannot hold the arm: {need}"

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from emla_bringup._onboarding._check_machine import check_machine
+import numpy as np
+
+from emla_bringup._onboarding._check_machine import check_machine, overloads
 from emla_bringup._onboarding._doubts import DEGREES, LONGEST, MILLIMETRES, looks_like_degrees
 from emla_bringup._onboarding._findings import Findings, located
 from emla_bringup._scenario import Job, Scenario, load_job
@@ -34,16 +36,16 @@ def check_scenario(path: Path, machine: str | None) -> Findings:
     summary = f"scenario: {len(rows)} move(s) of {job.machine.name} that ask for {job.duration:g} s"
     options = scenario.model_dump(exclude={"format", "machine", "moves"}, exclude_defaults=True)
     notes = [f"{key}: {inline(value)}" for key, value in options.items()]
-    problems = of_machine.problems + located(document, _refused_move(job, scenario))
+    problems = of_machine.problems + located(document, _move_problems(job, scenario))
     return Findings(summary, ("move", ""), rows, notes + of_machine.notes, problems)
 
 
-def _refused_move(job: Job, scenario: Scenario) -> Iterator[Problem]:
-    """The first, since those after it would start somewhere else."""
-    q = job.machine.pose(scenario.start)
+def _move_problems(job: Job, scenario: Scenario) -> Iterator[Problem]:
+    """The first move that is refused, and whether the payload is too heavy where the moves before it end."""
+    poses = [job.machine.pose(scenario.start)]
     for number, move in enumerate(scenario.moves):
         try:
-            q = plan_leg(job.machine, job.goal, number, q).end
+            poses.append(plan_leg(job.machine, job.goal, number, poses[-1]).end)
         except InputError as error:
             cause = str(error).removeprefix(f"move {number + 1}: ")
             if move.to and math.hypot(*move.to) > LONGEST:
@@ -52,7 +54,10 @@ def _refused_move(job: Job, scenario: Scenario) -> Iterator[Problem]:
                 if job.machine.joints[job.machine.index(name)].kind == "revolute" and looks_like_degrees(value):
                     cause += f"; {value:g} {DEGREES}"
             yield ("moves", number), cause
-            return
+            break
+    if scenario.payload:
+        for name, text in overloads(job.machine, np.array(poses), scenario.payload):
+            yield ("payload",), f"{name}: {text}"
 
 
 def check_sizing(path: Path) -> Findings:

@@ -78,8 +78,6 @@ def joint_doubts(joint: UrdfJoint, settings: JointSettings, arm: Chain) -> Itera
                 yield ("linkage", key), f"{list(pin)}, on an arm of {size:.3g} m, {MILLIMETRES}"
     if settings.limits and (doubt := _range_doubt(joint, *settings.limits)):
         yield ("limits",), doubt
-    if joint.range_missing and not settings.limits:
-        yield (), "the URDF gives this joint no range; add `limits`"
     if settings.stroke and max(map(abs, settings.stroke)) > LONGEST:
         yield ("stroke",), f"{list(settings.stroke)} {MILLIMETRES}"
     if settings.margin and settings.margin > longest:

@@ -1,10 +1,11 @@
 """Moves that any machine can make from its home pose, well within its limits."""
 
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 
-from emla_bringup._onboarding._home import tidy_positions
+from emla_bringup._onboarding._home import jacobian_columns, tidy_positions
 from emla_model._errors import InputError
 from emla_model._kinematics import strokes, tool_positions
 from emla_model._machine import Machine
@@ -47,8 +48,10 @@ def _easy_steps(machine: Machine) -> Array:
 def _straight_line(machine: Machine, steps: Array) -> tuple[list[Move], Array]:
     """The longest of some lines that takes no joint further than its step, if there is one, and how far each goes."""
     start = tool_positions(machine, machine.home)
-    for share in (0.6, 0.3, 0.15, 0.07):
-        end = np.round(tool_positions(machine, machine.home + share * steps), 3 if machine.size > 0.5 else 4) + 0.0
+    turning = jacobian_columns(machine, machine.home)["angular"].T * steps
+    without_turning = steps * (1 - np.linalg.pinv(turning, 1e-6) @ turning.sum(axis=1))
+    for share, direction in product((0.6, 0.3, 0.15, 0.07), (steps, without_turning)):
+        end = np.round(tool_positions(machine, machine.home + share * direction), 3 if machine.size > 0.5 else 4) + 0.0
         move = Move(to=tuple(end.tolist()), duration=_DURATION)
         with suppress(InputError):
             reached = plan_leg(machine, Goal(moves=(move,)), 0, machine.home).end - machine.home

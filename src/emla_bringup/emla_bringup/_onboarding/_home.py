@@ -5,7 +5,7 @@ import numpy as np
 from emla_bringup._onboarding._demand import spread_poses
 from emla_model._kinematics import link_frames
 from emla_model._machine import Machine
-from emla_model._types import Array
+from emla_model._types import Array, Records
 from emla_trajectory._jacobian import COLUMN, fill_jacobian
 
 _GOOD_ENOUGH = 0.5
@@ -45,10 +45,16 @@ def tidy_positions(machine: Machine, q: Array) -> Array:
     return np.array([round(float(value), int(places)) + 0.0 for value, places in zip(q, digits, strict=True)])
 
 
-def _singular_values(machine: Machine, q: Array) -> Array:
-    """Of the Jacobian: of its position rows alone, unless the arm has the joints to hold its orientation too."""
+def jacobian_columns(machine: Machine, q: Array) -> Records:
+    """Each joint's `linear` and `angular` effect on the tool."""
     columns = np.zeros(len(q), COLUMN)
     fill_jacobian(machine.chain, link_frames(machine, q), machine.size, columns)
+    return columns
+
+
+def _singular_values(machine: Machine, q: Array) -> Array:
+    """Of the Jacobian: of its position rows alone, unless the arm has the joints to hold its orientation too."""
+    columns = jacobian_columns(machine, q)
     jacobian = np.hstack([columns["linear"], columns["angular"]]) if len(q) >= 6 else columns["linear"]
     return np.asarray(np.linalg.svd(jacobian, compute_uv=False))
 
