@@ -62,11 +62,15 @@ _BACK_DRIVABLE = 0.3
 def _feedback(
     joint: Record, tuning: Record, state: Record, estimate: Record, index: int, required: float
 ) -> tuple[float, float]:
-    """(ẋ, F_r - F), from the sensors or the estimate. Without either, the motor's speed stands in."""
-    if tuning.measured and state.has_sensors:
-        return state.velocity[index], required - state.force[index]
-    if estimate.cycle != state.cycle:
+    """(ẋ, F_r - F), from the sensors or the estimate.
+
+    The motor's speed stands in without either, and on the brake, where a sensor's noise would only shake the torque.
+    """
+    measured = tuning.measured and state.has_sensors
+    if state.braked or not (measured or estimate.cycle == state.cycle):
         return state.motor_speed[index] / joint.actuator.k, 0.0
+    if measured:
+        return state.velocity[index], required - state.force[index]
     if joint.actuator.back_driven_gain < _BACK_DRIVABLE:
         return estimate.velocity[index], 0.0
     trust = _UNLEARNT_TRUST if estimate.flags[index] & _UNLEARNT else 1.0
