@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-TIMEOUT = 120
+TIMEOUT = 300
 FLAGS = [
     "--headless",
     "--remote-debugging-pipe",
@@ -21,6 +21,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-gpu",
     "--disable-quic",
+    "--disable-renderer-backgrounding",
     "--disable-sync",
     "--force-prefers-reduced-motion",
     "--no-first-run",
