@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from emla_bringup._bags._reader import read_recording
 from emla_bringup._bags._storage import Storage
@@ -60,7 +61,7 @@ def plan_launch(arguments: CommonArguments, folder: Path, outer_namespace: str =
 
     side: DriveSide = "plant"
     clock: Clock = "lockstep"
-    bus: dict[str, str] = {}
+    bus: dict[str, Any] = {}
     if isinstance(arguments, SimulationArguments):
         clock = arguments.clock
         simulation = Simulation(payload=arguments.payload, sensors=arguments.feedback == "measured")
