@@ -79,12 +79,11 @@ def assert_same_as_pinocchio(text, chain):
     names = [joint.name for joint in chain.joints]
     locked = [i for i in range(1, full.njoints) if full.names[i] not in names]
     model = pinocchio.buildReducedModel(full, locked, pinocchio.neutral(full))
-    data = model.createData()
+    data, q = model.createData(), pinocchio.neutral(model)
     assert list(model.names)[1:] == names
-    pinocchio.forwardKinematics(model, data, pinocchio.neutral(model), np.ones(model.nv))
     for i, joint in enumerate(chain.joints, 1):
         body, moment = model.inertias[i], joint.pseudo_inertia[:3, :3]
-        motion = data.joints[i].S.ravel()
+        motion = pinocchio.computeJointJacobian(model, data, q, i).reshape(6, -1)[:, i - 1]
         assert joint.origin == pytest.approx(model.jointPlacements[i].homogeneous, abs=1e-9)
         assert joint.axis == pytest.approx(motion[:3] if joint.kind == "prismatic" else motion[3:])
         assert joint.pseudo_inertia[3] == pytest.approx(body.mass * np.append(body.lever, 1))

@@ -195,7 +195,7 @@ class _Builder:
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: object) -> InputError:
     lines = text.split("\n")
-    number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+    number = min(getattr(error.problem_mark, "line", 0), len(lines) - 1)
     cause = f"not valid YAML: {error.problem}"
     if "\t" in re.split(r"\S", lines[number])[0]:
         cause = "this line is indented with a tab; YAML takes spaces only"
