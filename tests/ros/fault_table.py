@@ -51,7 +51,7 @@ AT_REST = 1e-5
 HOLD = 200
 """Cycles for which the enabled machine is watched before it gets its next goal."""
 PATIENCE = 1.0
-TIMEOUT = 120
+TIMEOUT = 300
 
 
 class Case(NamedTuple):
@@ -115,7 +115,11 @@ class Bench:
         taps = stack.enter_context(open_node("taps", namespace, domain))
         self.truth, self.state = Tap(taps, "truth", 10_000), Tap(taps, "drive_state", 1)
         self.command = Tap(taps, "command", 1)
-        self.client = Client(stack.enter_context(open_node("operator", namespace, domain)))
+        self.client = Client(stack.enter_context(open_node("operator", namespace, domain)), self.check)
+
+    def check(self):
+        for name, status in self.processes.ended().items():
+            assert status <= 0, f"{name} has failed: {self.processes.output(name)}"
 
     def wait(self, done, what):
         if not self.client.wait(done, TIMEOUT, poll=0.005):

@@ -37,7 +37,7 @@ def table(tmp_path_factory, claim_domain):
 
 def test_the_load_is_held_within_half_a_second_and_25_mm(table, case):
     result = table[str(case)]
-    assert result["speed"] * {"lifting": 1, "lowering": -1}[case.direction] > fault_table.AT_SPEED
+    assert result["speed"] * {"lifting": 1, "lowering": -1}[case.direction] > 0.06, "the top speed is 0.07 m/s"
     assert result["time"] <= 0.5
     assert result["travel"] <= 0.025
     assert not result["end_stop"]

@@ -35,11 +35,11 @@ def enter_own_network() -> None:
 
 
 def _unshare() -> list[str]:
-    """The command that makes a namespace here: as an ordinary user if the system allows, or else as root."""
+    """The command that makes a namespace here. Root needs no user namespace, and would lose its priority in one."""
     program = shutil.which("unshare")
     if program is None:
         raise JobError("the emulated bus needs Linux and the `unshare` command: install util-linux")
-    for command in ([program, "--map-root-user", "--net"], [program, "--net"]):
+    for command in ([program, "--net"], [program, "--map-root-user", "--net"]):
         trial = subprocess.run([*command, program, "--version"], capture_output=True, text=True, check=False)
         if trial.returncode == 0:
             return command

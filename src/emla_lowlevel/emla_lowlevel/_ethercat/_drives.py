@@ -121,7 +121,7 @@ class EthercatDrives:
         self._answers: list[Answer] = []
         self._complete = False
         with ExitStack() as stack:
-            self._link = stack.enter_context(closing(Link(interface)))
+            self._link = stack.enter_context(closing(Link(interface, patience or PATIENCE)))
             wait_for_slaves(self._link, slave_timeout)
             self._configure()
             stack.pop_all()

@@ -19,8 +19,6 @@ Slave = Any
 
 PATIENCE = 0.5
 """Seconds for the reply to anything but process data. SOEM's own 2 ms are too few on a busy computer."""
-ACYCLIC_TIMEOUT = round(1e6 * PATIENCE)
-"""The same in microseconds, for SOEM."""
 MAILBOX_ERRORS = (pysoem.SdoError, pysoem.MailboxError, pysoem.PacketError, pysoem.WkcError)
 
 _GRACE = 100
@@ -95,14 +93,15 @@ def _socket_of(interface: str) -> socket.socket:
 class Link:
     """An open pysoem master. It sends nothing until it is told to."""
 
-    def __init__(self, interface: str) -> None:
+    def __init__(self, interface: str, patience: float = PATIENCE) -> None:
         _check_interface(interface)
         self.interface = interface
         self.timed_out = False
         """Whether the latest `round_trip` waited in vain."""
         self.master: Any = pysoem.Master()
         timeouts = pysoem.settings.timeouts
-        timeouts.ret = timeouts.safe = timeouts.eeprom = timeouts.tx_mailbox = ACYCLIC_TIMEOUT
+        timeouts.ret = timeouts.safe = timeouts.eeprom = timeouts.tx_mailbox = round(1e6 * patience)
+        timeouts.rx_mailbox = self.master.sdo_read_timeout = self.master.sdo_write_timeout = round(4e6 * patience)
         with ExitStack() as stack:
             stack.enter_context(_claim(interface))
             _open(self.master, interface)
@@ -177,6 +176,11 @@ class Link:
     def close(self) -> None:
         """Give the interface back."""
         self._resources.close()
+
+
+def acyclic_timeout() -> int:
+    """The open link's patience in microseconds, for those calls of pysoem's that do not look it up."""
+    return int(pysoem.settings.timeouts.ret)
 
 
 def mailbox_error(error: Exception) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pysoem
 
-from emla_lowlevel._ethercat._link import ACYCLIC_TIMEOUT, Answer, Link, Slave, mailbox_error
+from emla_lowlevel._ethercat._link import Answer, Link, Slave, acyclic_timeout, mailbox_error
 from emla_lowlevel._ethercat._survey import (
     ASSIGNMENT,
     await_state,
@@ -111,20 +111,20 @@ def _set_watchdog(station: Station, slave: Slave) -> None:
         return
     manager = station.profile.sync_manager("rpdo")
     if manager.watchdog == "enable":
-        slave._fpwr(_WATCHDOG_DIVIDER, struct.pack("<H", _DIVIDER_FOR_TICK), ACYCLIC_TIMEOUT)
-        slave._fpwr(_WATCHDOG_TIME, struct.pack("<H", round(WATCHDOG * CYCLE / _WATCHDOG_TICK)), ACYCLIC_TIMEOUT)
+        slave._fpwr(_WATCHDOG_DIVIDER, struct.pack("<H", _DIVIDER_FOR_TICK), acyclic_timeout())
+        slave._fpwr(_WATCHDOG_TIME, struct.pack("<H", round(WATCHDOG * CYCLE / _WATCHDOG_TICK)), acyclic_timeout())
     address = _SYNC_MANAGERS + 8 * manager.index
-    settings = bytearray(slave._fprd(address, 8, ACYCLIC_TIMEOUT))
+    settings = bytearray(slave._fprd(address, 8, acyclic_timeout()))
     if not settings[4] & 0x04:
         raise JobError(f"{station}: sync manager {manager.index} carries no outputs; correct sm in {station.source}")
     settings[4] = settings[4] & ~_FEEDS_WATCHDOG | _FEEDS_WATCHDOG * (manager.watchdog == "enable")
-    slave._fpwr(address + 6, b"\0", ACYCLIC_TIMEOUT)  # an active sync manager cannot be changed
-    slave._fpwr(address, bytes(settings), ACYCLIC_TIMEOUT)
+    slave._fpwr(address + 6, b"\0", acyclic_timeout())  # an active sync manager cannot be changed
+    slave._fpwr(address, bytes(settings), acyclic_timeout())
 
 
 def _start_sync0(pairs: Sequence[tuple[Station, Slave]], moment: str) -> None:
     for station, slave in pairs:
         if station.profile.assign_activate and station.profile.sync0 == moment:
-            if not slave._fprd(_FEATURES, 1, ACYCLIC_TIMEOUT)[0] & _HAS_CLOCK:
+            if not slave._fprd(_FEATURES, 1, acyclic_timeout())[0] & _HAS_CLOCK:
                 raise JobError(f"{station} has no distributed clock; set assign_activate: 0 in {station.source}")
             slave.dc_sync(True, CYCLE_NS)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pysoem
 
-from emla_lowlevel._ethercat._link import ACYCLIC_TIMEOUT, MAILBOX_ERRORS, PATIENCE, Answer, Link, Slave, mailbox_error
+from emla_lowlevel._ethercat._link import MAILBOX_ERRORS, PATIENCE, Answer, Link, Slave, acyclic_timeout, mailbox_error
 from emla_model._bus import MAX_SLAVES, Bus, Station
 from emla_model._errors import JobError
 from emla_model._profile import Entry, RxPdo, TxPdo
@@ -71,7 +71,7 @@ def settled(answers: Sequence[Answer], state: int) -> bool:
 
 def _identify(position: int, slave: Slave, answer: Answer) -> Found:
     serial, protocols = (
-        int.from_bytes(slave.eeprom_read(word, ACYCLIC_TIMEOUT), "little") for word in (_SERIAL_WORD, _PROTOCOLS_WORD)
+        int.from_bytes(slave.eeprom_read(word, acyclic_timeout()), "little") for word in (_SERIAL_WORD, _PROTOCOLS_WORD)
     )
     try:
         name = slave.name
