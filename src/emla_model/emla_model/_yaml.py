@@ -109,6 +109,10 @@ def _plain_value(text: str) -> object:
     return float(word.replace(".", "")) if _NOT_FINITE.fullmatch(word) else text
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 class _Builder:
     """Turns the parser's events into plain data, within the limits."""
 
@@ -131,7 +135,7 @@ class _Builder:
         return data
 
     def _error(self, event: Any, message: str) -> InputError:
-        return InputError(f"{self._source}, line {event.start_mark.line + 1}: {message}")
+        return InputError(f"{self._source}, line {_line(event)}: {message}")
 
     def _spend(self, event: Any, count: int, depth: int) -> None:
         self._count += count
@@ -171,7 +175,7 @@ class _Builder:
     def _sequence(self, location: Location) -> list[Any]:
         items: list[Any] = []
         while not isinstance(event := next(self._events), yaml.SequenceEndEvent):
-            self.lines[(*location, len(items))] = event.start_mark.line + 1
+            self.lines[(*location, len(items))] = _line(event)
             items.append(self._value(event, (*location, len(items))))
         return items
 
@@ -183,7 +187,7 @@ class _Builder:
             key, inner = event.value, (*location, event.value)
             if key in entries:
                 raise self._error(event, f"the key {quoted(key)} is repeated; it first is on line {self.lines[inner]}")
-            self.lines[inner] = event.start_mark.line + 1
+            self.lines[inner] = _line(event)
             entries[key] = self._value(next(self._events), inner)
         merged = entries.pop("<<", [])
         for defaults in merged if isinstance(merged, list) else [merged]:
@@ -195,7 +199,7 @@ class _Builder:
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: object) -> InputError:
     lines = text.split("\n")
-    number = min(getattr(error.problem_mark, "line", 0), len(lines) - 1)
+    number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     cause = f"not valid YAML: {error.problem}"
     if "\t" in re.split(r"\S", lines[number])[0]:
         cause = "this line is indented with a tab; YAML takes spaces only"
