@@ -20,7 +20,7 @@ rm -rf "$environment/share/emla_bringup"
     --build-base "$scratch/build" --install-base "$scratch/install" \
     --cmake-args -G Ninja -DBUILD_TESTING=OFF -DEMLA_UNITY_BUILD=ON --no-warn-unused-cli \
     >"$scratch/colcon.log" 2>&1 || { cat "$scratch/colcon.log"; exit 1; }
-  source "$scratch/install/local_setup.bash"
+  source "$scratch/install/local_setup.sh"
   check "$scratch/install"
 )
 
