@@ -2,14 +2,15 @@
 # Install emla with colcon and from the wheel in dist/, and check each. Run by `make test-installs`.
 set -eo pipefail
 repository=$PWD
-scratch=$repository/.build/installs
+# Outside the checkout, where an installation would find the checkout's config/ above it.
+scratch=$(realpath "$(mktemp -d)")
+trap 'rm -rf "$scratch"' EXIT
 environment=$scratch/environment
 python=$environment/bin/python
 check() { (cd / && timeout 600 "$python" "$repository/packaging/check_install.py" "$@"); }
 
 # A copy of .venv made of hard links costs a second. Without emla in it, nothing can come from the sources.
-rm -rf "$scratch" && mkdir -p "$scratch"
-cp -al .venv "$environment"
+cp -al .venv "$environment" 2>/dev/null || { rm -rf "$environment" && cp -a .venv "$environment"; }
 rm -rf "$environment/share/emla_bringup"
 "$python" -m pip --quiet --disable-pip-version-check uninstall --yes emla
 
@@ -26,4 +27,3 @@ rm -rf "$environment/share/emla_bringup"
 
 "$python" -m pip --quiet --disable-pip-version-check install --no-deps --no-index dist/emla-*.whl
 PATH=$environment/bin:$PATH AMENT_PREFIX_PATH=$environment check "$environment"
-rm -rf "$scratch"
