@@ -83,6 +83,14 @@ def test_a_line_through_the_wrist_singularity_is_followed(roll):
     assert (Limit.SINGULARITY in run["limit"]) == (roll > 0)
 
 
+def test_a_four_joint_arm_lets_the_tool_turn_to_reach_a_target():
+    arm, random = random_arm(4, 4), np.random.default_rng(0)
+    for q in random.uniform(arm.chain["lower"], arm.chain["upper"], (20, 4)) / 3:
+        Follower(arm).generator.check(goal({"to": tool_positions(arm, q), "duration": 3}))
+    run = Follower(arm).run(goal({"to": tool_positions(arm, q), "duration": 3}))
+    np.testing.assert_allclose(tool_positions(arm, run["position"][-1]), tool_positions(arm, q), atol=1e-6)
+
+
 def test_the_soft_limit_is_the_papers_inside_the_margin_and_never_negative():
     joint = bundled("crane").chain[0]
     edge, margin = joint["upper"] - joint["guard"], joint["margin"] / joint["ratio"]

@@ -1,7 +1,8 @@
 """The `emla` command, scenarios, bags and reports."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from emla_model._lazy import import_on_use
 
 if TYPE_CHECKING:
     from emla_bringup._controller import Controller
@@ -10,12 +11,4 @@ if TYPE_CHECKING:
     from emla_bringup._trace import build_trace
 
 __all__ = ["Controller", "build_trace", "load_job", "run_offline"]
-
-_HOMES = {"Controller": "_controller", "build_trace": "_trace", "load_job": "_scenario", "run_offline": "_offline"}
-
-
-def __getattr__(name: str) -> object:
-    """Import on first use, so that the command and the launch files load only what they need."""
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = import_on_use(__name__)

@@ -101,6 +101,7 @@ def follow_line(
     chain: Records,
     tool_origin: Array,
     size: float,
+    hold: bool,
     points: Array,
     q: Array,
     misses: Array,
@@ -109,7 +110,8 @@ def follow_line(
 ) -> None:
     """Fill each row of `q` after the first with the pose that has the tool at that row of `points`.
 
-    The tool's orientation is held as well as the arm allows. `misses` gets each row's errors, in m and rad.
+    With `hold` the tool's orientation is kept as well as the arm allows.
+    `misses` gets each row's errors, in m and rad.
     """
     place_links(chain, tool_origin, q[0], poses)
     held = split_pose(poses[len(chain)])[0]
@@ -125,7 +127,7 @@ def follow_line(
                 break
             fill_jacobian(chain, poses, size, columns)
             # Damping that grows with the error keeps a step under half a radian at full reach.
-            joint_steps(chain, columns, size, shift, turn, misses[row, 0] / size + 1e-3, step < _TURN_STEPS)
+            joint_steps(chain, columns, size, shift, turn, misses[row, 0] / size + 1e-3, hold and step < _TURN_STEPS)
             for index in range(len(chain)):
                 q[row, index] += columns[index].step
             place_links(chain, tool_origin, q[row], poses)

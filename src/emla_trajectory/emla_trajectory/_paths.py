@@ -19,6 +19,7 @@ _POSITION_TOLERANCE = 5e-4
 """m."""
 _TURN_TOLERANCE = 0.1
 """How far the tool of an arm with six joints or more may turn, which it does near a wrist singularity, rad."""
+_FULL_ARM = 6
 _LARGEST_JUMP = 0.6
 _LEAD_IN = 1.0
 """Seconds for reaching a first point that is due at once but lies elsewhere."""
@@ -33,9 +34,18 @@ class Path(NamedTuple):
 
 def move_path(machine: Machine, start: Array, move: Move) -> Path:
     """The path of a move from the pose `start`."""
+    try:
+        return _move_path(machine, start, move, hold=True)
+    except InputError:
+        if move.to is None or len(start) >= _FULL_ARM:
+            raise
+        return _move_path(machine, start, move, hold=False)  # A smaller arm may get there if it lets the tool turn.
+
+
+def _move_path(machine: Machine, start: Array, move: Move, hold: bool) -> Path:
     duration = max(move.seconds, STEP)
     if move.to is not None:
-        path = _line(machine, start, np.array(move.to), duration)
+        path = _line(machine, start, np.array(move.to), duration, hold)
     else:
         knots = np.zeros((2, 3, len(start)))
         knots[:, 0] = start, _target(machine, start, move.joints or {}, move.per_joint)
@@ -110,7 +120,7 @@ def _check_range(machine: Machine, path: Path, guarded: bool = True) -> None:
         )
 
 
-def _line(machine: Machine, start: Array, target: Array, duration: float) -> Path:
+def _line(machine: Machine, start: Array, target: Array, duration: float, hold: bool) -> Path:
     """The tool's straight line, mapped to the joints knot by knot."""
     chain, origin = machine.chain, tool_positions(machine, start)
     place = "[" + ", ".join(f"{value:g}" for value in target) + "]"
@@ -120,9 +130,9 @@ def _line(machine: Machine, start: Array, target: Array, duration: float) -> Pat
     along, speed, acceleration = (part[:, None] for part in rest_to_rest(share))
     q, misses = np.tile(start, (len(share), 1)), np.zeros((len(share), 2))
     work = np.empty((len(chain) + 1, 4, 4)), np.zeros(len(chain), COLUMN)
-    follow_line(chain, machine.tool_origin, machine.size, origin + along * (target - origin), q, misses, *work)
+    follow_line(chain, machine.tool_origin, machine.size, hold, origin + along * (target - origin), q, misses, *work)
 
-    holds_orientation = len(chain) >= 6
+    holds_orientation = len(chain) >= _FULL_ARM
     lost = ~(misses[:, 0] <= _POSITION_TOLERANCE) | (holds_orientation & (misses[:, 1] > _TURN_TOLERANCE))
     lost[1:] |= np.abs(np.diff(q, axis=0) / np.where(chain["prismatic"], machine.size, 1.0)).max(axis=1) > _LARGEST_JUMP
     if lost.any():
