@@ -31,7 +31,7 @@ def levers(machine, model, data, q):
     for index, joint in enumerate(machine.joints):
         if joint.linkage.type == "cylinder":
             span = pin_distance(machine, model, data, q, index)
-            motion = pin.Motion(np.ravel(data.joints[index + 1].S))
+            motion = pin.Motion(pin.computeJointJacobian(model, data, q, index + 1).reshape(6, -1)[:, index])
             pin_velocity = data.liMi[index + 1].rotation @ (
                 motion.linear + np.cross(motion.angular, joint.linkage.rod_pin)
             )

@@ -46,3 +46,8 @@ def kernel(function: _Function) -> _Function:
 def vectorised_kernel(function: _Function) -> _Function:
     """Like `kernel`, but sums may be reordered and fused, so that long loops use SIMD."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def long_kernel(function: _Function) -> _Function:
+    """Like `kernel`, but other threads run meanwhile. For planning, which must not hold up a cycle."""
+    return _compile(function, nogil=True)

@@ -5,7 +5,7 @@ Lengths are divided by the arm's size, so that one damping serves sliding and tu
 
 import math
 
-from emla_model._jit import kernel
+from emla_model._jit import kernel, long_kernel
 from emla_model._kinematics import place_links
 from emla_model._types import Array, Records, record_layout
 from emla_model._vectors import (
@@ -96,7 +96,7 @@ def _turn_between(actual: Matrix, wanted: Matrix) -> tuple[Vector, float]:
     return scaled(turn, 0.5), math.atan2(norm(turn), trace - 1)
 
 
-@kernel
+@long_kernel
 def follow_line(
     chain: Records,
     tool_origin: Array,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from emla_model._frames import Limit
-from emla_model._jit import kernel
+from emla_model._jit import long_kernel
 from emla_model._kinematics import tool_positions
 from emla_model._machine import Machine
 from emla_model._types import Array, Records, record_layout
@@ -24,7 +24,7 @@ _SINGULAR = 15.0
 """Near a singularity, the joints move this many times as fast as the tool's speed would suggest."""
 
 
-@kernel
+@long_kernel
 def _fastest_rates(chain: Records, knots: Array, stroke_speed: float, paces: Records) -> None:
     for row in range(len(knots)):
         pace = paces[row]
@@ -42,7 +42,7 @@ def _fastest_rates(chain: Records, knots: Array, stroke_speed: float, paces: Rec
                     pace.rate, pace.limit, pace.joint = rate, limit, index
 
 
-@kernel
+@long_kernel
 def _leave_room_to_brake(times: Array, paces: Records) -> None:
     """Backwards and then forwards, lower each rate to what half the agility can reach from its neighbour."""
     last = len(times) - 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emla_model._jit import kernel
+from emla_model._jit import kernel, long_kernel
 from emla_model._types import Array
 
 
@@ -44,7 +44,7 @@ def hermite(times: Array, knots: Array, segment: int, joint: int, time: float) -
     )
 
 
-@kernel
+@long_kernel
 def _sample(times: Array, knots: Array, new_times: Array, new_knots: Array) -> None:
     for row in range(len(new_times)):
         segment, knot = segment_at(times, new_times[row]), new_knots[row]
