@@ -25,10 +25,14 @@ _KINDS = [kind for kind in get_args(FaultKind) if not kind.endswith("_loss")]
 
 
 class Stop(NamedTuple):
-    """From a fault's first cycle: seconds until all stands on its brakes, and the most that a stroke moved, m."""
+    """From a fault's first cycle: seconds until all stands on its brakes, and the most that a stroke moved, m.
+
+    `force` is the greatest on any rod meanwhile, as a multiple of its actuator's `max_force`.
+    """
 
     time: float
     travel: float
+    force: float
     end_stop: bool
     cause: str
 
@@ -50,12 +54,14 @@ def assess_stop(recording: Recording, at: float) -> Stop:
     """How the machine came to rest after a fault that began `at` seconds into the run."""
     truth, begin = recording.frames["truth"], recording.start_cycle + round(at / CYCLE)
     truth = truth[max(np.searchsorted(truth["cycle"], begin, "right") - 1, 0) :]
-    braked = truth["brake_closed"][:, : len(recording.machine.joints)].all(axis=1)
+    actuators = recording.machine.chain["actuator"]
+    braked = truth["brake_closed"][:, : len(actuators)].all(axis=1)
     held = np.logical_and.accumulate((braked & (np.abs(truth["velocity"]).max(axis=1) < _AT_REST))[::-1])[::-1]
     lengths = strokes(recording.machine, truth["position"])[0]
     return Stop(
         float(truth["cycle"][held.argmax()] - begin) * CYCLE if held.any() else np.inf,
         float(np.abs(lengths - lengths[0]).max()),
+        float((np.abs(truth["force"][:, : len(actuators)]) / actuators["max_force"]).max()),
         bool(truth["end_stop"].any()),
         recording.failure or recording.fault,
     )

@@ -79,7 +79,7 @@ def _feedback(
 
 @kernel
 def _felt_mass(joint: Record, tuning: Record, state: Record, delay: float) -> float:
-    """K_v over the bandwidth, kg. Under voltage control the back-EMF is cancelled late, which the loop feels as added inertia."""
+    """K_v over the bandwidth, kg. Under voltage control the back-EMF is cancelled late, which feels like inertia."""
     motor, mass = joint.actuator, joint.mass
     if not state.torque_mode:
         stiffness = motor.torque_constant * motor.pole_pairs * motor.flux / motor.l_q

@@ -27,9 +27,17 @@ def campaign(
     rows = []
     for kind in sorted({trial.scenario.faults[0].kind for trial in trials}):
         stops = [trial.stop for trial in trials if trial.scenario.faults[0].kind == kind]
-        worst = max(stop.time for stop in stops), 1e3 * max(stop.travel for stop in stops)
+        worst = (
+            max(stop.time for stop in stops),
+            1e3 * max(stop.travel for stop in stops),
+            max(stop.force for stop in stops),
+        )
         rows.append([kind, len(stops), sum(stop.holds_load for stop in stops), *worst])
-    print_table(["fault", "runs", "held", "longest to rest, s", "longest travel, mm"], rows, "Simulated")
+    print_table(
+        ["fault", "runs", "held", "longest to rest, s", "longest travel, mm", "rod force over max_force"],
+        rows,
+        "Simulated",
+    )
     if failed := [trial for trial in trials if not trial.stop.holds_load]:
         scenario, torque_mode, stop = failed[0]
         say(f"The first that failed, on {'torque' if torque_mode else 'voltage'} drives: {stop}\nIts scenario file:")
