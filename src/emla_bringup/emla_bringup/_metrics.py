@@ -62,7 +62,8 @@ def measure(recording: Recording, trace: Trace) -> Metrics:
     }
 
 
-def _times(value: float | None, factor: float) -> float | None:
+def in_units(value: float | None, factor: float) -> float | None:
+    """A metric times `factor`, to three decimals. What was not measured stays None."""
     return None if value is None else round(value * factor, 3)
 
 
@@ -72,13 +73,13 @@ def print_metrics(metrics: Metrics) -> None:
     rows = [
         [
             name,
-            *(_times(joint["position_error"][kind], 1e3) for kind in ("rms", "max")),
-            _times(joint["force"]["max"], 1e-3),
-            _times(joint["force_estimate_error"]["rms"], 1e-3),
+            *(in_units(joint["position_error"][kind], 1e3) for kind in ("rms", "max")),
+            in_units(joint["force"]["max"], 1e-3),
+            in_units(joint["force_estimate_error"]["rms"], 1e-3),
         ]
         for name, joint in metrics["joints"].items()
     ]
-    rows.append(["tool", *(_times(metrics["tool_error"][kind], 1e3) for kind in ("rms", "max")), None, None])
+    rows.append(["tool", *(in_units(metrics["tool_error"][kind], 1e3) for kind in ("rms", "max")), None, None])
     load = f" with {metrics['payload']:g} kg, simulated" if metrics["simulated"] else ""
     print_table(header, rows, f"{metrics['machine']}{load}, {metrics['feedback']}, {metrics['duration']:.1f} s")
     cycles = metrics["cycles"]

@@ -8,7 +8,8 @@ import numpy as np
 from emla_bringup._controller import Controller
 from emla_bringup._recording import Recording
 from emla_bringup._scenario import Job
-from emla_lowlevel._supervisor import Supervisor, describe_fault
+from emla_lowlevel._supervisor import Supervisor
+from emla_model._causes import describe_fault
 from emla_model._errors import InputError
 from emla_model._faults import CommandFaults
 from emla_model._frames import CYCLE, DRIVE_OUTPUT, MAX_JOINTS, STRIDE, TOPICS, Mode

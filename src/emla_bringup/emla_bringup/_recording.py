@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emla_lowlevel._trips import describe_fault
+from emla_model._causes import describe_fault
 from emla_model._configuration import Configuration
 from emla_model._frames import GoalState
 from emla_model._machine import Machine, build_machine

@@ -11,7 +11,8 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from emla_lowlevel._joint_state_node import JointStates
-from emla_lowlevel._supervisor import Drives, Supervisor, describe_fault
+from emla_lowlevel._supervisor import Drives, Supervisor
+from emla_model._causes import describe_fault
 from emla_model._errors import InputError, JobError
 from emla_model._faults import CommandFaults
 from emla_model._frames import COMMAND, CYCLE, STRIDE, Mode

@@ -5,12 +5,11 @@ from typing import Protocol
 import numpy as np
 
 from emla_lowlevel._sequence import SEQUENCE, after_exchange, before_exchange, stop, store_command
-from emla_lowlevel._trips import WATCH, describe_fault, silent_node
+from emla_lowlevel._trips import WATCH, silent_node
+from emla_model._causes import describe_fault
 from emla_model._frames import COMMAND, CYCLE, DRIVE_OUTPUT, DRIVE_STATE, Mode
 from emla_model._machine import Machine
 from emla_model._types import Frame, new_frame
-
-__all__ = ["Drives", "Supervisor", "describe_fault"]
 
 _RING = 32
 _RESET_CYCLES = 20

@@ -1,13 +1,12 @@
-"""The checks that stop the machine, and the words for them."""
+"""The checks that stop the machine."""
 
 import math
-from collections.abc import Sequence
 
 from emla_model._frames import CYCLE, TORQUE_SHARE, Fault
 from emla_model._jit import kernel
 from emla_model._linkage import stroke
 from emla_model._motor import voltage_limit
-from emla_model._types import Frame, Record, record_layout
+from emla_model._types import Record, record_layout
 
 LIMITS = record_layout("following_error encoder_error over_speed bus_voltage", timeout="i8")
 """The machine's safety settings, with the timeout in cycles."""
@@ -21,33 +20,6 @@ _OVER_TRAVEL = 0.002
 _OVER_VOLTAGE = 1.4
 _DRIFT_MEMORY = 5.0
 """Seconds after which drift is forgotten, so that a slight error of scale never adds up to a fault."""
-
-_CAUSES = {
-    Fault.STALE_COMMAND: "commands stopped: voltage_controller is silent",
-    Fault.STALE_ESTIMATE: "estimates stopped: pik_estimator is silent",
-    Fault.STALE_DEMAND: "demands stopped: vdc_controller is silent",
-    Fault.STALE_REFERENCE: "references stopped: trajectory_generator is silent",
-    Fault.STALE_FEEDBACK: "feedback stopped: the drive does not answer; check the cable",
-    Fault.NON_FINITE_COMMAND: "a command is not a finite number",
-    Fault.NON_FINITE_FEEDBACK: "feedback is not a finite number",
-    Fault.DRIVE: "the drive has a fault",
-    Fault.OVER_CURRENT: "over-current",
-    Fault.OVER_SPEED: "over-speed",
-    Fault.FOLLOWING_ERROR: "following error: the stroke is too far from its reference",
-    Fault.END_OF_STROKE: "end of stroke",
-    Fault.ENCODER: "the joint's encoder disagrees with its motor",
-    Fault.BUS_VOLTAGE: "the bus voltage is out of range",
-    Fault.ENABLE_TIMEOUT: "the drive did not take the load in time",
-}
-
-
-def describe_fault(state: Frame, joint_names: Sequence[str]) -> str:
-    """The latched fault of a drive state in words, or "" if there is none."""
-    if not state["fault"]:
-        return ""
-    joint, code = int(state["fault_joint"]), int(state["fault_code"])
-    place = f"{joint_names[joint]}: " if joint >= 0 else ""
-    return place + _CAUSES[Fault(int(state["fault"]))] + (f" (error code 0x{code:04X})" if code else "")
 
 
 @kernel

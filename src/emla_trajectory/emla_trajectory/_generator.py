@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emla_model._causes import describe_fault
 from emla_model._errors import InputError
 from emla_model._frames import CYCLE, DRIVE_STATE, REFERENCE, STRIDE, GoalState, Limit, Mode
 from emla_model._kinematics import tool_positions
@@ -118,7 +119,8 @@ class TrajectoryGenerator:
         was_running = self._mode in _RUNNING
         cycle, enabled_at, self._mode = int(state["cycle"]), int(state["enabled_at"]), int(state["mode"])
         if self._mode not in _RUNNING or enabled_at != self._enabled_at or cycle < self._cycle:
-            self._give_up("the drives have a fault" if state["fault"] else "the drives were disabled", was_running)
+            cause = describe_fault(state, self._machine.joint_names)
+            self._give_up(f"the drives have a fault: {cause}" if cause else "the drives were disabled", was_running)
             stand_at_measured(self.output, state, self._chain)
             self._cycle = cycle - STRIDE
         self._enabled_at = enabled_at

@@ -7,7 +7,7 @@ import numpy as np
 
 from emla_bringup._recording import Recording
 from emla_bringup._reports._series import stretches
-from emla_lowlevel._trips import describe_fault
+from emla_model._causes import describe_fault
 from emla_model._frames import CYCLE, GoalState, Mode
 from emla_trajectory._generator import describe_limit
 from emla_trajectory._instructions import Payload, SpeedScale, parse_instruction

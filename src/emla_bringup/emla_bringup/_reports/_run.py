@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from emla_bringup._bags._gaps import lost_states
-from emla_bringup._metrics import Metrics
+from emla_bringup._metrics import Metrics, in_units
 from emla_bringup._recording import Recording
 from emla_bringup._reports._events import Event, list_events
 from emla_bringup._reports._page import Page
@@ -77,10 +77,6 @@ def _add_summary(page: Page, recording: Recording, metrics: Metrics, events: Seq
     page.tiles(tiles | {"Duration": f"{metrics['duration']:.1f} s"})
 
 
-def _scaled(value: float | None, factor: float) -> float | None:
-    return None if value is None else value * factor
-
-
 def _quantity(value: float | None, factor: float, unit: str) -> str | None:
     return None if value is None else f"{value * factor:.{2 if value * factor < 10 else 1}f} {unit}"
 
@@ -111,7 +107,7 @@ def _add_tracking(page: Page, metrics: Metrics, plots: RunPlots) -> None:
             [
                 name,
                 *(
-                    _scaled(joint[error][kind], 1e3)
+                    in_units(joint[error][kind], 1e3)
                     for error in ("position_error", "velocity_error")
                     for kind in ("rms", "max")
                 ),
@@ -136,8 +132,11 @@ def _add_forces(page: Page, metrics: Metrics, plots: RunPlots) -> None:
             [
                 [
                     name,
-                    _scaled(joint["force"]["max"], 1e-3),
-                    *(_scaled(joint[error]["rms"], 1e-3) for error in ("force_estimate_error", "required_force_error")),
+                    in_units(joint["force"]["max"], 1e-3),
+                    *(
+                        in_units(joint[error]["rms"], 1e-3)
+                        for error in ("force_estimate_error", "required_force_error")
+                    ),
                 ]
                 for name, joint in metrics["joints"].items()
             ],

@@ -13,7 +13,7 @@ from emla_bringup._ros._node_faults import NodeFaults
 from emla_bringup._ros._processes import Processes
 from emla_bringup._ros._recorder import POLL_INTERVAL, Recorder
 from emla_bringup._scenario import Job
-from emla_lowlevel._supervisor import describe_fault
+from emla_model._causes import describe_fault
 from emla_model._errors import InputError, JobError
 from emla_model._frames import CYCLE, TOPICS, Mode
 from emla_model._types import Frame, new_frame
