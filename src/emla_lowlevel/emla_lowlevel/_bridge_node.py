@@ -1,6 +1,6 @@
 """The `ethercat_bridge` node: the drive side on a real bus. It never falls back to simulation."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field
 
@@ -28,7 +28,7 @@ class BridgeParameters(DriveParameters):
 class BridgeNode(DriveNode):
     """The drive side around an EtherCAT master."""
 
-    Parameters: Any = BridgeParameters
+    Parameters = BridgeParameters
 
     def __init__(self) -> None:
         super().__init__("ethercat_bridge")

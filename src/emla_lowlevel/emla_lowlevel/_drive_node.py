@@ -4,7 +4,7 @@ import struct
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 from rosgraph_msgs.msg import Clock
@@ -47,7 +47,7 @@ class DriveParameters(LoopParameters):
 class DriveNode(LoopNode):
     """Runs the supervision and its drives once a cycle. A subclass says what the drives are."""
 
-    Parameters = DriveParameters
+    Parameters: ClassVar[type[LoopParameters]] = DriveParameters
     _fetched: Any = None
 
     def __init__(self, name: str) -> None:
