@@ -86,7 +86,7 @@ class Control(Settings):
     """The corner of the voltage law's integral action. At most a quarter of the velocity bandwidth takes effect."""
     position: Annotated[float, Field(gt=0, le=50)] = 16.0
     """λ of the required velocity."""
-    body: Annotated[float, Field(ge=0, le=50)] = 8.0
+    body: Annotated[float, Field(ge=0, le=50)] = 4.0
     """Sets K_A, as this times each body's inertia."""
     adaptation: Annotated[float, Field(ge=0, le=20)] = 4.0
     """Sets γ of the natural adaptation. 0 turns it off."""
