@@ -27,6 +27,7 @@ demo: setup
 	@$(BIN)/emla demo
 
 test: lint
+	$(BIN)/python tests/compile_kernels.py
 	$(BIN)/python $(PYTEST) $(PYTEST_ARGS)
 
 # The reference pages, and the default parameters.

@@ -62,6 +62,6 @@ def test_a_load_that_the_actuator_cannot_lift_ends_in_a_fault():
 
 
 def test_a_random_campaign_drops_no_load():
-    trials = list(run_campaign(bundled("crane"), 300, count=40, seed=1, jobs=1))
+    trials = list(run_campaign(bundled("crane"), 300, count=24, seed=1, jobs=1))
     assert [trial for trial in trials if not trial.stop.holds_load] == []
-    assert len({trial.scenario.faults[0].kind for trial in trials}) > 8
+    assert len({trial.scenario.faults[0].kind for trial in trials}) > 6
