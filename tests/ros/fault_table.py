@@ -27,6 +27,7 @@ from emla_model._configuration import Configuration, Simulation
 from emla_model._frames import CYCLE, TOPICS, Mode
 from emla_model._kinematics import strokes
 from emla_model._machine import load_machine
+from emla_model._paths import config_folder
 from emla_msgs import msg
 from emla_node._wire import Slot
 from emla_trajectory._instructions import Goal, Move
@@ -51,7 +52,13 @@ AT_REST = 1e-5
 HOLD = 200
 """Cycles for which the enabled machine is watched before it gets its next goal."""
 PATIENCE = 1.0
-TIMEOUT = 300
+TIMEOUT = 120
+RECONNECTION = 45
+OVER_UDP = """<profiles xmlns="http://www.eprosima.com">
+  <participant profile_name="udp" is_default_profile="true">
+    <rtps><defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList></rtps>
+  </participant>"""
+"""Fast DDS's shared-memory ports do not always outlive a process that is frozen or killed while it uses them."""
 
 
 class Case(NamedTuple):
@@ -101,6 +108,9 @@ class Bench:
             if case.kind in INJECTED
         ]
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "configuration.json")
+        profile = (config_folder() / "ros/fastdds.xml").read_text().replace(OVER_UDP.splitlines()[0], OVER_UDP)
+        path.with_name("fastdds.xml").write_text(profile)
+        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(path.with_name("fastdds.xml"))
         simulation = Simulation(payload=300, faults=faults)
         path.write_text(Configuration(machine=self.machine.description, simulation=simulation).model_dump_json())
         self.graph = {each.executable: each for each in describe_graph(path, "lockstep", "emulated")}
@@ -134,7 +144,15 @@ class Bench:
         for name in self.processes.ended():
             self.processes.start(self.graph[name])
         self.state.take_all(), self.command.take_all()
-        self.wait(self.is_flowing, "commands")
+        if not self.client.wait(self.is_flowing, RECONNECTION, poll=0.005):
+            print("DDS did not reconnect; starting all nodes again", file=sys.stderr)
+            for name in NODES:
+                self.processes.send(name, signal.SIGTERM)
+            self.wait(lambda: set(self.processes.ended()) == set(NODES), "the nodes to end")
+            for name in NODES:
+                self.processes.start(self.graph[name])
+            self.state.take_all(), self.command.take_all()
+            self.wait(self.is_flowing, "commands")
         self.wait(lambda: self.client.is_connected() and self.client.call("reset", 5) == "", "a reset")
         self.wait(lambda: self.state.newest()["mode"] == Mode.DISABLED, "the reset to show")
 

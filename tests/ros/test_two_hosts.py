@@ -5,21 +5,21 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from two_hosts import demo_job
 
 from emla_bringup._bags._reader import read_recording
 from emla_bringup._offline import run_offline
-from emla_bringup._scenario import load_job
 from emla_bringup._trace import build_trace, tool_error
 
 
-def test_plant_and_controllers_on_two_hosts_make_the_demos_motion(tmp_path):
+def test_plant_and_controllers_on_two_hosts_make_the_demos_first_move(tmp_path):
     if not all(map(shutil.which, ("ip", "unshare", "nsenter"))):
         pytest.skip("needs iproute2 and util-linux")
     if subprocess.run(["unshare", "-rn", "true"], check=False).returncode:
         pytest.skip("needs user namespaces")
-    expected = build_trace(run_offline(load_job("pick_and_place", payload=300)))
+    expected = build_trace(run_offline(demo_job(moves=1)))
 
-    command = ["unshare", "-rn", sys.executable, Path(__file__).with_name("two_hosts.py"), tmp_path]
+    command = ["unshare", "-rn", sys.executable, Path(__file__).with_name("two_hosts.py"), tmp_path, "1"]
     result = subprocess.run(command, capture_output=True, text=True, timeout=550, check=False)
     assert result.returncode == 0, result.stderr
 

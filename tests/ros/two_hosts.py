@@ -1,12 +1,14 @@
 """Run the demo's job with the plant on one host and the controllers on another, and record it in the folder given.
 
-Start this inside `unshare -rn`. The second host is a further network namespace, behind a veth pair.
+Start this inside `unshare -rn`, with the folder and, to stop early, a number of moves.
+The second host is a further network namespace, behind a veth pair.
 """
 
 import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from emla_bringup._graph import describe_graph
@@ -45,9 +47,15 @@ def bytes_received():
     return int(line.split()[1])
 
 
-def main(folder):
-    assert len(Path("/proc/self/net/route").read_text().splitlines()) <= 1, "this must run in a namespace of its own"
+def demo_job(moves=None):
+    """The demo's job, or its first few moves."""
     job = load_job("pick_and_place", payload=300)
+    return replace(job, goal=job.goal.model_copy(update={"moves": job.goal.moves[:moves]}))
+
+
+def main(folder, moves=None):
+    assert len(Path("/proc/self/net/route").read_text().splitlines()) <= 1, "this must run in a namespace of its own"
+    job = demo_job(moves)
     (folder / "configuration.json").write_text(job.configuration.model_dump_json())
     *controllers, plant = describe_graph(folder / "configuration.json", "lockstep", "plant")
     plant.parameters["real_time_factor"] = 1000.0
@@ -76,4 +84,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), *map(int, sys.argv[2:]))
