@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 
 from emla_model._paths import cache_folder
 
@@ -32,10 +33,18 @@ def _compile(function: _Function, **options: object) -> _Function:
     previous = config.CACHE_DIR
     config.CACHE_DIR = os.path.join(previous or cache_folder() / "numba", _digest(function.__module__))
     try:
-        compiler = partial(numba.njit, cache=True, error_model="numpy", **options)
-        return cast("_Function", compiler(function))
+        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:
         config.CACHE_DIR = previous
+    if hasattr(stored := getattr(compiled, "_cache", None), "_load_overload"):
+        stored.load_overload = partial(_load_quickly, stored)  # type: ignore[union-attr]
+    return cast("_Function", compiled)
+
+
+def _load_quickly(stored: Any, signature: Any, context: Any) -> Any:
+    """Load a cached kernel without first importing numba's whole compiler, a third of a node's start-up."""
+    rtsys.initialize(context)
+    return stored._load_overload(signature, context)
 
 
 def kernel(function: _Function) -> _Function:
