@@ -3,19 +3,20 @@
 PYTHON ?= python3
 PYTHON312 ?= python3.12
 PYTEST_ARGS ?=
+MARKS ?= not slow
 
 UV_VERSION := 0.13.15
 UV := .build/uv/bin/uv
 BIN := .venv/bin
 # The editable install and the wheel share one build folder, so the messages are compiled once for both.
 BUILD := --no-build-isolation --config-setting build-dir=.build/wheel
-PYTEST := -m pytest --numprocesses 2 --dist loadscope --durations 10
+PYTEST := -m pytest --numprocesses 2 --dist loadscope --durations 10 -m "$(MARKS)"
 PACKAGE_FILES := pyproject.toml packaging/CMakeLists.txt packaging/executable.sh.in src/emla_msgs/CMakeLists.txt \
 	$(wildcard src/*/package.xml src/*/setup.cfg src/emla_msgs/*/ src/emla_msgs/*/*)
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test lint docs wheel test-installs test-py312 lock clean
+.PHONY: setup demo test test-all lint docs wheel test-installs test-py312 lock clean
 .NOTPARALLEL:
 
 setup: .venv/.emla
@@ -34,6 +35,9 @@ test: lint
 docs: setup
 	$(BIN)/python docs/generate.py
 	$(BIN)/python docs/generate_ros.py
+
+test-all:
+	$(MAKE) test MARKS=
 
 lint: setup
 	$(BIN)/ruff check .

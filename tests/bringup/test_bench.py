@@ -50,6 +50,7 @@ def test_a_peer_that_is_not_installed_is_reported_as_such(sample, monkeypatch):
     assert "pip install 'pin'" in as_markdown([figure])
 
 
+@pytest.mark.slow
 def test_growth_has_a_row_for_each_size(sample):
     figures = list(growth_figures(sample))
     assert len({figure.key for figure in figures if figure.value > 0}) == 2 * len(JOINT_COUNTS) + len(POINT_COUNTS)

@@ -52,6 +52,7 @@ def test_adaptation_lowers_the_error():
 
 
 @pytest.mark.parametrize("seed", range(1, 7))
+@pytest.mark.slow
 def test_random_paths_on_random_plants_track(seed):
     crane, random = bundled("crane"), np.random.default_rng(seed)
     while True:

@@ -31,6 +31,7 @@ def lift_job(target, *faults):
 
 @pytest.mark.parametrize("target", [1.1, 0.0], ids=["lifting", "lowering"])
 @pytest.mark.parametrize(("fault", "cause"), TABLE, ids=[" ".join(fault.values()) for fault, _ in TABLE])
+@pytest.mark.slow
 def test_each_fault_at_speed_ends_with_the_load_held_and_the_cause_named(fault, cause, target):
     recording = run_offline(lift_job(target, fault | {"at": AT}))
     truth = recording.frames["truth"]
@@ -61,6 +62,7 @@ def test_a_load_that_the_actuator_cannot_lift_ends_in_a_fault():
     assert recording.fault
 
 
+@pytest.mark.slow
 def test_a_random_campaign_drops_no_load():
     trials = list(run_campaign(bundled("crane"), 300, count=24, seed=1, jobs=1))
     assert [trial for trial in trials if not trial.stop.holds_load] == []

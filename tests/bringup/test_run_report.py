@@ -83,6 +83,7 @@ def test_a_report_draws_its_plots_and_moves_its_machine_in_a_browser_without_a_n
     assert tab.problems == []
 
 
+@pytest.mark.slow
 def test_the_report_of_a_replay_draws_both_commands(tab, tmp_path):
     changed = change_configuration(short_run().configuration, settings=["control.velocity=30"])
     comparison = Comparison(short_run(), recompute(short_run(), changed, lambda _: None))

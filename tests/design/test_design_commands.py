@@ -38,6 +38,7 @@ def crane(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_answer_in_any_process(emla, duty, tmp_path):
     options = ("size", "--duty", duty, "--seed", 7, "--out")
     here(*options, tmp_path / "a")
@@ -67,6 +68,7 @@ def test_each_cell_of_the_envelope_is_a_sizing_of_its_own(crane):
     assert (crane / "report.html").read_text().count('class="plot"') == 6
 
 
+@pytest.mark.slow
 def test_the_pick_for_the_lift_joint_does_the_task_without_saturating(crane):
     assert "without saturating" in here("verify", crane, "--points", 32)
     metrics = json.loads((crane / "verified/metrics.json").read_text())
@@ -129,6 +131,7 @@ def test_wrong_options_are_refused_before_anything_is_written(tmp_path, options,
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_verify_fails_an_actuator_that_is_too_weak(crane, tmp_path, monkeypatch):
     from emla_bringup._sizing import _verify
 

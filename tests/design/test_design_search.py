@@ -68,6 +68,7 @@ def test_another_catalogue_gets_its_own_network_stored_as_json(catalogue, tmp_pa
     assert stored_network(few, Losses()) is None
 
 
+@pytest.mark.slow
 def test_twenty_seeds_reach_the_hypervolume_of_exhaustive_search(catalogue, lift, network, exhaustive, monkeypatch):
     remembered = cache(Evaluator(lift, SETTINGS).design)  # It only saves time: the same duty gives the same designs.
     monkeypatch.setattr(_space, "Evaluator", lambda *_: SimpleNamespace(design=remembered))
@@ -103,6 +104,7 @@ def test_the_tolerance_trades_efficiency_for_a_smaller_motor(catalogue, lift):
     assert lax.pick is lax.front[0]
 
 
+@pytest.mark.slow
 def test_ranges_do_at_least_as_well_as_the_values_in_them(catalogue, lift, exhaustive):
     ranges = SizingSettings(ratios={"min": 1, "max": 20}, leads={"min": 0.002, "max": 0.025})
     assert hypervolume(size(lift, [design.motor for design in exhaustive], ranges).front) >= hypervolume(exhaustive)

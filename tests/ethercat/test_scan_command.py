@@ -19,6 +19,7 @@ def test_scan_finds_the_cranes_drives(emla):
     )
 
 
+@pytest.mark.slow
 def test_scan_ends_with_status_1_if_the_bus_differs(emla, tmp_path):
     profile = tmp_path / "mine.yaml"
     profile.write_text((config_folder() / "drives/dq_voltage.yaml").read_text().replace("0x454D0402", "0x1234"))

@@ -45,6 +45,7 @@ def test_pick_and_place_with_torque_drives_is_within_2_mm_rms_and_5_mm(wire):
     assert error["rms"] < 0.002 and error["max"] < 0.005
 
 
+@pytest.mark.slow
 def test_losing_one_frame_or_command_in_a_hundred_at_most_doubles_the_error(wire):
     def run(*faults):
         moves = [{"joints": {"slew": 0.2, "lift": 0.65, "tilt": -1.0, "wrist_pitch": 0.7}, "duration": 2}]

@@ -284,6 +284,7 @@ def test_damaged_files_give_a_table_or_a_message(read, tmp_path):
 
 
 @pytest.mark.parametrize("european", [False, True])
+@pytest.mark.slow
 def test_a_long_log_takes_little_more_memory_than_its_columns(tmp_path, monkeypatch, european):
     monkeypatch.setattr(_table_sources, "BLOCK_CHARACTERS", 50_000)
     body, path = (EUROPEAN if european else TEXT).split("\n", 1), tmp_path / "long.csv"

@@ -113,6 +113,7 @@ def test_ctrl_c_stops_the_machine_keeps_the_recording_and_leaves_no_process(ros,
     assert frames["truth"]["brake_closed"][-1, :6].all()
 
 
+@pytest.mark.slow
 def test_no_process_outlives_a_killed_run_even_if_it_is_frozen(tmp_path):
     freeze = [{"kind": "freeze", "node": "controller", "at": 0.05}]
     with started(
@@ -125,6 +126,7 @@ def test_no_process_outlives_a_killed_run_even_if_it_is_frozen(tmp_path):
     until(lambda: not any(map(state_of, nodes)))
 
 
+@pytest.mark.slow
 def test_a_killed_node_is_named_and_the_stop_is_recorded(emla, tmp_path):
     scenario = write_scenario(tmp_path / "s.yaml", LONG, faults=[{"kind": "kill", "node": "vdc_controller", "at": 0.3}])
     result = emla("run", scenario, "--out", tmp_path / "out", "--ros", "lockstep")

@@ -73,6 +73,7 @@ def tilted_run(tmp_path_factory, claim_domain):
     return folder / "bag"
 
 
+@pytest.mark.slow
 def test_the_nodes_of_a_replay_give_the_recorded_voltages_again(tilted_run, tmp_path, domain):
     recording = read_recording(tilted_run)
     plan = plan_launch(read_arguments("replay", {"bag": str(tilted_run), "single_process": True}), tmp_path)

@@ -112,6 +112,7 @@ def test_the_bag_of_a_ros_run_lacks_no_cycle_and_replays_to_its_voltages(emla, t
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_emla_record_leaves_a_bag_that_every_reader_opens(ros, start_recording, tmp_path, ending):
     recorder, metadata = start_recording("--namespace", "left"), tmp_path / "bag/metadata.yaml"
     published = publish_run(ros, "/left")
@@ -133,6 +134,7 @@ def test_the_profiles_for_ros2_bag_record_cover_every_topic_and_keep_the_latched
         assert (durability == DurabilityPolicy.TRANSIENT_LOCAL) == topic.latched
 
 
+@pytest.mark.slow
 def test_recording_nothing_fails_and_leaves_no_bag(emla, tmp_path):
     result = emla("record", "--out", tmp_path / "bag", "--duration", 0.1)
     assert result.returncode == 1

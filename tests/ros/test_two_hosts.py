@@ -12,6 +12,7 @@ from emla_bringup._offline import run_offline
 from emla_bringup._trace import build_trace, tool_error
 
 
+@pytest.mark.slow
 def test_plant_and_controllers_on_two_hosts_make_the_demos_first_move(tmp_path):
     if not all(map(shutil.which, ("ip", "unshare", "nsenter"))):
         pytest.skip("needs iproute2 and util-linux")

@@ -134,34 +134,40 @@ def paper(tmp_path_factory):
     return folder, json.loads((folder / "metrics.json").read_text())
 
 
+@pytest.mark.slow
 def test_all_32_tracking_errors_are_at_most_half_the_papers(paper):
     ratios = [lift["errors"][name] / limit for lift in paper[1]["tracking"] for name, limit in lift["paper"].items()]
     assert len(ratios) == 32
     assert 0 < min(ratios) < max(ratios) <= 0.5
 
 
+@pytest.mark.slow
 def test_the_lift_reaches_top_speed_and_stops_short_of_the_limit(paper):
     for lift in paper[1]["tracking"]:
         assert lift["top_speed"] == pytest.approx(0.07, rel=0.02)
         assert lift["highest_angle"]["q"] < paper[1]["upper_limit"] < lift["highest_angle"]["q_asked"]
 
 
+@pytest.mark.slow
 def test_in_the_loop_the_force_estimate_is_close_and_far_better_than_m2l(paper):
     for lift in paper[1]["tracking"]:
         assert lift["force_error"]["pik"] <= min(500, lift["force_error"]["m2l"] / 3)
 
 
 @pytest.mark.parametrize("output", ["force", "velocity", "efficiency", "current"])
+@pytest.mark.slow
 def test_held_out_operating_points_are_within_the_papers_error(paper, output):
     result = paper[1]["hold_out"][output]
     assert result["pik"] <= result["paper"]
     assert 0.9 <= result["coverage"] <= 0.99
 
 
+@pytest.mark.slow
 def test_the_shipped_model_is_what_calibration_gives(paper, shipped):
     fresh, (torque, speed, _) = load_model(paper[0] / "model.json"), probes()
     assert rms(predict(fresh, torque, speed).mean[0] - predict(shipped, torque, speed).mean[0]) < 20
 
 
+@pytest.mark.slow
 def test_the_report_says_that_it_is_simulated(paper):
     assert "Our figures are simulated" in (paper[0] / "report.html").read_text()
