@@ -59,7 +59,9 @@ test-py312: .venv-py312/.dependencies
 		.venv-py312/bin/python $(PYTEST) --ignore tests/ros $(PYTEST_ARGS)
 
 # Bring the lock files in line with pyproject.toml. `make lock LOCK_ARGS=--upgrade` also moves to newer versions.
-LOCK = $(UV) pip compile - --quiet --no-annotate --custom-compile-command "make lock" --python-platform x86_64-manylinux_2_34 $(LOCK_ARGS)
+# colcon asks for coverage, which nothing here uses, and which numba would then import in every node.
+LOCK = $(UV) pip compile - --quiet --no-annotate --custom-compile-command "make lock" --python-platform x86_64-manylinux_2_34 \
+	--no-emit-package coverage --no-emit-package pytest-cov $(LOCK_ARGS)
 lock: | $(UV)
 	$(PYTHON) packaging/list_requirements.py all | $(LOCK) --python-version 3.11 -o requirements.txt
 	$(PYTHON) packaging/list_requirements.py ros-free | $(LOCK) --python-version 3.12 -o requirements-py312.txt

@@ -16,6 +16,7 @@ from emla_bringup import _pik_logs
 from emla_bringup._cli import build_app
 from emla_bringup._onboarding._check import SETTINGS
 from emla_design import _catalogue, _duty
+from emla_model._docstrings import field_docstrings
 from emla_model._files import write_text
 from emla_model._tables import Column
 from emla_model._yaml_writer import inline
@@ -117,8 +118,9 @@ def type_text(annotation: Any, met: list[type[BaseModel]], metadata: Sequence[An
     return f"{text} ({', '.join(bounds)})" if bounds else text
 
 
-def key_row(name: str, field: FieldInfo, met: list[type[BaseModel]]) -> tuple[str, ...]:
+def key_row(model: type[BaseModel], name: str, met: list[type[BaseModel]]) -> tuple[str, ...]:
     """A key with its type, its default and its meaning."""
+    field = model.model_fields[name]
     value = field.get_default(call_default_factory=True)
     if field.is_required() or name == "format":
         default = "required"
@@ -127,7 +129,7 @@ def key_row(name: str, field: FieldInfo, met: list[type[BaseModel]]) -> tuple[st
     else:
         default = f"`{inline(value)}`"
     kind = type_text(field.annotation, met, field.metadata)
-    return f"`{field.alias or name}`", kind, default, field.description or ""
+    return f"`{field.alias or name}`", kind, default, field_docstrings(model).get(name, "")
 
 
 def column_row(column: Column) -> tuple[str, ...]:
@@ -146,7 +148,7 @@ def files_page() -> Iterator[str]:
         models = [top]
         for model in models:
             known = len(met)
-            rows = [key_row(name, field, met) for name, field in model.model_fields.items()]
+            rows = [key_row(model, name, met) for name in model.model_fields]
             models.extend(met[known:])
             yield from (f"{'##' if model is top else '###'} {title_of(model)}", "", inspect.getdoc(model) or "", "")
             yield from table(("Key", "Type", "Default", "Meaning"), rows)

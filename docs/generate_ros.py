@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from generate import table
-from pydantic import BaseModel
 
 from emla_bringup._launch._arguments import ARGUMENTS, as_text
+from emla_model._docstrings import field_schemas
 from emla_model._files import write_text
 from emla_model._frames import TOPICS
 from emla_model._yaml_writer import remarked
@@ -62,7 +62,7 @@ LOOP = [
 ]
 SET_BY_LAUNCH = {
     *("configuration", "machine", "feedback", "latency", "joint_prefix", "frame_prefix"),
-    *("clock", "priority", "interface", "drives"),
+    *("clock", "priority", "cpus", "interface", "drives"),
 }
 
 
@@ -83,13 +83,8 @@ def node_parameters() -> dict[str, type[LoopParameters]]:
 
 def own_schemas(model: type[LoopParameters]) -> dict[str, Any]:
     """The parameters that a node has besides the common ones, or with another default."""
-    common = schemas(LoopParameters)
-    return {name: schema for name, schema in schemas(model).items() if schema != common.get(name)}
-
-
-def schemas(model: type[BaseModel]) -> dict[str, Any]:
-    """The JSON schema of each field."""
-    return dict(model.model_json_schema()["properties"])
+    common = field_schemas(LoopParameters)
+    return {name: schema for name, schema in field_schemas(model).items() if schema != common.get(name)}
 
 
 def endpoints(rows: Iterable[tuple[str, str, str]]) -> str:
@@ -129,10 +124,10 @@ def _page_parts() -> Iterator[str]:
         yield from (f"## {title}", endpoints(rows))
     yield "## Launch arguments"
     for name, model in ARGUMENTS.items():
-        yield from (f"### {name}.launch.py", str(model.__doc__), settings(schemas(model)))
+        yield from (f"### {name}.launch.py", str(model.__doc__), settings(field_schemas(model)))
     yield "## Parameters"
     yield "Parameters are read once, at start-up. A value out of its range ends the node with status 2."
-    yield from ("### Every node", settings(schemas(LoopParameters)))
+    yield from ("### Every node", settings(field_schemas(LoopParameters)))
     nodes = node_parameters()
     for model in dict.fromkeys(nodes.values()):
         if own := own_schemas(model):
@@ -144,7 +139,7 @@ def _parameter_lines() -> Iterator[str]:
     yield "# To change one, copy this file and launch with parameters:=FILE."
     for node, model in node_parameters().items():
         yield from ("", f"/**/{node}:", "  ros__parameters:")
-        for name, schema in schemas(model).items():
+        for name, schema in field_schemas(model).items():
             if name not in SET_BY_LAUNCH:
                 yield remarked(f"    {name}: {json.dumps(schema['default'])}", schema["description"])
 

@@ -5,7 +5,6 @@
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: true                   # In real time, keep the process from being paged out.
-    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
     twist_timeout: 0.2                  # Seconds after the last twist at which the tool slows to a stop.
     drive_timeout: 10.0                 # Seconds without a drive state after which goals are aborted. The brakes do not wait for this.
     imu_frame: ""                       # The frame_id of the IMU's messages, in full. Empty for the machine's base frame.
@@ -17,19 +16,16 @@
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: false                  # In real time, keep the process from being paged out.
-    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
 
 /**/voltage_controller:
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: true                   # In real time, keep the process from being paged out.
-    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
 
 /**/ethercat_bridge:
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: true                   # In real time, keep the process from being paged out.
-    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
     real_time_factor: 1.0               # In lockstep, simulated time passes at most this much faster than real time.
     joint_state_rate: 50.0              # Messages per second on `joint_states`.
     slave_timeout: 2.0                  # Seconds to wait at start-up for the first slave to answer.
@@ -38,13 +34,11 @@
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: true                   # In real time, keep the process from being paged out.
-    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
 
 /**/plant:
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: true                   # In real time, keep the process from being paged out.
-    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
     real_time_factor: 1.0               # In lockstep, simulated time passes at most this much faster than real time.
     joint_state_rate: 50.0              # Messages per second on `joint_states`.
 
@@ -52,13 +46,11 @@
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: true                   # In real time, keep the process from being paged out.
-    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
 
 /**/trajectory_generator:
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: true                   # In real time, keep the process from being paged out.
-    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.
     twist_timeout: 0.2                  # Seconds after the last twist at which the tool slows to a stop.
     drive_timeout: 10.0                 # Seconds without a drive state after which goals are aborted. The brakes do not wait for this.
     imu_frame: ""                       # The frame_id of the IMU's messages, in full. Empty for the machine's base frame.
@@ -70,4 +62,3 @@
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: true                   # In real time, keep the process from being paged out.
-    cpus: ""                            # The cores to run on in real time, such as "2,3" or "2-5". Empty for all.

@@ -24,6 +24,7 @@ from emla_bringup._launch._plan import plan_launch
 from emla_bringup._ros._client import open_node
 from emla_bringup._ros._processes import Processes, executable_path
 from emla_model._configuration import Configuration, parse_configuration
+from emla_model._docstrings import field_schemas
 from emla_model._errors import InputError
 from emla_model._kinematics import link_frames
 from emla_model._machine import build_machine, load_machine
@@ -179,7 +180,7 @@ def test_ros2_launch_describes_every_argument(name):
     pytest.importorskip("ros2launch")
     command = ["ros2", "launch", REPOSITORY / f"launch/{name}.launch.py", "--show-args"]
     shown = subprocess.run(command, capture_output=True, text=True, check=True, timeout=PATIENCE).stdout
-    assert all(field.description in shown for field in ARGUMENTS[name].model_fields.values())
+    assert all(schema["description"] in shown for schema in field_schemas(ARGUMENTS[name]).values())
 
 
 def test_the_simulation_can_be_included_and_records_a_move(tmp_path, monkeypatch):

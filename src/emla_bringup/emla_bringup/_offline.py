@@ -131,6 +131,13 @@ class ClosedLoop:
                 self.stopped_by = "ethercat_bridge is down; the drives' watchdog closed the brakes"
 
 
+def compile_kernels(job: Job) -> None:
+    """Fill the cache of kernels, so that several processes do not all compile what they share."""
+    loop = ClosedLoop(job)
+    for block in (loop.plant, loop.supervisor, loop.controller):
+        block.warm_up()
+
+
 def run_offline(job: Job, progress: Callable[[float], None] | None = None, torque_mode: bool = False) -> Recording:
     """Enable, make the job's moves and stop. `progress` is told the seconds since the start of the first move."""
     if job.duration > LONGEST_RUN:

@@ -21,6 +21,7 @@ from emla_msgs.msg import Command, Configuration
 from emla_node._health import Durations, Health, Level
 from emla_node._loop_node import OUTER_STATE, POLL, LoopNode
 from emla_node._qos import LATCHED
+from emla_node._realtime import metronome
 from emla_node._settings import PRIORITY, REPLAY_NAMESPACE, LoopParameters, Priority
 from emla_node._wire import HEADER, NANOSECONDS, Slot, cycle_of, simulated_stamp
 
@@ -151,17 +152,14 @@ class DriveNode(LoopNode):
 
     def _run_real_time(self) -> None:
         take = self._fetched.handle.take_message
-        due = time.monotonic()
+        cycles = metronome(self.cycle_shift)
         while self._held_cycles < _LAST_WORDS:
-            time.sleep(max(0.0, due - time.monotonic()))
-            late = time.monotonic() - due
-            skipped = max(0, int(late / CYCLE))
+            skipped, late = next(cycles)
             # Fetching saves a wake-up for each command, and none waits behind a service.
             while taken := take(Command, True):
                 self._on_command(taken[0])
             self._step(self._cycle + 1 + skipped, divmod(time.time_ns(), NANOSECONDS))
             self._wake_times.add(late)
-            due += (1 + skipped) * CYCLE + self.cycle_shift()
             if self._cycle % STRIDE == 2:  # a cycle with little else to do
                 self.spin_once(0.0)
 

@@ -5,6 +5,8 @@ import re
 import yaml
 from pydantic import BaseModel
 
+from emla_model._docstrings import field_docstrings
+
 _COMMENT_COLUMN = 40
 
 
@@ -36,12 +38,12 @@ def settings_text(settings: BaseModel, heading: str = "") -> str:
 
 
 def _lines(settings: BaseModel) -> list[str]:
-    lines = []
-    for name, field in type(settings).model_fields.items():
+    lines, meanings = [], field_docstrings(type(settings))
+    for name in type(settings).model_fields:
         value = getattr(settings, name)
         if isinstance(value, BaseModel):
             lines += [f"{name}:", *(f"  {line}" for line in _lines(value))]
         elif value is not None:
             plain = settings.model_dump(include={name})[name]
-            lines.append(remarked(f"{name}: {inline(plain)}", field.description or ""))
+            lines.append(remarked(f"{name}: {inline(plain)}", meanings.get(name, "")))
     return lines

@@ -7,6 +7,7 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.exceptions import InvalidParameterTypeException, InvalidParameterValueException
 from rclpy.node import Node
 
+from emla_model._docstrings import field_schemas
 from emla_model._errors import InputError
 from emla_model._problems import explain, flags_taken_as_numbers
 from emla_model._types import Settings
@@ -16,7 +17,7 @@ _Settings = TypeVar("_Settings", bound=Settings)
 
 def declare(node: Node, model: type[_Settings]) -> _Settings:
     """Declare a read-only parameter for each field of `model`, and return the values that the node was given."""
-    schemas = model.model_json_schema()["properties"]
+    schemas = field_schemas(model)
     given: dict[str, Any] = {}
     for name, field in model.model_fields.items():
         try:
@@ -35,7 +36,7 @@ def declare(node: Node, model: type[_Settings]) -> _Settings:
 
 def _describe(schema: dict[str, Any]) -> ParameterDescriptor:
     # ROS would refuse `payload:=300` for being an integer, so types are left to the settings class.
-    descriptor = ParameterDescriptor(description=schema.get("description", ""), read_only=True, dynamic_typing=True)
+    descriptor = ParameterDescriptor(description=schema["description"], read_only=True, dynamic_typing=True)
     low, high = schema.get("minimum"), schema.get("maximum")
     if "enum" in schema:
         descriptor.additional_constraints = "one of " + ", ".join(map(str, schema["enum"]))

@@ -3,8 +3,11 @@
 import ctypes
 import gc
 import os
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+
+from emla_model._frames import CYCLE
 
 # Pages are locked as they are first touched: most of what numba's compiler and DDS's stacks reserve never is.
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
@@ -33,6 +36,20 @@ def set_priority(priority: int) -> bool:
     except OSError:
         return False
     return True
+
+
+def metronome(shift: Callable[[], float]) -> Iterator[tuple[int, float]]:
+    """Sleep until each cycle is due, and give the cycles missed before it and its delay in seconds.
+
+    Missed cycles are skipped, not made up in a burst. `shift` gives seconds to add to the next cycle.
+    """
+    due = time.monotonic()
+    while True:
+        time.sleep(max(0.0, due - time.monotonic()))
+        late = time.monotonic() - due
+        skipped = max(0, int(late / CYCLE))
+        yield skipped, late
+        due += (1 + skipped) * CYCLE + shift()
 
 
 def parse_cpus(text: str) -> set[int]:

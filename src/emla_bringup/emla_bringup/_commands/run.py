@@ -88,8 +88,6 @@ def _carry_out(
 
     from emla_bringup._bags._writer import refuse_to_overwrite
     from emla_bringup._console import say
-    from emla_bringup._metrics import print_metrics
-    from emla_bringup._results import write_results
     from emla_model._errors import JobError
     from emla_model._files import make_folder
 
@@ -106,6 +104,11 @@ def _carry_out(
         recording = _run_offline(job)
     if refusal:
         recording = replace(recording, failure=f"the goal was refused: {refusal}")
+
+    # Not before now: the report's libraries would hold up the start of the nodes.
+    from emla_bringup._metrics import print_metrics
+    from emla_bringup._results import write_results
+
     print_metrics(write_results(out, recording))
     say(f"Report: {out / 'report.html'}")
     if recording.failure:

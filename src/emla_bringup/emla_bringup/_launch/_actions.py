@@ -15,6 +15,7 @@ from launch_ros.substitutions import ExecutableInPackage
 from emla_bringup._graph import GraphNode
 from emla_bringup._launch._arguments import ARGUMENTS, as_text, read_arguments
 from emla_bringup._launch._plan import Plan, plan_launch
+from emla_model._docstrings import field_schemas
 from emla_model._errors import InputError
 from emla_model._paths import package_share
 
@@ -25,7 +26,6 @@ _CATCHING_UP = 5.0  # seconds from the end of a bag until the end of its replay
 
 def describe_launch(name: str) -> Any:
     """The launch description of `name`.launch.py."""
-    schemas = ARGUMENTS[name].model_json_schema()["properties"]
     declarations = [
         DeclareLaunchArgument(
             argument,
@@ -33,7 +33,7 @@ def describe_launch(name: str) -> Any:
             description=schema["description"],
             choices=schema.get("enum"),
         )
-        for argument, schema in schemas.items()
+        for argument, schema in field_schemas(ARGUMENTS[name]).items()
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=partial(_start, name))])
 

@@ -2,8 +2,6 @@
 
 import signal
 import time
-from collections.abc import Callable
-from typing import Self
 
 from rclpy.node import Node
 
@@ -25,8 +23,6 @@ START_TIMEOUT = 300.0
 """Seconds for the nodes to start and to find each other."""
 SILENCE = 30.0
 """Seconds without a drive state after which a run has failed, and for which a stop is awaited."""
-INTERRUPTED = "stopped by"
-"""How the failure begins if this process got a signal."""
 
 _AT_REST = 1e-5  # m/s
 
@@ -58,15 +54,13 @@ class Run:
         """Seconds since the start of the first move."""
         return (int(self._newest("drive_state")["cycle"]) - self.enabled_at - self._job.machine.start_delay) * CYCLE
 
-    def carry_out(self, progress: Progress, watch: Callable[[Self], None] | None) -> str:
+    def carry_out(self, progress: Progress) -> str:
         """Returns why the job failed, or nothing. Raises if the machine was never enabled."""
         progress.update(0, "starting the nodes")
         self._start()
         self._client.check = lambda: None
         while (failure := self._verdict()) is None:
             progress.update(min(max(self.time, 0.0), self._job.duration), self._status())
-            if watch:
-                watch(self)
             self._client.wait(lambda: False, POLL_INTERVAL)
         progress.update(self._job.duration if not failure else max(self.time, 0.0), "stopping")
         self._bring_to_rest()
@@ -101,7 +95,7 @@ class Run:
     def _check_start(self) -> None:
         self._recorder.check()
         if self._signals:
-            raise JobError(f"{INTERRUPTED} {self._signals[0].name} before anything moved")
+            raise JobError(f"stopped by {self._signals[0].name} before anything moved")
         for name, status in self.processes.ended().items():
             raise (InputError if status == 2 else JobError)(self.processes.last_words(name, status))
 
@@ -109,7 +103,7 @@ class Run:
         """None while the job goes on; then why it failed, or nothing."""
         self._recorder.check()
         if self._signals:
-            return f"{INTERRUPTED} {self._signals[0].name}"
+            return f"stopped by {self._signals[0].name}"
         for name, status in self.processes.ended().items():
             if name not in self._faults.hit:
                 return self.processes.last_words(name, status)

@@ -10,9 +10,9 @@ from pathlib import Path
 from emla_bringup._bags._reader import read_recording
 from emla_bringup._bags._writer import refuse_to_overwrite
 from emla_bringup._console import Progress
-from emla_bringup._controller import Controller
 from emla_bringup._graph import DriveSide, GraphNode, describe_graph
 from emla_bringup._network import enter_own_network
+from emla_bringup._offline import compile_kernels
 from emla_bringup._recording import Recording
 from emla_bringup._ros._client import open_node
 from emla_bringup._ros._node_faults import NodeFaults
@@ -21,12 +21,10 @@ from emla_bringup._ros._recorder import Recorder
 from emla_bringup._ros._run import SILENCE, Run
 from emla_bringup._ros._site import private_site
 from emla_bringup._scenario import Job
-from emla_lowlevel._supervisor import Supervisor
 from emla_model._bus import DEFAULT_DRIVES, load_bus
 from emla_model._configuration import Simulation
 from emla_model._errors import InputError, JobError
 from emla_node._settings import PRIORITY, Clock
-from emla_plant._plant import Plant
 
 _OWN_PARAMETERS: dict[str, dict[str, object]] = {
     "plant": {"real_time_factor": 1000.0},
@@ -46,11 +44,11 @@ def run_graph(
     single_process: bool = False,
     *,
     priority: int = PRIORITY,
-    watch: Callable[[Run], None] | None = None,
+    conduct: Callable[..., Run] = Run,
 ) -> Recording:
     """Run `job` with the plant, or if `bus` is "emulated" through EtherCAT, and return what the bag then holds.
 
-    A run that fails once the machine is enabled still returns, with its `failure`. `watch` is called all along.
+    A run that fails once the machine is enabled still returns, with its `failure`. `conduct` makes the `Run`.
     """
     refuse_to_overwrite(bag_path)
     if bus:
@@ -67,15 +65,15 @@ def run_graph(
 
         progress = stack.enter_context(Progress(job.name, job.duration))
         progress.update(0, "compiling kernels")
-        _compile(job, simulation)
+        compile_kernels(job)
         signals = stack.enter_context(_caught_signals())
         processes = stack.enter_context(Processes([_for_a_job(node, faults) for node in graph], namespace, domain))
         node = stack.enter_context(open_node(f"runner_{os.getpid()}", namespace, domain))
         recorder = Recorder(node, bag_path, namespace, stored_namespace="")
-        run = Run(job, node, processes, recorder, faults, signals)
+        run = conduct(job, node, processes, recorder, faults, signals)
         try:
             with recorder:
-                failure = run.carry_out(progress, watch)
+                failure = run.carry_out(progress)
         except (InputError, JobError):
             if not run.enabled_at:
                 recorder.discard()
@@ -87,13 +85,6 @@ def _for_a_job(node: GraphNode, faults: NodeFaults) -> GraphNode:
     # Unless a node is meant to fall silent, one that does is only slow: the run itself sees if it has died.
     patience = {} if faults.pending else {"patience": SILENCE / 2}
     return node._replace(parameters=node.parameters | patience | _OWN_PARAMETERS.get(node.executable, {}))
-
-
-def _compile(job: Job, simulation: Simulation) -> None:
-    """Fill the cache of kernels, so that the nodes do not all compile what they share."""
-    plant = Plant(job.machine, simulation)
-    for block in (plant, Supervisor(job.machine, plant), Controller(job.machine, job.configuration.feedback)):
-        block.warm_up()
 
 
 @contextmanager
