@@ -54,10 +54,7 @@ HOLD = 200
 PATIENCE = 1.0
 TIMEOUT = 120
 RECONNECTION = 45
-OVER_UDP = """<profiles xmlns="http://www.eprosima.com">
-  <participant profile_name="udp" is_default_profile="true">
-    <rtps><defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList></rtps>
-  </participant>"""
+OVER_UDP = "<rtps><defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList>"
 """Fast DDS's shared-memory ports do not always outlive a process that is frozen or killed while it uses them."""
 
 
@@ -108,7 +105,7 @@ class Bench:
             if case.kind in INJECTED
         ]
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "configuration.json")
-        profile = (config_folder() / "ros/fastdds.xml").read_text().replace(OVER_UDP.splitlines()[0], OVER_UDP)
+        profile = (config_folder() / "ros/fastdds.xml").read_text().replace("<rtps>", OVER_UDP)
         path.with_name("fastdds.xml").write_text(profile)
         os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(path.with_name("fastdds.xml"))
         simulation = Simulation(payload=300, faults=faults)

@@ -1,5 +1,6 @@
 """The `emla` command. Exit status: 0 done, 1 the job ran and failed, 2 bad input."""
 
+import gc
 import importlib
 import pkgutil
 import sys
@@ -33,6 +34,7 @@ def _leave(status: int, message: object) -> NoReturn:
 
 def main() -> None:
     """Run the command line."""
+    gc.set_threshold(100_000)  # imports leave little garbage, and looking for it often would slow every start
     try:
         build_app()(prog_name="emla")
     except InputError as error:

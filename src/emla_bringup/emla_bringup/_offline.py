@@ -11,8 +11,9 @@ from emla_bringup._scenario import Job
 from emla_lowlevel._supervisor import Supervisor
 from emla_model._causes import describe_fault
 from emla_model._errors import InputError
-from emla_model._faults import CommandFaults
+from emla_model._faults import CommandFaults, FaultTimes, InjectedFault
 from emla_model._frames import CYCLE, DRIVE_OUTPUT, MAX_JOINTS, STRIDE, TOPICS, Mode
+from emla_model._jit import once_for_cache
 from emla_model._types import Frame, new_frame
 from emla_plant._plant import Plant
 from emla_trajectory._instructions import Instruction
@@ -47,10 +48,9 @@ class ClosedLoop:
         """The injected signal or the death of the bridge, neither of which latches a fault."""
         self._job, self._command_faults = job, CommandFaults(configuration.simulation, job.machine)
         faults = configuration.simulation.faults if configuration.simulation else ()
-        self._node_faults = [fault for fault in faults if fault.node or fault.kind in ("interrupt", "terminate")]
+        self._node_faults = FaultTimes(filter(InjectedFault.hits_nodes, faults), job.machine)
         self._blocks = {name: getattr(self.controller, name) for name in _BLOCKS.values()}
         self._down: set[str | None] = set()
-        self._starts: list[int] = []
         self._log = {topic: bytearray() for topic in TOPICS}
         self._instructions: list[tuple[int, str]] = []
 
@@ -73,7 +73,7 @@ class ClosedLoop:
         """Let this many cycles pass."""
         for _ in range(cycles):
             self.cycle += 1
-            if self._node_faults:
+            if self._node_faults.faults:
                 self._hit_nodes()
             if "ethercat_bridge" in self._down:
                 self._coast()
@@ -116,10 +116,7 @@ class ClosedLoop:
             self._log["truth"] += self.plant.truth.tobytes()
 
     def _hit_nodes(self) -> None:
-        enabled_at = int(self.supervisor.state["enabled_at"])
-        if enabled_at and (start := enabled_at + self._job.machine.start_delay) not in self._starts:
-            self._starts.append(start)
-        active = [fault for fault in self._node_faults if fault.is_active(self.cycle, self._starts)]
+        active = self._node_faults.active(self.supervisor.state, self.cycle)
         self._down = {fault.node for fault in active}
         for node, name in _BLOCKS.items():
             setattr(self.controller, name, _Silent(self._blocks[name]) if node in self._down else self._blocks[name])
@@ -133,9 +130,13 @@ class ClosedLoop:
 
 def compile_kernels(job: Job) -> None:
     """Fill the cache of kernels, so that several processes do not all compile what they share."""
-    loop = ClosedLoop(job)
-    for block in (loop.plant, loop.supervisor, loop.controller):
-        block.warm_up()
+
+    def warm_up() -> None:
+        loop = ClosedLoop(job)
+        for block in (loop.plant, loop.supervisor, loop.controller):
+            block.warm_up()
+
+    once_for_cache(__name__, warm_up)
 
 
 def run_offline(job: Job, progress: Callable[[float], None] | None = None, torque_mode: bool = False) -> Recording:

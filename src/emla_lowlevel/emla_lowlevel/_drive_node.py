@@ -128,15 +128,16 @@ class DriveNode(LoopNode):
     def _run_lockstep(self) -> None:
         due = time.monotonic()
         while self._held_cycles < _LAST_WORDS:
-            self._await_command(self._cycle + 1 - self.configuration.latency)
             if self._mode in _HELD and not self.stopping:
+                # No command is awaited: a node that has only just connected needs new states to get going.
                 period = IDLE_CYCLE
             else:
+                self._await_command(self._cycle + 1 - self.configuration.latency)
                 period = CYCLE / self.parameters.real_time_factor if self._heard else CYCLE
             due = max(due + period, time.monotonic() - POLL)
             while (left := due - time.monotonic()) > 0:
                 self.spin_once(min(left, POLL))
-            if not self._heard:
+            if not self._heard or self._mode in _HELD:
                 self.spin_once(0.0)
             self._step(self._cycle + 1, simulated_stamp(self._cycle + 1))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
@@ -62,6 +62,8 @@ class InjectedFault(Settings):
     def _is_complete(self) -> Self:
         if self.kind in ("kill", "freeze") and self.node is None:
             raise ValueError(f"{self.kind} needs a `node`")
+        if self.kind not in ("kill", "freeze") and self.node is not None:
+            raise ValueError(f"{self.kind} takes no `node`; only kill and freeze do")
         if self.kind in _NEED_JOINT and self.joint is None:
             raise ValueError(f"{self.kind} needs a `joint`")
         if self.kind in _SHARES and not 0 <= self.amount <= 1:
@@ -73,6 +75,10 @@ class InjectedFault(Settings):
         """`size`, or its default."""
         return _DEFAULT_SIZES.get(self.kind, 0.0) if self.size is None else self.size
 
+    def hits_nodes(self) -> bool:
+        """Whether it is a signal to one node or to all."""
+        return self.kind in ("kill", "freeze", "interrupt", "terminate")
+
     def is_active(self, cycle: int, starts: Sequence[int]) -> bool:
         """Whether the fault is there in `cycle`. `starts` has the cycle of t = 0 for each enable so far."""
         if len(starts) < self.enable:
@@ -80,25 +86,35 @@ class InjectedFault(Settings):
         return 0 <= cycle - starts[self.enable - 1] - round(self.at / CYCLE) < (self.duration or math.inf) / CYCLE
 
 
+class FaultTimes:
+    """Tells which of some faults are there, from the enables that it has been shown."""
+
+    def __init__(self, faults: Iterable[InjectedFault], machine: Machine) -> None:
+        self.faults = list(faults)
+        self._delay = machine.start_delay
+        self._starts: list[int] = []
+
+    def active(self, frame: Frame, cycle: int) -> list[InjectedFault]:
+        """Those of `cycle`. `frame` is a recent drive state or command."""
+        if frame["enabled_at"] and (start := int(frame["enabled_at"]) + self._delay) not in self._starts:
+            self._starts.append(start)
+        return [fault for fault in self.faults if fault.is_active(cycle, self._starts)]
+
+
 class CommandFaults:
     """Spoils or drops commands on their way to the drive supervision."""
 
     def __init__(self, simulation: Simulation | None, machine: Machine) -> None:
         faults = simulation.faults if simulation else ()
-        self._faults = [fault for fault in faults if fault.kind in ("nan_command", "command_loss")]
-        self._machine, self._delay = machine, machine.start_delay
+        self._times = FaultTimes((fault for fault in faults if fault.kind in ("nan_command", "command_loss")), machine)
+        self._machine = machine
         self._random = np.random.default_rng([simulation.seed if simulation else 0, 3])
-        self._starts: list[int] = []
 
     def pass_on(self, command: Frame) -> bool:
         """Whether the command arrives. It may be changed in place."""
-        if not self._faults or not command["enabled_at"]:
+        if not self._times.faults or not command["enabled_at"]:
             return True
-        if (start := int(command["enabled_at"]) + self._delay) not in self._starts:
-            self._starts.append(start)
-        for fault in self._faults:
-            if not fault.is_active(int(command["cycle"]), self._starts):
-                continue
+        for fault in self._times.active(command, int(command["cycle"])):
             if fault.kind == "nan_command":
                 joint = self._machine.index(fault.joint) if fault.joint else 0
                 command["v_q"][joint] = command["torque"][joint] = math.nan

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -26,12 +27,26 @@ def _digest(module: str) -> str:
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:16]
 
 
-def _compile(function: _Function, **options: object) -> _Function:
+def _folder(module: str) -> Path:
     # numba notices a change only in a kernel's own file, and would go on running the old code of a
     # kernel that it calls. A folder for each state of the sources rules that out.
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder() / "numba", _digest(module))
+
+
+def once_for_cache(module: str, compile_all: Callable[[], None]) -> None:
+    """Call `compile_all`, unless the cache has been filled with the kernels that `module` imports as they are now."""
+    stamp = _folder(module) / f"filled-{sys.implementation.cache_tag}-{numba.__version__}"
+    if not stamp.exists():
+        compile_all()
+        with suppress(OSError):
+            stamp.parent.mkdir(parents=True, exist_ok=True)
+            stamp.touch()
+
+
+def _compile(function: _Function, **options: object) -> _Function:
     config: Any = numba.config
     previous = config.CACHE_DIR
-    config.CACHE_DIR = os.path.join(previous or cache_folder() / "numba", _digest(function.__module__))
+    config.CACHE_DIR = str(_folder(function.__module__))
     try:
         compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:

@@ -1,10 +1,8 @@
 """The life of a node's process. Exit status: 0 stopped by a signal, 1 failed, 2 bad input."""
 
-import os
 import signal
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NoReturn
 
 import rclpy
@@ -12,11 +10,10 @@ from rclpy.logging import get_logger
 from rclpy.signals import SignalHandlerOptions
 
 from emla_model._errors import InputError, JobError
-from emla_model._paths import config_folder
 from emla_node._loop_node import LoopNode
+from emla_node._qos import choose_dds_profile
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 _LONGEST_STOP = 20  # seconds from a signal until the kernel ends a node that hangs
 
 
@@ -25,7 +22,7 @@ def run_node(build: Callable[[], LoopNode]) -> None:
     for number in _SIGNALS:
         # Nothing moves yet, and an exception in the middle of an import or a compilation would only print a traceback.
         signal.signal(number, signal.SIG_DFL)
-    _choose_dds_profile()
+    choose_dds_profile()
     # rclpy's own handlers would shut the context down at once, but the drive side has a machine to stop first.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
@@ -36,12 +33,6 @@ def run_node(build: Callable[[], LoopNode]) -> None:
         _leave(1, error)
     finally:
         rclpy.try_shutdown()
-
-
-def _choose_dds_profile() -> None:
-    if not any(name in os.environ for name in _PROFILE_VARIABLES):
-        with suppress(InputError):  # a workspace without emla_bringup has no bundled files
-            os.environ[_PROFILE_VARIABLES[0]] = str(config_folder() / "ros/fastdds.xml")
 
 
 def _run(node: LoopNode) -> None:

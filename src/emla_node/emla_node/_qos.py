@@ -1,7 +1,12 @@
 """How the loop's messages are delivered."""
 
+import os
+from contextlib import suppress
+
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from emla_model._errors import InputError
+from emla_model._paths import config_folder
 from emla_node._matching import BACKLOG
 from emla_node._settings import Clock
 
@@ -11,6 +16,14 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _LOSSLESS = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.RELIABLE)
 _TIMELY = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
+_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+
+
+def choose_dds_profile() -> None:
+    """Use the bundled Fast DDS profile, unless the environment names another. Call this before ROS starts."""
+    if not any(name in os.environ for name in _PROFILE_VARIABLES):
+        with suppress(InputError):  # a workspace without emla_bringup has no bundled files
+            os.environ[_PROFILE_VARIABLES[0]] = str(config_folder() / "ros/fastdds.xml")
 
 
 def subscribed(clock: Clock) -> QoSProfile:

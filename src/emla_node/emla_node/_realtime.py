@@ -38,7 +38,7 @@ def set_priority(priority: int) -> bool:
     return True
 
 
-def metronome(shift: Callable[[], float]) -> Iterator[tuple[int, float]]:
+def metronome(shift: Callable[[], float] = lambda: 0.0) -> Iterator[tuple[int, float]]:
     """Sleep until each cycle is due, and give the cycles missed before it and its delay in seconds.
 
     Missed cycles are skipped, not made up in a burst. `shift` gives seconds to add to the next cycle.

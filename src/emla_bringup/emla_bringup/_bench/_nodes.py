@@ -86,7 +86,7 @@ def _empty_loop_figures(seconds: float) -> Iterator[Figure]:
     """What this computer does to a loop with no work in it. No layout can expect better."""
     set_priority(PRIORITY)
     try:
-        cycles = metronome(lambda: 0.0)
+        cycles = metronome()
         skipped = [next(cycles)[0] for _ in range(round(seconds / CYCLE))]
     finally:
         set_priority(0)

@@ -18,6 +18,7 @@ from std_srvs.srv import Trigger
 from emla_model._errors import JobError
 from emla_msgs.action import Execute
 from emla_msgs.msg import Instruction as InstructionMessage
+from emla_node._qos import choose_dds_profile
 from emla_trajectory._instructions import Goal, Gravity, Instruction, Payload, SpeedScale
 from emla_trajectory._messages import goal_message
 
@@ -31,6 +32,7 @@ _RETRY = 1.0  # seconds; a message or its answer can be lost while only one side
 @contextmanager
 def open_node(name: str, namespace: str, domain: int | None = None) -> Iterator[Node]:
     """A node in a ROS context of its own, which leaves signals alone."""
+    choose_dds_profile()
     context = rclpy.Context()
     context.init(["--ros-args", "--disable-external-lib-logs"], domain_id=domain)
     try:
