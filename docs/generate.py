@@ -66,7 +66,7 @@ def commands_page() -> Iterator[str]:
     found = dict(commands(typer.main.get_command(build_app())))
     yield from (GENERATED, "# Commands", "")
     yield "The exit status is 0 when the job is done, 1 when it ran and failed, and 2 for bad input."
-    yield from ("A scenario, machine or actuator is a bundled name or a path.", "")
+    yield from ("A scenario, machine or actuator is a bundled name or a path. `emla --version` prints the version.", "")
     texts = {name: inspect.cleandoc(command.help) for name, command in found.items()}
     overview = [(f"[`{name}`](#{name.replace(' ', '-')})", text.split("\n\n")[0]) for name, text in texts.items()]
     yield from table(("Command", "What it does"), overview)

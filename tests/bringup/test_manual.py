@@ -6,6 +6,7 @@ import re
 import runpy
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -59,6 +60,13 @@ def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, capsys):
         edit(machine, f"      base_pin: {pin}")
         with pytest.raises(InputError, match=rf"line \d+: .*{message}"):
             run(f"emla check {machine}")
+
+
+def test_the_version_is_that_of_the_project(capsys):
+    pytest.importorskip("emla_msgs")
+    run("emla --version")
+    project = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
+    assert capsys.readouterr().out == f"emla {project['version']}\n"
 
 
 def test_the_reference_pages_are_current():

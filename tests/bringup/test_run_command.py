@@ -44,6 +44,7 @@ def test_an_unreachable_goal_ends_with_status_1_and_a_reason(emla, tmp_path):
         ("moves:\n  - {joints: {lfit: 1}, duration: 1}\n", r"line 4: moves\[0\].joints.lfit: .*lift"),
         ("start: {lift: 30}\nmoves: [{wait: 1}]\n", r"line 3: start.lift: lift = 30 is past its limits"),
         ("moves: [{wait: 1}]\nfaults: [{kind: kill}]\n", r"line 4: faults\[0\]: kill needs a `node`"),
+        ("moves: [{wait: 1}]\nfaults: [{kind: bus_sag, node: controller}]\n", r"line 4: faults\[0\]: .* no `node`"),
         ("moves: []\n", r"line 3: moves"),
     ],
 )

@@ -1,7 +1,13 @@
+import os
 import subprocess
 import sys
+import time
+from pathlib import Path
 
-from emla_node._realtime import parse_cpus
+import pytest
+
+from emla_bringup._graph import describe_graph
+from emla_node._realtime import metronome, parse_cpus
 
 # In a process of its own, which first gives up what would allow it more.
 UNPRIVILEGED = """
@@ -19,6 +25,25 @@ print(*enter_real_time(60, True, str(core)), os.sched_getaffinity(0) == {core}, 
 
 def test_cores_are_listed_as_for_taskset():
     assert parse_cpus("0,2-4,7") == {0, 2, 3, 4, 7}
+
+
+@pytest.mark.parametrize(("cores", "outer", "inner"), [({0, 1}, "0", "1"), ({2, 3, 6}, "2", "3,6"), ({5}, "", "5")])
+def test_the_nodes_of_every_cycle_get_half_of_the_cores(monkeypatch, cores, outer, inner):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: cores)
+    cpus = {node.executable: node.parameters["cpus"] for node in describe_graph(Path(), "realtime", "plant")}
+    assert cpus.pop("pik_estimator") == cpus.pop("voltage_controller") == inner
+    assert set(cpus.values()) == {outer}
+
+
+def test_missed_cycles_are_counted_and_not_made_up(monkeypatch):
+    now = [10.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(time, "sleep", lambda seconds: now.__setitem__(0, now[0] + seconds))
+    cycles = metronome()
+    assert next(cycles) == (0, 0)
+    now[0] += 0.0045
+    assert next(cycles) == (3, pytest.approx(0.0035))
+    assert next(cycles)[0] == 0 and now[0] == pytest.approx(10.005)
 
 
 def test_what_is_not_allowed_is_said_and_the_rest_is_done():

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +15,15 @@ import pytest
 import yaml
 
 from emla_bringup._bags._reader import read_recording
+from emla_bringup._bench._nodes import _on_time
+from emla_bringup._ros._endurance import Endurance
 from emla_bringup._ros._runner import run_graph
 from emla_bringup._scenario import load_job
 from emla_model._errors import InputError
-from emla_model._frames import REFERENCE, GoalState, Mode
+from emla_model._frames import REFERENCE, RUNNING, GoalState, Mode
 from emla_msgs.msg import Reference
 from emla_node._wire import Slot
+from emla_trajectory._instructions import Move
 
 PATIENCE = 240
 NODES = {"trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller", "plant"}
@@ -136,6 +140,22 @@ def test_a_killed_node_is_named_and_the_stop_is_recorded(emla, tmp_path):
     assert recording.frames["demand"]["cycle"][-1] >= recording.start_cycle + 290
     assert recording.frames["drive_state"]["mode"][-1] == Mode.FAULT
     assert recording.frames["truth"]["brake_closed"][-1, :6].all()
+
+
+@pytest.mark.slow
+def test_the_benchmarks_run_goes_on_after_a_fault_and_counts_across_it(tmp_path):
+    faults = [{"kind": "command_loss", "size": 1, "at": 0.2, "duration": 0.2}]
+    job = load_job(write_scenario(tmp_path / "s.yaml", [*SHORT, {"wait": 5}], faults=faults))
+    growth = {}
+    conduct = partial(Endurance, way_back=Move(wait=0.1), growth=growth)
+    recording = run_graph(job, tmp_path / "bag", "lockstep", single_process=True, conduct=conduct)
+    states = recording.frames["drive_state"]
+    assert not recording.failure and "commands stopped" in recording.fault
+    assert len(np.unique(states["enabled_at"][states["mode"] == Mode.ENABLED])) == 2
+    assert recording.frames["truth"]["position"][-1, 0] == pytest.approx(0.03, abs=1e-3)
+    late, running = states["late_commands"].max(), np.isin(states["mode"], RUNNING).sum()
+    assert late > 50 and _on_time(states) == pytest.approx(100 * (1 - late / running), abs=0.01)
+    assert set(growth) == {"plant", "controller"}
 
 
 @pytest.mark.parametrize(

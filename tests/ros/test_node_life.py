@@ -20,7 +20,7 @@ from emla_bringup._scenario import load_job
 from emla_model._errors import InputError
 from emla_model._frames import CYCLE, DRIVE_STATE, Mode
 from emla_model._types import Settings
-from emla_msgs.msg import DriveState
+from emla_msgs.msg import Command, DriveState
 from emla_node._parameters import declare
 from emla_node._wire import HEADER
 from emla_trajectory._instructions import Goal, Move
@@ -103,6 +103,18 @@ def test_real_time_skips_the_cycles_it_missed_and_says_what_it_was_refused():
     # However the machine stalls, the count keeps to the clock.
     offsets = states["sec"] - states["sec"][0] + states["nanosec"] * 1e-9 - states["cycle"] * CYCLE
     assert np.median(offsets[-50:]) == pytest.approx(np.median(offsets[:50]), abs=0.05)
+
+
+def test_a_held_lockstep_plant_waits_for_no_command():
+    plant = GraphNode("emla_plant", "plant", {"clock": "lockstep", "patience": 600.0})
+    with Processes([plant]), open_node("user", "") as node:
+        client, messages = Client(node), gather(node, DriveState, "drive_state", raw=True)
+        commands = node.create_publisher(Command, "command", 1)
+        assert client.wait(lambda: messages and commands.get_subscription_count(), PATIENCE)
+        for _ in range(3):
+            commands.publish(Command(cycle=1))
+            enough = len(messages) + 50
+            assert client.wait(lambda enough=enough: len(messages) > enough, PATIENCE)
 
 
 def test_nodes_report_themselves_and_a_signal_stops_the_machine_before_the_node(tmp_path):

@@ -86,7 +86,7 @@ def test_the_dynamometer_log_fits_as_it_was_saved(shared, tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda model: model | {"format": 2}, "format: Input should be 1"),
+        (lambda model: model | {"format": 2}, "format 2 is newer than this emla reads"),
         (lambda model: model | {"force": model["force"] | {"noise": [1.0]}}, "differ in length"),
         (lambda model: model | {"force": model["force"] | {"length_scales": [1e-300] * 3}}, "is damaged"),
         (lambda model: model | {"nominal": model["nominal"] | {"coulomb": 3}}, "fitted for another actuator"),

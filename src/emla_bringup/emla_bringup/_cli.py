@@ -4,12 +4,14 @@ import gc
 import importlib
 import pkgutil
 import sys
-from typing import NoReturn
+import xml.etree.ElementTree as ET
+from typing import Annotated, NoReturn
 
 import typer
 
 from emla_bringup import _commands
 from emla_model._errors import InputError, JobError
+from emla_model._paths import package_share
 
 
 def build_app() -> typer.Typer:
@@ -21,10 +23,23 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+    app.callback()(_before_any_command)
     for module in pkgutil.iter_modules(_commands.__path__):
         importlib.import_module(f"{_commands.__name__}.{module.name}").register(app)
     return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        share = package_share("emla_bringup")
+        print("emla", ET.parse(share / "package.xml").findtext("version") if share else "from an unbuilt checkout")
+        raise typer.Exit
+
+
+def _before_any_command(
+    _version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Holds the options that stand before a command."""
 
 
 def _leave(status: int, message: object) -> NoReturn:

@@ -4,7 +4,7 @@ from collections import deque
 
 from emla_lowlevel._voltage import VoltageController
 from emla_model._configuration import Feedback
-from emla_model._frames import DEMAND, DRIVE_STATE, OUTER_LATENCY, STRIDE
+from emla_model._frames import DEMAND, OUTER_LATENCY, STRIDE
 from emla_model._machine import Machine
 from emla_model._types import Frame, new_frame
 from emla_sensorless._estimator import PikEstimator
@@ -28,7 +28,7 @@ class Controller:
         """Compile everything now, so that no cycle waits for it."""
         self.generator.warm_up()
         self.vdc.warm_up()
-        self.estimator.step(new_frame(DRIVE_STATE))
+        self.estimator.warm_up()
         self.voltage.warm_up()
 
     def step(self, state: Frame) -> Frame:

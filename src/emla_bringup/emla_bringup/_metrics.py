@@ -1,14 +1,16 @@
 """A run in a few numbers: `metrics.json`, and the table in the terminal."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from emla_bringup._console import print_table, say, warn
+from emla_bringup._console import print_table, warn
 from emla_bringup._recording import Recording
 from emla_bringup._trace import Trace, tool_error
 from emla_model._frames import Mode
 from emla_model._types import Array
+from emla_model._wording import listed
 
 Metrics = dict[str, Any]
 
@@ -37,10 +39,9 @@ def _joint_metrics(trace: Trace, name: str) -> Metrics:
 
 def measure(recording: Recording, trace: Trace) -> Metrics:
     """SI units throughout. What was not measured is None."""
-    configuration, machine, states = recording.configuration, recording.machine, recording.frames["drive_state"]
+    configuration, machine, states = recording.configuration, recording.machine, recording.states_in_motion
     simulation = configuration.simulation
-    within = states[(states["cycle"] >= recording.start_cycle) & (states["cycle"] <= recording.end_cycle)]
-    enabled = within[within["mode"] == Mode.ENABLED]
+    enabled = states[states["mode"] == Mode.ENABLED]
     counts = {
         name: int(np.diff(enabled[name].astype(np.int64)).clip(min=0).sum())
         for name in ("late_commands", "lost_frames", "missed_cycles")
@@ -82,10 +83,15 @@ def print_metrics(metrics: Metrics) -> None:
     rows.append(["tool", *(in_units(metrics["tool_error"][kind], 1e3) for kind in ("rms", "max")), None, None])
     load = f" with {metrics['payload']:g} kg, simulated" if metrics["simulated"] else ""
     print_table(header, rows, f"{metrics['machine']}{load}, {metrics['feedback']}, {metrics['duration']:.1f} s")
+    for remark in remarks(metrics):
+        warn(remark)
+
+
+def remarks(metrics: Metrics) -> Iterator[str]:
+    """What the reader of a run's figures must know besides."""
     cycles = metrics["cycles"]
-    if trouble := [
-        f"{count} {name.replace('_', ' ')}" for name, count in cycles.items() if count and name != "enabled"
-    ]:
-        say(f"Of {cycles['enabled']} cycles: {', '.join(trouble)}.")
+    trouble = [f"{name.replace('_', ' ')}: {count}" for name, count in cycles.items() if count and name != "enabled"]
+    if trouble:
+        yield f"In {cycles['enabled']} cycles with the brakes open, {', '.join(trouble)}."
     if metrics["physics_only"]:
-        warn(f"No PIK model for {', '.join(metrics['physics_only'])}: the estimate there is M2L alone.")
+        yield f"No PIK model for {listed(metrics['physics_only'])}: the estimate there is M2L alone."

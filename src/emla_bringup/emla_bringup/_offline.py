@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from emla_bringup._console import Progress
 from emla_bringup._controller import Controller
 from emla_bringup._recording import Recording
 from emla_bringup._scenario import Job
@@ -12,7 +13,7 @@ from emla_lowlevel._supervisor import Supervisor
 from emla_model._causes import describe_fault
 from emla_model._errors import InputError
 from emla_model._faults import CommandFaults, FaultTimes, InjectedFault
-from emla_model._frames import CYCLE, DRIVE_OUTPUT, MAX_JOINTS, STRIDE, TOPICS, Mode
+from emla_model._frames import CYCLE, DRIVE_OUTPUT, HELD, MAX_JOINTS, STRIDE, TOPICS
 from emla_model._jit import once_for_cache
 from emla_model._types import Frame, new_frame
 from emla_plant._plant import Plant
@@ -47,8 +48,7 @@ class ClosedLoop:
         self.stopped_by = ""
         """The injected signal or the death of the bridge, neither of which latches a fault."""
         self._job, self._command_faults = job, CommandFaults(configuration.simulation, job.machine)
-        faults = configuration.simulation.faults if configuration.simulation else ()
-        self._node_faults = FaultTimes(filter(InjectedFault.hits_nodes, faults), job.machine)
+        self._node_faults = FaultTimes(filter(InjectedFault.hits_nodes, job.simulation.faults), job.machine)
         self._blocks = {name: getattr(self.controller, name) for name in _BLOCKS.values()}
         self._down: set[str | None] = set()
         self._log = {topic: bytearray() for topic in TOPICS}
@@ -83,7 +83,7 @@ class ClosedLoop:
     def is_held(self) -> bool:
         """Whether the machine stands on its brakes, with the supervision done or dead."""
         truth, joints = self.plant.truth, len(self._job.machine.joints)
-        done = self.supervisor.state["mode"] in (Mode.DISABLED, Mode.FAULT) or "ethercat_bridge" in self._down
+        done = self.supervisor.state["mode"] in HELD or "ethercat_bridge" in self._down
         return bool(done and truth["brake_closed"][:joints].all() and not truth["velocity"].any())
 
     def recording(self, failure: str = "") -> Recording:
@@ -154,6 +154,13 @@ def run_offline(job: Job, progress: Callable[[float], None] | None = None, torqu
             break
         loop.run(_SLICE)
     return loop.recording(describe_fault(loop.supervisor.state, job.machine.joint_names) or failure)
+
+
+def run_offline_with_progress(job: Job) -> Recording:
+    """`run_offline`, with a bar in the terminal."""
+    with Progress(job.name, job.duration) as progress:
+        progress.update(0, "compiling kernels")
+        return run_offline(job, lambda time: progress.update(min(time, job.duration), f"t = {time:.1f} s"))
 
 
 def _follow(loop: ClosedLoop, progress: Callable[[float], None] | None) -> str:

@@ -47,6 +47,12 @@ class Recording:
             last = last if ending["goal_state"] == GoalState.ABORTED else ending["cycle"]
         return int(first), int(last)
 
+    @cached_property
+    def states_in_motion(self) -> Records:
+        """The drive states from `start_cycle` to `end_cycle`."""
+        states = self.frames["drive_state"]
+        return states[slice(*np.searchsorted(states["cycle"], [self.start_cycle, self.end_cycle + 1]))]
+
     @property
     def start_cycle(self) -> int:
         """The cycle of t = 0: the start of the first move, or of the recording if nothing moved."""

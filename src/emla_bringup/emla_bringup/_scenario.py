@@ -12,12 +12,10 @@ from emla_model._faults import InjectedFault
 from emla_model._machine import Machine, build_machine, load_machine, tilted_gravity
 from emla_model._machine_file import Control
 from emla_model._paths import find_file
-from emla_model._types import Settings
+from emla_model._types import Array, Mass, Settings
 from emla_model._yaml import Document, read_yaml
 from emla_trajectory._instructions import Goal, Gravity, Instruction, Move, Payload, SpeedScale
 from emla_trajectory._planning import plan_goal
-
-Mass = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class Scenario(Settings):
@@ -70,11 +68,20 @@ class Job:
         """What the moves ask for, s. The limits may stretch it."""
         return sum(move.seconds for move in self.goal.moves)
 
+    @property
+    def simulation(self) -> Simulation:
+        """What the plant is told."""
+        return self.configuration.simulation or Simulation()
+
+    @property
+    def start(self) -> Array:
+        """The pose at which the machine starts."""
+        return self.machine.pose(self.simulation.start)
+
     def refusal(self) -> str:
         """Why the machine cannot make these moves, or ""."""
-        start = self.configuration.simulation.start if self.configuration.simulation else {}
         try:
-            plan_goal(self.machine, self.goal, self.machine.pose(start))
+            plan_goal(self.machine, self.goal, self.start)
         except InputError as error:
             return str(error)
         return ""

@@ -9,10 +9,8 @@ from emla_model._actuator import Motor
 from emla_model._errors import InputError
 from emla_model._paths import config_folder
 from emla_model._tables import Column, Table, read_table
+from emla_model._units import RPM
 from emla_model._wording import quoted
-
-RPM = math.pi / 30
-"""rad/s."""
 
 _COLUMNS = (
     Column("model", text=True, aliases=("motor", "name", "type")),

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emla_design._catalogue import RPM, CatalogueMotor
+from emla_design._catalogue import CatalogueMotor
 from emla_design._check import Check, violation
 from emla_design._duty import Duty
 from emla_design._power import Totals, cycle_totals, inverter_drop, operating_points
@@ -15,6 +15,7 @@ from emla_model._actuator import Actuator, Brake, Gearbox, Screw, actuator_recor
 from emla_model._drivetrain import load_gains
 from emla_model._motor import voltage_limit
 from emla_model._types import Array, Records
+from emla_model._units import RPM
 
 _GEARBOX_SHARE_OF_ROTOR = 0.2
 _BRAKE_OVER_STALL_TORQUE = 1.5

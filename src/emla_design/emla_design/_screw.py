@@ -3,10 +3,10 @@
 import math
 from functools import cache
 
-from emla_design._catalogue import RPM
 from emla_design._check import Check, violation
 from emla_design._duty import Duty
 from emla_design._settings import BallScrew, Mounting, SizingSettings
+from emla_model._units import RPM
 
 _MM = 1e-3
 _DIAMETERS = (6, 8, 10, 12, 16, 20, 25, 32, 40, 50, 63, 80, 100, 125, 160, 200)

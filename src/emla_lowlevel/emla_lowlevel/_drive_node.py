@@ -15,7 +15,7 @@ from emla_lowlevel._supervisor import Drives, Supervisor
 from emla_model._causes import describe_fault
 from emla_model._errors import InputError, JobError
 from emla_model._faults import CommandFaults
-from emla_model._frames import COMMAND, CYCLE, STRIDE, Mode
+from emla_model._frames import COMMAND, CYCLE, HELD, STRIDE, Mode
 from emla_model._types import Frame
 from emla_msgs.msg import Command, Configuration
 from emla_node._health import Durations, Health, Level
@@ -28,7 +28,6 @@ from emla_node._wire import HEADER, NANOSECONDS, Slot, cycle_of, simulated_stamp
 IDLE_CYCLE = 0.005
 """Seconds that a lockstep cycle takes while the brakes hold the machine."""
 
-_HELD = (Mode.DISABLED, Mode.FAULT)
 _LAST_WORDS = 20  # cycles from the brakes holding until the process ends, for the others to hear of it
 _LATE_WARNING = 10  # late commands in a second
 _STAMP = struct.Struct("<iI")
@@ -128,7 +127,7 @@ class DriveNode(LoopNode):
     def _run_lockstep(self) -> None:
         due = time.monotonic()
         while self._held_cycles < _LAST_WORDS:
-            if self._mode in _HELD and not self.stopping:
+            if self._mode in HELD and not self.stopping:
                 # No command is awaited: a node that has only just connected needs new states to get going.
                 period = IDLE_CYCLE
             else:
@@ -137,7 +136,7 @@ class DriveNode(LoopNode):
             due = max(due + period, time.monotonic() - POLL)
             while (left := due - time.monotonic()) > 0:
                 self.spin_once(min(left, POLL))
-            if not self._heard or self._mode in _HELD:
+            if not self._heard or self._mode in HELD:
                 self.spin_once(0.0)
             self._step(self._cycle + 1, simulated_stamp(self._cycle + 1))
 
@@ -190,7 +189,7 @@ class DriveNode(LoopNode):
                 self._ticks.publish(HEADER + _STAMP.pack(*stamp))
         self.after_cycle(state)
         self._joint_states.update(state, cycle)
-        if self._mode in _HELD:
+        if self._mode in HELD:
             self._held_cycles += self.stopping
             self._tell_fault(state)
         self.keep_house()

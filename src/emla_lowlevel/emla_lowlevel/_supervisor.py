@@ -7,7 +7,7 @@ import numpy as np
 from emla_lowlevel._sequence import SEQUENCE, after_exchange, before_exchange, stop, store_command
 from emla_lowlevel._trips import WATCH, silent_node
 from emla_model._causes import describe_fault
-from emla_model._frames import COMMAND, CYCLE, DRIVE_OUTPUT, DRIVE_STATE, Mode
+from emla_model._frames import COMMAND, CYCLE, DRIVE_OUTPUT, DRIVE_STATE, HELD, Mode
 from emla_model._machine import Machine
 from emla_model._types import Frame, new_frame
 
@@ -99,7 +99,7 @@ class Supervisor:
 
     def reset(self) -> str:
         """Clear a latched fault. The machine stays disabled."""
-        if self.state["mode"] not in (Mode.DISABLED, Mode.FAULT):
+        if self.state["mode"] not in HELD:
             return "the machine is still stopping" if self.state["fault"] else ""
         if obstacle := self._drives.recover():
             return obstacle

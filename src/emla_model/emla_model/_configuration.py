@@ -2,12 +2,12 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from emla_model._errors import InputError
 from emla_model._faults import InjectedFault
 from emla_model._frames import MAX_LATENCY
 from emla_model._machine_file import MachineFile
+from emla_model._problems import parse_json
 from emla_model._types import NonNegative, Settings
 
 Feedback = Literal["sensorless", "measured"]
@@ -56,11 +56,4 @@ class Configuration(Settings):
 
 def parse_configuration(text: str, source: object) -> Configuration:
     """Read a configuration from its JSON. `source` names it in errors."""
-    try:
-        return Configuration.model_validate_json(text)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        if problem["loc"] == ("format",):
-            raise InputError(f"{source}: the configuration has format {problem['input']}; upgrade emla") from None
-        place = ".".join(map(str, problem["loc"])) or "configuration"
-        raise InputError(f"{source}: {place}: {problem['msg']}") from None
+    return parse_json(Configuration.model_validate_json, text, source)

@@ -1,6 +1,6 @@
 """The docstring under each field of a settings class, for reference pages, parameters and comments in files.
 
-pydantic can collect these itself, but does so on import, which adds a sixth to the start of every node.
+pydantic can collect these itself, but does so on import, which slows the start of every node.
 """
 
 import ast

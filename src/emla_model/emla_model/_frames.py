@@ -12,6 +12,7 @@ import numpy as np
 MAX_JOINTS = 8
 CYCLE = 1e-3
 """Seconds in one drive cycle."""
+CYCLE_NS = round(1e9 * CYCLE)
 MAX_LATENCY = 8
 STRIDE = 4
 """The trajectory generator and the VDC run on the cycles that are multiples of this."""
@@ -31,6 +32,12 @@ class Mode(IntEnum):
     ENABLED = 2
     STOPPING = 3
     FAULT = 4
+
+
+RUNNING = (Mode.ENABLING, Mode.ENABLED)
+"""The modes in which the drives follow commands."""
+HELD = (Mode.DISABLED, Mode.FAULT)
+"""The modes in which the power is off and the brakes hold."""
 
 
 class Fault(IntEnum):

@@ -1,15 +1,17 @@
 """What is wrong with settings, in the words of the person who typed them."""
 
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any, get_args
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from emla_model._errors import InputError
 from emla_model._wording import quoted, suggestion
 
 Location = tuple[str | int, ...]
 Problem = tuple[Location, str]
+_Parsed = TypeVar("_Parsed")
 
 _EXPECTED = {
     "model_type": "lines of 'key: value'",
@@ -51,6 +53,23 @@ def explain(error: ValidationError, model: type[BaseModel], data: Any) -> list[P
         if len(problems) > 100:
             break
     return [(location, message) for location, message in problems.items() if message]
+
+
+def key_path(location: Location) -> str:
+    """A location as people write it: moves[2].to."""
+    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location).removeprefix(".")
+
+
+def parse_json(validate: Callable[[str], _Parsed], text: str, source: object) -> _Parsed:
+    """Read JSON that emla wrote. The error names `source` and the first problem, which is a newer format if any is."""
+    try:
+        return validate(text)
+    except ValidationError as error:
+        problems = error.errors()
+    for problem in problems:
+        if problem["loc"][-1:] == ("format",) and isinstance(problem["input"], int) and problem["input"] > 1:
+            raise InputError(f"{source}: format {problem['input']} is newer than this emla reads; upgrade emla")
+    raise InputError(": ".join(filter(None, (str(source), key_path(problems[0]["loc"]), problems[0]["msg"]))))
 
 
 def flags_taken_as_numbers(data: Any, value: Any, location: Location = ()) -> Iterator[Problem]:

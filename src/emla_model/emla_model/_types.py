@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
+from emla_model._errors import InputError
+
 Array = NDArray[np.float64]
 Record = Any
 """One element of a structured array. Kernels read `record.name`, plain Python `record["name"]`."""
@@ -19,6 +21,9 @@ Records = Any
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+HEAVIEST = 1e6
+"""The greatest payload, kg."""
+Mass = Annotated[float, Field(ge=0, le=HEAVIEST)]
 Point = tuple[float, float, float]
 
 
@@ -31,6 +36,12 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
     )
+
+
+def check_mass(value: float | None, option: str = "--payload") -> None:
+    """Refuse an option that cannot be a payload in kg."""
+    if value is not None and not 0 <= value <= HEAVIEST:
+        raise InputError(f"{option}: a payload is between 0 and {HEAVIEST:.0f} kg, not {value:g}")
 
 
 def new_frame(layout: np.dtype[Any], **values: object) -> Frame:

@@ -5,7 +5,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-_RPM = math.tau / 60
+RPM = math.tau / 60
+"""rad/s."""
 _DEGREE = math.tau / 360
 _GRAVITY = 9.80665
 _INCH = 0.0254
@@ -38,8 +39,8 @@ UNITS: dict[str, dict[str, float]] = {
     "rad": {"rad": 1, "mrad": 1e-3, "deg ° degrees": _DEGREE, "rev turns": math.tau},
     "rad/s": {
         "rad/s rad/sec radps": 1,
-        "rpm r/min rev/min 1/min min⁻¹ U/min tr/min": _RPM,
-        "krpm": 1e3 * _RPM,
+        "rpm r/min rev/min 1/min min⁻¹ U/min tr/min": RPM,
+        "krpm": 1e3 * RPM,
         "rps rev/s turns/s": math.tau,
         "deg/s °/s dps": _DEGREE,
     },
@@ -76,8 +77,8 @@ UNITS: dict[str, dict[str, float]] = {
     "N·m/A": {"N·m/A N·m/Arms": 1, "mN·m/A": 1e-3},
     "V·s/rad": {
         "V·s/rad V/(rad/s) Vrms·s/rad": 1,
-        "V/krpm Vrms/krpm mV/rpm V/1000rpm": 1e-3 / _RPM,
-        "V/rpm Vrms/rpm": 1 / _RPM,
+        "V/krpm Vrms/krpm mV/rpm V/1000rpm": 1e-3 / RPM,
+        "V/rpm Vrms/rpm": 1 / RPM,
     },
 }
 """For each SI unit, the spellings of its relatives and their sizes."""

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 
 from emla_model._errors import InputError
 from emla_model._files import MEGABYTE, read_text
-from emla_model._problems import Location, explain, flags_taken_as_numbers
+from emla_model._problems import Location, explain, flags_taken_as_numbers, key_path
 from emla_model._wording import quoted
 
 MAX_BYTES = 4 * MEGABYTE
@@ -48,8 +48,7 @@ class Document:
 
     def error(self, location: Location, message: str) -> InputError:
         """An error that names the file, the line and the key."""
-        keys = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location).removeprefix(".")
-        return InputError(": ".join(filter(None, (self.place(location), keys, message))))
+        return InputError(": ".join(filter(None, (self.place(location), key_path(location), message))))
 
     @contextmanager
     def blame(self, *location: str | int) -> Iterator[None]:

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from emla_model._frames import CYCLE
+from emla_model._frames import CYCLE_NS
 from emla_model._types import Frame, new_frame
 
 HEADER = b"\x00\x01\x00\x00"
 """Plain CDR, little-endian."""
 NANOSECONDS = 1_000_000_000
-CYCLE_NS = round(CYCLE * NANOSECONDS)
 
 _CYCLE_FIELD = struct.Struct("<12xq")  # after the header and the stamp
 

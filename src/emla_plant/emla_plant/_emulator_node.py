@@ -1,9 +1,6 @@
 """The `emulated_drives` node: EtherCAT slaves on one end of a veth pair, with the reference plant behind them."""
 
 import time
-from typing import Annotated
-
-from pydantic import Field
 
 from emla_model._bus import DEFAULT_DRIVES, load_bus
 from emla_model._configuration import Simulation
@@ -11,7 +8,7 @@ from emla_model._frames import STRIDE
 from emla_node._health import Health, Level
 from emla_node._loop_node import POLL, LoopNode
 from emla_node._main import run_node
-from emla_node._settings import LoopParameters
+from emla_node._settings import PRIORITY, LoopParameters, Priority
 from emla_node._wire import NANOSECONDS, simulated_stamp
 from emla_plant._emulator._emulator import Emulator
 from emla_plant._emulator._segment import Segment
@@ -27,7 +24,7 @@ class EmulatorParameters(LoopParameters):
     """The end of a veth pair on which to answer."""
     drives: str = DEFAULT_DRIVES
     """The profile or bus file that the bridge is given."""
-    priority: Annotated[int, Field(ge=0, le=98)] = 70
+    priority: Priority = PRIORITY
     """SCHED_FIFO priority in real time, or 0 for ordinary scheduling."""
 
 

@@ -5,11 +5,12 @@ import math
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from emla_model._actuator import Actuator
 from emla_model._errors import InputError
 from emla_model._files import read_text, write_text
+from emla_model._problems import parse_json
 from emla_model._types import NonNegative, Positive, Settings
 from emla_sensorless._m2l import OUTPUTS, Physics, nominal_physics
 
@@ -88,12 +89,7 @@ class PikModel(Settings):
 
 def parse_model(text: str, source: str) -> PikModel:
     """Read a model from its JSON text. `source` names it in errors."""
-    try:
-        return PikModel.model_validate_json(text)
-    except ValidationError as error:
-        first = min(error.errors(), key=lambda problem: problem["loc"] != ("format",))
-        place = "".join(f"{part}: " for part in first["loc"])
-        raise InputError(f"{source}: not a PIK model of format 1: {place}{first['msg']}") from None
+    return parse_json(PikModel.model_validate_json, text, f"{source}: not a PIK model of format 1")
 
 
 def load_model(path: str | Path) -> PikModel:

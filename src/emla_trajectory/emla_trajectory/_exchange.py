@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from emla_model._frames import STRIDE, Mode
+from emla_model._frames import RUNNING, STRIDE
 from emla_model._types import Frame
 from emla_trajectory._generator import GoalResult, TrajectoryGenerator
 from emla_trajectory._instructions import Instruction
@@ -30,7 +30,7 @@ class Snapshot(NamedTuple):
     @property
     def enabled(self) -> bool:
         """Whether the machine is free to move, or about to be."""
-        return int(self.state["mode"]) in (Mode.ENABLING, Mode.ENABLED)
+        return int(self.state["mode"]) in RUNNING
 
 
 class Exchange:

@@ -9,16 +9,25 @@ import numpy as np
 
 from emla_model._causes import describe_fault
 from emla_model._errors import InputError
-from emla_model._frames import CYCLE, DRIVE_STATE, REFERENCE, STRIDE, GoalState, Limit, Mode
+from emla_model._frames import CYCLE, DRIVE_STATE, REFERENCE, RUNNING, STRIDE, GoalState, Limit, Mode
 from emla_model._kinematics import tool_positions
 from emla_model._machine import GRAVITY, Machine
 from emla_model._types import Array, Frame, new_frame
 from emla_trajectory._feedback import ramp_load, require, rest, stand_at_measured
-from emla_trajectory._instructions import Cancel, Goal, Gravity, Instruction, Move, SpeedScale, Trajectory, Twist
+from emla_trajectory._instructions import (
+    Cancel,
+    Goal,
+    Gravity,
+    Instruction,
+    Move,
+    SpeedScale,
+    Trajectory,
+    Twist,
+    awaits_enable,
+)
 from emla_trajectory._motions import Motion, TwistMotion
 from emla_trajectory._planning import Leg, count_legs, plan_goal, plan_leg
 
-_RUNNING = (Mode.ENABLING, Mode.ENABLED)
 _STILL = round(0.1 / CYCLE)
 """Cycles for which the machine must stand at its target before a goal succeeds."""
 _PATIENCE = round(5 / CYCLE)
@@ -116,9 +125,9 @@ class TrajectoryGenerator:
 
     def step(self, state: Frame) -> Frame:
         """The reference for one drive state."""
-        was_running = self._mode in _RUNNING
+        was_running = self._mode in RUNNING
         cycle, enabled_at, self._mode = int(state["cycle"]), int(state["enabled_at"]), int(state["mode"])
-        if self._mode not in _RUNNING or enabled_at != self._enabled_at or cycle < self._cycle:
+        if self._mode not in RUNNING or enabled_at != self._enabled_at or cycle < self._cycle:
             cause = describe_fault(state, self._machine.joint_names)
             self._give_up(f"the drives have a fault: {cause}" if cause else "the drives were disabled", was_running)
             stand_at_measured(self.output, state, self._chain)
@@ -156,7 +165,7 @@ class TrajectoryGenerator:
             self._begin_leg(self._task, cycle)
 
     def _may_start(self, goal: Goal | Trajectory, cycle: int) -> bool:
-        return self._mode == Mode.ENABLED and not (_awaits_enable(goal) and cycle < self._enabled_at + self._delay)
+        return self._mode == Mode.ENABLED and not (awaits_enable(goal) and cycle < self._enabled_at + self._delay)
 
     def _obey(self, instruction: Instruction) -> None:
         if isinstance(instruction, Goal | Trajectory):
@@ -176,7 +185,7 @@ class TrajectoryGenerator:
             self.output["payload"] = instruction.mass
 
     def _take_goal(self, goal: Goal | Trajectory) -> None:
-        if self._mode not in _RUNNING and not _awaits_enable(goal):
+        if self._mode not in RUNNING and not awaits_enable(goal):
             self._report(goal, Outcome.REJECTED, "the drives are not enabled")
             return
         self._drop_next(Outcome.CANCELED, "pre-empted by a newer goal")
@@ -220,7 +229,7 @@ class TrajectoryGenerator:
         """The drives are off or have just come on. Only a goal that still waits for its enable lives on."""
         self._motion = None
         self._end(Outcome.ABORTED, reason)
-        if self._next and (was_running or not _awaits_enable(self._next)):
+        if self._next and (was_running or not awaits_enable(self._next)):
             self._drop_next(Outcome.ABORTED, reason)
 
     def _end(self, outcome: Outcome, reason: str) -> None:
@@ -237,10 +246,6 @@ class TrajectoryGenerator:
         self._results.append(GoalResult(goal.id, outcome, reason))
         if self.output["goal"] == goal.id:
             self.output["goal_state"] = _LAST_STATE[outcome]
-
-
-def _awaits_enable(goal: Goal | Trajectory) -> bool:
-    return isinstance(goal, Goal) and goal.await_enable
 
 
 def describe_limit(reference: Frame, machine: Machine) -> str:

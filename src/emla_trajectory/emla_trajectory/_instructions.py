@@ -3,10 +3,10 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, TypeAdapter, ValidationError, model_validator
+from pydantic import Field, TypeAdapter, model_validator
 
-from emla_model._errors import InputError
-from emla_model._types import NonNegative, Point, Positive, Settings
+from emla_model._problems import parse_json
+from emla_model._types import Mass, Point, Positive, Settings
 
 Seconds = Annotated[float, Field(ge=0, le=86400)]
 
@@ -126,7 +126,7 @@ class Payload(_Instruction):
     """A known point mass at the tool, kg."""
 
     kind: Literal["payload"] = "payload"
-    mass: Annotated[NonNegative, Field(le=1e6)]
+    mass: Mass
 
 
 Instruction = Goal | Trajectory | Twist | Cancel | SpeedScale | Gravity | Payload
@@ -135,8 +135,9 @@ _READER: TypeAdapter[Instruction] = TypeAdapter(Annotated[Instruction, Field(dis
 
 def parse_instruction(text: str) -> Instruction:
     """Read an instruction from its JSON."""
-    try:
-        return _READER.validate_json(text)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        raise InputError(f"instruction: {'.'.join(map(str, problem['loc']))}: {problem['msg']}") from None
+    return parse_json(_READER.validate_json, text, "instruction")
+
+
+def awaits_enable(goal: Goal | Trajectory) -> bool:
+    """Whether a goal may be given while the drives are off."""
+    return isinstance(goal, Goal) and goal.await_enable

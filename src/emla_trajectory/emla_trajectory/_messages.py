@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from emla_model._errors import InputError
 from emla_model._kinematics import link_frames
 from emla_model._machine import Machine
-from emla_model._problems import explain
+from emla_model._problems import explain, key_path
 from emla_model._types import Array
 from emla_model._wording import listed, quoted, suggestion
 from emla_msgs.action import Execute
@@ -35,8 +35,7 @@ def validated(model: type[Model], **fields: Any) -> Model:
         return model.model_validate(fields)
     except ValidationError as error:
         location, problem = explain(error, model, fields)[0]
-        place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location).removeprefix(".")
-        raise InputError(f"{place}: {problem}" if place else problem) from None
+        raise InputError(f"{key_path(location)}: {problem}" if location else problem) from None
 
 
 def goal_message(goal: Goal, joint_prefix: str = "") -> Any:

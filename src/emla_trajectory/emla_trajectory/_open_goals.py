@@ -6,7 +6,7 @@ import time
 from emla_model._errors import InputError
 from emla_trajectory._exchange import Exchange, Snapshot
 from emla_trajectory._generator import GoalResult, Outcome
-from emla_trajectory._instructions import Cancel, Goal, Trajectory
+from emla_trajectory._instructions import Cancel, Goal, Trajectory, awaits_enable
 
 LONGEST_WAIT = 60.0
 """Seconds that a trajectory's stamp may lie ahead. One that is further off comes from another clock."""
@@ -41,7 +41,7 @@ class OpenGoals:
     def start(self, goal: Goal | Trajectory, client: Client, stamp: float = 0.0) -> None:
         """Start a goal now, or at `stamp` on the drive states' clock. An InputError says why not."""
         self._exchange.check(goal)
-        if self._silence() > self._drive_timeout or not (self._exchange.newest or _awaits_enable(goal)):
+        if self._silence() > self._drive_timeout or not (self._exchange.newest or awaits_enable(goal)):
             raise InputError("no drive states arrive: start the plant or the EtherCAT bridge")
         now = self._now()
         if stamp > now + LONGEST_WAIT:
@@ -117,7 +117,3 @@ class OpenGoals:
 
     def _silence(self) -> float:
         return time.monotonic() - self._exchange.newest.taken if self._exchange.newest else 0.0
-
-
-def _awaits_enable(goal: Goal | Trajectory) -> bool:
-    return isinstance(goal, Goal) and goal.await_enable

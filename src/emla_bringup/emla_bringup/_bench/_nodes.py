@@ -24,7 +24,7 @@ from emla_bringup._trace import build_trace, tool_error
 from emla_model._causes import describe_fault
 from emla_model._errors import JobError
 from emla_model._files import MEGABYTE
-from emla_model._frames import CYCLE, MAX_LATENCY, Mode
+from emla_model._frames import CYCLE, MAX_LATENCY, RUNNING, Mode
 from emla_model._types import Records
 from emla_node._realtime import metronome, set_priority
 from emla_node._settings import PRIORITY
@@ -109,9 +109,7 @@ def _lowest_latency(job: Job, single_process: bool, target: float, holds_default
 
 
 def _way_back(job: Job) -> Move:
-    simulation = job.configuration.simulation
-    start = job.machine.pose(simulation.start if simulation else {}).tolist()
-    return Move(joints=dict(zip(job.machine.joint_names, start, strict=True)), duration=_RETURN)
+    return Move(joints=dict(zip(job.machine.joint_names, job.start.tolist(), strict=True)), duration=_RETURN)
 
 
 def _lasting(job: Job, seconds: float) -> Job:
@@ -137,7 +135,7 @@ def _run(job: Job, single_process: bool) -> _Outcome:
 
 def _on_time(states: Records) -> float:
     """Per cent of the cycles with the power on. In one that the drive side missed, no command was on time either."""
-    rows = np.flatnonzero(np.isin(states["mode"], (Mode.ENABLING, Mode.ENABLED)))
+    rows = np.flatnonzero(np.isin(states["mode"], RUNNING))
     # The counters start at each enable, and the state that trips still counts.
     ends = rows[np.diff(states["enabled_at"][rows], append=-1) != 0]
     last = states[np.minimum(ends + 1, len(states) - 1)]

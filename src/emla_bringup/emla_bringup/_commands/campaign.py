@@ -7,18 +7,18 @@ import typer
 
 def campaign(
     machine: Annotated[str, typer.Argument(help="A bundled name or a path.")],
-    payload: Annotated[float, typer.Option(min=0, max=1e6, help="kg at the tool.")] = 0.0,
+    payload: Annotated[float, typer.Option(help="kg at the tool.")] = 0.0,
     count: Annotated[int, typer.Option(min=1, help="How many faults.")] = 1000,
     seed: Annotated[int, typer.Option(min=0, help="Picks the faults, the poses and the plants.")] = 0,
 ) -> None:
     """Inject random faults into simulated moves at full speed, and check that each ends with the load held."""
     from emla_bringup._campaign import run_campaign
     from emla_bringup._console import Progress, print_table, say
-    from emla_model._errors import InputError, JobError
+    from emla_model._errors import JobError
     from emla_model._machine import load_machine
+    from emla_model._types import check_mass
 
-    if not payload >= 0:
-        raise InputError(f"--payload: expected a mass, found {payload}")
+    check_mass(payload)
     trials = []
     with Progress("faults", count) as progress:
         for trial in run_campaign(load_machine(machine), payload, count, seed):

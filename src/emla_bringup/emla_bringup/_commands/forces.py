@@ -21,12 +21,12 @@ def forces(
     """Each actuator's stroke, velocity and force at one state, from the nominal model."""
     from emla_bringup._console import print_table
     from emla_model._machine import load_machine
+    from emla_model._types import check_mass
     from emla_vdc._forces import actuator_forces
 
     loaded = load_machine(machine)
     names = loaded.joint_names
-    if not 0 <= payload < math.inf:
-        raise InputError(f"--payload: expected a mass of zero or more, found {payload:g}")
+    check_mass(payload)
     state = _numbers("--q", q, names), _numbers("--qd", qd, names), _numbers("--qdd", qdd, names)
     rows = list(zip(names, *(column.tolist() for column in actuator_forces(loaded, *state, payload)), strict=True))
     for name, *values in rows:

@@ -1,13 +1,10 @@
 """`emla init`."""
 
-import math
 import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
-
-from emla_model._errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -36,17 +33,16 @@ def init(
     ] = None,
 ) -> None:
     """Write a machine file with proposed actuators, and a first scenario, for a URDF."""
-    if payload is not None and not (math.isfinite(payload) and payload >= 0):
-        raise InputError(f"--payload must be a mass of 0 kg or more, not {payload:g}")
-
     from emla_bringup._console import Progress, say, warn
     from emla_bringup._onboarding._check_machine import describe_machine, describe_urdf
     from emla_bringup._onboarding._draft import draft_machine, usual_payload
     from emla_bringup._onboarding._first_files import MACHINE, SCENARIO, write_first_files
     from emla_bringup._onboarding._first_moves import first_moves
     from emla_model._paths import resolve_path
+    from emla_model._types import check_mass
     from emla_model._urdf import read_urdf
 
+    check_mass(payload)
     path = resolve_path(urdf)
     text = read_urdf(path)
     arm, of_urdf = describe_urdf(text, str(path), base, tool)

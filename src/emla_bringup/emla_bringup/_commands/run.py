@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from emla_bringup._recording import Recording
     from emla_bringup._scenario import Job
 
 DEMO_PAYLOAD = 300.0
@@ -88,6 +87,7 @@ def _carry_out(
 
     from emla_bringup._bags._writer import refuse_to_overwrite
     from emla_bringup._console import say
+    from emla_bringup._offline import run_offline_with_progress
     from emla_model._errors import JobError
     from emla_model._files import make_folder
 
@@ -101,7 +101,7 @@ def _carry_out(
 
         recording = run_graph(job, out / "bag", clock.value, bus, drives or DEFAULT_DRIVES, one_process)
     else:
-        recording = _run_offline(job)
+        recording = run_offline_with_progress(job)
     if refusal:
         recording = replace(recording, failure=f"the goal was refused: {refusal}")
 
@@ -113,15 +113,6 @@ def _carry_out(
     say(f"Report: {out / 'report.html'}")
     if recording.failure:
         raise JobError(recording.failure)
-
-
-def _run_offline(job: Job) -> Recording:
-    from emla_bringup._console import Progress
-    from emla_bringup._offline import run_offline
-
-    with Progress(job.name, job.duration) as progress:
-        progress.update(0, "compiling kernels")
-        return run_offline(job, lambda time: progress.update(min(time, job.duration), f"t = {time:.1f} s"))
 
 
 def register(app: typer.Typer) -> None:

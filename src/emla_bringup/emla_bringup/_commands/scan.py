@@ -3,26 +3,22 @@
 import json
 from contextlib import ExitStack
 from dataclasses import asdict
-from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from emla_bringup._commands.run import Bus
 from emla_model._errors import InputError, JobError
 
 if TYPE_CHECKING:
     from emla_lowlevel._ethercat._scan import Listing
 
 
-class _Bus(StrEnum):
-    EMULATED = "emulated"
-
-
 def scan(
     interface: Annotated[str, typer.Argument(help="The network interface, such as enp3s0.", show_default=False)] = "",
     machine: Annotated[str | None, typer.Option(help="Compare the bus with this machine's.")] = None,
     drives: Annotated[str | None, typer.Option(help="The bus file or drive profile to compare with.")] = None,
-    bus: Annotated[_Bus | None, typer.Option(help="Scan emulated drives in place of an interface.")] = None,
+    bus: Annotated[Bus | None, typer.Option(help="Scan emulated drives in place of an interface.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """List the slaves on an EtherCAT bus, and what differs from the configuration. Nothing is enabled.

@@ -113,14 +113,16 @@ def size(
     from emla_design._catalogue import load_catalogue
     from emla_design._duty import read_duty
     from emla_model._files import make_folder
+    from emla_model._types import check_mass
 
+    check_mass(payload)
     chosen = _options.sizing_settings(settings, ratios, leads)
     catalogue = load_catalogue(motors, motor_column or (), say)
     source: Task | Path
     if duty:
         source, demand, notes, axes = duty, read_duty(duty, column or (), say), [], None
     else:
-        source = load_task(machine, str(joint), scenario, _options.mass("--payload", payload), duration)
+        source = load_task(machine, str(joint), scenario, payload, duration)
         wanted = any(value is not None for value in of_envelope.values())
         axes = _options.envelope_axes(source, payloads, durations) if wanted else None
         motion = source.plan()

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from emla_bringup._bags._gaps import whole_since_enable
 from emla_bringup._recording import Recording
 from emla_bringup._replay._changes import list_changes
-from emla_model._frames import CYCLE, Mode
+from emla_model._frames import CYCLE, RUNNING
 from emla_model._types import Array, Records
 
 TOLERANCE = 1e-9
@@ -32,7 +32,7 @@ class Comparison:
         torque_mode = states["torque_mode"].any()
         self.fields: tuple[str, ...] = ("torque",) if torque_mode else ("v_d", "v_q")
         self.unit = "N·m" if torque_mode else "V"
-        active = np.isin(states["mode"], (Mode.ENABLING, Mode.ENABLED))
+        active = np.isin(states["mode"], RUNNING)
         rows = np.flatnonzero(active & np.isin(states["cycle"], recorded.frames["command"]["cycle"]))
         self.cycles = states["cycle"][rows]
         self.times = (self.cycles - replayed.start_cycle) * CYCLE

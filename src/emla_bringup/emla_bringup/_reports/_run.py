@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from emla_bringup._bags._gaps import lost_states
-from emla_bringup._metrics import Metrics, in_units
+from emla_bringup._metrics import Metrics, in_units, remarks
 from emla_bringup._recording import Recording
 from emla_bringup._reports._events import Event, list_events
 from emla_bringup._reports._page import Page
@@ -14,7 +14,6 @@ from emla_bringup._reports._run_plots import RunPlots
 from emla_bringup._reports._scene import build_scene, grid_step
 from emla_bringup._trace import Trace
 from emla_model._frames import CYCLE
-from emla_model._wording import listed
 
 MAX_EVENTS = 200
 _MAX_MARKS = 10
@@ -53,15 +52,10 @@ def _add_summary(page: Page, recording: Recording, metrics: Metrics, events: Seq
         page.verdict(f"No fault and no aborted goal in {metrics['duration']:.1f} s.", good=True)
     if recording.frames["reference"]["velocity"][-1:].any():
         page.note("The recording ends while the machine is moving.")
-    if metrics["physics_only"]:
-        page.note(f"No PIK model for {listed(metrics['physics_only'])}: the estimate there is M2L alone.")
     if lost := int(lost_states(recording.frames["drive_state"]).sum()):
         page.note(f"The recording lacks {lost} drive states ({lost * CYCLE:.3f} s). The figures leave them out.")
-    cycles = metrics["cycles"]
-    if trouble := [
-        f"{name.replace('_', ' ')}: {count}" for name, count in cycles.items() if count and name != "enabled"
-    ]:
-        page.note(f"In {cycles['enabled']} cycles with the brakes open, {', '.join(trouble)}.")
+    for remark in remarks(metrics):
+        page.note(remark)
 
     tiles = {
         "Tool error, RMS": _quantity(metrics["tool_error"]["rms"], 1e3, "mm"),

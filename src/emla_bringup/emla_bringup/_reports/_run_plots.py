@@ -21,9 +21,7 @@ class RunPlots:
     def __init__(self, recording: Recording, trace: Trace, marks: Sequence[float]) -> None:
         self._trace, self._marks, self._names = trace, marks, recording.machine.joint_names
         self._actuators = recording.machine.chain["actuator"]
-        states = recording.frames["drive_state"]
-        first, last = np.searchsorted(states["cycle"], [recording.start_cycle, recording.end_cycle + 1])
-        self._states = states[first:last]
+        states, self._states = recording.frames["drive_state"], recording.states_in_motion
         self._state_times = (self._states["cycle"] - recording.start_cycle) * CYCLE
         self._estimates, self._start = recording.frames["estimate"], recording.start_cycle
         self.torque_mode = bool(states["torque_mode"].any())

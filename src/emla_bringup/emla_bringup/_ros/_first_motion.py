@@ -32,8 +32,7 @@ def time_to_first_motion() -> float:
         runner, subscription, slot = f"runner_{processes.pids['emla demo']}", None, Slot(REFERENCE)
         while slot.frame["goal_state"] != GoalState.MOVING:
             time.sleep(POLL)
-            for name, status in processes.ended().items():
-                raise JobError(processes.last_words(name, status))
+            processes.check()
             if time.monotonic() - start > START_TIMEOUT:
                 raise JobError(f"emla demo did not move in {START_TIMEOUT:.0f} s")
             if subscription is None:

@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import Self
 
 from emla_bringup._graph import GraphNode
-from emla_model._errors import JobError
+from emla_model._errors import InputError, JobError
 from emla_model._paths import package_share
 
 GRACE = 10.0
@@ -124,6 +124,11 @@ class Processes:
     def ended(self) -> dict[str, int]:
         """The exit status of each node that has ended; negative for a signal."""
         return {name: status for name, process in self._processes.items() if (status := process.poll()) is not None}
+
+    def check(self) -> None:
+        """Raise with its last words if a node has ended."""
+        for name, status in self.ended().items():
+            raise (InputError if status == 2 else JobError)(self.last_words(name, status))
 
     def output(self, name: str) -> str:
         """All that a node has printed."""

@@ -2,19 +2,18 @@
 
 import math
 import os
-import signal
 import time
 from contextlib import ExitStack
 from pathlib import Path
 
-import rclpy
 from rclpy.exceptions import InvalidNamespaceException
-from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_namespace import validate_namespace
 
 from emla_bringup._bags._topics import full_name
 from emla_bringup._console import Progress, say, warn
+from emla_bringup._ros._client import open_node
 from emla_bringup._ros._recorder import POLL_INTERVAL, Recorder
+from emla_bringup._ros._signals import caught_signals
 from emla_model._errors import InputError, JobError
 from emla_model._frames import CYCLE, Mode
 from emla_model._wording import listed, quoted
@@ -31,13 +30,9 @@ def record_until_stopped(path: Path, namespace: str, duration: float | None) -> 
         raise InputError(
             f"--namespace: {quoted(namespace)} is no ROS namespace; use letters, digits, _ and /"
         ) from None
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _: signals.append(received))
     with ExitStack() as stack:
-        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-        stack.callback(rclpy.try_shutdown)
-        node = rclpy.create_node(f"emla_record_{os.getpid()}", enable_rosout=False, start_parameter_services=False)
+        signals = stack.enter_context(caught_signals())
+        node = stack.enter_context(open_node(f"emla_record_{os.getpid()}", ""))
         recorder = stack.enter_context(Recorder(node, path, namespace))
         with Progress(f"Recording {path} (Ctrl-C ends it)") as progress:
             deadline = time.monotonic() + (math.inf if duration is None else duration)

@@ -69,9 +69,10 @@ def round_trips(configuration: Configuration, states: Sequence[Frame], priority:
     """The median times in seconds, through the nodes and through the ring. Each way has three hops."""
     with private_site(configuration) as (path, namespace, domain):
         graph = describe_graph(path, "realtime", "none", priority=priority)
+        scheduling = [str(graph[-1].parameters[name]) for name in ("priority", "cpus")]  # the voltage controller's
         with Processes(graph, namespace, domain) as processes, open_node("probe", namespace, domain) as node:
             for source, target in (("ring_0", "ring_1"), ("ring_1", "ring_2")):
-                relay = [sys.executable, "-m", "emla_bringup._ros._relay", source, target, str(max(priority - 1, 0))]
+                relay = [sys.executable, "-m", "emla_bringup._ros._relay", source, target, *scheduling]
                 processes.start_command(source, [*relay, *ros_arguments(namespace, {})])
             executor = EventsExecutor(context=node.context)
             executor.add_node(node)
@@ -95,8 +96,7 @@ def round_trips(configuration: Configuration, states: Sequence[Frame], priority:
 def _await_answers(probes: Sequence[_Probe], processes: Processes, states: Sequence[Frame]) -> None:
     deadline = time.monotonic() + START_TIMEOUT
     while not all(probe.is_answered for probe in probes):
-        for name, status in processes.ended().items():
-            raise JobError(processes.last_words(name, status))
+        processes.check()
         if time.monotonic() > deadline:
             raise JobError(f"the nodes did not answer in {START_TIMEOUT:.0f} s")
         for probe in probes:

@@ -12,8 +12,8 @@ from emla_bringup._ros._processes import Processes
 from emla_bringup._ros._recorder import POLL_INTERVAL, Recorder
 from emla_bringup._scenario import Job
 from emla_model._causes import describe_fault
-from emla_model._errors import InputError, JobError
-from emla_model._frames import CYCLE, TOPICS, Mode
+from emla_model._errors import JobError
+from emla_model._frames import CYCLE, HELD, TOPICS
 from emla_model._types import Frame, new_frame
 from emla_msgs.action import Execute
 from emla_msgs.msg import Truth
@@ -96,8 +96,7 @@ class Run:
         self._recorder.check()
         if self._signals:
             raise JobError(f"stopped by {self._signals[0].name} before anything moved")
-        for name, status in self.processes.ended().items():
-            raise (InputError if status == 2 else JobError)(self.processes.last_words(name, status))
+        self.processes.check()
 
     def _verdict(self) -> str | None:
         """None while the job goes on; then why it failed, or nothing."""
@@ -126,7 +125,7 @@ class Run:
         def is_held() -> bool:
             truth, joints = self._newest("truth"), len(self._job.machine.joints)
             at_rest = truth["brake_closed"][:joints].all() and abs(truth["velocity"]).max() < _AT_REST
-            return bool(at_rest and (is_down() or self._newest("drive_state")["mode"] in (Mode.DISABLED, Mode.FAULT)))
+            return bool(at_rest and (is_down() or self._newest("drive_state")["mode"] in HELD))
 
         if not is_down():
             self._client.call("disable", SILENCE)

@@ -1,9 +1,8 @@
 """Run a job on a graph of ROS 2 nodes, each in a process of its own, and record it."""
 
 import os
-import signal
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,10 +18,10 @@ from emla_bringup._ros._node_faults import NodeFaults
 from emla_bringup._ros._processes import Processes
 from emla_bringup._ros._recorder import Recorder
 from emla_bringup._ros._run import SILENCE, Run
+from emla_bringup._ros._signals import caught_signals
 from emla_bringup._ros._site import private_site
 from emla_bringup._scenario import Job
 from emla_model._bus import DEFAULT_DRIVES, load_bus
-from emla_model._configuration import Simulation
 from emla_model._errors import InputError, JobError
 from emla_node._settings import PRIORITY, Clock
 
@@ -60,13 +59,12 @@ def run_graph(
         graph = describe_graph(
             configuration, clock, side, single_process=single_process, drives=drives, priority=priority
         )
-        simulation = job.configuration.simulation or Simulation()
-        faults = NodeFaults(simulation.faults, [node.executable for node in graph])
+        faults = NodeFaults(job.simulation.faults, [node.executable for node in graph])
 
         progress = stack.enter_context(Progress(job.name, job.duration))
         progress.update(0, "compiling kernels")
         compile_kernels(job)
-        signals = stack.enter_context(_caught_signals())
+        signals = stack.enter_context(caught_signals())
         processes = stack.enter_context(Processes([_for_a_job(node, faults) for node in graph], namespace, domain))
         node = stack.enter_context(open_node(f"runner_{os.getpid()}", namespace, domain))
         recorder = Recorder(node, bag_path, namespace, stored_namespace="")
@@ -85,18 +83,3 @@ def _for_a_job(node: GraphNode, faults: NodeFaults) -> GraphNode:
     # Unless a node is meant to fall silent, one that does is only slow: the run itself sees if it has died.
     patience = {} if faults.pending else {"patience": SILENCE / 2}
     return node._replace(parameters=node.parameters | patience | _OWN_PARAMETERS.get(node.executable, {}))
-
-
-@contextmanager
-def _caught_signals() -> Iterator[list[signal.Signals]]:
-    """A list that gathers the signals which would otherwise end this process while the machine moves."""
-    caught: list[signal.Signals] = []
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
-        numbers.append(signal.SIGHUP)
-    previous = [signal.signal(number, lambda got, _: caught.append(signal.Signals(got))) for number in numbers]
-    try:
-        yield caught
-    finally:
-        for number, handler in zip(numbers, previous, strict=True):
-            signal.signal(number, handler)

@@ -1,10 +1,9 @@
 """The `machine_view` node: what RViz needs besides the URDF, which cannot hold a cylinder's closed chain."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
-from pydantic import Field
 from sensor_msgs.msg import JointState
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
@@ -17,7 +16,7 @@ from emla_msgs.msg import Configuration
 from emla_node._loop_node import LoopNode
 from emla_node._main import run_node
 from emla_node._qos import LATCHED
-from emla_node._settings import LoopParameters
+from emla_node._settings import LoopParameters, Priority
 from emla_node._wire import Slot
 
 _REPLAY_RATE = 50.0
@@ -29,7 +28,7 @@ _DRAWN_LENGTH = 0.9  # of the shortest length, so that the rod's eye shows
 class ViewParameters(LoopParameters):
     """What `machine_view` takes."""
 
-    priority: Annotated[int, Field(ge=0, le=98)] = 0
+    priority: Priority = 0
     """SCHED_FIFO priority in real time, or 0 for ordinary scheduling."""
     lock_memory: bool = False
     """In real time, keep the process from being paged out."""

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from pydantic import ValidationError
-
 from emla_bringup._scenario import Job
 from emla_bringup._sizing import _summary
 from emla_bringup._sizing._envelope import Envelope
@@ -17,9 +15,9 @@ from emla_bringup._sizing._task import Task
 from emla_design._design import Design
 from emla_design._search import Sizing
 from emla_model._configuration import Configuration
-from emla_model._errors import InputError
 from emla_model._files import read_text, write_text
 from emla_model._machine import build_machine
+from emla_model._problems import parse_json
 from emla_model._tables import write_table
 from emla_model._types import Settings
 from emla_model._yaml_writer import settings_text
@@ -74,12 +72,7 @@ def write_folder(
 
 def read_task(path: Path) -> Task:
     """The task that `write_folder` stored."""
-    try:
-        stored = TaskFile.model_validate_json(read_text(path))
-    except ValidationError as error:
-        problem = error.errors()[0]
-        place = ".".join(map(str, problem["loc"])) or "its text"
-        raise InputError(f"{path}: {place}: {problem['msg']}; run `emla size` again") from None
+    stored = parse_json(TaskFile.model_validate_json, read_text(path), path)
     machine = build_machine(stored.configuration.machine)
     return Task(Job(stored.name, stored.configuration, machine, stored.goal, stored.instructions), stored.joint)
 

@@ -1,4 +1,4 @@
-"""The options of `emla size` that hold lists, ranges and masses."""
+"""The options of `emla size` that hold lists and ranges."""
 
 from pathlib import Path
 
@@ -7,12 +7,12 @@ import numpy as np
 from emla_bringup._sizing._task import Task
 from emla_design._settings import SizingSettings, load_settings
 from emla_model._errors import InputError
+from emla_model._types import check_mass
 from emla_model._wording import quoted
 from emla_model._yaml import Document
 
 _STEPS = 6
 _MOST_STEPS = 40
-_HEAVIEST = 1e6
 
 
 def sizing_settings(path: Path | None, ratios: str | None, leads: str | None) -> SizingSettings:
@@ -26,19 +26,12 @@ def sizing_settings(path: Path | None, ratios: str | None, leads: str | None) ->
     return Document(settings.model_dump() | given, Path("the options")).validate(SizingSettings)
 
 
-def mass(option: str, value: float | None) -> float | None:
-    """The value, if it can be a payload in kg."""
-    if value is not None and not 0 <= value <= _HEAVIEST:
-        raise InputError(f"{option}: a payload is between 0 and {_HEAVIEST:.0f} kg, not {value:g}")
-    return value
-
-
 def envelope_axes(task: Task, payloads: str | None, durations: str | None) -> tuple[list[float], list[float]]:
     """Payloads, by default from none to the task's, and durations, from half to three times the task's."""
     masses = _axis("--payloads", payloads, 0, task.payload)
     times = _axis("--durations", durations, 0.5 * task.duration, 3 * task.duration)
     for value in masses:
-        mass("--payloads", value)
+        check_mass(value, "--payloads")
     for value in times:
         task.lasting(value)
     return masses, times

@@ -5,12 +5,12 @@ import plotly.graph_objects as go
 
 from emla_bringup._reports._series import Panels, curve
 from emla_bringup._reports._theme import ALARM, COLOURS, INK, MUTED
-from emla_design._catalogue import RPM
 from emla_design._design import Design
 from emla_design._duty import Duty, steady_samples
 from emla_design._power import point_efficiency
 from emla_design._search import Sizing
 from emla_model._types import Array
+from emla_model._units import RPM
 
 _MOST_POINTS = 2000
 _MAP_STEPS = 80

@@ -3,10 +3,10 @@
 import numpy as np
 
 from emla_bringup._console import print_table, say, warn
-from emla_design._catalogue import RPM
 from emla_design._design import Design
 from emla_design._screw import rating_life, screw_length
 from emla_design._search import Sizing
+from emla_model._units import RPM
 
 Rows = list[tuple[object, ...]]
 

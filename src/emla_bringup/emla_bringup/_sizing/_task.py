@@ -9,7 +9,6 @@ from emla_bringup._onboarding._demand import holding_forces, spread_poses
 from emla_bringup._scenario import Job, Scenario, load_job, make_job
 from emla_design._duty import Duty
 from emla_model._actuator import Actuator, actuator_record
-from emla_model._configuration import Simulation
 from emla_model._errors import InputError, JobError
 from emla_model._frames import CYCLE, DRIVE_STATE, REFERENCE, STRIDE, Mode
 from emla_model._kinematics import strokes
@@ -18,12 +17,12 @@ from emla_model._types import Array, Records, new_frame
 from emla_model._wording import listed
 from emla_trajectory._generator import TrajectoryGenerator, describe_limit
 from emla_trajectory._instructions import Move
+from emla_trajectory._limits import STEP
 from emla_trajectory._paths import move_path
 from emla_trajectory._planning import plan_goal
 from emla_vdc._forces import actuator_forces
 
 _SWEEP_DURATION = 20.0
-_STEP = STRIDE * CYCLE
 _SWEEP_CLEARANCE = 0.1
 """Of the joint's range, at each end."""
 _SPEED_TO_SPARE = 1.25
@@ -42,14 +41,9 @@ class Task:
     joint: str
 
     @property
-    def simulation(self) -> Simulation:
-        """The start pose, the base's tilt and the payload."""
-        return self.job.configuration.simulation or Simulation()
-
-    @property
     def payload(self) -> float:
         """kg."""
-        return self.simulation.payload
+        return self.job.simulation.payload
 
     @property
     def duration(self) -> float:
@@ -69,7 +63,7 @@ class Task:
     def job_with(self, actuator: Actuator, pik: str, seed: int | None = None) -> Job:
         """The job with this actuator and PIK model on the joint, and with no faults injected."""
         machine = self.job.machine.with_actuator(self.joint, actuator, pik)
-        simulation = self.simulation.model_copy(update={"faults": ()} | ({} if seed is None else {"seed": seed}))
+        simulation = self.job.simulation.model_copy(update={"faults": ()} | ({} if seed is None else {"seed": seed}))
         configuration = self.job.configuration.model_copy(
             update={"machine": machine.description, "simulation": simulation}
         )
@@ -88,7 +82,7 @@ class Task:
         machine = self._unhurried_machine()
         generator, joints = TrajectoryGenerator(machine), len(machine.joints)
         state = new_frame(DRIVE_STATE, mode=Mode.ENABLED, enabled_at=1)
-        state["position"][:joints] = machine.pose(self.simulation.start)
+        state["position"][:joints] = self.job.start
         for instruction in (*self.job.instructions, self.job.goal.model_copy(update={"await_enable": False})):
             generator.submit(0, instruction)
         log = bytearray()
@@ -106,7 +100,7 @@ class Task:
         """The machine with the speed that the moves ask for in place of the present actuator's. Other limits stay."""
         machine, index = self.job.machine, self.job.machine.index(self.joint)
         try:
-            legs = plan_goal(machine, self.job.goal, machine.pose(self.simulation.start))
+            legs = plan_goal(machine, self.job.goal, self.job.start)
         except InputError as error:
             raise JobError(f"{self.job.name}: {error}") from None
         moves = zip(legs, self.job.goal.moves, strict=True)
@@ -124,7 +118,7 @@ class Motion:
     def __init__(self, task: Task, references: Records) -> None:
         under_way = np.flatnonzero(references["progress"] < 1)
         self._task, self._references = task, references[: max(under_way[-1] + 2, 2)]
-        self.duration = _STEP * (len(self._references) - 1)
+        self.duration = STEP * (len(self._references) - 1)
 
     @property
     def notes(self) -> list[str]:
@@ -142,11 +136,11 @@ class Motion:
         rows = np.unique([*range(0, count, int(np.clip(count // _ROWS, 1, _LONGEST_STRIDE))), count - 1])
         references = self._references[rows]
         q, qd, qdd = (references[name][:, :joints] for name in ("position", "velocity", "acceleration"))
-        _, velocity, force = actuator_forces(machine, q, qd, qdd, payload, tilted_gravity(*task.simulation.tilt))
+        _, velocity, force = actuator_forces(machine, q, qd, qdd, payload, tilted_gravity(*task.job.simulation.tilt))
         ends: Array = strokes(machine, [machine.chain["lower"], machine.chain["upper"]])[0][:, index]
         name = f"{machine.name}, joint {task.joint}, {task.job.name} in {task.duration:g} s with {payload:g} kg"
         return Duty(
-            rows * _STEP, force[:, index] + references["load"], velocity[:, index], stroke=np.ptp(ends), name=name
+            rows * STEP, force[:, index] + references["load"], velocity[:, index], stroke=np.ptp(ends), name=name
         )
 
 

@@ -7,20 +7,20 @@ import numpy as np
 from emla_bringup._calibration import DEFAULT_POINTS, calibrate
 from emla_bringup._console import Progress, print_table, say, warn
 from emla_bringup._metrics import print_metrics
-from emla_bringup._offline import run_offline
+from emla_bringup._offline import run_offline_with_progress
 from emla_bringup._recording import Recording
 from emla_bringup._reports._pik import HEADER, fit_rows, write_fit_report
 from emla_bringup._results import write_results
 from emla_bringup._sizing._folder import ACTUATOR, TASK, read_task
 from emla_bringup._sizing._summary import CHECK_HEADER
 from emla_bringup._sizing._task import Task
-from emla_design._catalogue import RPM
 from emla_design._check import Check
 from emla_model._actuator import Actuator, load_actuator
 from emla_model._errors import InputError, JobError
 from emla_model._files import make_folder, write_text
 from emla_model._frames import CYCLE, TORQUE_SHARE
 from emla_model._motor import voltage_limit
+from emla_model._units import RPM
 from emla_model._yaml_writer import settings_text
 from emla_sensorless._model import model_text
 
@@ -42,8 +42,7 @@ def verify_folder(folder: Path, out: Path, seed: int | None, points: int | None)
         warn("This sizing had a duty file and no machine, so there is no task to run.")
         return
     job = task.job_with(actuator, model, seed)
-    with Progress(f"Running {job.name}", job.duration) as progress:
-        recording = run_offline(job, lambda time: progress.update(min(time, job.duration), f"t = {time:.1f} s"))
+    recording = run_offline_with_progress(job)
     metrics = write_results(out, recording)
     print_metrics(metrics)
     say(f"Report: {out / 'report.html'}")
@@ -76,9 +75,8 @@ def _fit(actuator: Actuator, out: Path, seed: int, points: int) -> str:
 
 def _checks(task: Task, recording: Recording) -> list[Check]:
     """What the joint's drive reported during the task, against the motor's limits with no reserve."""
-    index, states = recording.machine.index(task.joint), recording.frames["drive_state"]
+    index, states = recording.machine.index(task.joint), recording.states_in_motion
     actuator = recording.machine.joints[index].actuator
-    states = states[(states["cycle"] >= recording.start_cycle) & (states["cycle"] <= recording.end_cycle)]
     torque, speed, v_d, v_q = (states[name][:, index] for name in ("motor_torque", "motor_speed", "v_d", "v_q"))
     allowed = (1 + _LATE_SHARE) * task.plan().duration + _LATE_SECONDS
     return [

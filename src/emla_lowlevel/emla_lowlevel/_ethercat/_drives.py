@@ -15,15 +15,16 @@ from emla_lowlevel._ethercat._cia402 import (
 )
 from emla_lowlevel._ethercat._image import Bytes, ProcessImage
 from emla_lowlevel._ethercat._link import PATIENCE, Answer, Link
-from emla_lowlevel._ethercat._startup import CYCLE_NS, configure, expect_state, request_state
+from emla_lowlevel._ethercat._startup import configure, expect_state, request_state
 from emla_lowlevel._ethercat._survey import STATE_TIMEOUT, settled, wait_for_slaves
 from emla_model._bus import Bus, Station
 from emla_model._errors import JobError
-from emla_model._frames import CYCLE, DRIVE_OUTPUT, DRIVE_STATE
+from emla_model._frames import CYCLE, CYCLE_NS, DRIVE_OUTPUT, DRIVE_STATE
 from emla_model._jit import kernel
 from emla_model._machine import Machine
 from emla_model._motor import limit_voltage
 from emla_model._types import Frame, Records, new_frame, record_layout
+from emla_node._realtime import metronome
 
 REPLY_TIMEOUT = 0.7 * CYCLE
 """Seconds after which a frame counts as lost, in real time."""
@@ -192,19 +193,19 @@ class EthercatDrives:
     def _operate(self) -> None:
         """From SAFEOP to OP, sending frames that ask for no power and closed brakes."""
         _command(new_frame(DRIVE_OUTPUT), 0, self._axes, self._image.signals)
-        due = time.monotonic()
+        cycles = metronome(self.cycle_shift)
 
         def cycle() -> None:
-            nonlocal due
+            next(cycles)
             self._round_trip()
-            due += CYCLE * (1 + (time.monotonic() - due) // CYCLE) + self.cycle_shift()
-            time.sleep(max(due - time.monotonic(), 0.0))
 
         for _ in range(_LOCKING_CYCLES if self._bus.has_clocks and self._patience is None else 1):
             cycle()
         request_state(self._link, pysoem.OP_STATE)
         deadline = time.monotonic() + STATE_TIMEOUT
-        while not settled(answers := self._link.roll_call(self._timeout()), pysoem.OP_STATE) and due < deadline:
+        while not settled(answers := self._link.roll_call(self._timeout()), pysoem.OP_STATE):
+            if time.monotonic() > deadline:
+                break
             cycle()
         expect_state(self._bus, answers, pysoem.OP_STATE)
         self._round_trip()

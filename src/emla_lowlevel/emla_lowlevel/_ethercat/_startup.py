@@ -17,9 +17,7 @@ from emla_lowlevel._ethercat._survey import (
 )
 from emla_model._bus import Bus, Station
 from emla_model._errors import JobError
-from emla_model._frames import CYCLE, WATCHDOG
-
-CYCLE_NS = round(1e9 * CYCLE)
+from emla_model._frames import CYCLE, CYCLE_NS, WATCHDOG
 
 _FEATURES, _HAS_CLOCK = 0x0008, 0x04
 _WATCHDOG_DIVIDER, _WATCHDOG_TIME, _WATCHDOG_TICK, _DIVIDER_FOR_TICK = 0x0400, 0x0420, 1e-4, 2498
