@@ -30,8 +30,8 @@ def assert_tracks(trace):
 
 
 @cache
-def demo():
-    return trace_of(load_job("pick_and_place", payload=300))
+def demo(seed=0):
+    return trace_of(load_job("pick_and_place", payload=300, seed=seed))
 
 
 def test_the_demo_moves_every_joint_and_tracks():
@@ -39,15 +39,16 @@ def test_the_demo_moves_every_joint_and_tracks():
     assert min(np.ptp(demo()[f"{name}.q"]) for name in bundled("crane").joint_names) > 0.2
 
 
-def test_the_lifts_required_force_settles_on_the_true_one():
-    trace = demo()
+@pytest.mark.parametrize("seed", range(3))
+def test_the_lifts_required_force_settles_on_the_true_one(seed):
+    trace = demo(seed)
     error = np.abs(trace["lift.force_req"] / trace["lift.force"] - 1)
     assert error[0] > 0.3
     assert error[(trace["t"] > 4) & (np.abs(trace["lift.v"]) > 0.005)].max() < 0.03
 
 
 def test_adaptation_lowers_the_error():
-    with_it, without = (tool_error(trace_of(crane_job(control={"adaptation": rate}))).mean() for rate in (4, 0))
+    with_it, without = (tool_error(trace_of(crane_job(control={"adaptation": rate}))).mean() for rate in (2, 0))
     assert with_it < without / 2
 
 

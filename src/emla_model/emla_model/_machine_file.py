@@ -88,7 +88,7 @@ class Control(Settings):
     """λ of the required velocity."""
     body: Annotated[float, Field(ge=0, le=50)] = 4.0
     """Sets K_A, as this times each body's inertia."""
-    adaptation: Annotated[float, Field(ge=0, le=20)] = 4.0
+    adaptation: Annotated[float, Field(ge=0, le=20)] = 2.0
     """Sets γ of the natural adaptation. 0 turns it off."""
     force_feedback: Annotated[float, Field(ge=0, le=1)] = 0.6
     """Sets K_f, as newtons asked for each newton of force error."""
