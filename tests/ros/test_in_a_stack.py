@@ -45,6 +45,9 @@ def test_two_cranes_run_at_once_each_on_its_own_goal(tmp_path, domain):
         right.switch_on()
         to_left, to_right = left.submit(joint_goal(l_slew=0.05)), right.submit(joint_goal(r_slew=-0.04))
         assert left.finish(to_left).result.outcome == right.finish(to_right).result.outcome == Execute.Result.SUCCEEDED
+        for crane in (left, right):
+            crane.joints = {}  # what was heard may be from before the move
+            crane.until(lambda crane=crane: crane.joints)
         assert left.joints["l_slew"] == pytest.approx(0.05, abs=1e-3)
         assert right.joints["r_slew"] == pytest.approx(-0.04, abs=1e-3)
         assert "unknown joint" in left.finish(left.submit(joint_goal(r_slew=0.0))).result.reason

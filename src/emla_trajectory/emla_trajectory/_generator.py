@@ -244,6 +244,8 @@ class TrajectoryGenerator:
 
     def _report(self, goal: Goal | Trajectory, outcome: Outcome, reason: str) -> None:
         self._results.append(GoalResult(goal.id, outcome, reason))
+        if self._checked[0] is goal:
+            self._checked = (None, [])
         if self.output["goal"] == goal.id:
             self.output["goal_state"] = _LAST_STATE[outcome]
 

@@ -27,6 +27,7 @@ TIMEOUT = 30.0
 
 _POLL = 0.05
 _RETRY = 1.0  # seconds; a message or its answer can be lost while only one side has discovered the other
+_GOAL_RETRY = 5.0  # longer, since a goal that was only slow to be answered is pre-empted by its repeat
 
 
 @contextmanager
@@ -112,11 +113,13 @@ class Client:
     def start(self, goal: Goal, joint_prefix: str = "") -> None:
         """Send a goal, and wait until the trajectory generator has it or has refused it."""
         self.feedback = self._result = None
-        accepted = self._action.send_goal_async(goal_message(goal, joint_prefix), self._on_feedback)
-        if self.wait(accepted.done, TIMEOUT):
-            self._result = accepted.result().get_result_async()
-            if self.wait(lambda: self.feedback or self.result, TIMEOUT):
-                return
+        for _ in range(round(TIMEOUT / _GOAL_RETRY)):
+            accepted = self._action.send_goal_async(goal_message(goal, joint_prefix), self._on_feedback)
+            if self.wait(accepted.done, _GOAL_RETRY):
+                self._result = accepted.result().get_result_async()
+                if self.wait(lambda: self.feedback or self.result, TIMEOUT):
+                    return
+                break
         raise JobError("the trajectory generator does not answer the goal")
 
     def _on_feedback(self, message: Any) -> None:
