@@ -1,14 +1,16 @@
 """The crane on the reference plant, offline, with 300 kg that the controller is not told about."""
 
+from collections import deque
 from functools import cache
 
 import numpy as np
 import pytest
 from random_arms import bundled, heavy_with
 
-from emla_bringup._offline import run_offline
+from emla_bringup._offline import ClosedLoop, run_offline
 from emla_bringup._scenario import Scenario, load_job, make_job
 from emla_bringup._trace import build_trace, tool_error
+from emla_model._frames import Fault
 from emla_model._kinematics import tool_positions
 
 SHORT = [{"to": [2.6, 0.5, 1.4], "duration": 3}, {"joints": {"lift": 0.5}, "duration": 2}, {"wait": 1}]
@@ -118,3 +120,28 @@ def test_scattered_loss_of_one_percent_at_most_doubles_the_error(kind):
     assert recording.failure == "" and last["lost_frames"] + last["late_commands"] > 30
     errors = tool_error(build_trace(recording)), tool_error(trace_of(crane_job()))
     assert np.linalg.norm(errors[0]) < 2 * np.linalg.norm(errors[1]) and errors[0].max() < 2 * errors[1].max()
+
+
+@pytest.mark.parametrize(
+    ("late", "lasting", "fault"),
+    [(1, 5000, Fault.NONE), (20, 40, Fault.NONE), *((late, 5000, Fault.LATE_COMMANDS) for late in (2, 4, 8, 20))],
+)
+def test_commands_that_keep_coming_late_stop_the_machine_before_its_currents_swing(late, lasting, fault):
+    job = crane_job()
+    loop, on_the_way = ClosedLoop(job), deque()
+    deliver = loop.supervisor.receive
+
+    def delay(command):
+        on_the_way.append(command.copy())
+        lag = job.configuration.latency - 1 + late if 0 < (loop.time - 1) * 1000 < lasting else 0
+        while on_the_way and on_the_way[0]["cycle"] <= loop.cycle - lag:
+            deliver(on_the_way.popleft())
+
+    loop.supervisor.receive = delay
+    loop.send(job.goal)
+    loop.enable()
+    loop.run(6000)
+    states = loop.recording().frames["drive_state"]
+    assert states["fault"][-1] == fault and states["late_commands"][-1] > 30
+    torque = np.abs(states["motor_torque"][states["fault"] == Fault.NONE, :6])
+    assert (torque < 0.3 * job.machine.chain["actuator"]["peak_torque"]).all()

@@ -14,16 +14,18 @@ from emla_model._vectors import clamp
 
 SEQUENCE = record_layout(
     limits=LIMITS,
-    **dict.fromkeys(("since", "carried", "brake_cycles", "newest", "wants_enable", "resets_until"), "i8"),
+    **dict.fromkeys(("since", "carried", "brake_cycles", "newest", "wants_enable", "resets_until", "overdue"), "i8"),
 )
 """since: the cycle at which the brakes were last told to move. carried: cycles in a row with the load taken.
-newest: a place in the ring of commands."""
+newest: a place in the ring of commands. overdue: commands applied two or more cycles late, less the others since."""
 
 _DISABLED, _ENABLING, _ENABLED, _STOPPING, _FAULT = (mode.value for mode in Mode)
 _CARRY_CYCLES = 20
 _ENABLE_CYCLES = 3000
 _STOP_CYCLES = 500
 """After the brakes' delay, the power stays on for at most this long while a motor still turns."""
+_MOST_OVERDUE = 50
+"""The voltage law bears a gap in its commands, or one cycle more of delay. With two more, its currents swing."""
 
 
 @kernel
@@ -47,7 +49,7 @@ def _trip(state: Record, sequence: Record, fault: int, joint: int) -> None:
 def _begin_enabling(state: Record, sequence: Record, watches: Records) -> None:
     state.mode, state.enabled_at = _ENABLING, state.cycle
     state.late_commands = state.lost_frames = state.missed_cycles = 0
-    sequence.wants_enable, sequence.carried = False, 0
+    sequence.wants_enable, sequence.carried, sequence.overdue = False, 0, 0
     for watch in watches:
         watch.drift = 0.0
 
@@ -64,6 +66,7 @@ def _take_due_command(state: Record, sequence: Record, ring: Records, joints: in
                     _trip(state, sequence, Fault.NON_FINITE_COMMAND.value, index)
                     return
             ring[applied] = command
+            sequence.overdue = max(sequence.overdue + (1 if due - cycle > 1 else -1), 0)
             break
     if ring[applied].cycle != due and due >= state.enabled_at + OUTER_LATENCY:
         state.late_commands += 1
@@ -110,6 +113,8 @@ def _check(state: Record, sequence: Record, chain: Records, watches: Records, ri
     newest = command if command.enabled_at == state.enabled_at else ring[sequence.newest]
     if state.cycle - state.enabled_at > limits.timeout:
         _trip(state, sequence, silent_node(newest, state.cycle - state.latency, limits.timeout + OUTER_LATENCY), -1)
+    if sequence.overdue > _MOST_OVERDUE:
+        _trip(state, sequence, Fault.LATE_COMMANDS.value, -1)
     for index in range(len(chain)):
         _trip(state, sequence, motion_trip(chain[index], watches[index], limits, state, command, index), index)
 

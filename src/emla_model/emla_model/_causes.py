@@ -21,6 +21,7 @@ _CAUSES = {
     Fault.ENCODER: "the joint's encoder disagrees with its motor",
     Fault.BUS_VOLTAGE: "the bus voltage is out of range",
     Fault.ENABLE_TIMEOUT: "the drive did not take the load in time",
+    Fault.LATE_COMMANDS: "commands keep coming late: this computer needs a higher latency",
 }
 
 

@@ -59,6 +59,7 @@ class Fault(IntEnum):
     ENCODER = 13
     BUS_VOLTAGE = 14
     ENABLE_TIMEOUT = 15
+    LATE_COMMANDS = 16
 
 
 class GoalState(IntEnum):
