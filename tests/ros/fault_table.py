@@ -27,7 +27,6 @@ from emla_model._configuration import Configuration, Simulation
 from emla_model._frames import CYCLE, TOPICS, Mode
 from emla_model._kinematics import strokes
 from emla_model._machine import load_machine
-from emla_model._paths import config_folder
 from emla_msgs import msg
 from emla_node._wire import Slot
 from emla_trajectory._instructions import Goal, Move
@@ -54,8 +53,6 @@ HOLD = 200
 PATIENCE = 1.0
 TIMEOUT = 120
 RECONNECTION = 45
-OVER_UDP = "<rtps><defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList>"
-"""Fast DDS's shared-memory ports do not always outlive a process that is frozen or killed while it uses them."""
 
 
 class Case(NamedTuple):
@@ -105,9 +102,6 @@ class Bench:
             if case.kind in INJECTED
         ]
         path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "configuration.json")
-        profile = (config_folder() / "ros/fastdds.xml").read_text().replace("<rtps>", OVER_UDP)
-        path.with_name("fastdds.xml").write_text(profile)
-        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(path.with_name("fastdds.xml"))
         simulation = Simulation(payload=300, faults=faults)
         path.write_text(Configuration(machine=self.machine.description, simulation=simulation).model_dump_json())
         self.graph = {each.executable: each for each in describe_graph(path, "lockstep", "emulated")}

@@ -147,6 +147,15 @@ def test_the_rviz_layout_shows_the_machine_and_its_cylinders():
     assert topics == {"robot_description", "actuator_markers"}
 
 
+def test_a_real_time_launch_warns_if_other_programs_would_use_shared_memory(tmp_path, monkeypatch):
+    monkeypatch.delenv("FASTRTPS_DEFAULT_PROFILES_FILE", raising=False)
+    assert not plan("simulation", tmp_path).warning
+    name, _, path = plan("simulation", tmp_path, clock="realtime").warning.split()[-1].partition("=")
+    assert Path(path).is_file()
+    monkeypatch.setenv(name, path)
+    assert not plan("simulation", tmp_path, clock="realtime").warning
+
+
 def test_the_reference_page_and_the_default_parameters_are_up_to_date(monkeypatch):
     monkeypatch.syspath_prepend(REPOSITORY / "docs")
     for path, text in runpy.run_path(str(REPOSITORY / "docs/generate_ros.py"))["generated_files"]().items():

@@ -2,6 +2,7 @@
 
 import signal
 import time
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
@@ -115,6 +116,14 @@ def test_a_held_lockstep_plant_waits_for_no_command():
             commands.publish(Command(cycle=1))
             enough = len(messages) + 50
             assert client.wait(lambda enough=enough: len(messages) > enough, PATIENCE)
+
+
+def test_no_message_goes_through_shared_memory():
+    with Processes([GraphNode("emla_plant", "plant", {})]) as processes, open_node("user", "") as node:
+        messages = gather(node, DriveState, "drive_state", raw=True)
+        assert Client(node).wait(lambda: messages, PATIENCE)
+        maps = Path(f"/proc/{processes.pids['plant']}/maps").read_text()
+    assert "libfastrtps" in maps and "fastrtps_port" not in maps
 
 
 def test_nodes_report_themselves_and_a_signal_stops_the_machine_before_the_node(tmp_path):

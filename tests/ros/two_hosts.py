@@ -19,8 +19,8 @@ from emla_bringup._scenario import load_job
 from emla_msgs.action import Execute
 
 PATIENCE = 500
-# Shared memory would go round the cable.
-OVER_THE_CABLE = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+# With this range the bundled profile has no shared memory, which would go round the cable.
+OVER_THE_CABLE = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
 
 
 def ip(host, *commands):

@@ -21,9 +21,28 @@ _PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILE
 
 def choose_dds_profile() -> None:
     """Use the bundled Fast DDS profile, unless the environment names another. Call this before ROS starts."""
-    if not any(name in os.environ for name in _PROFILE_VARIABLES):
+    if not _names_profile():
         with suppress(InputError):  # a workspace without emla_bringup has no bundled files
-            os.environ[_PROFILE_VARIABLES[0]] = str(config_folder() / "ros/fastdds.xml")
+            os.environ[_PROFILE_VARIABLES[0]] = _bundled_profile()
+
+
+def shared_memory_warning() -> str:
+    """What to tell a user whose other programs would be reached through shared memory, or ""."""
+    local = os.getenv("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST" or os.getenv("ROS_LOCALHOST_ONLY") == "1"
+    if _names_profile() or not local:
+        return ""
+    return (
+        "With discovery kept to localhost, Fast DDS uses shared memory, and a ROS program that starts can stall the "
+        f"loop and stop the machine. In every shell: export {_PROFILE_VARIABLES[0]}={_bundled_profile()}"
+    )
+
+
+def _names_profile() -> bool:
+    return any(name in os.environ for name in _PROFILE_VARIABLES)
+
+
+def _bundled_profile() -> str:
+    return str(config_folder() / "ros/fastdds.xml")
 
 
 def subscribed(clock: Clock) -> QoSProfile:

@@ -7,7 +7,7 @@ from typing import Any
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown, TimerAction
-from launch.logging import launch_config
+from launch.logging import get_logger, launch_config
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import ExecutableInPackage
@@ -46,6 +46,8 @@ def _start(name: str, context: Any) -> list[Any]:
     for needed, package in ((plan.rviz, "rviz2"), (plan.player, "ros2bag")):
         if needed and not package_share(package):
             raise InputError(f"the ROS package {package} is not installed")
+    if plan.warning:
+        get_logger("emla").warning(plan.warning)
 
     actions = [_node(plan, node, str(plan.parameter_file), additional_env=_ONE_THREAD) for node in plan.own]
     if package_share(plan.state_publisher.package):

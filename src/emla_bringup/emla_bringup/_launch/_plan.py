@@ -26,6 +26,7 @@ from emla_model._files import write_text
 from emla_model._machine import Machine, build_machine, load_machine
 from emla_model._paths import config_folder, resolve_path
 from emla_model._yaml import read_yaml
+from emla_node._qos import shared_memory_warning
 from emla_node._settings import REPLAY_NAMESPACE, Clock
 
 PLAYED_TOPICS = ("drive_state", "instructions")
@@ -44,6 +45,7 @@ class Plan:
     rviz_arguments: list[str]
     remappings: list[tuple[str, str]]
     record: Path | None
+    warning: str
     gate: GraphNode | None = None
     """A node that ends once the controllers listen. Then the player starts."""
     player: list[str] = field(default_factory=list)
@@ -137,4 +139,5 @@ def _complete(
         rviz_arguments=["-d", str(config_folder() / "ros/emla.rviz"), "-f", configuration.frame_prefix + machine.base],
         remappings=remappings,
         record=record,
+        warning=shared_memory_warning() if shared["clock"] == "realtime" else "",
     )
