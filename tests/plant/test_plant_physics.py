@@ -115,7 +115,10 @@ def test_the_arm_never_has_more_energy_than_its_motors_took(seed):
     truth, states = (np.concatenate(part) for part in zip(*pieces, strict=True))
     q, speed = truth["position"][:, :3], states["motor_speed"][:, :3]
     rows = zip(q, truth["velocity"][:, :3] / machine.chain["ratio"], strict=True)
-    energy = np.array([pin.computeMechanicalEnergy(model, model.createData(), *row) for row in rows])
+    data = model.createData()
+    energy = np.array(
+        [pin.computeKineticEnergy(model, data, q, qd) + pin.computePotentialEnergy(model, data, q) for q, qd in rows]
+    )
     energy += 0.5 * actuator.inertia * (speed**2).sum(axis=1)
     shaft_power = (states["motor_torque"][:, :3] * speed).sum(axis=1)
     lost = np.append(0, np.cumsum(shaft_power[1:] + shaft_power[:-1]) * 5e-4) - (energy - energy[0])

@@ -14,7 +14,7 @@ from emla_vdc import actuator_forces, regressor
 def oracle(machine, payload=0.0):
     model = pin.buildModelFromXML(machine.urdf)
     tool = model.frames[model.getFrameId(machine.tool)]
-    model.appendBodyToJoint(tool.parentJoint, pin.Inertia(payload, np.zeros(3), np.zeros((3, 3))), tool.placement)
+    model.appendBodyToJoint(model.njoints - 1, pin.Inertia(payload, np.zeros(3), np.zeros((3, 3))), tool.placement)
     return model, model.createData()
 
 

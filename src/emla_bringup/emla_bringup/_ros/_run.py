@@ -60,9 +60,9 @@ class Run:
         self._start()
         self._client.check = lambda: None
         while (failure := self._verdict()) is None:
-            progress.update(min(max(self.time, 0.0), self._job.duration), self._status())
+            progress.update(self._done(), self._status())
             self._client.wait(lambda: False, POLL_INTERVAL)
-        progress.update(self._job.duration if not failure else max(self.time, 0.0), "stopping")
+        progress.update(self._done() if failure else self._job.duration, "stopping")
         self._bring_to_rest()
         self._recorder.drain(0.5 if failure else SILENCE)
         # A fault aborts the goal, whose result can be here before the drive state that names the cause.
@@ -145,6 +145,14 @@ class Run:
     def _fault(self) -> str:
         state = self._newest("drive_state")
         return describe_fault(state, self._job.machine.joint_names) if state["fault"] else ""
+
+    def _done(self) -> float:
+        """How much of the job's duration is behind it. The limits may have made that take longer."""
+        feedback = self._client.feedback
+        if feedback is None:
+            return 0.0
+        seconds = [move.seconds for move in self._job.goal.moves[: feedback.move + 1]]
+        return float(sum(seconds) - (1 - feedback.progress) * seconds[-1])
 
     def _status(self) -> str:
         feedback = self._client.feedback
