@@ -1,6 +1,5 @@
 """Headless Chromium with no network, driven through its DevTools pipe."""
 
-import base64
 import json
 import os
 import shutil
@@ -52,10 +51,6 @@ class Tab:
         answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True, awaitPromise=True)
         assert "exceptionDetails" not in answer, answer["exceptionDetails"]
         return answer["result"].get("value")
-
-    def screenshot(self, path, **clip):
-        region = {"clip": {"scale": 1} | clip, "captureBeyondViewport": True} if clip else {}
-        Path(path).write_bytes(base64.b64decode(self.call("Page.captureScreenshot", **region)["data"]))
 
     def call(self, method, **parameters):
         self._calls += 1
