@@ -197,3 +197,8 @@ def test_the_exit_status_says_whether_anything_is_wrong(emla, tmp_path):
     assert done.returncode == 2
     assert "2 moving joint(s)" in done.stdout
     assert "impossible inertia" in done.stderr
+
+
+def test_an_ascii_terminal_gets_the_result_too(emla):
+    done = emla("check", config_folder() / "motors/catalogue.csv", env={"PYTHONIOENCODING": "ascii"})
+    assert done.returncode == 0 and "No problems found" in done.stdout

@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import pkgutil
 import sys
 import xml.etree.ElementTree as ET
@@ -50,6 +51,8 @@ def _leave(status: int, message: object) -> NoReturn:
 def main() -> None:
     """Run the command line."""
     gc.set_threshold(100_000)  # imports leave little garbage, and looking for it often would slow every start
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII locale has no sign for N·m
     try:
         build_app()(prog_name="emla")
     except InputError as error:
