@@ -162,3 +162,9 @@ def test_a_bag_of_format_1_still_opens(emla, tmp_path, command):
     assert trace["lift.q"][-1] == pytest.approx(0.202, abs=5e-4)
     assert np.abs(trace["lift.v_q"]).max() > 5
     assert "testbed" in (tmp_path / "report.html").read_text()[:10_000]
+
+
+def test_an_offline_run_is_said_to_have_no_bag(tmp_path):
+    (tmp_path / "trace.csv").touch()
+    with pytest.raises(InputError, match="only with --ros"):
+        read_recording(tmp_path / "bag")

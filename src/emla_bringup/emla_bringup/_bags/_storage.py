@@ -116,7 +116,8 @@ def _storage_files(path: Path) -> list[Path]:
     if path.name == "metadata.yaml" and path.is_file():
         path = path.parent
     if not path.exists():
-        raise InputError(f"{path}: no such bag")
+        offline = "; `emla run` records one only with --ros" if (path.parent / "trace.csv").exists() else ""
+        raise InputError(f"{path}: no such bag{offline}")
     if not path.is_dir():
         return [path]
     # A name that starts with "._" is what macOS leaves beside a file on a memory stick.
