@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from running import stop
 
 TIMEOUT = 300
 FLAGS = [
@@ -99,8 +100,4 @@ def open_browser():
         try:
             yield Tab(ours)
         finally:
-            process.terminate()
-            try:
-                process.wait(10)
-            except subprocess.TimeoutExpired:
-                process.kill()
+            stop(process)

@@ -17,7 +17,6 @@ os.environ.update(
 os.environ.pop("ROS_STATIC_PEERS", None)
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-GRACE = 10  # seconds for a command that ran out of time to stop its own children
 
 
 @pytest.fixture(scope="session")
@@ -28,20 +27,13 @@ def shared():
     return SHARED_DATA
 
 
-def _stop(process):
-    process.terminate()
-    try:
-        process.wait(GRACE)
-    except subprocess.TimeoutExpired:
-        process.kill()
-
-
 @pytest.fixture(scope="session")
 def emla():
     """`emla("check", path)` runs the command and returns the CompletedProcess, with its output as text.
 
     `env` adds to the environment. A command that takes longer than `timeout` seconds is stopped and fails the test.
     """
+    from running import stop  # not at the top, since it loads NumPy
 
     def run(*arguments, timeout=300, cwd=None, env=None):
         command = [sys.executable, "-m", "emla_bringup", *map(str, arguments)]
@@ -50,7 +42,7 @@ def emla():
             try:
                 stdout, stderr = process.communicate(timeout=timeout)
             finally:
-                _stop(process)
+                stop(process)
         return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
 
     return run

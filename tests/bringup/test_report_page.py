@@ -1,16 +1,8 @@
 import plotly.graph_objects as go
-import pytest
-from browser import open_browser
 
 from emla_bringup._reports._page import Page
 
 MARKUP = '</script><img src="missing.png"><b>bold</b> &amp;'
-
-
-@pytest.fixture(scope="module")
-def tab():
-    with open_browser() as tab:
-        yield tab
 
 
 def test_users_text_stays_text_everywhere_on_a_page(tab, tmp_path):

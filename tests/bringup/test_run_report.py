@@ -3,7 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from browser import open_browser
 from recordings import job_for, short_run
 
 from emla_bringup._metrics import measure
@@ -31,12 +30,6 @@ PICTURE = """(share => {
             [count, height] = [count + 1, height + canvas.height - at / 4 / canvas.width];
     return {yellow: count, height: height / count};
 })"""
-
-
-@pytest.fixture(scope="module")
-def tab():
-    with open_browser() as tab:
-        yield tab
 
 
 @pytest.fixture

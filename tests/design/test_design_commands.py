@@ -2,21 +2,13 @@ import csv
 import json
 
 import pytest
-from typer.testing import CliRunner
+from running import here
 
-from emla_bringup._cli import build_app
 from emla_model._actuator import load_actuator
 from emla_model._errors import InputError, JobError
 
 DUTY = "t,force,velocity\n0,8000,0\n1,8000,0.05\n4,8000,0.05\n6,8000,-0.05\n9,8000,-0.05\n10,8000,0\n"
 MOTORS = "model,rated_speed_rpm,rated_torque_Nm,rated_power_W,peak_torque_Nm,ke,r,l,inertia\n"
-
-
-def here(*arguments):
-    """Run a command in this process. Its errors are raised."""
-    result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.output
 
 
 def rows(path):

@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from random_arms import bundled
 
 from emla_bringup._network import MASTER_END, SLAVE_END, lay_cable
 from emla_lowlevel._ethercat._drives import EthercatDrives
 from emla_model._bus import load_bus
 from emla_model._configuration import Configuration, Simulation
 from emla_model._frames import DRIVE_OUTPUT, DRIVE_STATE, STRIDE, TRUTH
-from emla_model._machine import load_machine
 from emla_model._paths import find_file
 from emla_model._types import new_frame
 from emla_model._yaml import read_yaml
@@ -30,8 +30,6 @@ NEW_USER, NEW_NETWORK = 0x10000000, 0x40000000
 TIME_LIMIT = 500
 LONGEST = 60_000
 PATIENCE = 30.0
-
-machine_named = cache(load_machine)
 
 
 class Wire:
@@ -45,7 +43,7 @@ class Wire:
         self.truths = np.ndarray(LONGEST // STRIDE, TRUTH, mmap.mmap(-1, LONGEST // STRIDE * TRUTH.itemsize))
 
     def emulate(self, drives="dq_voltage", machine="crane", patience=PATIENCE, **simulation):
-        self.machine, self.patience, self.simulation = machine_named(machine), patience, Simulation(**simulation)
+        self.machine, self.patience, self.simulation = bundled(machine), patience, Simulation(**simulation)
         segment = Segment(self.bus(drives), self.machine, self.simulation)
 
         def share(cycle):
@@ -124,7 +122,7 @@ def _run_in_own_network(function, arguments, report):
 @cache
 def _load_kernels():
     """Once here, rather than in each child."""
-    machine = machine_named("crane")
+    machine = bundled("crane")
     Segment(load_bus("dq_voltage", Configuration(machine=machine.description)), machine, Simulation())
 
 

@@ -1,6 +1,7 @@
 """Profiles and bus files, as users write them."""
 
 import pytest
+from profile_data import inputs, outputs
 
 from emla_model._bus import load_bus
 from emla_model._configuration import Configuration, Simulation
@@ -11,14 +12,6 @@ from emla_model._machine import load_machine
 @pytest.fixture(scope="module")
 def testbed():
     return Configuration(machine=load_machine("testbed").description)
-
-
-def outputs(data):
-    return data["rpdo"][0]["channels"]
-
-
-def inputs(data):
-    return data["tpdo"][0]["channels"]
 
 
 def test_a_profile_stands_for_one_drive_on_each_joint():

@@ -10,6 +10,7 @@ import time
 
 import numpy as np
 import pytest
+from profile_data import inputs, outputs
 
 from emla_bringup._network import MASTER_END
 from emla_lowlevel._ethercat._link import Link
@@ -19,14 +20,6 @@ from emla_model._frames import WATCHDOG
 
 STEPS_TO_ENABLE = 8
 SET_INTERFACE_FLAGS = 0x8914
-
-
-def outputs(data):
-    return data["rpdo"][0]["channels"]
-
-
-def inputs(data):
-    return data["tpdo"][0]["channels"]
 
 
 def run_into_fault(wire, **fault):

@@ -29,15 +29,12 @@ def domain(claim_domain, monkeypatch):
 @pytest.fixture
 def ros(domain):
     """A node in the test's domain, with an executor: `ros.executor.spin_once(0.1)`."""
-    import rclpy
     from rclpy.executors import SingleThreadedExecutor
 
-    context = rclpy.Context()
-    context.init(args=[], domain_id=domain)
-    node = rclpy.create_node("test", context=context)
-    executor = SingleThreadedExecutor(context=context)
-    executor.add_node(node)
-    yield node
-    executor.shutdown()
-    node.destroy_node()
-    context.try_shutdown()
+    from emla_bringup._ros._client import open_node
+
+    with open_node("test", "", domain) as node:
+        executor = SingleThreadedExecutor(context=node.context)
+        executor.add_node(node)
+        yield node
+        executor.shutdown()

@@ -1,6 +1,6 @@
 """Every kind of fault, while lifting and while lowering 300 kg at speed, on real processes, signals and frames.
 
-    python tests/ros/fault_table.py [RESULTS.json]
+    python tests/ros/fault_table.py [RESULTS.json [CASE...]]
 
 One lockstep graph serves all cases: between them the machine is reset and enabled, and dead nodes are started again.
 """
@@ -254,7 +254,7 @@ def show(results):
 if __name__ == "__main__":
     enter_own_network()
     os.environ.update(LOCAL_DISCOVERY)
-    table = run_table(CASES)
+    table = run_table([case for case in CASES if str(case) in sys.argv[2:]] or CASES)
     show(table)
     if sys.argv[1:]:
         Path(sys.argv[1]).write_text(json.dumps(table))

@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 from rclpy.action import ActionClient
 from rclpy.qos import QoSProfile
+from running import PATIENCE
 from sensor_msgs.msg import JointState
 
 from emla_bringup._graph import describe_graph
@@ -16,8 +17,6 @@ from emla_model._machine import load_machine
 from emla_msgs.action import Execute
 from emla_msgs.msg import Move, Reference
 from emla_node._wire import HEADER
-
-PATIENCE = 240  # seconds; enough to compile every kernel on a busy machine
 
 
 class User(Client):

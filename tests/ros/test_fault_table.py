@@ -7,7 +7,7 @@ import sys
 
 import fault_table
 import pytest
-from fault_table import BRIDGE, CASES, NODES
+from fault_table import BRIDGE, CASES, NODES, SIGNALS
 
 from emla_trajectory._generator import Outcome
 
@@ -21,15 +21,22 @@ CAUSES = {
     "bus_sag": ["the bus voltage is out of range"],
 }
 
-pytestmark = [pytest.mark.parametrize("case", CASES, ids=str), pytest.mark.timeout(1000)]
+# Starting nodes again takes long, so each signal is sent in one direction only, by turns, unless the slow tests run.
+MARKED = [
+    pytest.param(case, marks=[pytest.mark.slow] * (case.kind in SIGNALS and number % 4 in (1, 2)))
+    for number, case in enumerate(CASES)
+]
+
+pytestmark = [pytest.mark.parametrize("case", MARKED, ids=str), pytest.mark.timeout(1000)]
 
 
 @pytest.fixture(scope="module")
-def table(tmp_path_factory, claim_domain):
+def table(request, tmp_path_factory, claim_domain):
+    chosen = {str(item.callspec.params["case"]) for item in request.session.items if item.module is request.module}
     path = tmp_path_factory.mktemp("faults") / "table.json"
     with claim_domain() as domain:
         environment = os.environ | {"ROS_DOMAIN_ID": str(domain)}
-        command = [sys.executable, fault_table.__file__, path]
+        command = [sys.executable, fault_table.__file__, path, *chosen]
         done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=900, check=False)
     assert done.returncode == 0, done.stderr
     return json.loads(path.read_text())

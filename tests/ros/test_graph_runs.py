@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from running import PATIENCE, until
 
 from emla_bringup._bags._reader import read_recording
 from emla_bringup._bench._nodes import _on_time
@@ -25,7 +25,6 @@ from emla_msgs.msg import Reference
 from emla_node._wire import Slot
 from emla_trajectory._instructions import Move
 
-PATIENCE = 240
 NODES = {"trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller", "plant"}
 SHORT = [{"joints": {"slew": 0.03, "wrist_roll": 0.05}, "duration": 0.8}]
 LONG = [{"joints": {"slew": 0.5}, "duration": 10}, {"wait": 600}]
@@ -34,14 +33,6 @@ LONG = [{"joints": {"slew": 0.5}, "duration": 10}, {"wait": 600}]
 def write_scenario(path, moves, **settings):
     path.write_text(yaml.safe_dump({"format": 1, "machine": "crane", "payload": 300, "moves": moves, **settings}))
     return path
-
-
-def until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return value
 
 
 def state_of(pid):

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from geometry_msgs.msg import Quaternion
-from machine_user import PATIENCE, User, joint_goal, simulated_crane
+from machine_user import User, joint_goal, simulated_crane
 from rcl_interfaces.srv import ListParameters
 from rclpy.action import get_action_names_and_types
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from running import PATIENCE
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
 from visualization_msgs.msg import MarkerArray

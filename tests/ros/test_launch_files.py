@@ -11,9 +11,10 @@ from pathlib import Path
 import pinocchio
 import pytest
 import yaml
-from machine_user import PATIENCE, User, joint_goal
+from machine_user import User, joint_goal
 from rcl_interfaces.srv import GetParameters
 from rclpy.serialization import serialize_message
+from running import PATIENCE
 
 from emla_bringup._bags._reader import read_recording
 from emla_bringup._bags._topics import MESSAGE_TYPES

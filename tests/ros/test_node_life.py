@@ -12,6 +12,7 @@ from pydantic import Field
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
+from running import PATIENCE
 from sensor_msgs.msg import JointState
 
 from emla_bringup._graph import GraphNode, describe_graph
@@ -25,8 +26,6 @@ from emla_msgs.msg import Command, DriveState
 from emla_node._parameters import declare
 from emla_node._wire import HEADER
 from emla_trajectory._instructions import Goal, Move
-
-PATIENCE = 240
 
 
 class Example(Settings):

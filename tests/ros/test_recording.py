@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from collections import Counter
 
 import numpy as np
@@ -14,6 +13,7 @@ from mcap.reader import make_reader
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from recordings import assert_same_frames, messages_of, short_run
 from rosbags.highlevel import AnyReader
+from running import until
 
 from emla_bringup._bags import _writer
 from emla_bringup._bags._reader import read_recording
@@ -29,13 +29,6 @@ from emla_node._wire import serialise
 
 ALL_TOPICS = [Topic(f"/{topic}", kind, 10, latched=topic not in TOPICS) for topic, kind in MESSAGE_TYPES.items()]
 SCENARIO = "format: 1\nmachine: crane\nmoves:\n  - {joints: {slew: 0.01, wrist_roll: 0.02}, duration: 0.6}\n"
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def publish_run(node, namespace):
@@ -116,7 +109,7 @@ def test_the_bag_of_a_ros_run_lacks_no_cycle_and_replays_to_its_voltages(emla, t
 def test_emla_record_leaves_a_bag_that_every_reader_opens(ros, start_recording, tmp_path, ending):
     recorder, metadata = start_recording("--namespace", "left"), tmp_path / "bag/metadata.yaml"
     published = publish_run(ros, "/left")
-    wait_until(lambda: metadata.exists() and f"message_count: {published}\n" in metadata.read_text())
+    until(lambda: metadata.exists() and f"message_count: {published}\n" in metadata.read_text())
     recorder.send_signal(ending)
     assert recorder.wait(60) == (0 if ending == signal.SIGINT else -ending)
 
@@ -146,15 +139,13 @@ def test_nothing_is_lost_while_the_disk_stalls(ros, tmp_path, monkeypatch):
     stalled, resume = threading.Event(), threading.Event()
     publisher = ros.create_publisher(msg.DriveState, "drive_state", QoSProfile(depth=1000))
     with Recorder(ros, tmp_path / "bag") as recorder:
-        wait_until(publisher.get_subscription_count)
+        until(publisher.get_subscription_count)
         monkeypatch.setattr(_writer, "write_text", lambda *_: (stalled.set(), resume.wait(120)))
         assert stalled.wait(120)
         for cycle in range(1, 2 * QUEUE_DEPTH + 1):
             publisher.publish(serialise(new_frame(DRIVE_STATE, cycle=cycle)))
             if cycle % 1000 == 0:
-                wait_until(
-                    lambda n=cycle: (state := recorder.newest("drive_state")) is not None and state["cycle"] == n
-                )
+                until(lambda n=cycle: (state := recorder.newest("drive_state")) is not None and state["cycle"] == n)
         resume.set()
     assert recorder.count("drive_state") == 2 * QUEUE_DEPTH
 

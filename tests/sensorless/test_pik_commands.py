@@ -6,23 +6,15 @@ import numpy as np
 import pytest
 import yaml
 from recordings import job_for, messages_of, write_bag
+from running import here
 from synthetic_logs import probes, rms, stepped, wandering
-from typer.testing import CliRunner
 
 from emla_bringup._calibration import calibration_job
-from emla_bringup._cli import build_app
 from emla_bringup._offline import run_offline
 from emla_model._errors import InputError
 from emla_model._machine import load_machine
 from emla_model._tables import write_table
 from emla_sensorless import load_model, predict, save_model
-
-
-def run(*arguments):
-    """In this process, which saves the imports. Errors are raised."""
-    result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == 0, result.output
-    return result.output
 
 
 def read(path):
@@ -39,7 +31,7 @@ def test_fit_maps_names_units_and_signs_and_predict_needs_only_torque_and_speed(
     }
     write_table(tmp_path / "log.csv", theirs)
     mapping = ("t=ms[ms]", "torque=M", "speed=n", "force=-F[kN]")
-    output = run(
+    output = here(
         "pik", "fit", tmp_path / "log.csv", "--actuator=heavy", "--out", model, *(f"--column={m}" for m in mapping)
     )
     assert "M2L alone: velocity, efficiency, current" in output
@@ -48,7 +40,7 @@ def test_fit_maps_names_units_and_signs_and_predict_needs_only_torque_and_speed(
     torque, speed, force = probes()
     torque[7] = np.nan
     write_table(tmp_path / "motor.csv", {"torque": torque, "speed": speed})
-    run("pik", "predict", model, tmp_path / "motor.csv", "--out", tmp_path / "out.csv")
+    here("pik", "predict", model, tmp_path / "motor.csv", "--out", tmp_path / "out.csv")
     rows = read(tmp_path / "out.csv")
     assert {f"{n}{s}" for n in ("force", "velocity", "efficiency", "current") for s in ("", "_std")} < {
         *rows.dtype.names
@@ -61,7 +53,7 @@ def test_predict_takes_the_rotors_inertia_out_of_a_timed_log(tmp_path, stepped_f
     log = wandering(3)
     save_model(stepped_fit.model, tmp_path / "model.json")
     write_table(tmp_path / "log.csv", log)
-    output = run("pik", "predict", tmp_path / "model.json", tmp_path / "log.csv", "--out", tmp_path / "out.csv")
+    output = here("pik", "predict", tmp_path / "model.json", tmp_path / "log.csv", "--out", tmp_path / "out.csv")
     rows = read(tmp_path / "out.csv")
     assert rms((rows["force"] - log["force"])[rows["at_rest"] == 0]) < 400
     assert "PIK RMSE" in output
@@ -69,16 +61,16 @@ def test_predict_takes_the_rotors_inertia_out_of_a_timed_log(tmp_path, stepped_f
 
 def test_a_bag_is_a_log(tmp_path):
     write_bag(tmp_path / "bag", messages_of(run_offline(job_for(feedback="measured"))))
-    run("pik", "fit", tmp_path / "bag", "--actuator=heavy", "--points=30", "--out", tmp_path / "model.json")
+    here("pik", "fit", tmp_path / "bag", "--actuator=heavy", "--points=30", "--out", tmp_path / "model.json")
     assert load_model(tmp_path / "model.json").unmeasured == []
     with pytest.raises(InputError, match="no joint 'lfit'; did you mean 'lift'"):
-        run("pik", "fit", tmp_path / "bag", "--actuator=heavy", "--joint=lfit", "--out", tmp_path / "model.json")
+        here("pik", "fit", tmp_path / "bag", "--actuator=heavy", "--joint=lfit", "--out", tmp_path / "model.json")
 
 
 def test_the_dynamometer_log_fits_as_it_was_saved(shared, tmp_path):
     mapping = ("torque=Test motor q-axis current", "speed=Output speed", "force=Output torque")
     log, model = shared / "logs/dynamometer.csv", tmp_path / "model.json"
-    output = run("pik", "fit", log, "--actuator=ideal", "--out", model, *(f"--column={m}" for m in mapping))
+    output = here("pik", "fit", log, "--actuator=ideal", "--out", model, *(f"--column={m}" for m in mapping))
     assert "1 row(s) that have a wild speed" in output
     assert predict(load_model(model), -25.5, -200).mean[0] == pytest.approx(-0.73, abs=0.03)
 
@@ -98,7 +90,7 @@ def test_a_wrong_model_file_is_refused(tmp_path, shipped, spoil, cause):
     model.write_text(json.dumps(spoil(shipped.model_dump())))
     log.write_text("torque,speed\n1,2\n")
     with pytest.raises(InputError, match=cause):
-        run("pik", "predict", model, log, "--actuator=heavy", "--out", tmp_path / "out.csv")
+        here("pik", "predict", model, log, "--actuator=heavy", "--out", tmp_path / "out.csv")
 
 
 def test_no_command_overwrites_a_log(tmp_path, heavy):
@@ -109,12 +101,12 @@ def test_no_command_overwrites_a_log(tmp_path, heavy):
         ("calibrate", "--actuator=heavy", "--out", tmp_path),
     ):
         with pytest.raises(InputError, match="overwrit"):
-            run("pik", *command)
+            here("pik", *command)
     assert log.read_text() == "precious"
 
 
 def test_the_plan_for_a_real_rig_covers_four_quadrants_within_its_stroke(tmp_path, heavy):
-    run("pik", "calibrate", "--actuator=heavy", "--stroke=0.3", "--plan", "--out", tmp_path)
+    here("pik", "calibrate", "--actuator=heavy", "--stroke=0.3", "--plan", "--out", tmp_path)
     assert load_machine(tmp_path / "rig.yaml").joints[0].upper == 0.3
     moves = yaml.safe_load((tmp_path / "goal.yaml").read_text())["moves"]
     positions = np.array([move["joint_positions"][0] for move in moves])
@@ -130,7 +122,7 @@ def test_the_plan_for_a_real_rig_covers_four_quadrants_within_its_stroke(tmp_pat
 def paper(tmp_path_factory):
     """The folder and the metrics of `emla paper`."""
     folder = tmp_path_factory.mktemp("paper")
-    run("paper", "--out", folder)
+    here("paper", "--out", folder)
     return folder, json.loads((folder / "metrics.json").read_text())
 
 
