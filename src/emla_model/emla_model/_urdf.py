@@ -14,8 +14,8 @@ from emla_model._types import Array
 from emla_model._urdf_tool import guess_tool
 from emla_model._urdf_tree import Link, Tree, parse_tree
 from emla_model._wording import listed, quoted, suggestion
-from emla_model._xacro import expand_xacro, uses_xacro
-from emla_model._xml import MAX_BYTES, Element, parse_xml
+from emla_model._xacro import expand_if_xacro
+from emla_model._xml import MAX_BYTES, Element
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +56,8 @@ class Chain:
 
 
 def read_urdf(path: str | Path) -> str:
-    """The text of a URDF file, with xacro expanded."""
-    text = read_text(path, MAX_BYTES)
-    return expand_xacro(Path(path)) if uses_xacro(parse_xml(text, str(path))) else text
+    """The text of a URDF file, or what a xacro file expands to."""
+    return expand_if_xacro(Path(path), read_text(path, MAX_BYTES))
 
 
 def parse_chain(text: str, source: str, base: str | None = None, tool: str | None = None) -> Chain:

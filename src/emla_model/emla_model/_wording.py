@@ -10,6 +10,11 @@ def quoted(value: object, length: int = 60) -> str:
     return text if len(text) <= length else f"{text[: length - 1]}…"
 
 
+def printable(text: str) -> str:
+    """The text without control characters, which would steer a terminal. Line breaks stay."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
 def listed(names: Iterable[object], most: int = 30) -> str:
     """Names with commas between, cut short after `most`."""
     texts = [str(name)[:60] for name in names]

@@ -14,21 +14,36 @@ from typing import Any
 from emla_model._errors import InputError
 from emla_model._files import MEGABYTE, read_text
 from emla_model._paths import package_share
-from emla_model._xml import MAX_BYTES, Element, parse_xml
+from emla_model._wording import printable
+from emla_model._xacro_guard import guard_xacro
+from emla_model._xml import MAX_BYTES, parse_xml
 
 MAX_SECONDS = 30
 """Of processor time."""
 MAX_MEMORY = 2000 * MEGABYTE
 EXPANDED = "<!-- Expanded from xacro by emla. -->\n"
 """The last line of expanded text, so that messages can say which text their line numbers count."""
+_ADD_NAMESPACE = 'add xmlns:xacro="http://www.ros.org/wiki/xacro" to <robot>'
 
 
-def uses_xacro(element: Element) -> bool:
-    """Whether there is a xacro tag or expression in this element, outside those that are never read."""
-    if element.tag.startswith("xacro:"):
-        return True
-    own = element.tag != "mesh" and any("${" in value for value in element.attributes.values())
-    return own or any(map(uses_xacro, element.children))
+def expand_if_xacro(path: Path, text: str) -> str:
+    """The URDF that a file's text stands for. Only a file that is named as xacro or declares its namespace is run."""
+    elements = list(parse_xml(text, str(path)).walk())
+    macros = [element for element in elements if element.tag.startswith("xacro:")]
+    expressions = [e for e in elements if e.tag != "mesh" and any("${" in value for value in e.attributes.values())]
+    if not macros and not expressions:
+        return text
+    if ".xacro" in map(str.lower, path.suffixes) or any("xmlns:xacro" in element.attributes for element in elements):
+        _tell(f"{path}: expanding it as xacro, which evaluates its expressions")
+        return expand_xacro(path)
+    if macros:
+        raise macros[0].error(f"<{macros[0].tag}> needs xacro's namespace; {_ADD_NAMESPACE}")
+    _tell(f"{expressions[0].place}: ${{...}} stays text in a plain URDF. If you trust it as xacro, {_ADD_NAMESPACE}")
+    return text
+
+
+def _tell(note: str) -> None:
+    print(printable(note), file=sys.stderr)
 
 
 def expand_xacro(path: Path, max_seconds: int = MAX_SECONDS) -> str:
@@ -84,6 +99,7 @@ def _expand(path: Path) -> str:
         parse_xml(text, name)
         return parse_text(text.lstrip())
 
+    guard_xacro()
     xacro.parse = parse_file
     substitution_args._eval_find = lambda package: _find_package(package, path)
     try:
@@ -96,7 +112,7 @@ def _expand(path: Path) -> str:
         macro = f", in the macro '{xacro.macrostack[-1].body.getAttribute('name')}'" if xacro.macrostack else ""
         cause = " ".join(str(error).split())
         if "unbound prefix" in cause:
-            cause += '; add xmlns:xacro="http://www.ros.org/wiki/xacro" to <robot>'
+            cause += f"; {_ADD_NAMESPACE}"
         elif "Undefined substitution argument" in cause:
             cause += "; give the argument a default, or expand the file with `xacro FILE NAME:=VALUE` first"
         raise InputError(f"{(xacro.filestack or [path])[-1]}{macro}: xacro: {cause}") from error

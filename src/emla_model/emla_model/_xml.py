@@ -1,6 +1,7 @@
 """XML as a tree of elements that know their line. No entity is ever expanded."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from xml.parsers import expat
@@ -27,6 +28,12 @@ class Element:
     def error(self, cause: str) -> InputError:
         """An error at this element's line."""
         return InputError(f"{self.place}: {cause}")
+
+    def walk(self) -> Iterator["Element"]:
+        """This element and all inside it, in the file's order."""
+        yield self
+        for child in self.children:
+            yield from child.walk()
 
     def all(self, tag: str) -> list["Element"]:
         """The children with this tag."""
