@@ -13,6 +13,7 @@ import typer
 from emla_bringup import _commands
 from emla_model._errors import InputError, JobError
 from emla_model._paths import package_share
+from emla_model._wording import printable
 
 
 def build_app() -> typer.Typer:
@@ -44,7 +45,7 @@ def _before_any_command(
 
 
 def _leave(status: int, message: object) -> NoReturn:
-    print(f"emla: {message}", file=sys.stderr)
+    print(printable(f"emla: {message}"), file=sys.stderr)
     sys.exit(status)
 
 

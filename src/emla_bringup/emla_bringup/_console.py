@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from emla_model._wording import printable
+
 LOG_INTERVAL = 5.0
 """Seconds between lines of progress where there is no terminal."""
 
@@ -103,4 +105,4 @@ class Progress:
 
 def _plain(text: str, style: str = "") -> Text:
     """The text without control characters, which would steer the terminal."""
-    return Text("".join(c if c.isprintable() or c == "\n" else " " for c in text), style)
+    return Text(printable(text), style)

@@ -2,13 +2,14 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from emla_model._faults import InjectedFault
 from emla_model._frames import MAX_LATENCY
-from emla_model._machine_file import MachineFile
+from emla_model._machine_file import MachineFile, file_references
 from emla_model._problems import parse_json
 from emla_model._types import NonNegative, Settings
+from emla_model._wording import quoted
 
 Feedback = Literal["sensorless", "measured"]
 Latency = Annotated[int, Field(ge=1, le=MAX_LATENCY)]
@@ -52,6 +53,14 @@ class Configuration(Settings):
     """Put before frame names on ROS topics."""
     simulation: Simulation | None = None
     """None on a robot."""
+
+    @field_validator("machine")
+    @classmethod
+    def _names_no_file(cls, machine: MachineFile) -> MachineFile:
+        """A configuration comes from other computers, so it must not choose what this one opens."""
+        for key, reference in file_references(machine):
+            raise ValueError(f"{key} names the file {quoted(reference)}, but a configuration holds only inline text")
+        return machine
 
 
 def parse_configuration(text: str, source: object) -> Configuration:

@@ -13,7 +13,17 @@ from emla_model._files import read_text
 from emla_model._frames import CYCLE, OUTER_LATENCY
 from emla_model._inertia import stroke_masses
 from emla_model._linkage import JOINT
-from emla_model._machine_file import Control, Cylinder, Direct, JointSettings, MachineFile, Rack, Safety
+from emla_model._machine_file import (
+    Control,
+    Cylinder,
+    Direct,
+    JointSettings,
+    MachineFile,
+    Rack,
+    Safety,
+    is_model_text,
+    is_urdf_text,
+)
 from emla_model._paths import find_file, resolve_path
 from emla_model._travel import EntryError, joint_record
 from emla_model._types import Array, Records
@@ -159,7 +169,7 @@ def build_machine(file: MachineFile, document: Document | None = None) -> Machin
 
 def _read_arm(file: MachineFile, document: Document) -> tuple[str, Chain]:
     with document.blame("urdf"):
-        if file.urdf.lstrip().startswith("<"):
+        if is_urdf_text(file.urdf):
             return file.urdf, parse_chain(file.urdf, "the URDF", file.base, file.tool)
         path = resolve_path(file.urdf, document.path.parent)
         text = read_urdf(path)
@@ -183,7 +193,7 @@ def _build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) -
         if isinstance(actuator, str):
             actuator = load_actuator(actuator, folder)
     model = settings.pik or actuator.pik
-    if model and not model.lstrip().startswith("{"):
+    if model and not is_model_text(model):
         with document.blame(*place, "pik"):
             path = resolve_path(model, folder)
             actuator, model = actuator.model_copy(update={"pik": str(path.resolve())}), read_text(path)

@@ -1,5 +1,6 @@
 """The machine file: what a URDF cannot say."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
@@ -141,3 +142,26 @@ class MachineFile(Settings):
     """Safety limits."""
     load_emulator: LoadEmulator | None = None
     """Only for a test rig."""
+
+
+def is_urdf_text(entry: str) -> bool:
+    """Whether a `urdf` entry is the URDF itself, rather than a path."""
+    return entry.lstrip().startswith("<")
+
+
+def is_model_text(entry: str) -> bool:
+    """Whether a `pik` entry is the model itself, rather than a path."""
+    return entry.lstrip().startswith("{")
+
+
+def file_references(file: MachineFile) -> Iterator[tuple[str, str]]:
+    """The key and the value of each entry that names another file."""
+    if not is_urdf_text(file.urdf):
+        yield "urdf", file.urdf
+    for name, joint in file.joints.items():
+        if isinstance(joint.actuator, str):
+            yield f"joints.{name}.actuator", joint.actuator
+        elif joint.actuator.pik and not is_model_text(joint.actuator.pik):
+            yield f"joints.{name}.actuator.pik", joint.actuator.pik
+        if joint.pik and not is_model_text(joint.pik):
+            yield f"joints.{name}.pik", joint.pik

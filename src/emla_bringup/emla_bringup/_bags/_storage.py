@@ -1,6 +1,6 @@
 """The messages in a bag's storage files, in the order in which they were recorded.
 
-`metadata.yaml` is not read: a recorder that was killed leaves none, and the storage files say all that is needed.
+`metadata.yaml` is not followed: a recorder that was killed leaves none, and the storage files say all that is needed.
 """
 
 import re
@@ -19,7 +19,8 @@ from mcap.writer import MCAP0_MAGIC
 
 from emla_model._errors import InputError
 from emla_model._files import open_input
-from emla_model._wording import listed
+from emla_model._wording import listed, quoted
+from emla_model._yaml import read_yaml
 
 _STORAGE_NAME = re.compile(r"(?P<bag>.*?)(_(?P<number>\d+))?\.(mcap|db3)(?P<packed>\.zstd)?", re.IGNORECASE)
 _SQLITE_MAGIC = b"SQLite format 3\0"
@@ -102,6 +103,7 @@ class Storage:
         # An immutable database can be read on a read-only disk, but its write-ahead log would be passed over.
         mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as database:
+            _refuse_computed_tables(database, path)
             rows = [
                 (n, str(name), str(kind)) for n, name, kind in database.execute("SELECT id, name, type FROM topics")
             ]
@@ -110,6 +112,37 @@ class Storage:
             query = f"SELECT topic_id, data FROM messages WHERE topic_id IN ({','.join('?' * len(topics))}) ORDER BY id"
             for number, data in database.execute(query, list(topics)):
                 yield topics[number], data if isinstance(data, bytes) else b""
+
+
+def _refuse_computed_tables(database: sqlite3.Connection, path: Path) -> None:
+    """Reading a view, a virtual table or a generated column would run the file's own SQL."""
+    for table in ("topics", "messages"):
+        kinds = {kind for _, _, kind, *_ in database.execute(f"PRAGMA table_list({table})")}
+        if kinds - {"table"} or any(hidden for *_, hidden in database.execute(f"PRAGMA table_xinfo({table})")):
+            raise InputError(f"{path}: '{table}' is computed by SQL in the file, but a bag holds only plain tables")
+
+
+def refuse_outside_files(bag: Path) -> None:
+    """Raise if a bag's `metadata.yaml`, which `ros2 bag play` follows, names a file outside its folder."""
+    if not (bag / "metadata.yaml").exists():
+        return
+    document = read_yaml(bag / "metadata.yaml")
+    root = "rosbag2_bagfile_information"
+    try:
+        information = document.data[root]
+        entries = {
+            "relative_file_paths": list(information["relative_file_paths"]),
+            "files": [file["path"] for file in information.get("files") or ()],
+        }
+    except (KeyError, TypeError):
+        raise document.error((root,), "this does not list a bag's files; `ros2 bag reindex` writes it anew") from None
+    # Before version 4, paths start at the folder above.
+    prefix = f"{bag.resolve().name}/" if information.get("version") in (1, 2, 3) else ""
+    own = [prefix + file.name for file in bag.iterdir() if file.is_file()]
+    for key, names in entries.items():
+        for number, name in enumerate(names):
+            if name not in own:
+                raise document.error((root, key, number), f"{quoted(name)} is not a file in the bag's folder")
 
 
 def _storage_files(path: Path) -> list[Path]:

@@ -26,3 +26,18 @@ def prefixed_urdf(machine: Machine, joint_prefix: str, frame_prefix: str) -> str
             for mimic in joint.findall("mimic"):
                 joint.remove(mimic)
     return ET.tostring(robot, encoding="unicode")
+
+
+def without_files(urdf: str) -> str:
+    """The URDF without meshes and textures, whose paths and addresses RViz would open. For a URDF from a bag."""
+    robot = ET.fromstring(urdf)
+    for parent in list(robot.iter()):
+        for child in list(parent):
+            is_shape = _tag(child) in ("visual", "collision")
+            if _tag(child) == "texture" or (is_shape and any(_tag(part) == "mesh" for part in child.iter())):
+                parent.remove(child)
+    return ET.tostring(robot, encoding="unicode")
+
+
+def _tag(element: ET.Element) -> str:
+    return element.tag.rpartition("}")[2]

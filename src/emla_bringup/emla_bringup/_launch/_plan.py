@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from emla_bringup._bags._reader import read_recording
-from emla_bringup._bags._storage import Storage
+from emla_bringup._bags._storage import Storage, refuse_outside_files
 from emla_bringup._bags._topics import full_name
 from emla_bringup._bags._writer import refuse_to_overwrite
 from emla_bringup._graph import DriveSide, GraphNode, describe_graph
@@ -17,7 +17,7 @@ from emla_bringup._launch._arguments import (
     SimulationArguments,
     TestbedArguments,
 )
-from emla_bringup._launch._description import prefixed_urdf
+from emla_bringup._launch._description import prefixed_urdf, without_files
 from emla_bringup._replay._changes import change_configuration
 from emla_model._bus import load_bus
 from emla_model._configuration import Configuration, Simulation
@@ -85,6 +85,7 @@ def plan_launch(arguments: CommonArguments, folder: Path, outer_namespace: str =
 def _plan_replay(arguments: ReplayArguments, folder: Path) -> Plan:
     bag = resolve_path(arguments.bag)
     recorded = read_recording(bag, arguments.namespace or None, needs=()).configuration
+    refuse_outside_files(bag)
     source = arguments.namespace or _only_namespace(bag)
     feedback = None if arguments.feedback == "recorded" else arguments.feedback
     changed = change_configuration(recorded, arguments.machine or None, feedback)
@@ -128,6 +129,8 @@ def _complete(
 
     time: dict[str, object] = {"use_sim_time": shared["clock"] == "lockstep"}
     urdf = prefixed_urdf(machine, configuration.joint_prefix, configuration.frame_prefix)
+    if isinstance(arguments, ReplayArguments) and not arguments.machine:
+        urdf = without_files(urdf)
     # Each lockstep machine has a time of its own, so only one without a namespace gets /clock.
     remappings = [("/clock", "clock")] if shared["clock"] == "lockstep" else []
     return Plan(

@@ -12,7 +12,7 @@ from emla_model._actuator import Actuator, actuator_record, load_actuator
 from emla_model._errors import InputError
 from emla_model._kinematics import strokes
 from emla_model._machine import Machine, build_machine
-from emla_model._machine_file import MachineFile
+from emla_model._machine_file import MachineFile, is_urdf_text
 from emla_model._paths import find_file, resolve_path
 from emla_model._types import Array, Records
 from emla_model._urdf import Chain, parse_chain, read_urdf
@@ -60,9 +60,10 @@ def check_machine(path: Path) -> Findings:
     document = read_yaml(path)
     file = document.validate(MachineFile)
     with document.blame("urdf"):
-        inline = file.urdf.lstrip().startswith("<")
+        inline = is_urdf_text(file.urdf)
         source = "the URDF" if inline else str(resolve_path(file.urdf, path.parent))
-        arm, of_urdf = describe_urdf(file.urdf if inline else read_urdf(source), source, file.base, file.tool)
+        file = file if inline else file.model_copy(update={"urdf": read_urdf(source)})
+        arm, of_urdf = describe_urdf(file.urdf, source, file.base, file.tool)
     problems = [*of_urdf.problems, *_entry_doubts(document, file, arm)]
     try:
         machine = build_machine(file, document)
