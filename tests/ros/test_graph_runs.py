@@ -163,3 +163,11 @@ def test_bad_input_is_refused_before_a_bag_exists(monkeypatch, tmp_path, faults,
     with pytest.raises(InputError, match=message):
         run_graph(job, tmp_path / "bag", "lockstep")
     assert not (tmp_path / "bag").exists()
+
+
+def test_nodes_agree_with_an_offline_run_that_has_two_blas_threads(emla, tmp_path):
+    scenario = write_scenario(tmp_path / "a.yaml", [{"joints": {"lift": 0.6}, "duration": 1}], seed=4242)
+    two_threads = {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    assert emla("run", scenario, "--out", tmp_path / "offline", env=two_threads).returncode == 0
+    assert emla("run", scenario, "--out", tmp_path / "nodes", "--ros", "lockstep").returncode == 0
+    np.testing.assert_array_equal(read_trace(tmp_path / "nodes"), read_trace(tmp_path / "offline"))

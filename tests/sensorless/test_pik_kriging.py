@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel
+from threadpoolctl import threadpool_limits
 
 from emla_sensorless import predict
 from emla_sensorless._likelihood import Evidence, Hyperparameters, fit_hyperparameters
@@ -57,3 +58,13 @@ def test_hyperparameters_find_the_relevant_input_and_the_noise_despite_outliers(
     assert 5 * found.length_scales[0] < min(found.length_scales[1:])
     assert 1.5 < np.median(noise) < 3
     assert noise[:2].min() > 20
+
+
+def test_the_weights_do_not_depend_on_the_number_of_blas_threads():
+    random = np.random.default_rng(0)
+    arguments = random.normal(size=(400, 3)), random.normal(size=400), np.full(400, 0.01)
+    results = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            results.append(condition(*arguments))
+    np.testing.assert_equal(*results)

@@ -8,11 +8,13 @@ import math
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky
+from threadpoolctl import ThreadpoolController
 
 from emla_model._jit import vectorised_kernel
 from emla_model._types import Array
 
 WEIGHT = 3
+_BLAS = ThreadpoolController()
 _TAYLOR = np.array([1 / math.factorial(order) for order in range(14, -1, -1)])
 
 
@@ -22,9 +24,14 @@ def correlations(first: Array, second: Array) -> Array:
 
 
 def condition(points: Array, values: Array, noise: Array) -> tuple[Array, Array]:
-    """The `table` of a process, and the Cholesky factor of K = C + diag(noise²), packed row by row."""
-    factor = cholesky(correlations(points, points) + np.diag(noise**2), lower=True)
-    return np.vstack([points.T, cho_solve((factor, True), values)]), factor[np.tril_indices(len(points))]
+    """The `table` of a process, and the Cholesky factor of K = C + diag(noise²), packed row by row.
+
+    BLAS gets one thread: with more it sums in another order, and friction in the loop amplifies the last digits.
+    """
+    with _BLAS.limit(limits=1):
+        factor = cholesky(correlations(points, points) + np.diag(noise**2), lower=True)
+        weights = cho_solve((factor, True), values)
+    return np.vstack([points.T, weights]), factor[np.tril_indices(len(points))]
 
 
 @vectorised_kernel
