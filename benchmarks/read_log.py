@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emla_model._tables import Column, read_table
+from emla_io.tables.table import Column, read_table
 
 NAMES = ["t", "torque", "speed", "force"]
 ROWS, REPEATS = 3600, 1000

@@ -12,14 +12,14 @@ import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from emla_bringup import _pik_logs
-from emla_bringup._cli import build_app
-from emla_bringup._onboarding._check import SETTINGS
-from emla_design import _catalogue, _duty
-from emla_model._docstrings import field_docstrings
-from emla_model._files import write_text
-from emla_model._tables import Column
-from emla_model._yaml_writer import inline
+from emla_design.actuator import catalogue, duty
+from emla_io.docstrings import field_docstrings
+from emla_io.files import write_text
+from emla_io.tables.table import Column
+from emla_io.yaml_writer import inline
+from emla_sensorless.fitting import log_table
+from emla_tools.cli.main import build_app
+from emla_tools.onboarding.check import SETTINGS
 
 DOCS = Path(__file__).resolve().parent
 GENERATED = "<!-- Written by `make docs` from the declarations in the source. Do not edit. -->"
@@ -153,9 +153,9 @@ def files_page() -> Iterator[str]:
             yield from (f"{'##' if model is top else '###'} {title_of(model)}", "", inspect.getdoc(model) or "", "")
             yield from table(("Key", "Type", "Default", "Meaning"), rows)
     tables = {
-        "Log": _pik_logs._columns(rotary=False, fitting=True),
-        "Duty cycle": _duty._COLUMNS,
-        "Motor catalogue": _catalogue._COLUMNS,
+        "Log": log_table.log_columns(rotary=False, fitting=True),
+        "Duty cycle": duty._COLUMNS,
+        "Motor catalogue": catalogue._COLUMNS,
     }
     for title, columns in tables.items():
         yield from (f"## {title}", "")

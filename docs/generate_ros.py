@@ -9,13 +9,13 @@ from typing import Any
 
 from generate import table
 
-from emla_bringup._launch._arguments import ARGUMENTS, as_text
-from emla_model._docstrings import field_schemas
-from emla_model._files import write_text
-from emla_model._frames import TOPICS
-from emla_model._yaml_writer import remarked
-from emla_node._loop_node import LoopNode
-from emla_node._settings import LoopParameters
+from emla_bringup.launching.arguments import ARGUMENTS, as_text
+from emla_io.docstrings import field_schemas
+from emla_io.files import write_text
+from emla_io.yaml_writer import remarked
+from emla_model.loop.frames import TOPICS
+from emla_node.loop_node import LoopNode
+from emla_node.settings import LoopParameters
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 
@@ -55,7 +55,7 @@ FRAMES = {
     "truth": "What the simulated machine really does. No controller reads it.",
 }
 LOOP = [
-    *((topic, f"emla_msgs/msg/{message}", FRAMES[topic]) for topic, (message, _) in TOPICS.items()),
+    *((topic, f"emla_msgs/msg/{record.__name__}", FRAMES[topic]) for topic, record in TOPICS.items()),
     ("outer_state", "emla_msgs/msg/DriveState", "Every fourth drive state, for the slower nodes. No bag needs it."),
     ("instructions", "emla_msgs/msg/Instruction", "Each input that was taken, with the cycle at which it acts."),
     ("configuration", "emla_msgs/msg/Configuration", "The machine, its models and the settings. Latched."),

@@ -5,7 +5,7 @@ List the arguments with `ros2 launch emla_bringup testbed.launch.py --show-args`
 
 from launch import LaunchDescription
 
-from emla_bringup._launch._actions import describe_launch
+from emla_bringup.launching.actions import describe_launch
 
 
 def generate_launch_description() -> LaunchDescription:

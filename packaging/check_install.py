@@ -11,7 +11,7 @@ from pathlib import Path
 from ament_index_python import get_package_prefix, get_package_share_path
 from rclpy.serialization import deserialize_message, serialize_message
 
-from emla_model._paths import config_folder
+from emla_model.machine.bundled import config_folder
 from emla_msgs.action import Execute
 
 REPOSITORY = Path(__file__).resolve().parents[1]

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from emla_model._actuator import load_actuator
-from emla_model._machine import build_machine, load_machine
-from emla_model._machine_file import MachineFile
+from emla_model.machine.actuator import load_actuator
+from emla_model.machine.machine import build_machine, load_machine
+from emla_model.machine.machine_file import MachineFile
 
 bundled = cache(load_machine)
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from emla_bringup._bags._topics import MESSAGE_TYPES
-from emla_bringup._offline import run_offline
-from emla_bringup._scenario import Scenario, make_job
-from emla_model._machine import load_machine
-from emla_node._wire import serialise
+from emla_bags.storage.topics import MESSAGE_TYPES
+from emla_model.machine.machine import load_machine
+from emla_node.wire import serialise
+from emla_tools.simulation.offline import run_offline
+from emla_tools.simulation.scenario import Scenario, make_job
 
 DEFINITIONS = Path(__file__).parents[1] / "src/emla_msgs/msg"
 SHORT_LIFT = [{"joints": {"lift": 0.22}, "duration": 0.8}]

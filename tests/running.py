@@ -5,7 +5,7 @@ import time
 
 from typer.testing import CliRunner
 
-from emla_bringup._cli import build_app
+from emla_tools.cli.main import build_app
 
 PATIENCE = 240  # seconds; enough to compile every kernel on a busy machine
 GRACE = 10  # seconds for a process to stop its own children

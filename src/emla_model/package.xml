@@ -2,16 +2,14 @@
 <package format="3">
   <name>emla_model</name>
   <version>0.1.0</version>
-  <description>Motor, screw, linkage and kinematic models, the machine description, and reading users' files.</description>
+  <description>Motor, screw, linkage and kinematic models, and the machine description.</description>
   <maintainer email="maintainers@emla.example">emla maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>emla_io</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-pydantic</exec_depend>
-  <exec_depend>python3-yaml</exec_depend>
-  <exec_depend>xacro</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -6,11 +6,11 @@
   <maintainer email="maintainers@emla.example">emla maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>emla_io</exec_depend>
   <exec_depend>emla_lowlevel</exec_depend>
   <exec_depend>emla_model</exec_depend>
   <exec_depend>emla_node</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-pydantic</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -6,6 +6,7 @@
   <maintainer email="maintainers@emla.example">emla maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>emla_io</exec_depend>
   <exec_depend>emla_model</exec_depend>
   <exec_depend>emla_node</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

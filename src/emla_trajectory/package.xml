@@ -7,6 +7,7 @@
   <license>Apache-2.0</license>
 
   <exec_depend>control_msgs</exec_depend>
+  <exec_depend>emla_io</exec_depend>
   <exec_depend>emla_model</exec_depend>
   <exec_depend>emla_msgs</exec_depend>
   <exec_depend>emla_node</exec_depend>

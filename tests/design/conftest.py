@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from emla_design import Duty, load_catalogue
-from emla_design._settings import Losses
-from emla_design._training import stored_network
+from emla_design.actuator.settings import Losses
+from emla_design.search.training import stored_network
 
 
 @pytest.fixture(scope="session")

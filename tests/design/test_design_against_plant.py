@@ -3,29 +3,30 @@
 import numpy as np
 import pytest
 
-from emla_bringup._calibration import JOINT, rig_for
-from emla_bringup._metrics import measure
-from emla_bringup._offline import run_offline
-from emla_bringup._scenario import Scenario, make_job
-from emla_bringup._trace import build_trace
 from emla_design import SizingSettings, propose_actuator
-from emla_design._design import Drive
-from emla_design._duty import steady_samples
-from emla_design._power import inverter_drop, point_efficiency
-from emla_design._screw import estimated_screw
-from emla_design._settings import Losses
-from emla_model._configuration import Simulation
-from emla_model._frames import CYCLE, DRIVE_OUTPUT, DRIVE_STATE
-from emla_model._motor import inverse_park
-from emla_model._types import new_frame
-from emla_plant._plant import Plant
-from emla_trajectory._instructions import Move
+from emla_design.actuator.design import Drive
+from emla_design.actuator.duty import steady_samples
+from emla_design.actuator.power import inverter_drop, point_efficiency
+from emla_design.actuator.screw import estimated_screw
+from emla_design.actuator.settings import Losses
+from emla_model.constants import CYCLE
+from emla_model.kernels.records import new_frame
+from emla_model.loop.configuration import Simulation
+from emla_model.loop.frames import DriveOutput, DriveState
+from emla_model.physics.motor import inverse_park
+from emla_plant.plant import Plant
+from emla_tools.simulation.calibration import JOINT, rig_for
+from emla_tools.simulation.metrics import measure
+from emla_tools.simulation.offline import run_offline
+from emla_tools.simulation.scenario import Scenario, make_job
+from emla_tools.simulation.trace import build_trace
+from emla_trajectory.instructions import Move
 
 
 def settle(actuator, force, velocity):
     """The plant's truth after a plain PI speed loop has run it against a constant load for two seconds."""
     plant = Plant(rig_for(actuator, stroke=1), Simulation(exact=True), torque_mode=True)
-    state, output = new_frame(DRIVE_STATE), new_frame(DRIVE_OUTPUT, power=1, release_brake=1)
+    state, output = new_frame(DriveState), new_frame(DriveOutput, power=1, release_brake=1)
     integral = 0.0
     for cycle in range(1, 2000):
         ramp = np.clip((cycle - 100) / 700, 0, 1)

@@ -4,8 +4,8 @@ import math
 import pytest
 
 from emla_design import load_catalogue
-from emla_model._actuator import load_actuator
-from emla_model._errors import InputError
+from emla_io.errors import InputError
+from emla_model.machine.actuator import load_actuator
 
 HEADER = "model,rated_speed_rpm,rated_torque_Nm,rated_power_W,peak_torque_Nm,ke_Vrms_per_krpm,r_ohm,l_mH,inertia_kgm2"
 GOOD = "good,3000,10,3140,30,90,1.2,8,0.001"

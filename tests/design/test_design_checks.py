@@ -4,14 +4,21 @@ import numpy as np
 import pytest
 
 from emla_design import Duty, SizingSettings, propose_actuator, read_duty
-from emla_design._design import Drive, Evaluator
-from emla_design._duty import steady_samples
-from emla_design._screw import buckling_load, choose_screw, estimated_screw, rating_life, screw_checks, whirling_speed
-from emla_design._settings import BallScrew, load_settings
-from emla_model._actuator import actuator_record
-from emla_model._errors import InputError, JobError
-from emla_model._motor import steady_voltage, voltage_limit
-from emla_model._units import RPM
+from emla_design.actuator.design import Drive, Evaluator
+from emla_design.actuator.duty import steady_samples
+from emla_design.actuator.screw import (
+    buckling_load,
+    choose_screw,
+    estimated_screw,
+    rating_life,
+    screw_checks,
+    whirling_speed,
+)
+from emla_design.actuator.settings import BallScrew, load_settings
+from emla_io.errors import InputError, JobError
+from emla_io.units import RPM
+from emla_model.machine.actuator import actuator_record
+from emla_model.physics.motor import steady_voltage, voltage_limit
 
 SCREW = BallScrew(diameter=0.02, lead=0.01, root_diameter=0.0165, dynamic_rating=10e3, static_rating=25e3)
 NO_FRICTION = {"screw_friction": 0, "coulomb_friction": 0, "viscous_friction": 0}

@@ -4,8 +4,8 @@ import json
 import pytest
 from running import here
 
-from emla_model._actuator import load_actuator
-from emla_model._errors import InputError, JobError
+from emla_io.errors import InputError, JobError
+from emla_model.machine.actuator import load_actuator
 
 DUTY = "t,force,velocity\n0,8000,0\n1,8000,0.05\n4,8000,0.05\n6,8000,-0.05\n9,8000,-0.05\n10,8000,0\n"
 MOTORS = "model,rated_speed_rpm,rated_torque_Nm,rated_power_W,peak_torque_Nm,ke,r,l,inertia\n"
@@ -125,9 +125,9 @@ def test_wrong_options_are_refused_before_anything_is_written(tmp_path, options,
 
 @pytest.mark.slow
 def test_verify_fails_an_actuator_that_is_too_weak(crane, tmp_path, monkeypatch):
-    from emla_bringup._sizing import _verify
+    from emla_tools.sizing import verify
 
-    monkeypatch.setattr(_verify, "_fit", lambda *_: None)  # It runs on M2L alone, which saves the calibration.
+    monkeypatch.setattr(verify, "_fit", lambda *_: None)  # It runs on M2L alone, which saves the calibration.
     (tmp_path / "task.json").write_bytes((crane / "task.json").read_bytes())
     actuator = load_actuator(crane / "actuator.yaml")
     weak = actuator.model_copy(update={"motor": actuator.motor.model_copy(update={"rated_torque": 9.0})})

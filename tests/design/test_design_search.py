@@ -8,12 +8,12 @@ from joblib import parallel_config
 from pymoo.indicators.hv import HV
 
 from emla_design import Duty, SizingSettings, _space, size, size_each
-from emla_design._design import Evaluator
-from emla_design._evolution import evolve
-from emla_design._network import LAYERS
-from emla_design._settings import Losses
-from emla_design._space import Space, pareto_front
-from emla_design._training import (
+from emla_design.actuator.design import Evaluator
+from emla_design.actuator.settings import Losses
+from emla_design.search.evolution import evolve
+from emla_design.search.network import LAYERS
+from emla_design.search.space import Space, pareto_front
+from emla_design.search.training import (
     cache_path,
     efficiency_error,
     save_network,

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.integrate import trapezoid
 
-from emla_bringup._sizing._task import load_task
-from emla_model._actuator import load_actuator
-from emla_model._errors import JobError
-from emla_model._kinematics import strokes, tool_positions
+from emla_io.errors import JobError
+from emla_model.machine.actuator import load_actuator
+from emla_model.machine.geometry import strokes, tool_positions
+from emla_tools.sizing.task import load_task
 
 
 def scenario(tmp_path, text):

@@ -15,16 +15,18 @@ import pytest
 import yaml
 from random_arms import bundled
 
-from emla_bringup._network import MASTER_END, SLAVE_END, lay_cable
-from emla_lowlevel._ethercat._drives import EthercatDrives
-from emla_model._bus import load_bus
-from emla_model._configuration import Configuration, Simulation
-from emla_model._frames import DRIVE_OUTPUT, DRIVE_STATE, STRIDE, TRUTH
-from emla_model._paths import find_file
-from emla_model._types import new_frame
-from emla_model._yaml import read_yaml
-from emla_plant._emulator._emulator import Emulator, in_background
-from emla_plant._emulator._segment import Segment
+from emla_control.graph import MASTER_END, SLAVE_END
+from emla_io.yaml import read_yaml
+from emla_lowlevel.ethercat.bus import load_bus
+from emla_lowlevel.ethercat.drives import EthercatDrives
+from emla_model.constants import STRIDE
+from emla_model.kernels.records import new_frame
+from emla_model.loop.configuration import Configuration, Simulation
+from emla_model.loop.frames import DriveOutput, DriveState, Truth
+from emla_model.machine.bundled import find_file
+from emla_plant.emulator.emulator import Emulator, in_background
+from emla_plant.emulator.segment import Segment
+from emla_tools.ros.network import lay_cable
 
 NEW_USER, NEW_NETWORK = 0x10000000, 0x40000000
 TIME_LIMIT = 500
@@ -37,10 +39,10 @@ class Wire:
 
     def __init__(self):
         self.stack = ExitStack()
-        self.output, self.state = new_frame(DRIVE_OUTPUT), new_frame(DRIVE_STATE)
-        self.truth = np.ndarray((), TRUTH, mmap.mmap(-1, TRUTH.itemsize))
+        self.output, self.state = new_frame(DriveOutput), new_frame(DriveState)
+        self.truth = np.ndarray((), Truth, mmap.mmap(-1, Truth.dtype.itemsize))
         """The plant's, as of the latest cycle."""
-        self.truths = np.ndarray(LONGEST // STRIDE, TRUTH, mmap.mmap(-1, LONGEST // STRIDE * TRUTH.itemsize))
+        self.truths = np.ndarray(LONGEST // STRIDE, Truth, mmap.mmap(-1, LONGEST // STRIDE * Truth.dtype.itemsize))
 
     def emulate(self, drives="dq_voltage", machine="crane", patience=PATIENCE, **simulation):
         self.machine, self.patience, self.simulation = bundled(machine), patience, Simulation(**simulation)
@@ -73,7 +75,9 @@ class Wire:
             self.state["cycle"] += 1
             self.drives.exchange(self.output, self.state)
         return {
-            name: self.state[name][: len(self.machine.joints)] for name in DRIVE_STATE.names if DRIVE_STATE[name].shape
+            name: self.state[name][: len(self.machine.joints)]
+            for name in DriveState.dtype.names
+            if DriveState.dtype[name].shape
         }
 
 

@@ -3,10 +3,10 @@
 import pytest
 from profile_data import inputs, outputs
 
-from emla_model._bus import load_bus
-from emla_model._configuration import Configuration, Simulation
-from emla_model._errors import InputError
-from emla_model._machine import load_machine
+from emla_io.errors import InputError
+from emla_lowlevel.ethercat.bus import load_bus
+from emla_model.loop.configuration import Configuration, Simulation
+from emla_model.machine.machine import load_machine
 
 
 @pytest.fixture(scope="module")

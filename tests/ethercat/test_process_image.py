@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from emla_lowlevel._ethercat._cia402 import DriveStatus, drive_status, next_controlword, reported_error
-from emla_lowlevel._ethercat._drives import FRAME_PHASE, clock_shift
-from emla_lowlevel._ethercat._image import ProcessImage
-from emla_model._bus import SlaveEntry, Station
-from emla_model._paths import find_file
-from emla_model._profile import Profile
-from emla_model._yaml import read_yaml
+from emla_io.yaml import read_yaml
+from emla_lowlevel.ethercat.bus import SlaveEntry, Station
+from emla_lowlevel.ethercat.cia402 import DriveStatus, drive_status, next_controlword, reported_error
+from emla_lowlevel.ethercat.drives import FRAME_PHASE, clock_shift
+from emla_lowlevel.ethercat.image import ProcessImage
+from emla_lowlevel.ethercat.profile import Profile
+from emla_model.machine.bundled import find_file
 
 ANSWERED = np.ones(2, np.uint8)
 

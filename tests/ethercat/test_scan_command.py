@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from emla_model._machine import load_machine
-from emla_model._paths import config_folder
+from emla_model.machine.bundled import config_folder
+from emla_model.machine.machine import load_machine
 
 
 def test_scan_finds_the_cranes_drives(emla):

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-from emla_bringup._metrics import measure
-from emla_bringup._offline import ClosedLoop
-from emla_bringup._scenario import Scenario, load_job, make_job
-from emla_bringup._trace import build_trace
-from emla_lowlevel._supervisor import Supervisor
-from emla_model._machine import load_machine
-from emla_trajectory._generator import Outcome
+from emla_lowlevel.supervision.supervisor import Supervisor
+from emla_model.machine.machine import load_machine
+from emla_tools.simulation.metrics import measure
+from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.scenario import Scenario, load_job, make_job
+from emla_tools.simulation.trace import build_trace
+from emla_trajectory.generator.generator import Outcome
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 from profile_data import inputs, outputs
 
-from emla_bringup._network import MASTER_END
-from emla_lowlevel._ethercat._link import Link
-from emla_lowlevel._ethercat._scan import scan
-from emla_model._errors import InputError, JobError
-from emla_model._frames import WATCHDOG
+from emla_control.graph import MASTER_END
+from emla_io.errors import InputError, JobError
+from emla_lowlevel.ethercat.link import Link
+from emla_lowlevel.ethercat.scan import scan
+from emla_model.constants import WATCHDOG
 
 STEPS_TO_ENABLE = 8
 SET_INTERFACE_FLAGS = 0x8914

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from random_arms import bundled
 
-from emla_bringup._controller import Controller
-from emla_lowlevel._supervisor import Supervisor
-from emla_model._configuration import Simulation
-from emla_model._frames import Fault, Mode
-from emla_plant._plant import Plant
+from emla_control.controller import Controller
+from emla_lowlevel.supervision.supervisor import Supervisor
+from emla_model.loop.configuration import Simulation
+from emla_model.loop.frames import Fault, Mode
+from emla_plant.plant import Plant
 
 
 class Rig:

@@ -5,10 +5,10 @@ import pytest
 from random_arms import bundled
 
 from emla_model import InputError, load_machine
-from emla_model._configuration import Configuration, parse_configuration
-from emla_model._kinematics import strokes
-from emla_model._machine import build_machine
-from emla_model._paths import config_folder
+from emla_model.loop.configuration import Configuration, parse_configuration
+from emla_model.machine.bundled import config_folder
+from emla_model.machine.geometry import strokes
+from emla_model.machine.machine import build_machine
 
 
 @pytest.fixture

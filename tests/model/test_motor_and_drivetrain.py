@@ -4,8 +4,8 @@ from motulator.common.utils import abc2complex
 from random_arms import heavy_with
 
 from emla_model import duty_cycles, inverse_park, park
-from emla_model._actuator import actuator_record
-from emla_model._drivetrain import motor_torque, rod_force
+from emla_model.machine.actuator import actuator_record
+from emla_model.physics.drivetrain import motor_torque, rod_force
 
 
 def test_park_is_motulators_space_vector_in_the_rotors_frame():

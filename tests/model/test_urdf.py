@@ -8,9 +8,9 @@ import numpy as np
 import pinocchio
 import pytest
 
-from emla_model._errors import InputError
-from emla_model._urdf import parse_chain, read_urdf
-from emla_model._xacro import expand_xacro
+from emla_io.errors import InputError
+from emla_io.xacro import expand_xacro
+from emla_model.machine.urdf import parse_chain, read_urdf
 
 INERTIAL = '<inertial><mass value="2"/><inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial>'
 LIMIT = '<limit lower="-1" upper="1" effort="1" velocity="2"/>'

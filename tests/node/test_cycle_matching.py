@@ -2,10 +2,11 @@ import random
 
 import pytest
 
-from emla_model._frames import DEMAND, DRIVE_STATE, ESTIMATE, OUTER_LATENCY, STRIDE
-from emla_model._types import new_frame
-from emla_node._matching import Matcher, Partner
-from emla_node._wire import serialise
+from emla_model.constants import OUTER_LATENCY, STRIDE
+from emla_model.kernels.records import new_frame
+from emla_model.loop.frames import Demand, DriveState, Estimate
+from emla_node.matching import Matcher, Partner
+from emla_node.wire import serialise
 
 
 class Rig:
@@ -13,21 +14,21 @@ class Rig:
 
     def __init__(self, deadline=None):
         self.steps = []
-        self._estimates, self._demands = Partner(ESTIMATE), Partner(DEMAND, STRIDE, OUTER_LATENCY)
+        self._estimates, self._demands = Partner(Estimate), Partner(Demand, STRIDE, OUTER_LATENCY)
         self.matcher = Matcher(self._step, [self._estimates, self._demands], 2.0, deadline)
 
     def _step(self, *frames):
         self.steps.append(tuple(int(frame["cycle"]) for frame in frames))
 
     def state(self, cycle):
-        self.matcher.on_state(serialise(new_frame(DRIVE_STATE, cycle=cycle)))
+        self.matcher.on_state(serialise(new_frame(DriveState, cycle=cycle)))
 
     def estimate(self, cycle):
-        self.matcher.on_partner(self._estimates, serialise(new_frame(ESTIMATE, cycle=cycle)))
+        self.matcher.on_partner(self._estimates, serialise(new_frame(Estimate, cycle=cycle)))
 
     def demand(self, cycle):
         if cycle % STRIDE == 0:
-            self.matcher.on_partner(self._demands, serialise(new_frame(DEMAND, cycle=cycle)))
+            self.matcher.on_partner(self._demands, serialise(new_frame(Demand, cycle=cycle)))
 
     def play(self, cycles, *streams):
         for cycle in cycles:

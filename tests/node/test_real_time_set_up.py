@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from emla_bringup._graph import describe_graph
-from emla_node._realtime import metronome, parse_cpus
+from emla_control.graph import describe_graph
+from emla_node.realtime import metronome, parse_cpus
 
 # In a process of its own, which first gives up what would allow it more.
 UNPRIVILEGED = """
 import os, resource
-from emla_node._realtime import enter_real_time
+from emla_node.realtime import enter_real_time
 for limit in (resource.RLIMIT_RTPRIO, resource.RLIMIT_MEMLOCK):
     resource.setrlimit(limit, (0, 0))
 os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

@@ -7,12 +7,12 @@ from motulator.drive.utils import SynchronousMachinePars
 from random_arms import bundled, heavy_with, random_arm, random_state, without_tube_masses
 from scipy.integrate import solve_ivp
 
-from emla_model._configuration import Simulation
-from emla_model._frames import DRIVE_OUTPUT, DRIVE_STATE
-from emla_model._kinematics import strokes
-from emla_model._types import new_frame
-from emla_plant._mechanics import ARM, new_frames, new_links, stroke_dynamics
-from emla_plant._plant import Plant
+from emla_model.kernels.records import new_frame
+from emla_model.loop.configuration import Simulation
+from emla_model.loop.frames import DriveOutput, DriveState
+from emla_model.machine.geometry import strokes
+from emla_plant.physics.mechanics import Arm, new_frames, new_links, stroke_dynamics
+from emla_plant.plant import Plant
 from emla_vdc import actuator_forces
 
 LOSSLESS = {
@@ -28,7 +28,7 @@ def dynamics(machine, q, qd):
     """(M, h, links) in stroke coordinates."""
     joints, links = len(q), new_links(machine.chain["pseudo_inertia"])
     links["q"], links["qd"] = q, qd
-    arm = new_frame(ARM, gravity=(0, 0, -9.81))
+    arm = new_frame(Arm, gravity=(0, 0, -9.81))
     stroke_dynamics(arm[()], machine.chain, links, new_frames(joints))
     return arm["mass"][:joints, :joints], arm["bias"][:joints], links
 
@@ -36,8 +36,8 @@ def dynamics(machine, q, qd):
 def drive(plant, cycles, **output):
     """Run on one output, and return the truth and the state at each cycle."""
     output, state, rows = (
-        new_frame(DRIVE_OUTPUT, **{"power": 1, "release_brake": 1} | output),
-        new_frame(DRIVE_STATE),
+        new_frame(DriveOutput, **{"power": 1, "release_brake": 1} | output),
+        new_frame(DriveState),
         [],
     )
     for _ in range(cycles):

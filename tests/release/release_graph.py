@@ -18,8 +18,8 @@ from pathlib import Path
 from release_promise import breaks, constraints
 
 from emla_bringup import load_job
-from emla_bringup._graph import GraphNode
-from emla_bringup._network import MASTER_END, SLAVE_END, enter_own_network
+from emla_control.graph import MASTER_END, SLAVE_END, GraphNode
+from emla_tools.ros.network import enter_own_network
 
 PATIENCE = 240  # seconds; enough to compile every kernel on a busy machine
 QUIET = 8  # seconds without news, after which discovery is taken to be complete
@@ -51,8 +51,8 @@ def _nodes(configuration):
 
 
 def _observe(folder, expected):
-    from emla_bringup._ros._client import open_node
-    from emla_bringup._ros._processes import Processes, executable_path, ros_arguments
+    from emla_tools.ros.client import open_node
+    from emla_tools.ros.processes import Processes, executable_path, ros_arguments
 
     configuration = folder / "configuration.json"
     configuration.write_text(load_job("paper_lift").configuration.model_dump_json())

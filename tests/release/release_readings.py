@@ -6,15 +6,15 @@ import xml.etree.ElementTree as ET
 
 import numpy as np
 
+from emla_bags.storage.reader import read_recording
 from emla_bringup import load_job
-from emla_bringup._bags._reader import read_recording
-from emla_bringup._sizing._folder import read_task
 from emla_design import read_duty
-from emla_design._network import Network
-from emla_design._settings import load_settings
+from emla_design.actuator.settings import load_settings
+from emla_design.search.network import Network
+from emla_lowlevel.ethercat.bus import load_bus
 from emla_model import Mode, load_actuator, load_machine, strokes, tool_positions
-from emla_model._bus import load_bus
 from emla_sensorless import load_model, predict
+from emla_tools.sizing.folder import read_task
 from emla_vdc import actuator_forces
 
 _LONGEST_LIST = 32

@@ -19,13 +19,14 @@ from release_promise import constraints
 
 import emla_model
 from emla_bringup import Controller, load_job
-from emla_bringup._cli import build_app
-from emla_bringup._launch._arguments import ARGUMENTS
+from emla_bringup.launching.arguments import ARGUMENTS
 from emla_design import Duty
+from emla_io.paths import package_share
 from emla_lowlevel import Supervisor, VoltageController
-from emla_model._paths import config_folder, package_share
+from emla_model.machine.bundled import config_folder
 from emla_plant import Plant
 from emla_sensorless import PikEstimator
+from emla_tools.cli.main import build_app
 from emla_trajectory import TrajectoryGenerator
 from emla_vdc import VdcController
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from emla_bringup._domain import DOMAINS, free_domain
+from emla_tools.ros.domain import DOMAINS, free_domain
 
 pytest.importorskip("rclpy")
 
@@ -31,7 +31,7 @@ def ros(domain):
     """A node in the test's domain, with an executor: `ros.executor.spin_once(0.1)`."""
     from rclpy.executors import SingleThreadedExecutor
 
-    from emla_bringup._ros._client import open_node
+    from emla_tools.ros.client import open_node
 
     with open_node("test", "", domain) as node:
         executor = SingleThreadedExecutor(context=node.context)

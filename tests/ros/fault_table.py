@@ -17,19 +17,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emla_bringup._console import print_table
-from emla_bringup._domain import free_domain
-from emla_bringup._graph import describe_graph
-from emla_bringup._network import enter_own_network
-from emla_bringup._ros._client import Client, open_node
-from emla_bringup._ros._processes import LOCAL_DISCOVERY, Processes
-from emla_model._configuration import Configuration, Simulation
-from emla_model._frames import CYCLE, TOPICS, Mode
-from emla_model._kinematics import strokes
-from emla_model._machine import load_machine
+from emla_control.graph import describe_graph
+from emla_io.console import print_table
+from emla_model.constants import CYCLE
+from emla_model.loop.configuration import Configuration, Simulation
+from emla_model.loop.frames import TOPICS, Mode
+from emla_model.machine.geometry import strokes
+from emla_model.machine.machine import load_machine
 from emla_msgs import msg
-from emla_node._wire import Slot
-from emla_trajectory._instructions import Goal, Move
+from emla_node.wire import Slot
+from emla_tools.ros.client import Client, open_node
+from emla_tools.ros.domain import free_domain
+from emla_tools.ros.network import enter_own_network
+from emla_tools.ros.processes import LOCAL_DISCOVERY, Processes
+from emla_trajectory.instructions import Goal, Move
 
 BRIDGE, EMULATOR = "ethercat_bridge", "emulated_drives"
 NODES = ("trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller", BRIDGE)
@@ -76,8 +77,8 @@ class Tap:
     """Reads a topic when asked to. An executor would cost more than the nodes do."""
 
     def __init__(self, node, topic, depth):
-        name, self.layout = TOPICS[topic]
-        self._kind, self._slot = getattr(msg, name), Slot(self.layout)
+        name, self.layout = TOPICS[topic].__name__, TOPICS[topic].dtype
+        self._kind, self._slot = getattr(msg, name), Slot(TOPICS[topic])
         self._subscription = node.create_subscription(self._kind, topic, lambda _: None, depth, raw=True)
         self.kept = bytearray()
 

@@ -8,15 +8,16 @@ from rclpy.qos import QoSProfile
 from running import PATIENCE
 from sensor_msgs.msg import JointState
 
-from emla_bringup._graph import describe_graph
-from emla_bringup._ros._client import Client, open_node
-from emla_bringup._ros._processes import Processes
-from emla_model._configuration import Configuration, Simulation
-from emla_model._frames import REFERENCE
-from emla_model._machine import load_machine
+from emla_control.graph import describe_graph
+from emla_model.loop.configuration import Configuration, Simulation
+from emla_model.loop.frames import Reference
+from emla_model.machine.machine import load_machine
 from emla_msgs.action import Execute
-from emla_msgs.msg import Move, Reference
-from emla_node._wire import HEADER
+from emla_msgs.msg import Move
+from emla_msgs.msg import Reference as ReferenceMessage
+from emla_node.wire import HEADER
+from emla_tools.ros.client import Client, open_node
+from emla_tools.ros.processes import Processes
 
 
 class User(Client):
@@ -26,16 +27,18 @@ class User(Client):
         super().__init__(node, check)
         self.node, self.joints = node, {}
         self._references, self._publishers, self._actions = [], {}, {}
-        node.create_subscription(Reference, "reference", self._references.append, QoSProfile(depth=5000), raw=True)
+        node.create_subscription(
+            ReferenceMessage, "reference", self._references.append, QoSProfile(depth=5000), raw=True
+        )
         node.create_subscription(JointState, "joint_states", self._on_joints, 1)
 
     @property
     def references(self):
-        return np.frombuffer(b"".join(message[len(HEADER) :] for message in self._references), REFERENCE)
+        return np.frombuffer(b"".join(message[len(HEADER) :] for message in self._references), Reference)
 
     @property
     def reference(self):
-        return np.frombuffer(self._references[-1], REFERENCE, 1, len(HEADER))[0]
+        return np.frombuffer(self._references[-1], Reference, 1, len(HEADER))[0]
 
     def forget_references(self):
         del self._references[:-1]

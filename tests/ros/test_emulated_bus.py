@@ -3,8 +3,8 @@
 import json
 import subprocess
 
-from emla_bringup._graph import GraphNode
-from emla_bringup._ros._processes import executable_path, ros_arguments
+from emla_control.graph import GraphNode
+from emla_tools.ros.processes import executable_path, ros_arguments
 
 
 def test_pick_and_place_with_voltage_drives_is_within_2_mm_rms_and_5_mm(emla, tmp_path):

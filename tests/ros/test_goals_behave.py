@@ -11,8 +11,9 @@ from rclpy.duration import Duration
 from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from emla_model._frames import CYCLE, STRIDE, GoalState
-from emla_model._kinematics import link_frames, strokes, tool_positions
+from emla_model.constants import CYCLE, STRIDE
+from emla_model.loop.frames import GoalState
+from emla_model.machine.geometry import link_frames, strokes, tool_positions
 from emla_msgs.action import Execute
 from emla_msgs.msg import Move
 

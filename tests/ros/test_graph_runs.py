@@ -14,16 +14,16 @@ import pytest
 import yaml
 from running import PATIENCE, until
 
-from emla_bringup._bags._reader import read_recording
-from emla_bringup._bench._nodes import _on_time
-from emla_bringup._ros._endurance import Endurance
-from emla_bringup._ros._runner import run_graph
-from emla_bringup._scenario import load_job
-from emla_model._errors import InputError
-from emla_model._frames import REFERENCE, RUNNING, GoalState, Mode
-from emla_msgs.msg import Reference
-from emla_node._wire import Slot
-from emla_trajectory._instructions import Move
+from emla_bags.storage.reader import read_recording
+from emla_io.errors import InputError
+from emla_model.loop.frames import RUNNING, GoalState, Mode, Reference
+from emla_msgs.msg import Reference as ReferenceMessage
+from emla_node.wire import Slot
+from emla_tools.bench.endurance import Endurance
+from emla_tools.bench.nodes import _on_time
+from emla_tools.ros.runner import run_graph
+from emla_tools.simulation.scenario import load_job
+from emla_trajectory.instructions import Move
 
 NODES = {"trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller", "plant"}
 SHORT = [{"joints": {"slew": 0.03, "wrist_roll": 0.05}, "duration": 0.8}]
@@ -60,8 +60,8 @@ def children(process):
 def await_motion(ros, process):
     """Returns the namespace of the run."""
     namespace = until(lambda: dict(ros.get_node_names_and_namespaces()).get(f"runner_{process.pid}"))
-    slot = Slot(REFERENCE)
-    ros.create_subscription(Reference, f"{namespace}/reference", slot.load, 1, raw=True)
+    slot = Slot(Reference)
+    ros.create_subscription(ReferenceMessage, f"{namespace}/reference", slot.load, 1, raw=True)
     until(lambda: ros.executor.spin_once(0) or slot.frame["goal_state"] == GoalState.MOVING)
     return namespace
 

@@ -8,9 +8,9 @@ from geometry_msgs.msg import Quaternion, Vector3
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
 
-from emla_model._errors import InputError
-from emla_trajectory._gravity import GravityFilter
-from emla_trajectory._parameters import TrajectoryParameters
+from emla_io.errors import InputError
+from emla_trajectory.ros.gravity import GravityFilter
+from emla_trajectory.ros.parameters import TrajectoryParameters
 
 DOWN = np.array([0, 0, -9.81])
 BASE = Rotation.from_euler("xyz", [0.1, -0.15, 2.0])

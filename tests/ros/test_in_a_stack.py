@@ -18,21 +18,22 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
 from visualization_msgs.msg import MarkerArray
 
-from emla_bringup._bags._reader import read_recording
-from emla_bringup._graph import GraphNode
-from emla_bringup._launch._arguments import read_arguments
-from emla_bringup._launch._plan import plan_launch
-from emla_bringup._ros._client import open_node
-from emla_bringup._ros._processes import Processes
-from emla_bringup._ros._recorder import Recorder
-from emla_model._configuration import Simulation
-from emla_model._frames import COMMAND
-from emla_model._kinematics import pin_positions, tool_positions
-from emla_model._machine import load_machine
+from emla_bags.ros.recorder import Recorder
+from emla_bags.storage.reader import read_recording
+from emla_bringup.launching.arguments import read_arguments
+from emla_bringup.launching.plan import plan_launch
+from emla_control.graph import GraphNode
+from emla_model.loop.configuration import Simulation
+from emla_model.loop.frames import Command
+from emla_model.machine.geometry import pin_positions, tool_positions
+from emla_model.machine.machine import load_machine
 from emla_msgs.action import Execute
-from emla_msgs.msg import Command, DriveState, Instruction
-from emla_node._qos import PUBLISHED
-from emla_node._wire import HEADER, cycle_of, serialise
+from emla_msgs.msg import Command as CommandMessage
+from emla_msgs.msg import DriveState, Instruction
+from emla_node.qos import PUBLISHED
+from emla_node.wire import HEADER, cycle_of, serialise
+from emla_tools.ros.client import open_node
+from emla_tools.ros.processes import Processes
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -87,7 +88,7 @@ def test_the_nodes_of_a_replay_give_the_recorded_voltages_again(tilted_run, tmp_
         instructions = node.create_publisher(
             Instruction, "instructions", QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         )
-        node.create_subscription(Command, "command", commands.append, 10_000, raw=True)
+        node.create_subscription(CommandMessage, "command", commands.append, 10_000, raw=True)
         player.until(processes.ended)
         assert processes.ended() == {"replay_gate": 0}
         player.until(lambda: states.get_subscription_count() == instructions.get_subscription_count() == 2)
@@ -101,7 +102,7 @@ def test_the_nodes_of_a_replay_give_the_recorded_voltages_again(tilted_run, tmp_
                 states.publish(serialise(state))
             player.until(lambda last=state["cycle"]: commands and cycle_of(commands[-1]) == last)
         player.until(lambda: player.joints.get("slew") == pytest.approx(0.1, abs=1e-3))
-    replayed = np.frombuffer(b"".join(command[len(HEADER) :] for command in commands), COMMAND)
+    replayed = np.frombuffer(b"".join(command[len(HEADER) :] for command in commands), Command)
     recorded = recording.frames["command"]
     recorded = recorded[(recorded["enabled_at"] > 0) & (recorded["cycle"] <= replayed["cycle"][-1])]
     assert len(recorded) > 1500

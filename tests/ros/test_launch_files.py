@@ -16,21 +16,21 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.serialization import serialize_message
 from running import PATIENCE
 
-from emla_bringup._bags._reader import read_recording
-from emla_bringup._bags._topics import MESSAGE_TYPES
-from emla_bringup._bags._writer import BagWriter, Topic
-from emla_bringup._launch._arguments import ARGUMENTS, read_arguments
-from emla_bringup._launch._description import prefixed_urdf
-from emla_bringup._launch._plan import plan_launch
-from emla_bringup._ros._client import open_node
-from emla_bringup._ros._processes import Processes, executable_path
-from emla_model._configuration import Configuration, parse_configuration
-from emla_model._docstrings import field_schemas
-from emla_model._errors import InputError
-from emla_model._kinematics import link_frames
-from emla_model._machine import build_machine, load_machine
+from emla_bags.storage.reader import read_recording
+from emla_bags.storage.topics import MESSAGE_TYPES
+from emla_bags.storage.writer import BagWriter, Topic
+from emla_bringup.launching.arguments import ARGUMENTS, read_arguments
+from emla_bringup.launching.description import prefixed_urdf
+from emla_bringup.launching.plan import plan_launch
+from emla_io.docstrings import field_schemas
+from emla_io.errors import InputError
+from emla_model.loop.configuration import Configuration, parse_configuration
+from emla_model.machine.geometry import link_frames
+from emla_model.machine.machine import build_machine, load_machine
 from emla_msgs import msg
 from emla_msgs.action import Execute
+from emla_tools.ros.client import open_node
+from emla_tools.ros.processes import Processes, executable_path
 
 REPOSITORY = Path(__file__).parents[2]
 CONTROLLERS = ["trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller"]

@@ -15,17 +15,18 @@ from rosgraph_msgs.msg import Clock
 from running import PATIENCE
 from sensor_msgs.msg import JointState
 
-from emla_bringup._graph import GraphNode, describe_graph
-from emla_bringup._ros._client import Client, open_node
-from emla_bringup._ros._processes import Processes
-from emla_bringup._scenario import load_job
-from emla_model._errors import InputError
-from emla_model._frames import CYCLE, DRIVE_STATE, Mode
-from emla_model._types import Settings
-from emla_msgs.msg import Command, DriveState
-from emla_node._parameters import declare
-from emla_node._wire import HEADER
-from emla_trajectory._instructions import Goal, Move
+from emla_control.graph import GraphNode, describe_graph
+from emla_io.errors import InputError
+from emla_io.settings import Settings
+from emla_model.constants import CYCLE
+from emla_model.loop.frames import DriveState, Mode
+from emla_msgs.msg import Command
+from emla_node.parameters import declare
+from emla_node.wire import HEADER
+from emla_tools.ros.client import Client, open_node
+from emla_tools.ros.processes import Processes
+from emla_tools.simulation.scenario import load_job
+from emla_trajectory.instructions import Goal, Move
 
 
 class Example(Settings):
@@ -47,7 +48,7 @@ def gather(node, kind, topic, raw=False):
 
 
 def as_states(messages):
-    return np.frombuffer(b"".join(message[len(HEADER) :] for message in messages), DRIVE_STATE)
+    return np.frombuffer(b"".join(message[len(HEADER) :] for message in messages), DriveState)
 
 
 def test_parameters_are_described_and_cannot_be_changed(ros):
@@ -90,7 +91,7 @@ def test_bad_input_ends_a_node_with_status_2_and_a_reason():
 def test_real_time_skips_the_cycles_it_missed_and_says_what_it_was_refused():
     plant = GraphNode("emla_plant", "plant", {"priority": 0, "lock_memory": False, "cpus": "4000"})
     with Processes([plant]) as processes, open_node("user", "") as node:
-        client, messages = Client(node), gather(node, DriveState, "drive_state", raw=True)
+        client, messages = Client(node), gather(node, DriveStateMessage, "drive_state", raw=True)
         assert client.wait(lambda: len(messages) > 50, PATIENCE)
         processes.send("plant", signal.SIGSTOP)
         time.sleep(0.3)
@@ -108,7 +109,7 @@ def test_real_time_skips_the_cycles_it_missed_and_says_what_it_was_refused():
 def test_a_held_lockstep_plant_waits_for_no_command():
     plant = GraphNode("emla_plant", "plant", {"clock": "lockstep", "patience": 600.0})
     with Processes([plant]), open_node("user", "") as node:
-        client, messages = Client(node), gather(node, DriveState, "drive_state", raw=True)
+        client, messages = Client(node), gather(node, DriveStateMessage, "drive_state", raw=True)
         commands = node.create_publisher(Command, "command", 1)
         assert client.wait(lambda: messages and commands.get_subscription_count(), PATIENCE)
         for _ in range(3):
@@ -119,7 +120,7 @@ def test_a_held_lockstep_plant_waits_for_no_command():
 
 def test_no_message_goes_through_shared_memory():
     with Processes([GraphNode("emla_plant", "plant", {})]) as processes, open_node("user", "") as node:
-        messages = gather(node, DriveState, "drive_state", raw=True)
+        messages = gather(node, DriveStateMessage, "drive_state", raw=True)
         assert Client(node).wait(lambda: messages, PATIENCE)
         maps = Path(f"/proc/{processes.pids['plant']}/maps").read_text()
     assert "libfastrtps" in maps and "fastrtps_port" not in maps
@@ -133,7 +134,7 @@ def test_nodes_report_themselves_and_a_signal_stops_the_machine_before_the_node(
         Processes(describe_graph(path, "lockstep", "plant", single_process=True)) as processes,
         open_node("u", "") as node,
     ):
-        client, messages = Client(node), gather(node, DriveState, "drive_state", raw=True)
+        client, messages = Client(node), gather(node, DriveStateMessage, "drive_state", raw=True)
         joint_states, ticks = gather(node, JointState, "joint_states"), gather(node, Clock, "/clock")
         reports = gather(node, DiagnosticArray, "/diagnostics")
 

@@ -15,17 +15,17 @@ from recordings import assert_same_frames, messages_of, short_run
 from rosbags.highlevel import AnyReader
 from running import until
 
-from emla_bringup._bags import _writer
-from emla_bringup._bags._reader import read_recording
-from emla_bringup._bags._topics import MESSAGE_NAMES, MESSAGE_TYPES
-from emla_bringup._bags._writer import BagWriter, Topic
-from emla_bringup._ros._recorder import QUEUE_DEPTH, Recorder
-from emla_model._errors import InputError, JobError
-from emla_model._frames import DRIVE_STATE, TOPICS
-from emla_model._paths import config_folder
-from emla_model._types import new_frame
+from emla_bags.ros.recorder import QUEUE_DEPTH, Recorder
+from emla_bags.storage import writer as _writer
+from emla_bags.storage.reader import read_recording
+from emla_bags.storage.topics import MESSAGE_NAMES, MESSAGE_TYPES
+from emla_bags.storage.writer import BagWriter, Topic
+from emla_io.errors import InputError, JobError
+from emla_model.kernels.records import new_frame
+from emla_model.loop.frames import TOPICS, DriveState
+from emla_model.machine.bundled import config_folder
 from emla_msgs import msg
-from emla_node._wire import serialise
+from emla_node.wire import serialise
 
 ALL_TOPICS = [Topic(f"/{topic}", kind, 10, latched=topic not in TOPICS) for topic, kind in MESSAGE_TYPES.items()]
 SCENARIO = "format: 1\nmachine: crane\nmoves:\n  - {joints: {slew: 0.01, wrist_roll: 0.02}, duration: 0.6}\n"
@@ -143,7 +143,7 @@ def test_nothing_is_lost_while_the_disk_stalls(ros, tmp_path, monkeypatch):
         monkeypatch.setattr(_writer, "write_text", lambda *_: (stalled.set(), resume.wait(120)))
         assert stalled.wait(120)
         for cycle in range(1, 2 * QUEUE_DEPTH + 1):
-            publisher.publish(serialise(new_frame(DRIVE_STATE, cycle=cycle)))
+            publisher.publish(serialise(new_frame(DriveState, cycle=cycle)))
             if cycle % 1000 == 0:
                 until(lambda n=cycle: (state := recorder.newest("drive_state")) is not None and state["cycle"] == n)
         resume.set()

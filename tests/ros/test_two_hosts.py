@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from two_hosts import demo_job
 
-from emla_bringup._bags._reader import read_recording
-from emla_bringup._offline import run_offline
-from emla_bringup._trace import build_trace, tool_error
+from emla_bags.storage.reader import read_recording
+from emla_tools.simulation.offline import run_offline
+from emla_tools.simulation.trace import build_trace, tool_error
 
 
 @pytest.mark.slow

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 
-from emla_model._frames import TOPICS, EstimateFlag, Fault, GoalState, Limit, Mode
-from emla_model._types import new_frame
+from emla_model.kernels.records import new_frame
+from emla_model.loop import frames
+from emla_model.loop.frames import TOPICS, EstimateFlag, Fault, GoalState, Limit, Mode
 from emla_msgs import msg
-from emla_node._wire import HEADER, Slot, cycle_of, serialise
+from emla_node.wire import HEADER, Slot, cycle_of, serialise
 
 KINDS = {"f8": "double", "i8": "int64", "u4": "uint32", "u2": "uint16", "u1": "uint8", "i1": "int8"}
 
@@ -24,7 +25,7 @@ def random_frame(layout):
     return frame
 
 
-@pytest.mark.parametrize(("name", "layout"), TOPICS.values(), ids=TOPICS)
+@pytest.mark.parametrize(("name", "layout"), [(each.__name__, each.dtype) for each in TOPICS.values()], ids=TOPICS)
 def test_frame_has_the_fields_and_types_of_its_message(name, layout):
     expected = [("stamp", "builtin_interfaces/Time")]
     for field in layout.names[2:]:
@@ -33,7 +34,7 @@ def test_frame_has_the_fields_and_types_of_its_message(name, layout):
     assert list(getattr(msg, name).get_fields_and_field_types().items()) == expected
 
 
-@pytest.mark.parametrize(("name", "layout"), TOPICS.values(), ids=TOPICS)
+@pytest.mark.parametrize(("name", "layout"), [(each.__name__, each.dtype) for each in TOPICS.values()], ids=TOPICS)
 def test_frame_survives_the_generated_code_in_both_directions(name, layout):
     frame = random_frame(layout)
     message = deserialize_message(serialise(frame), getattr(msg, name))
@@ -44,7 +45,7 @@ def test_frame_survives_the_generated_code_in_both_directions(name, layout):
     data = serialize_message(message)
     assert data.startswith(HEADER)
     assert cycle_of(data) == frame["cycle"]
-    assert Slot(layout).load(data).tobytes() == frame.tobytes()
+    assert Slot(getattr(frames, name)).load(data).tobytes() == frame.tobytes()
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,12 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from emla_bringup._graph import describe_graph
-from emla_bringup._ros._client import Client, open_node
-from emla_bringup._ros._processes import Processes
-from emla_bringup._ros._recorder import Recorder
-from emla_bringup._scenario import load_job
+from emla_bags.ros.recorder import Recorder
+from emla_control.graph import describe_graph
 from emla_msgs.action import Execute
+from emla_tools.ros.client import Client, open_node
+from emla_tools.ros.processes import Processes
+from emla_tools.simulation.scenario import load_job
 
 PATIENCE = 500
 # With this range the bundled profile has no shared memory, which would go round the cable.

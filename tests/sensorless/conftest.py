@@ -1,7 +1,7 @@
 import pytest
 from synthetic_logs import stepped
 
-from emla_model._actuator import load_actuator
+from emla_model.machine.actuator import load_actuator
 from emla_sensorless import Log, fit_model, load_model
 
 

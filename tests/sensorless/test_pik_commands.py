@@ -9,12 +9,12 @@ from recordings import job_for, messages_of, write_bag
 from running import here
 from synthetic_logs import probes, rms, stepped, wandering
 
-from emla_bringup._calibration import calibration_job
-from emla_bringup._offline import run_offline
-from emla_model._errors import InputError
-from emla_model._machine import load_machine
-from emla_model._tables import write_table
+from emla_io.errors import InputError
+from emla_io.tables.table import write_table
+from emla_model.machine.machine import load_machine
 from emla_sensorless import load_model, predict, save_model
+from emla_tools.simulation.calibration import calibration_job
+from emla_tools.simulation.offline import run_offline
 
 
 def read(path):

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from emla_bringup._offline import ClosedLoop
-from emla_bringup._scenario import load_job
-from emla_model._errors import InputError
-from emla_model._frames import DRIVE_STATE, EstimateFlag
-from emla_model._machine import load_machine
-from emla_model._types import new_frame
+from emla_io.errors import InputError
+from emla_model.kernels.records import new_frame
+from emla_model.loop.frames import DriveState, EstimateFlag
+from emla_model.machine.machine import load_machine
 from emla_sensorless import PikEstimator, predict
-from emla_sensorless._model import model_text
-from emla_sensorless._predictor import Untrained
+from emla_sensorless.estimator.model import model_text
+from emla_sensorless.estimator.predictor import Untrained
+from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.scenario import load_job
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ def shadow_run():
 def feed(estimator, torques, speeds, first=1, **fields):
     """The estimates for a run of drive states."""
     states = [
-        new_frame(DRIVE_STATE, cycle=cycle, motor_torque=torque, motor_speed=speed, **fields)
+        new_frame(DriveState, cycle=cycle, motor_torque=torque, motor_speed=speed, **fields)
         for cycle, (torque, speed) in enumerate(np.broadcast(torques, speeds), first)
     ]
     return np.array([estimator.step(state).copy() for state in states])

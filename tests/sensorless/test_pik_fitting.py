@@ -8,7 +8,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from synthetic_logs import INERTIA, K, log_of, probes, rms, stepped, wandering
 
-from emla_model._errors import InputError
+from emla_io.errors import InputError
 from emla_sensorless import Log, fit_model, predict
 
 

@@ -8,8 +8,9 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 from threadpoolctl import threadpool_limits
 
 from emla_sensorless import predict
-from emla_sensorless._likelihood import Evidence, Hyperparameters, fit_hyperparameters
-from emla_sensorless._m2l import OUTPUTS, m2l_rows
+from emla_sensorless.estimator.kriging import condition
+from emla_sensorless.estimator.m2l import OUTPUTS, m2l_rows
+from emla_sensorless.fitting.likelihood import Evidence, Hyperparameters, fit_hyperparameters
 
 
 def regressor(amplitude, length_scales, noise, points, values):

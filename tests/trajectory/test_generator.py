@@ -3,11 +3,11 @@ import pytest
 from random_arms import bundled, random_arm
 
 from emla_model import InputError
-from emla_model._frames import DRIVE_STATE, Limit, Mode
-from emla_model._kinematics import link_frames, strokes, tool_positions
-from emla_model._types import new_frame
+from emla_model.kernels.records import new_frame
+from emla_model.loop.frames import DriveState, Limit, Mode
+from emla_model.machine.geometry import link_frames, strokes, tool_positions
 from emla_trajectory import Cancel, Goal, Move, Outcome, SpeedScale, Trajectory, TrajectoryGenerator, Twist, Waypoint
-from emla_trajectory._limits import STEP, safe_velocity
+from emla_trajectory.planning.limits import STEP, safe_velocity
 
 
 class Follower:
@@ -15,7 +15,7 @@ class Follower:
 
     def __init__(self, machine, start=None):
         self.machine, self.joints, self.generator = machine, len(machine.joints), TrajectoryGenerator(machine)
-        self.state = new_frame(DRIVE_STATE, mode=Mode.ENABLED, enabled_at=8, cycle=8)
+        self.state = new_frame(DriveState, mode=Mode.ENABLED, enabled_at=8, cycle=8)
         self.state["position"][: self.joints] = machine.home if start is None else start
         self.log, self.results = bytearray(), []
         self.generator.step(self.state)

@@ -2,14 +2,15 @@
 
 import pytest
 
-from emla_model._errors import InputError
-from emla_model._frames import DRIVE_STATE, STRIDE, GoalState, Mode
-from emla_model._machine import load_machine
-from emla_model._types import new_frame
-from emla_trajectory._exchange import LEAD, Exchange
-from emla_trajectory._generator import Outcome, TrajectoryGenerator
-from emla_trajectory._instructions import Goal, Move, Trajectory, Waypoint
-from emla_trajectory._open_goals import Client, OpenGoals, StampError
+from emla_io.errors import InputError
+from emla_model.constants import STRIDE
+from emla_model.kernels.records import new_frame
+from emla_model.loop.frames import DriveState, GoalState, Mode
+from emla_model.machine.machine import load_machine
+from emla_trajectory.generator.generator import Outcome, TrajectoryGenerator
+from emla_trajectory.instructions import Goal, Move, Trajectory, Waypoint
+from emla_trajectory.ros.exchange import LEAD, Exchange
+from emla_trajectory.ros.open_goals import Client, OpenGoals, StampError
 
 LIFT = (Move(joints={"lift": 0.5}, duration=30),)
 
@@ -20,7 +21,7 @@ class Bench(Client):
         self.generator = TrajectoryGenerator(machine)
         self.exchange = Exchange(self.generator, lambda cycle, text: None)
         self.goals = OpenGoals(self.exchange, drive_timeout=3600)
-        self.state = new_frame(DRIVE_STATE, mode=Mode.ENABLED, enabled_at=8, cycle=8)
+        self.state = new_frame(DriveState, mode=Mode.ENABLED, enabled_at=8, cycle=8)
         self.state["position"][0] = machine.home[0]
         self.ends = []
 

@@ -2,18 +2,18 @@ import numpy as np
 import pytest
 from random_arms import bundled, random_arm
 
-from emla_model._frames import DRIVE_STATE, REFERENCE, Mode
-from emla_model._types import new_frame
+from emla_model.kernels.records import new_frame
+from emla_model.loop.frames import DriveState, Mode, Reference
 from emla_vdc import VdcController, regressor
-from emla_vdc._body import STILL, Motion, Twist, pseudo_inertia
-from emla_vdc._recursion import BODY, _required_wrench
+from emla_vdc.body import STILL, Motion, Twist, pseudo_inertia
+from emla_vdc.recursion import Body, _required_wrench
 
 
 def frames(machine, **state):
     pose = np.pad(machine.home, (0, 8 - len(machine.home)))
     return (
-        new_frame(DRIVE_STATE, **{"position": pose, "mode": Mode.ENABLED, "enabled_at": 8} | state),
-        new_frame(REFERENCE, position=pose, enabled_at=8, gravity=(0, 0, -9.81), velocity=0.1, required_velocity=0.1),
+        new_frame(DriveState, **{"position": pose, "mode": Mode.ENABLED, "enabled_at": 8} | state),
+        new_frame(Reference, position=pose, enabled_at=8, gravity=(0, 0, -9.81), velocity=0.1, required_velocity=0.1),
     )
 
 
@@ -21,7 +21,7 @@ def test_the_gradient_is_the_regressors_transpose_on_the_velocity_error():
     random = np.random.default_rng(0)
     (v, w), (v_r, w_r), (dv, dw) = random.normal(size=(3, 2, 3))
     theta, gravity = random.normal(size=10), random.normal(size=3)
-    body = np.zeros(1, BODY)[0]
+    body = np.zeros(1, Body)[0]
     motion = Motion(
         *map(tuple, (w, w_r, dw + np.cross(w, w_r), dv + np.cross(w, v_r) - gravity)),
         STILL,

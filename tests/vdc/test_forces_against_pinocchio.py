@@ -5,9 +5,9 @@ import pinocchio as pin
 import pytest
 from random_arms import bundled, random_arm, random_state, without_tube_masses
 
-from emla_model._kinematics import strokes, tool_positions
-from emla_model._machine import build_machine
-from emla_model._machine_file import MachineFile
+from emla_model.machine.geometry import strokes, tool_positions
+from emla_model.machine.machine import build_machine
+from emla_model.machine.machine_file import MachineFile
 from emla_vdc import actuator_forces, regressor
 
 

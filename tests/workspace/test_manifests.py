@@ -14,9 +14,9 @@ PACKAGES = sorted(path.parent for path in REPOSITORY.glob("src/*/package.xml"))
 PROJECT = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["project"]
 
 WITH_ROSDEP_KEY = {"joblib", "numba", "numpy", "openpyxl", "pydantic", "rich", "scipy", "sklearn", "typer", "yaml"}
-PIP_ONLY = {"mcap", "plotly", "pymoo", "pysoem", "threadpoolctl", "zstandard"}
+PIP_ONLY = {"mcap", "plotly", "pymoo", "pysoem", "threadpoolctl", "typing_extensions", "zstandard"}
 OPTIONAL = {"distributed", "motulator", "pinocchio"}
-DISTRIBUTIONS = {"sklearn": "scikit-learn", "yaml": "PyYAML"}
+DISTRIBUTIONS = {"sklearn": "scikit-learn", "typing_extensions": "typing-extensions", "yaml": "PyYAML"}
 
 
 def imports(package):

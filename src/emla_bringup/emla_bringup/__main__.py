@@ -1,5 +1,5 @@
 """`python -m emla_bringup` is the `emla` command."""
 
-from emla_bringup._cli import main
+from emla_tools.cli.main import main
 
 main()

@@ -1,11 +1,11 @@
 """Actuator sizing: from a duty cycle to a motor, a gear ratio and a screw. It needs no ROS."""
 
-from emla_design._catalogue import load_catalogue
-from emla_design._design import Design
-from emla_design._duty import Duty, read_duty
-from emla_design._proposal import propose_actuator
-from emla_design._search import Sizing, size, size_each
-from emla_design._settings import SizingSettings
+from emla_design.actuator.catalogue import load_catalogue
+from emla_design.actuator.design import Design
+from emla_design.actuator.duty import Duty, read_duty
+from emla_design.actuator.proposal import propose_actuator
+from emla_design.actuator.settings import SizingSettings
+from emla_design.search.sizing import Sizing, size, size_each
 
 __all__ = [
     "Design",

@@ -1,5 +1,5 @@
 """The simulated machine, and emulated EtherCAT drives in front of it."""
 
-from emla_plant._plant import Plant
+from emla_plant.plant import Plant
 
 __all__ = ["Plant"]

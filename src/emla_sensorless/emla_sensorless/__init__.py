@@ -7,14 +7,23 @@ predict(load_model("my_actuator.json"), torque, speed).mean
 
 from typing import TYPE_CHECKING
 
-from emla_model._lazy import import_on_use
+from emla_io.lazy import import_on_use
 
 if TYPE_CHECKING:
-    from emla_sensorless._estimator import PikEstimator
-    from emla_sensorless._fitting import Fit, fit_model
-    from emla_sensorless._log import Log
-    from emla_sensorless._model import PikModel, load_model, save_model
-    from emla_sensorless._predictor import Prediction, predict
+    from emla_sensorless.estimator.estimator import PikEstimator
+    from emla_sensorless.estimator.model import PikModel, load_model, save_model
+    from emla_sensorless.estimator.predictor import Prediction, predict
+    from emla_sensorless.fitting.fit import Fit, fit_model
+    from emla_sensorless.fitting.log import Log
 
 __all__ = ["Fit", "Log", "PikEstimator", "PikModel", "Prediction", "fit_model", "load_model", "predict", "save_model"]
-__getattr__ = import_on_use(__name__)
+__getattr__ = import_on_use(
+    __name__,
+    {
+        "emla_sensorless.estimator.estimator": "PikEstimator",
+        "emla_sensorless.estimator.model": "PikModel load_model save_model",
+        "emla_sensorless.estimator.predictor": "Prediction predict",
+        "emla_sensorless.fitting.fit": "Fit fit_model",
+        "emla_sensorless.fitting.log": "Log",
+    },
+)

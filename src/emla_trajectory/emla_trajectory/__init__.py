@@ -1,7 +1,7 @@
 """Safety-ensured trajectories: quintic moves, the Jacobian mapping and the limits."""
 
-from emla_trajectory._generator import GoalResult, Outcome, TrajectoryGenerator
-from emla_trajectory._instructions import Cancel, Goal, Gravity, Move, Payload, SpeedScale, Trajectory, Twist, Waypoint
+from emla_trajectory.generator.generator import GoalResult, Outcome, TrajectoryGenerator
+from emla_trajectory.instructions import Cancel, Goal, Gravity, Move, Payload, SpeedScale, Trajectory, Twist, Waypoint
 
 __all__ = [
     "Cancel",

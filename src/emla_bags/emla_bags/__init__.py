@@ -1,0 +1,1 @@
+"""Recordings of the loop: rosbag2 folders, and replaying them."""

@@ -1,0 +1,129 @@
+"""Run the controller on recorded drive states. The loop is open: the states do not answer to the new commands.
+
+Each message names the cycles that it was computed from. The blocks are fed by that record, one after the other, so a
+run in which a node was late or skipped a state comes out the same again too.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emla_bags.recording import Recording
+from emla_bags.storage.gaps import whole_since_enable
+from emla_control.controller import Controller
+from emla_io.errors import InputError
+from emla_model.constants import OUTER_LATENCY, STRIDE
+from emla_model.kernels.records import Frame, Records, new_frame, view_records
+from emla_model.loop.configuration import Configuration
+from emla_model.loop.frames import TOPICS, Demand, DriveState, Estimate, GoalState
+from emla_model.machine.machine import build_machine
+from emla_trajectory.instructions import Cancel, Goal, Instruction, Trajectory, Twist, parse_instruction
+
+Cycles = NDArray[np.int64]
+
+_PROGRESS_STEPS = 1000
+
+
+def recompute(recording: Recording, configuration: Configuration, progress: Callable[[float], None]) -> Recording:
+    """The recording with the four controllers' topics computed anew. `progress` is told the share that is done."""
+    _check_sufficient(recording, configuration)
+    controller, recorded = Controller(build_machine(configuration.machine), configuration.feedback), recording.frames
+    for cycle, instruction in _instructions(recording):
+        controller.generator.submit(cycle, instruction)
+    sent = {cycle: row for row, cycle in enumerate(recorded["command"]["cycle"].tolist())}
+
+    def command(state: Frame[DriveState], estimate: Frame[Estimate], demand: Frame[Demand]) -> Frame:
+        output = controller.voltage.step(state, estimate, demand)
+        if (row := sent.get(int(state["cycle"]))) is not None:
+            controller.voltage.remember(recorded["command"][row])
+        return output
+
+    replay = _Replay(recording, progress)
+    replay.run("reference", controller.generator.step)
+    _restore_references(replay.frames["reference"], recording)
+    replay.run("demand", controller.vdc.step, reference=0)
+    replay.run("estimate", controller.estimator.step)
+    replay.run("command", command, estimate=0, demand=OUTER_LATENCY)
+    return Recording(configuration, recorded | replay.frames, recording.instructions)
+
+
+class _Replay:
+    """Computes `frames`, a topic at a time."""
+
+    def __init__(self, recording: Recording, progress: Callable[[float], None]) -> None:
+        self.frames: dict[str, Records] = {}
+        self._recorded, self._progress = recording.frames, progress
+        self._states = states = recording.frames["drive_state"]
+        cycles, commands, demands = states["cycle"], recording.frames["command"], recording.frames["demand"]
+        outer = cycles[cycles % STRIDE == 0]
+        late = (cycles - states["latency"])[1:][np.diff(states["late_commands"].astype(np.int64)) > 0]
+        self._cycles = {
+            "reference": self._answered("reference", outer, demands["reference_cycle"]),
+            "demand": self._answered("demand", outer, commands["demand_cycle"]),
+            "estimate": self._answered("estimate", cycles, commands["estimate_cycle"]),
+            "command": self._answered("command", cycles, np.setdiff1d(cycles, late)),
+        }
+        self._done, self._total = 0, sum(map(len, self._cycles.values()))
+
+    def run(self, topic: str, step: Callable[..., Frame], **lags: int) -> None:
+        """Call `step(state, *partners)` for each state that the node answered. `lags` are the partners' usual ones."""
+        cycles = self._cycles[topic]
+        sources = [(self._states, cycles, new_frame(DriveState))]
+        for partner, lag in lags.items():
+            sources.append((self.frames[partner], self._used(topic, partner, lag), new_frame(TOPICS[partner])))
+        inputs = [frame for _, _, frame in sources]
+        rows = np.column_stack([np.searchsorted(frames["cycle"], wanted, "right") - 1 for frames, wanted, _ in sources])
+        log = bytearray()
+        for chosen in rows:
+            for (frames, _, frame), row in zip(sources, chosen.tolist(), strict=True):
+                if row >= 0:
+                    frame[()] = frames[row]
+            log += step(*inputs).tobytes()
+            self._done += 1
+            if self._done % _PROGRESS_STEPS == 0:
+                self._progress(self._done / self._total)
+        self.frames[topic] = view_records(TOPICS[topic], log)
+
+    def _answered(self, topic: str, cycles: Cycles, arrived: Cycles) -> Cycles:
+        """Without the cycles that a node skipped: those whose message neither is in the bag nor `arrived` elsewhere."""
+        recorded = self._recorded[topic]["cycle"]
+        if not len(recorded):
+            return cycles
+        outside = (cycles < recorded[0]) | (cycles > recorded[-1])
+        return cycles[outside | np.isin(cycles, recorded) | np.isin(cycles, arrived)]
+
+    def _used(self, topic: str, partner: str, lag: int) -> Cycles:
+        """For each step, the cycle of the partner's message that it had."""
+        cycles, recorded = self._cycles[topic], self._recorded[topic]
+        used = cycles - lag
+        _, ours, theirs = np.intersect1d(cycles, recorded["cycle"], return_indices=True)
+        used[ours] = recorded[f"{partner}_cycle"][theirs]
+        return used
+
+
+def _check_sufficient(recording: Recording, configuration: Configuration) -> None:
+    states, is_new = recording.frames["drive_state"], configuration.feedback != recording.configuration.feedback
+    if is_new and configuration.feedback == "measured" and not states["has_sensors"].any():
+        raise InputError("--feedback measured: the recorded machine had no force and velocity sensors")
+    if not recording.instructions and not len(recording.frames["reference"]):
+        raise InputError("the bag lacks both instructions and reference, so the machine's goals are unknown")
+
+
+def _instructions(recording: Recording) -> Iterator[tuple[int, Instruction]]:
+    """Of those that precede the first state, settings still hold, but only a goal that waits is still to be made."""
+    first, references = recording.frames["drive_state"]["cycle"][0], recording.frames["reference"][:1]
+    waiting = references["goal"][references["goal_state"] == GoalState.WAITING]
+    for cycle, text in recording.instructions:
+        instruction = parse_instruction(text)
+        is_motion = isinstance(instruction, Goal | Trajectory | Twist | Cancel)
+        if cycle >= first or not is_motion or (isinstance(instruction, Goal) and instruction.id in waiting):
+            yield cycle, instruction
+
+
+def _restore_references(references: Records, recording: Recording) -> None:
+    """Put back the recorded references wherever the recording lacks what they were computed from."""
+    states, recorded = recording.frames["drive_state"], recording.frames["reference"]
+    unknown = (states["enabled_at"] > 0) & ~(whole_since_enable(states) & bool(recording.instructions))
+    cycles = np.intersect1d(states["cycle"][unknown], np.intersect1d(references["cycle"], recorded["cycle"]))
+    references[np.searchsorted(references["cycle"], cycles)] = recorded[np.searchsorted(recorded["cycle"], cycles)]

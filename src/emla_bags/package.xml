@@ -1,0 +1,22 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>emla_bags</name>
+  <version>0.1.0</version>
+  <description>Writing, reading and replaying recordings of the loop.</description>
+  <maintainer email="maintainers@emla.example">emla maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>emla_control</exec_depend>
+  <exec_depend>emla_io</exec_depend>
+  <exec_depend>emla_model</exec_depend>
+  <exec_depend>emla_msgs</exec_depend>
+  <exec_depend>emla_node</exec_depend>
+  <exec_depend>emla_trajectory</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,1 +1,0 @@
-"""rosbag2 recordings, written and read without ROS."""

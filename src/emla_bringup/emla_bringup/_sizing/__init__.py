@@ -1,1 +1,0 @@
-"""What `emla size` and `emla verify` add to `emla_design`: machines and tasks, the envelope, and the report."""

@@ -1,0 +1,1 @@
+"""What the launch files take and start. Only `actions` needs the launch packages."""

@@ -1,0 +1,114 @@
+"""The arguments of each launch file. The docstring under a field is what `ros2 launch --show-args` prints."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal
+
+from pydantic import field_validator
+
+from emla_io.settings import NonNegative, Positive, Settings
+from emla_io.yaml import Document
+from emla_model.loop.configuration import Feedback, Latency
+
+
+class CommonArguments(Settings):
+    """What every launch file takes."""
+
+    namespace: str = ""
+    """The ROS namespace of the machine's nodes and topics."""
+    record: str = ""
+    """A new folder for a bag of the run. Empty records nothing."""
+    rviz: bool = False
+    """Open RViz."""
+    single_process: bool = False
+    """Run the four controllers as one node, `controller`. The numbers are the same, with less delay and CPU."""
+    parameters: str = "package://emla_bringup/config/ros/parameters.yaml"
+    """A ROS parameter file for the nodes."""
+
+    @field_validator("namespace")
+    @classmethod
+    def _is_ros_name(cls, namespace: str) -> str:
+        if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):
+            raise ValueError("use letters, digits, _ and /, and start no part with a digit")
+        return namespace
+
+
+class LiveArguments(CommonArguments):
+    """What the launch files with a drive side take."""
+
+    machine: str = "crane"
+    """A machine file, or the name of a bundled machine."""
+    joint_prefix: str = ""
+    """Put before each joint's name."""
+    frame_prefix: str = ""
+    """Put before each frame's name."""
+    feedback: Feedback = "sensorless"
+    """Where the voltage controller gets force and velocity from."""
+    latency: Latency = 3
+    """Cycles from a drive state until the command computed from it is applied."""
+
+
+class SimulationArguments(LiveArguments):
+    """The controllers on the simulated plant."""
+
+    payload: NonNegative = 0.0
+    """A mass at the tool that the controllers are not told about, kg."""
+    clock: Literal["lockstep", "realtime"] = "lockstep"
+    """In lockstep the plant waits for each command, so any computer will do."""
+
+
+class RobotArguments(LiveArguments):
+    """The controllers on real drives, over EtherCAT."""
+
+    machine: str
+    """A machine file, or the name of a bundled machine."""
+    interface: str
+    """The network interface that the drives are on."""
+    drives: str
+    """A bus file, or the profile of the drive that every joint has: a path or a bundled name."""
+
+
+class TestbedArguments(LiveArguments):
+    """One actuator against a load emulator, simulated or on a real rig."""
+
+    machine: str = "testbed"
+    """A machine file with a `load_emulator`, or the name of a bundled one."""
+    interface: str = ""
+    """The network interface that the rig is on. Empty simulates the rig, in lockstep."""
+    drives: str = "testbed_rig"
+    """The real rig's bus file: a path or a bundled name."""
+
+
+class ReplayArguments(CommonArguments):
+    """The controllers on a bag's drive states and instructions. They run in `replay` below the namespace."""
+
+    bag: str
+    """The bag to play."""
+    namespace: str = ""
+    """The machine's namespace in the bag. Needed only if the bag holds several machines."""
+    machine: str = ""
+    """A machine file to use instead of the recorded one, with other settings or models."""
+    feedback: Literal["recorded", "sensorless", "measured"] = "recorded"
+    """Where the voltage controller gets force and velocity from."""
+    rate: Positive = 1.0
+    """Speed of playing, as a multiple of real time."""
+
+
+ARGUMENTS: dict[str, type[CommonArguments]] = {
+    "simulation": SimulationArguments,
+    "robot": RobotArguments,
+    "testbed": TestbedArguments,
+    "replay": ReplayArguments,
+}
+"""For each launch file's name."""
+
+
+def read_arguments(name: str, values: Mapping[str, object]) -> CommonArguments:
+    """Check the values given to one launch file."""
+    return Document(dict(values), Path(f"{name}.launch.py")).validate(ARGUMENTS[name])
+
+
+def as_text(value: object) -> str:
+    """A value as it is typed after `:=`."""
+    return str(value).lower() if isinstance(value, bool) else str(value)

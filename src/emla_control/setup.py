@@ -1,0 +1,16 @@
+"""Install emla_control as an ament package."""
+
+from setuptools import find_packages, setup
+
+NAME = "emla_control"
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    packages=find_packages(),
+    package_data={"": ["*"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+    ],
+)

@@ -1,0 +1,127 @@
+"""The duty: what the rod has to do in one cycle of work."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emla_io.errors import InputError
+from emla_io.tables.table import Column, read_table
+from emla_model.kernels.records import (
+    Array,
+    Record,
+    Records,
+    new_records,
+)
+
+
+class Sample(Record):
+    """A point of the duty. An integral over time is the sum of the values times `weight`."""
+
+    t: float
+    weight: float
+    force: float
+    velocity: float
+    acceleration: float
+    direction: float
+
+
+_COLUMNS = (
+    Column("t", "s", aliases=("time",)),
+    Column("force", "N", aliases=("load", "thrust")),
+    Column("velocity", "m/s", aliases=("speed", "v")),
+)
+_MOST_ROWS = 2_000_000
+_LEAST_PIECES = 200
+_SHORTEST_RAMP = 0.02
+"""s. A speed loop follows nothing quicker, and the noise in a measured velocity is not acceleration."""
+_BOUNDS = {"t": 1e12, "force": 1e10, "velocity": 1e4}
+
+
+class Duty:
+    """Force (N) and velocity (m/s) at the rod, positive when extending, joined by straight lines over time (s).
+
+    `stroke` (m) is the travel that the actuator must offer, if that is more than the duty uses.
+    """
+
+    def __init__(
+        self, t: ArrayLike, force: ArrayLike, velocity: ArrayLike, *, stroke: float = 0.0, name: str = "duty"
+    ) -> None:
+        self.name = name
+        self.t, self.force, self.velocity = (np.array(column, dtype=float) for column in (t, force, velocity))
+        if not (self.t.ndim == 1 and self.t.shape == self.force.shape == self.velocity.shape):
+            raise InputError(f"{name}: t, force and velocity must be columns of one length")
+        _validate(self.t, self.force, self.velocity, name, lambda row: f"{name}, row {row + 1}")
+        self.samples = _sample(self.t, self.force, self.velocity)
+        position = np.cumsum(self.samples["weight"] * self.samples["velocity"])
+        self.stroke = max(stroke, float(max(position.max(), 0) - min(position.min(), 0)))
+        self.duration = float(self.t[-1] - self.t[0])
+        self.peak_force = float(np.abs(self.force).max())
+        self.peak_push = max(float(self.force.max()), 0.0)
+        self.peak_speed = float(np.abs(self.velocity).max())
+
+    @cached_property
+    def wear_rate(self) -> float:
+        """The mean of |F|³·|v| over time, N³·m/s: what uses up a screw's life."""
+        wear = np.abs(self.samples["force"] ** 3 * self.samples["velocity"])
+        return float(np.average(wear, weights=self.samples["weight"]))
+
+
+def read_duty(path: str | Path, mapping: Sequence[str] = (), note: Callable[[str], object] = lambda _: None) -> Duty:
+    """Read a duty file. `mapping` says where columns are, and `note` is told what was understood."""
+    table = read_table(path, _COLUMNS, mapping, max_rows=_MOST_ROWS)
+    for text in table.notes:
+        note(f"{path}: {text}")
+    columns = table["t"], table["force"], table["velocity"]
+    _validate(*columns, str(path), table.place)
+    return Duty(*columns, name=Path(path).name)
+
+
+def _validate(t: Array, force: Array, velocity: Array, name: str, place: Callable[[int], str]) -> None:
+    if len(t) < 2:
+        raise InputError(f"{name}: a duty needs at least two rows, its start and its end")
+    for (column, bound), values in zip(_BOUNDS.items(), (t, force, velocity), strict=True):
+        for row in np.flatnonzero(~(np.abs(values) < bound))[:1]:
+            raise InputError(f"{place(row)}: {column} is {values[row]:g}; the units are s, N and m/s")
+    for row in np.flatnonzero(np.diff(t) < 1e-9)[:1] + 1:
+        advice = "; give a step a short time, such as 1 ms" if t[row] == t[row - 1] else ""
+        raise InputError(f"{place(row)}: t must rise, but {t[row]} follows {t[row - 1]}{advice}")
+    if not (force.any() or velocity.any()):
+        raise InputError(f"{name}: force and velocity are zero throughout, so there is nothing to size for")
+
+
+def steady_samples(force: ArrayLike, velocity: ArrayLike) -> Records:
+    """Operating points without acceleration, one second each, as a flat array."""
+    forces, velocities = np.broadcast_arrays(force, velocity)
+    samples = new_records(Sample, forces.size)
+    samples["weight"], samples["force"], samples["velocity"] = 1.0, forces.ravel(), velocities.ravel()
+    samples["direction"] = np.sign(samples["velocity"])
+    return samples
+
+
+def _sample(t: Array, force: Array, velocity: Array) -> Records:
+    """Both ends of each short piece of the duty.
+
+    A row is sampled twice, because acceleration and the direction of friction may jump there.
+    """
+    cuts = math.ceil(_LEAST_PIECES / (len(t) - 1))
+    rows = np.arange((len(t) - 1) * cuts + 1) / cuts
+    t, force, velocity = (np.interp(rows, np.arange(len(t)), column) for column in (t - t[0], force, velocity))
+    ends = np.repeat(np.arange(len(t)), 2)[1:-1]
+    samples = steady_samples(force[ends], velocity[ends])
+    samples["t"] = t[ends]
+    samples["weight"] = np.repeat(np.diff(t) / 2, 2)
+    samples["acceleration"] = np.repeat(_accelerations(t, velocity), 2)
+    heading = np.repeat(np.sign(velocity[1:] + velocity[:-1]), 2)
+    samples["direction"] = np.where(samples["velocity"] == 0, heading, samples["direction"])
+    return samples
+
+
+def _accelerations(t: Array, velocity: Array) -> Array:
+    """The mean over each piece, or over the shortest ramp around it if that is longer."""
+    widening = np.maximum(_SHORTEST_RAMP - np.diff(t), 0) / 2
+    start, end = np.maximum(t[:-1] - widening, t[0]), np.minimum(t[1:] + widening, t[-1])
+    return np.asarray((np.interp(end, t, velocity) - np.interp(start, t, velocity)) / (end - start))

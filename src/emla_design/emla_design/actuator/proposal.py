@@ -1,0 +1,51 @@
+"""A first actuator for a joint of which only the load and the speed are known."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from emla_design.actuator.catalogue import CatalogueMotor, load_catalogue
+from emla_design.actuator.design import Design, Evaluator
+from emla_design.actuator.duty import Duty
+from emla_design.actuator.settings import SizingSettings
+from emla_io.errors import JobError
+from emla_model.machine.actuator import Actuator
+
+_SETTINGS = SizingSettings(
+    ratios=(1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 70, 100),
+    leads=(0.004, 0.005, 0.01, 0.016, 0.02, 0.025, 0.032, 0.04),
+    reserve=0.2,
+    life=1000,
+)
+_MOTOR_SPEED = 200.0
+"""At top speed, rad/s: enough reduction for the rotor to mask the load, and slow enough for a 1 kHz current loop."""
+_SLOWING = 0.8
+_SLOWEST = 1e-4
+
+
+def propose_actuator(force: float, speed: float, stroke: float) -> Actuator:
+    """The smallest bundled motor that carries `force` (N) out and back at `speed` (m/s) over `stroke` (m).
+
+    The speed is lowered until a motor has the power: the actuator's `max_speed` is the one that it does.
+    Raises JobError if the force is too much at any speed.
+    """
+    motors = sorted(load_catalogue(), key=lambda entry: entry.motor.rated_power)
+    while True:
+        duty = Duty([0, 1, 2, 4, 5, 6], np.full(6, force), speed * np.array([0, 1, 1, -1, -1, 0]), stroke=stroke)
+        evaluator = Evaluator(duty, _SETTINGS)
+        for motor in motors:
+            design = min(_geared_down(evaluator, motor), key=lambda d: (d.violation, d.screw.diameter, -d.efficiency))
+            if design.feasible:
+                return design.actuator.model_copy(update={"max_speed": float(speed)})
+        speed *= _SLOWING
+        if speed < _SLOWEST:
+            raise JobError(f"no bundled motor and screw carry {force:.4g} N over {stroke:.3g} m: {design.failures}")
+
+
+def _geared_down(evaluator: Evaluator, motor: CatalogueMotor) -> Iterator[Design]:
+    """For each lead that can, the highest ratio that keeps the motor within `_MOTOR_SPEED`."""
+    for lead in _SETTINGS.leads:
+        most = _MOTOR_SPEED * lead / (math.tau * evaluator.duty.peak_speed)
+        if most >= 1 or lead == _SETTINGS.leads[-1]:
+            yield evaluator.design(motor, max(ratio for ratio in _SETTINGS.ratios if ratio <= max(most, 1)), lead)

@@ -1,0 +1,151 @@
+"""The sizing file: what may be chosen, what is required, and what is assumed about losses."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from emla_io.settings import NonNegative, Positive, Settings
+from emla_io.yaml import read_yaml
+
+Mounting = Literal["fixed-free", "supported-supported", "fixed-supported", "fixed-fixed"]
+Share = Annotated[float, Field(ge=0, le=0.5)]
+Ratio = Annotated[float, Field(ge=0.1, le=1000)]
+Lead = Annotated[float, Field(ge=0.0002, le=0.2)]
+
+_RANGE_STEP = 0.01
+
+
+class Range(Settings):
+    """Every value between two ends, in steps of 1 %."""
+
+    min: Positive
+    """The lowest value."""
+    max: Positive
+    """The highest value."""
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.max < self.min:
+            raise ValueError(f"max {self.max:g} is below min {self.min:g}")
+        return self
+
+    def values(self) -> tuple[float, ...]:
+        """The ends, and between them values of three digits."""
+        steps = math.ceil((math.log(self.max) - math.log(self.min)) / _RANGE_STEP)
+        rounded = (float(f"{value:.3g}") for value in np.geomspace(self.min, self.max, steps + 1))
+        return tuple(sorted({self.min, self.max, *(value for value in rounded if self.min < value < self.max)}))
+
+
+class BallScrew(Settings):
+    """A screw and its nut, with the ratings that makers list. A roller screw is described in the same way."""
+
+    diameter: Annotated[float, Field(ge=0.002, le=0.5)]
+    """Nominal, m."""
+    lead: Lead
+    """Stroke for one turn, m."""
+    root_diameter: Annotated[float, Field(ge=0.001)]
+    """m."""
+    dynamic_rating: Annotated[float, Field(ge=1, le=1e9)]
+    """C, the load that nine in ten screws bear for a million turns, N."""
+    static_rating: Annotated[float, Field(ge=1, le=1e9)]
+    """C0, N."""
+
+    @model_validator(mode="after")
+    def _can_be_made(self) -> Self:
+        if self.root_diameter > self.diameter:
+            raise ValueError(f"root_diameter {self.root_diameter:g} is above diameter {self.diameter:g}")
+        if self.lead > 4 * self.diameter:
+            raise ValueError(f"lead {self.lead:g} is over four times the diameter {self.diameter:g}")
+        return self
+
+
+class Losses(Settings):
+    """What a motor's data sheet does not say. Every default is an assumption."""
+
+    bus_voltage: Annotated[float, Field(ge=1, le=10_000)] = 560.0
+    """The inverter's DC link, V. A motor wound for lower mains gets √2 times its own `mains_Vrms`."""
+    switch_drop: Annotated[float, Field(ge=0, le=10)] = 1.5
+    """Across a conducting transistor or diode, V."""
+    switching_frequency: Annotated[float, Field(ge=0, le=200_000)] = 8000.0
+    """Hz."""
+    switching_time: Annotated[float, Field(ge=0, le=1e-5)] = 4e-7
+    """The energy lost in one period of a half bridge, over bus voltage times current, s."""
+    stage_efficiency: Annotated[float, Field(ge=0.2, le=1)] = 0.95
+    """Of one gear stage. A ratio of 1 needs no stage."""
+    stage_ratio: Annotated[float, Field(ge=2)] = 10.0
+    """The most that one stage reduces."""
+    screw_friction: Share = 0.01
+    """μ of the thread."""
+    coulomb_friction: Share = 0.04
+    """Of bearings and seals, as a share of the motor's rated torque."""
+    viscous_friction: Share = 0.017
+    """At rated speed, as a share of the motor's rated torque."""
+
+    def stages(self, ratio: float) -> int:
+        """How many stages a gearbox of this ratio has."""
+        return math.ceil(abs(math.log(ratio, self.stage_ratio)) - 1e-9)
+
+
+class SizingSettings(Settings):
+    """The choices open to a sizing, and what it requires of a design."""
+
+    format: Literal[1] = 1
+    """The version of this file format."""
+    ratios: tuple[Ratio, ...] = Field(
+        default=(1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20), min_length=1
+    )
+    """Gear ratios to choose from: a list, or `{min: 1, max: 20}`."""
+    leads: tuple[Lead, ...] = Field(default=(0.002, 0.004, 0.005, 0.008, 0.01, 0.012, 0.016, 0.02, 0.025), min_length=1)
+    """Screw leads to choose from, m: a list or a range."""
+    screws: tuple[BallScrew, ...] = ()
+    """Screws from a maker's catalogue. They take the place of `leads` and of the estimated ratings."""
+    screw_length: Annotated[float, Field(ge=0.01, le=100)] | None = None
+    """Between the bearings, m. Default: the stroke and 0.2 m for the nut."""
+    mounting: Mounting = "fixed-supported"
+    """How the screw's two ends are held."""
+    speed_factor: Positive = 90_000.0
+    """The nut's limit on diameter times speed, in mm·rpm as makers give it."""
+    static_safety: Annotated[float, Field(ge=1, le=100)] = 2.0
+    """The static rating over the highest force allowed."""
+    load_factor: Annotated[float, Field(ge=1, le=100)] = 1.2
+    """Multiplies the force in the life equation, for shocks and vibration."""
+    life: Annotated[float, Field(gt=0, le=1e7)] = 5000.0
+    """The L10 life required, in hours of repeating the duty."""
+    energy: Positive | None = None
+    """The most that one cycle may take from the bus, less what it gives back, J. Default: no limit."""
+    reserve: Share = 0.1
+    """The share of each motor limit that is kept free for feedback and for errors in the model."""
+    gearbox_inertia: Annotated[float, Field(ge=0, le=1000)] | None = None
+    """With the coupling, at the motor shaft, kg·m². Default: a fifth of the rotor's."""
+    moving_mass: NonNegative = 0.0
+    """kg. It counts only in the load inertia that is reported: the duty's force already accelerates it."""
+    tolerance: Annotated[float, Field(ge=0, le=1)] = 0.02
+    """The pick is the smallest motor on the front that is within this much of the best efficiency."""
+    losses: Losses = Losses()
+    """The loss model's constants."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_ranges(cls, data: object) -> object:
+        if not isinstance(data, dict):
+            return data
+        ranges = {key: data[key] for key in ("ratios", "leads") if isinstance(data.get(key), dict | Range)}
+        return data | {key: Range.model_validate(ends).values() for key, ends in ranges.items()}
+
+    @property
+    def ratio_choices(self) -> list[float]:
+        """The ratios in rising order."""
+        return sorted({float(ratio) for ratio in self.ratios})
+
+    @property
+    def lead_choices(self) -> list[float]:
+        """The leads in rising order."""
+        return sorted({screw.lead for screw in self.screws} or set(self.leads))
+
+
+def load_settings(path: str | Path) -> SizingSettings:
+    """Read a sizing file."""
+    return read_yaml(path).validate(SizingSettings)

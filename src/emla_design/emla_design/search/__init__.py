@@ -1,0 +1,1 @@
+"""Searching the designs: the efficiency network, NSGA-II and the pick."""

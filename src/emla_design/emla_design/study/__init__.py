@@ -1,0 +1,1 @@
+"""A sizing as the user gets it: its inputs, the envelope, the summary and the report."""

@@ -1,0 +1,1 @@
+"""Self-contained HTML pages with plots, on which every report is built."""

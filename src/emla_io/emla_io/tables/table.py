@@ -1,0 +1,159 @@
+"""The one way to read and write tables: logs, duty cycles, catalogues and results.
+
+    table = read_table(path, [Column("t", "s"), Column("force", "N"), Column("motor", text=True, required=False)])
+    table["force"]  # newtons, even if the file says "Force [kN]"
+
+Commands show `table.notes` to the user, and pass their `--column` options as `mapping`.
+"""
+
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emla_io.errors import InputError
+from emla_io.files import MEGABYTE, atomic, open_input
+from emla_io.tables.body import Body
+from emla_io.tables.columns import Column, Request, parse_mapping
+from emla_io.tables.layout import MAX_TITLE_LINES, find_header, find_layout, header_score
+from emla_io.tables.numbers import is_number
+from emla_io.tables.sources import BLOCK_ROWS, DELIMITERS, Row, TextBlock, is_workbook, text_blocks, workbook_sheets
+from emla_io.tables.text import guarded
+from emla_io.wording import listed, suggestion
+
+__all__ = ["Column", "Table", "read_table", "write_table"]
+
+MAX_BYTES = 4000 * MEGABYTE
+MAX_ROWS = 40_000_000
+SAMPLE_ROWS = MAX_TITLE_LINES + 300
+
+Reading = Generator[tuple[Body, float], None, None]
+"""The table after each block, with the fraction of the file that is done."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The wanted columns of a file: float arrays in SI units, or object arrays of text. It has at least one row."""
+
+    path: Path
+    columns: dict[str, NDArray[Any]]
+    """By the caller's names. An optional column that the file lacks is absent."""
+    lines: NDArray[np.int64]
+    """The line of the file, or the row of the sheet, of each row."""
+    notes: list[str]
+    """What was understood, assumed and passed over, for the user to see."""
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, row: int) -> str:
+        """The file and line of a row."""
+        return f"{self.path}, line {self.lines[row]}"
+
+    def error(self, row: int, message: str) -> InputError:
+        """An error that names the file and line of a row."""
+        return InputError(f"{self.place(row)}: {message}")
+
+
+def read_table(
+    path: str | Path,
+    columns: Sequence[Column],
+    mapping: Sequence[str] = (),
+    progress: Callable[[float], None] | None = None,
+    max_rows: int = MAX_ROWS,
+) -> Table:
+    """Read delimited text or a workbook (`book.xlsx`, or `book.xlsx#Sheet`).
+
+    `progress` is called now and then with the fraction that is done.
+    """
+    requests, notes = parse_mapping(columns, mapping), list[str]()
+    book, mark, sheet = str(path).partition(".xlsx#")
+    path = Path(f"{book}.xlsx" if mark else path)
+    with open_input(path, MAX_BYTES) as file:
+        if is_workbook(file, path):
+            reading = _read_workbook(file, path, sheet, requests, notes)
+        else:
+            reading = _read_text(file, path, requests, notes)
+        with closing(reading):
+            for body, done in reading:
+                if body.count > max_rows:
+                    raise InputError(f"{path}: the table passes the limit of {max_rows} rows")
+                if progress:
+                    progress(done)
+    values, lines = body.finish(notes)
+    return Table(path, values, lines, list(dict.fromkeys(notes)))
+
+
+def _read_text(file: BinaryIO, path: Path, requests: list[Request], notes: list[str]) -> Reading:
+    with closing(text_blocks(file, path, notes)) as blocks:
+        first = next(blocks, (TextBlock(path, 1, []), 1.0))
+        samples = {delimiter: _sample(first[0], delimiter) for delimiter in DELIMITERS}
+        if not any(sum(is_number(cell) and cell[-1] != "," for cell in row.cells) > 1 for row in samples[" "]):
+            del samples[" "]
+        delimiter = max(samples, key=lambda delimiter: _fit(samples[delimiter], requests))
+        notes.append(f"text, separated by {DELIMITERS[delimiter]}")
+        sample = list(islice(first[0].rows(delimiter), SAMPLE_ROWS))
+        body = Body(path, find_layout(path, sample, requests, notes), delimiter, sample)
+        for block, done in chain([first], blocks):
+            body.add_text(block, delimiter)
+            yield body, done
+
+
+def _sample(block: TextBlock, delimiter: str) -> list[Row]:
+    """The first rows, as far as this delimiter makes sense of them."""
+    rows: list[Row] = []
+    with suppress(InputError):
+        rows.extend(islice(block.rows(delimiter), MAX_TITLE_LINES + 10))
+    return rows
+
+
+def _fit(rows: Sequence[Row], requests: list[Request]) -> tuple[int, int]:
+    """How well rows were split: the wanted names in the header, then the rows that are as wide as it."""
+    header = find_header(rows, requests)
+    alike = sum(0 <= len(row.cells) - len(header.cells) <= 1 < len(header.cells) for row in rows)
+    return header_score(header, requests)[0], alike
+
+
+def _read_workbook(file: BinaryIO, path: Path, name: str, requests: list[Request], notes: list[str]) -> Reading:
+    sheets = workbook_sheets(file, path)
+    if not sheets or (name and name not in sheets):
+        raise InputError(f"{path}: no sheet '{name}'; {suggestion(name, sheets)}")
+    firsts = {title: next(blocks, []) for title, blocks in sheets.items() if name in ("", title)}
+    scores = {title: header_score(find_header(rows, requests), requests)[0] for title, rows in firsts.items()}
+    best = [title for title, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1 and scores[best[0]]:
+        raise InputError(f"{path}: the sheets {listed(best)} all have such columns; choose one as '{path}#{best[0]}'")
+    notes.append(f"sheet '{best[0]}' of {len(sheets)}")
+    sample = firsts[best[0]][:SAMPLE_ROWS]
+    body = Body(path, find_layout(path, sample, requests, notes), None, sample)
+    for rows in chain([firsts[best[0]]], sheets[best[0]]):
+        body.add_rows(rows)
+        yield body, 0.0
+    yield body, 1.0
+
+
+def write_table(path: str | Path, columns: Mapping[str, Any]) -> None:
+    """Write columns of equal length as CSV, atomically. Numbers keep every digit, and text stays text."""
+    arrays = [np.asarray(column) for column in columns.values()]
+    with atomic(path) as temporary, open(temporary, "w", encoding="utf-8", errors="replace", newline="") as file:
+        file.write(",".join(map(guarded, columns)) + "\n")
+        for start in range(0, max(map(len, arrays), default=0), BLOCK_ROWS):
+            cells = [_cells(array[start : start + BLOCK_ROWS]) for array in arrays]
+            file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
+
+
+def _cells(values: NDArray[Any]) -> Iterator[str]:
+    if values.dtype.kind in "biuf":
+        return map(repr, (values.astype(int) if values.dtype.kind == "b" else values).tolist())
+    return (guarded(value) if isinstance(value, str) else "" if value is None else str(value) for value in values)

@@ -1,0 +1,163 @@
+"""The process image: each slave's bytes on the wire, and the same as signals in SI units."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emla_lowlevel.ethercat.bus import Station
+from emla_lowlevel.ethercat.profile import Channel, Input, Output
+from emla_model.constants import MAX_JOINTS
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import (
+    Array,
+    PerJoint,
+    Record,
+    Records,
+    new_frame,
+)
+
+_NAMES = """
+    controlword v_d_demand v_q_demand torque_demand release_brake load cycle
+    statusword error_code position motor_speed motor_torque i_d i_q v_d v_q bus_voltage force velocity
+""".split()  # noqa: SIM905
+
+
+class Signals(Record):
+    """Everything that a channel can carry, for each joint."""
+
+    controlword: PerJoint
+    v_d_demand: PerJoint
+    v_q_demand: PerJoint
+    torque_demand: PerJoint
+    release_brake: PerJoint
+    load: PerJoint
+    cycle: PerJoint
+    statusword: PerJoint
+    error_code: PerJoint
+    position: PerJoint
+    motor_speed: PerJoint
+    motor_torque: PerJoint
+    i_d: PerJoint
+    i_q: PerJoint
+    v_d: PerJoint
+    v_q: PerJoint
+    bus_voltage: PerJoint
+    force: PerJoint
+    velocity: PerJoint
+
+
+class _Placement(Record):
+    """TODO."""
+
+    factor: float
+    offset: float
+    centre: float
+    slave: int
+    signal: int
+    start: int
+    bits: int
+    kind: int
+
+
+_UNSIGNED, _SIGNED, _FLOAT = 0, 1, 2
+_DEMANDS = {"v_d": "v_d_demand", "v_q": "v_q_demand", "torque": "torque_demand"}
+
+_Channel = TypeVar("_Channel", bound=Channel)
+Bytes = NDArray[np.uint8]
+
+
+@kernel
+def _encode(channels: Records[_Placement], signals: Array, image: Bytes) -> None:
+    """An integer that does not fit saturates: wrapping round would turn full torque into its opposite."""
+    for channel in channels:
+        value = channel.factor * signals[channel.signal] + channel.offset
+        if channel.kind == _FLOAT:
+            raw = np.int64(np.float32(value).view(np.uint32))
+        else:
+            lowest = -(1 << channel.bits - 1) if channel.kind == _SIGNED else 0
+            raw = np.int64(
+                0 if math.isnan(value) else min(max(np.rint(value), lowest), lowest + (1 << channel.bits) - 1)
+            )
+        shift = channel.start % 8
+        mask = (1 << channel.bits) - 1 << shift
+        for byte in range((shift + channel.bits + 7) // 8):
+            at = channel.start // 8 + byte
+            image[at] = image[at] & ~(mask >> 8 * byte) | (raw << shift & mask) >> 8 * byte
+
+
+@kernel
+def _decode(channels: Records[_Placement], image: Bytes, answered: Bytes, signals: Array) -> None:
+    for channel in channels:
+        if not answered[channel.slave]:
+            continue
+        shift, raw = channel.start % 8, 0
+        for byte in range((shift + channel.bits + 7) // 8):
+            raw |= int(image[channel.start // 8 + byte]) << 8 * byte
+        raw = raw >> shift & (1 << channel.bits) - 1
+        if channel.kind == _SIGNED and raw >> channel.bits - 1:
+            raw -= 1 << channel.bits
+        number = float(np.uint32(raw).view(np.float32)) if channel.kind == _FLOAT else float(raw)
+        value = channel.factor * number + channel.offset
+        if not math.isnan(channel.centre):
+            value = channel.centre + (value - channel.centre + math.pi) % (2 * math.pi) - math.pi
+        signals[channel.signal] = value
+
+
+def _placed(channels: Sequence[_Channel], first_byte: int) -> Iterator[tuple[int, _Channel]]:
+    """Each channel with its first bit in the image."""
+    return zip(accumulate((each.bits for each in channels), initial=8 * first_byte), channels, strict=False)
+
+
+def _record(station: Station, channel: Channel, start: int, ratings: Mapping[str, float]) -> tuple[float, ...]:
+    """The channel as `_Placement`, with the drive's rating and the mounting folded into factor and offset."""
+    name = str(channel.signal)
+    rating = ratings[channel.relative_to] if channel.relative_to else 1.0
+    gain, zero = station.mounting(name)
+    if isinstance(channel, Output):
+        name, factor, offset = _DEMANDS.get(name, name), channel.factor / (gain * rating), channel.offset
+    else:
+        factor, offset = gain * rating * channel.factor, gain * rating * channel.offset + zero
+    centre = station.centre if name == "position" else math.nan
+    signal = _NAMES.index(name) * MAX_JOINTS + (station.joint or 0)
+    kind = _FLOAT if channel.type == "float32" else _SIGNED if channel.signed else _UNSIGNED
+    return factor, offset, centre, station.position - 1, signal, start, channel.bits, kind
+
+
+def _used(station: Station, channel: Input) -> bool:
+    return channel.signal in station.readings
+
+
+class ProcessImage:
+    """Converts between `signals` and the wire. `ratings` has, for each station, those that its channels need."""
+
+    def __init__(self, stations: Sequence[Station], ratings: Sequence[Mapping[str, float]]) -> None:
+        self.signals = new_frame(Signals)
+        self._flat = self.signals.reshape(1).view(np.float64)
+        output_bounds, input_bounds = (
+            list(accumulate(sizes, initial=0)) for sizes in zip(*(each.profile.sizes for each in stations), strict=True)
+        )
+        outputs, inputs, defaults = [], [], 0
+        for station, rated, output_at, input_at in zip(stations, ratings, output_bounds, input_bounds, strict=False):
+            for start, output in _placed(station.profile.outputs, output_at):
+                if output.signal:
+                    outputs.append(_record(station, output, start, rated))
+                else:
+                    defaults |= int.from_bytes(output.pack(output.default), "little") << start
+            placed = _placed(station.profile.inputs, input_at)
+            inputs += [_record(station, each, start, rated) for start, each in placed if _used(station, each)]
+        self._outputs, self._inputs = np.array(outputs, _Placement), np.array(inputs, _Placement)
+        self._sent = np.array(list(defaults.to_bytes(output_bounds[-1], "little")), np.uint8)
+        self._parts = [self._sent[start:end] for start, end in pairwise(output_bounds)]
+
+    def encode(self) -> list[bytes]:
+        """The outputs of each station."""
+        _encode(self._outputs, self._flat, self._sent)
+        return [part.tobytes() for part in self._parts]
+
+    def decode(self, inputs: bytes, answered: Bytes) -> None:
+        """Take the inputs of all stations, joined. Those that have not `answered` keep their last signals."""
+        _decode(self._inputs, np.frombuffer(inputs, np.uint8), answered, self._flat)

@@ -1,0 +1,1 @@
+"""The `voltage_controller` and `ethercat_bridge` nodes, and what all drive sides share."""

@@ -1,0 +1,235 @@
+"""The drive side of the loop: what `plant` and `ethercat_bridge` have in common, which is all that others see."""
+
+import struct
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
+
+from emla_io.errors import InputError, JobError
+from emla_lowlevel.ros.joint_states import JointStates
+from emla_lowlevel.supervision.supervisor import Drives, Supervisor
+from emla_model.constants import CYCLE, STRIDE
+from emla_model.kernels.records import Frame
+from emla_model.loop.causes import describe_fault
+from emla_model.loop.frames import HELD, Command, DriveState, Mode
+from emla_model.loop.injection import CommandFaults
+from emla_msgs.msg import Command as CommandMessage
+from emla_msgs.msg import Configuration
+from emla_node.health import Durations, Health, Level
+from emla_node.loop_node import OUTER_STATE, POLL, LoopNode
+from emla_node.qos import LATCHED
+from emla_node.realtime import metronome
+from emla_node.settings import PRIORITY, REPLAY_NAMESPACE, LoopParameters, Priority
+from emla_node.wire import HEADER, NANOSECONDS, Slot, cycle_of, simulated_stamp
+
+IDLE_CYCLE = 0.005
+"""Seconds that a lockstep cycle takes while the brakes hold the machine."""
+
+_LAST_WORDS = 20  # cycles from the brakes holding until the process ends, for the others to hear of it
+_LATE_WARNING = 10  # late commands in a second
+_STAMP = struct.Struct("<iI")
+
+
+class DriveParameters(LoopParameters):
+    """What the drive side takes."""
+
+    priority: Priority = PRIORITY
+    """SCHED_FIFO priority in real time, or 0 for ordinary scheduling."""
+    real_time_factor: Annotated[float, Field(ge=0.01, le=1000)] = 1.0
+    """In lockstep, simulated time passes at most this much faster than real time."""
+    joint_state_rate: Annotated[float, Field(ge=1, le=250)] = 50.0
+    """Messages per second on `joint_states`."""
+
+
+class DriveNode(LoopNode):
+    """Runs the supervision and its drives once a cycle. A subclass says what the drives are."""
+
+    Parameters: ClassVar[type[LoopParameters]] = DriveParameters
+    _fetched: Any = None
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        if self.parameters.clock == "replay":
+            raise InputError(f"parameter clock: {name} takes no part in a replay; give lockstep or realtime")
+        if self.get_namespace().rpartition("/")[2] == REPLAY_NAMESPACE:
+            raise InputError(f"the namespace {self.get_namespace()} is for replays, whose commands must reach no drive")
+        self._lockstep = self.parameters.clock == "lockstep"
+        self._cycle = 0
+        self._heard = 0  # the newest command's cycle, or 0 while nothing is waited for
+        self._mode = int(Mode.DISABLED)
+        self._fault_told = False
+        self._held_cycles = 0
+        self._late_before = 0
+        self._wake_times = Durations()
+        self._command = Slot(Command)
+        self._command_faults = CommandFaults(self.configuration.simulation, self.machine)
+
+        self._send_state = self.sender("drive_state")
+        self._send_outer_state = self.sender("drive_state", OUTER_STATE)
+        commands = self.listen("command", self._on_command)
+        self._fetched = None if self._lockstep else commands
+        self._joint_states = JointStates(self, self.parameters.joint_state_rate)
+        self._ticks = self.create_publisher(Clock, "/clock", 1) if self._lockstep else None
+        latched = self.create_publisher(Configuration, "configuration", LATCHED)
+        latched.publish(Configuration(json=self.configuration.model_dump_json()))
+
+        self.drives = self.open_drives()
+        self.supervisor = Supervisor(self.machine, self.drives, self.configuration.latency)
+        self.supervisor.warm_up()
+        self.reports["drives"] = self._drive_health
+        for service, action, done in (
+            ("enable", self._enable, "enabling"),
+            ("disable", self._disable, "stopping"),
+            ("reset", self.supervisor.reset, "reset; enable to go on"),
+        ):
+            self.create_service(Trigger, service, partial(_answer, action, done))
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that the executor serves. In real time the cycle fetches its commands itself."""
+        return (subscription for subscription in super().subscriptions if subscription is not self._fetched)
+
+    def open_drives(self) -> Drives:
+        """Build the drives. Their `recover` is called just before the first cycle."""
+        raise NotImplementedError
+
+    def cycle_shift(self) -> float:
+        """Seconds to add to the next real-time cycle, to follow a clock of the drives' own."""
+        return 0.0
+
+    def after_cycle(self, state: Frame[DriveState]) -> None:
+        """A subclass's own work, once the drive state has gone out."""
+
+    def run(self) -> None:
+        """Cycle until a signal has come and the brakes hold the machine."""
+        if problem := self.drives.recover():
+            raise JobError(problem)
+        if self._lockstep:
+            self._run_lockstep()
+        else:
+            self._run_real_time()
+
+    def close(self) -> None:
+        """Let go of the drives."""
+        self.drives.close()
+        super().close()
+
+    def loop_health(self) -> Health:
+        """How the last second went, with how late the cycles began."""
+        health = super().loop_health()
+        if not self._lockstep:
+            health.values.update(self._wake_times.take("wake-up delay")[1])
+        return health
+
+    def _run_lockstep(self) -> None:
+        due = time.monotonic()
+        while self._held_cycles < _LAST_WORDS:
+            if self._mode in HELD and not self.stopping:
+                # No command is awaited: a node that has only just connected needs new states to get going.
+                period = IDLE_CYCLE
+            else:
+                self._await_command(self._cycle + 1 - self.configuration.latency)
+                period = CYCLE / self.parameters.real_time_factor if self._heard else CYCLE
+            due = max(due + period, time.monotonic() - POLL)
+            while (left := due - time.monotonic()) > 0:
+                self.spin_once(min(left, POLL))
+            if not self._heard or self._mode in HELD:
+                self.spin_once(0.0)
+            self._step(self._cycle + 1, simulated_stamp(self._cycle + 1))
+
+    def _await_command(self, cycle: int) -> None:
+        """Wait for the controller, unless it has yet to speak or has run out of patience."""
+        deadline = time.monotonic() + self.parameters.patience
+        while 0 < self._heard < cycle and not self.stopping:
+            self.spin_once(POLL)
+            if self._heard < cycle and time.monotonic() > deadline:
+                self._heard = 0
+        if self.stopping:
+            self._heard = 0
+
+    def _run_real_time(self) -> None:
+        take = self._fetched.handle.take_message
+        cycles = metronome(self.cycle_shift)
+        while self._held_cycles < _LAST_WORDS:
+            skipped, late = next(cycles)
+            # Fetching saves a wake-up for each command, and none waits behind a service.
+            while taken := take(CommandMessage, True):
+                self._on_command(taken[0])
+            self._step(self._cycle + 1 + skipped, divmod(time.time_ns(), NANOSECONDS))
+            self._wake_times.add(late)
+            if self._cycle % STRIDE == 2:  # a cycle with little else to do
+                self.spin_once(0.0)
+
+    def _on_command(self, message: bytes) -> None:
+        cycle = cycle_of(message)
+        if cycle > self._cycle:
+            return  # an answer to the drive side that ran before this one
+        self._heard = cycle
+        command = self._command.load(message)
+        if self._command_faults.pass_on(command):
+            self.supervisor.receive(command)
+
+    def _step(self, cycle: int, stamp: tuple[int, int]) -> None:
+        start = time.perf_counter()
+        if self.stopping:
+            self.supervisor.disable()
+        state = self.supervisor.step(cycle)
+        state["sec"], state["nanosec"] = stamp
+        state["lockstep"] = self._lockstep
+        self._send_state(state)
+        self.step_times.add(time.perf_counter() - start)
+
+        self._cycle, self._mode = cycle, int(state["mode"])
+        if cycle % STRIDE == 0:
+            self._send_outer_state(state)
+            if self._ticks:
+                self._ticks.publish(HEADER + _STAMP.pack(*stamp))
+        self.after_cycle(state)
+        self._joint_states.update(state, cycle)
+        if self._mode in HELD:
+            self._held_cycles += self.stopping
+            self._tell_fault(state)
+        self.keep_house()
+
+    def _tell_fault(self, state: Frame[DriveState]) -> None:
+        """Logging can block, so it waits until the brakes hold."""
+        faulted = self._mode == Mode.FAULT
+        if faulted and not self._fault_told:
+            self.get_logger().error(f"fault: {describe_fault(state, self.machine.joint_names)}")
+        self._fault_told = faulted
+
+    def _enable(self) -> str:
+        return "the node is shutting down" if self.stopping else self.supervisor.enable()
+
+    def _disable(self) -> str:
+        self._heard = 0  # a stop needs no command, and must not wait for a controller that has died
+        return self.supervisor.disable()
+
+    def _drive_health(self) -> Health:
+        state = self.supervisor.state
+        late = int(state["late_commands"])
+        newly_late, self._late_before = late - self._late_before, late
+        mode = Mode(self._mode).name.lower()
+        values: dict[str, object] = {
+            "mode": mode,
+            "latency (cycles)": self.configuration.latency,
+            "late commands": late,
+            "lost frames": int(state["lost_frames"]),
+            "missed cycles": int(state["missed_cycles"]),
+        }
+        if state["fault"]:
+            return Health(Level.ERROR, describe_fault(state, self.machine.joint_names), values)
+        if newly_late > _LATE_WARNING:
+            return Health(Level.WARN, f"{newly_late} commands were late in one second; try a higher latency", values)
+        return Health(Level.OK, mode, values)
+
+
+def _answer(action: Callable[[], str], done: str, _request: Any, response: Any) -> Any:
+    refusal = action()
+    response.success, response.message = not refusal, refusal or done
+    return response

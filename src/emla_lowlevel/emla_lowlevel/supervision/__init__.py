@@ -1,0 +1,1 @@
+"""Drive supervision: power, brakes, trips and stops."""

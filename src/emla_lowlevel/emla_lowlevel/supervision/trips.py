@@ -1,0 +1,135 @@
+"""The checks that stop the machine."""
+
+import math
+
+from emla_model.constants import CYCLE, TORQUE_SHARE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Record
+from emla_model.linkages.strokes import stroke
+from emla_model.loop.frames import Command, DriveOutput, DriveState, Fault
+from emla_model.physics.joint import JointRecord
+from emla_model.physics.motor import voltage_limit
+
+
+class Limits(Record):
+    """The machine's safety settings, with the timeout in cycles."""
+
+    following_error: float
+    encoder_error: float
+    over_speed: float
+    bus_voltage: float
+    timeout: int
+
+
+class Watch(Record):
+    """What the checks remember of one axis. `drift` is how far its encoder has gone that its motor has not."""
+
+    x: float
+    drift: float
+    speed: float
+    silent: int
+    tracking: int
+
+
+_OVER_CURRENT = 1.05
+"""As a multiple of the current at peak torque."""
+_OVER_TRAVEL = 0.002
+"""Stroke past a joint's limit, m."""
+_OVER_VOLTAGE = 1.4
+_DRIFT_MEMORY = 5.0
+"""Seconds after which drift is forgotten, so that a slight error of scale never adds up to a fault."""
+
+
+@kernel
+def silent_node(newest: Command, cycle: int, timeout: int) -> int:
+    """The fault that names a node from which nothing has come for `timeout` cycles, judged by the newest command.
+
+    A silent node makes those after it stale too, so the blame goes to the first link of the chain that lags.
+    """
+    if cycle - min(newest.cycle, newest.estimate_cycle, newest.demand_cycle, newest.reference_cycle) <= timeout:
+        return Fault.NONE.value
+    lags = (
+        cycle - newest.cycle,
+        newest.cycle - newest.estimate_cycle,
+        newest.cycle - newest.demand_cycle,
+        newest.demand_cycle - newest.reference_cycle,
+    )
+    worst = 0
+    for link in range(1, 4):
+        if lags[link] > lags[worst]:
+            worst = link
+    return Fault.STALE_COMMAND.value + worst
+
+
+@kernel
+def is_finite_command(command: Command, index: int) -> bool:
+    """Whether one joint's share of a command holds numbers only."""
+    total = command.v_d[index] + command.v_q[index] + command.torque[index] + command.reference_stroke[index]
+    return math.isfinite(total + command.load)
+
+
+@kernel
+def follow(joint: JointRecord, watch: Watch, state: DriveState, index: int, cycles: int) -> None:
+    """Take in one drive's reading, `cycles` after the last. Without one, its position is carried forward."""
+    dt, speed = cycles * CYCLE, state.motor_speed[index] / joint.actuator.k
+    x, slope, _ = stroke(joint, state.position[index])
+    if not math.isfinite(x + speed):
+        watch.tracking = False
+    elif state.fresh[index]:
+        slip = x - watch.x - (speed + watch.speed) / 2 * dt if watch.tracking else 0.0
+        watch.drift = watch.drift * math.exp(-dt / _DRIFT_MEMORY) + slip
+        watch.x, watch.speed, watch.tracking = x, speed, True
+    elif watch.tracking and watch.silent * CYCLE < 0.1:
+        state.position[index] += speed * dt / slope
+        watch.x += speed * dt
+    else:
+        watch.tracking = False
+    watch.silent = 0 if state.fresh[index] else watch.silent + cycles
+
+
+@kernel
+def is_saturated(joint: JointRecord, state: DriveState, output: DriveOutput, index: int) -> bool:
+    """Whether a drive is asked for all the torque or voltage that it has."""
+    if abs(output.torque[index]) >= TORQUE_SHARE * joint.actuator.peak_torque:
+        return True
+    return math.hypot(output.v_d[index], output.v_q[index]) > 0.999 * voltage_limit(state.bus_voltage[index])
+
+
+@kernel
+def drive_trip(joint: JointRecord, watch: Watch, limits: Limits, state: DriveState, index: int) -> int:
+    """The fault that one drive's own readings show, if any."""
+    actuator, current = joint.actuator, math.hypot(state.i_d[index], state.i_q[index])
+    readings = state.position[index] + state.motor_speed[index] + state.motor_torque[index] + current
+    readings += state.v_d[index] + state.v_q[index] + state.bus_voltage[index] + state.force[index]
+    if watch.silent > limits.timeout:
+        return Fault.STALE_FEEDBACK.value
+    if not math.isfinite(readings + state.velocity[index]):
+        return Fault.NON_FINITE_FEEDBACK.value
+    if not limits.bus_voltage <= state.bus_voltage[index] / actuator.bus_voltage <= _OVER_VOLTAGE:
+        return Fault.BUS_VOLTAGE.value
+    if state.error_code[index]:
+        return Fault.DRIVE.value
+    if current * actuator.torque_constant > _OVER_CURRENT * actuator.peak_torque:
+        return Fault.OVER_CURRENT.value
+    if abs(state.motor_speed[index]) > limits.over_speed * actuator.max_speed * actuator.k:
+        return Fault.OVER_SPEED.value
+    return Fault.NONE.value
+
+
+@kernel
+def motion_trip(
+    joint: JointRecord, watch: Watch, limits: Limits, state: DriveState, command: Command, index: int
+) -> int:
+    """The fault that one stroke's motion shows, if any. A joint that starts past a limit may move back."""
+    q, coarse = state.position[index], 5 * joint.resolution
+    if abs(watch.drift) > max(limits.encoder_error, coarse):
+        return Fault.ENCODER.value
+    slope = stroke(joint, q)[1]
+    outwards = 1.0 if q > joint.upper else -1.0
+    beyond = max(q - joint.upper, joint.lower - q) * abs(slope)
+    if beyond > _OVER_TRAVEL and outwards * math.copysign(1.0, slope) * watch.speed > 0.1 * joint.actuator.max_speed:
+        return Fault.END_OF_STROKE.value
+    is_current = command.enabled_at == state.enabled_at
+    if is_current and abs(watch.x - command.reference_stroke[index]) > max(limits.following_error, coarse):
+        return Fault.FOLLOWING_ERROR.value
+    return Fault.NONE.value

@@ -1,0 +1,1 @@
+"""The dq voltage law, and the prediction of currents that it rests on."""

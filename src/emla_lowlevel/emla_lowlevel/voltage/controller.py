@@ -1,0 +1,263 @@
+"""The `voltage_controller` block: the paper's voltage law, on currents predicted over the latency.
+
+The law's K_v and K_f terms are collected as a force and turned into a desired current, together with the
+inverse actuator model. That is the same sum, and it gives a torque for drives that take no voltage.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emla_lowlevel.voltage.predictor import Transition, flux_after, linked_flux, transition, voltage_between
+from emla_model.constants import CYCLE, MAX_LATENCY, TORQUE_SHARE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import (
+    Frame,
+    Record,
+    Records,
+    new_frame,
+    new_records,
+)
+from emla_model.kernels.vectors import clamp
+from emla_model.loop.configuration import Feedback
+from emla_model.loop.frames import Command, Demand, DriveState, Estimate, EstimateFlag, Mode
+from emla_model.machine.machine import Machine
+from emla_model.physics.drivetrain import ActuatorRecord, clear_of_friction, motor_torque
+from emla_model.physics.joint import JointRecord
+from emla_model.physics.motor import limit_voltage
+
+_HISTORY = 2 * MAX_LATENCY
+
+
+class _Tuning(Record):
+    """TODO."""
+
+    current: float
+    velocity: float
+    integral: float
+    position: float
+    force_feedback: float
+    measured: int
+    enabled_at: int
+    cycle: int
+
+
+class _Axis(Record):
+    """What the law remembers of one axis. `sent` holds the voltage computed from each of the latest cycles."""
+
+    integral: float
+    edge: float
+    speed: float
+    flux: complex
+    disturbance: complex
+    sent: Annotated[NDArray[np.complex128], "c16", (_HISTORY,)]
+    limited: int
+
+
+_OBSERVER = 0.05
+"""The share of each cycle's voltage error that goes into the disturbance."""
+_OLDEST_DEMAND = 64
+"""Cycles for which a late demand is carried forward."""
+_FRICTION_SPEED = 0.003
+"""The share of top speed over which the friction feed-forward changes sides."""
+_SPEED_NOISE = 0.25
+"""A motor that seems to turn slower than this may be at rest, rad/s."""
+_PHASE_LAG = 0.6
+"""The most that the loop's delay may cost at the velocity bandwidth, rad. A long latency lowers the bandwidth."""
+_UNLEARNT = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
+_UNLEARNT_TRUST = 0.3
+"""The share of K_f for a force estimate that rests on physics alone."""
+_BACK_DRIVABLE = 0.3
+"""With a lower load gain than this, the motor's torque says too little about a load that is being lowered."""
+
+
+@kernel
+def _feedback(
+    joint: JointRecord, tuning: _Tuning, state: DriveState, estimate: Estimate, index: int, required: float
+) -> tuple[float, float]:
+    """(ẋ, F_r - F), from the sensors or the estimate.
+
+    The motor's speed stands in without either, and on the brake, where a sensor's noise would only shake the torque.
+    """
+    measured = tuning.measured and state.has_sensors
+    if state.braked or not (measured or estimate.cycle == state.cycle):
+        return state.motor_speed[index] / joint.actuator.k, 0.0
+    if measured:
+        return state.velocity[index], required - state.force[index]
+    if joint.actuator.back_driven_gain < _BACK_DRIVABLE:
+        return estimate.velocity[index], 0.0
+    trust = _UNLEARNT_TRUST if estimate.flags[index] & _UNLEARNT else 1.0
+    return estimate.velocity[index], trust * (required - estimate.force[index])
+
+
+@kernel
+def _felt_mass(joint: JointRecord, tuning: _Tuning, state: DriveState, delay: float) -> float:
+    """K_v over the bandwidth, kg. Under voltage control the back-EMF is cancelled late, which feels like inertia."""
+    motor, mass = joint.actuator, joint.mass
+    if not state.torque_mode:
+        stiffness = motor.torque_constant * motor.pole_pairs * motor.flux / motor.l_q
+        settling = 1 / (tuning.current + motor.r_s / motor.l_q) + state.latency * CYCLE / 2
+        mass += 0.5 * stiffness * delay * settling * motor.k**2
+    return mass
+
+
+@kernel
+def _leave_edge(actuator: ActuatorRecord, axis: _Axis, force: float, velocity: float, direction: float) -> None:
+    """A stroke that slips at rest has had the integrator carried to an edge of the friction band.
+
+    As motion begins, the feed-forward brings that friction again, so the integrator gives its share back.
+    """
+    if direction == 0 and abs(velocity) > max(_FRICTION_SPEED * actuator.max_speed, _SPEED_NOISE / actuator.k):
+        axis.edge = math.copysign(1.0, velocity)
+    elif abs(axis.edge) > 1 - abs(direction):
+        edge = math.copysign(1 - abs(direction), axis.edge)
+        axis.integral += (
+            motor_torque(actuator, force, 0.0, edge) - motor_torque(actuator, force, 0.0, axis.edge)
+        ) * actuator.k
+        axis.edge = edge
+
+
+@kernel
+def _desired_torque(
+    joint: JointRecord,
+    axis: _Axis,
+    tuning: _Tuning,
+    state: DriveState,
+    estimate: Estimate,
+    demand: Demand,
+    index: int,
+    age: float,
+) -> float:
+    """The inverse actuator model, plus K_v·(ẋ_r - ẋ) + K_f·(F_r - F) and their integral, N·m."""
+    actuator, force, acceleration = joint.actuator, demand.force[index], demand.acceleration[index]
+    required = demand.velocity[index] + acceleration * age
+    reference = demand.reference_velocity[index] + acceleration * age
+    velocity, force_error = _feedback(joint, tuning, state, estimate, index, force)
+    delay = (state.latency + 0.5) * CYCLE
+    bandwidth = min(tuning.velocity, _PHASE_LAG / (delay + 1 / tuning.current))
+    correction = bandwidth * _felt_mass(joint, tuning, state, delay) * (required - velocity)
+    correction += tuning.force_feedback * clear_of_friction(actuator, reference) * force_error
+
+    # An integrator that chases the encoder's last count against static friction would hunt for ever.
+    settled = reference == 0 and abs(required) < 1.5 * tuning.position * joint.resolution
+    if state.mode == Mode.ENABLED.value and not settled and correction * axis.limited <= 0:
+        axis.integral += min(tuning.integral, bandwidth / 4) * correction * CYCLE
+
+    direction = math.tanh(reference / (_FRICTION_SPEED * actuator.max_speed))
+    _leave_edge(actuator, axis, force, velocity, direction)
+    torque = motor_torque(actuator, force, reference * actuator.k, direction)
+    torque += actuator.inertia * actuator.k * acceleration + (correction + axis.integral) / actuator.k
+    limit = TORQUE_SHARE * actuator.peak_torque
+    axis.limited = (torque > limit) - (torque < -limit)
+    return clamp(torque, -limit, limit)
+
+
+@kernel
+def _observe(motor: ActuatorRecord, axis: _Axis, state: DriveState, index: int, follows_on: bool) -> None:
+    """Compare the currents' last step with the voltage that was really applied."""
+    flux, speed = linked_flux(motor, state.i_d[index], state.i_q[index]), state.motor_speed[index]
+    if follows_on and state.fresh[index]:
+        needed = voltage_between(transition(motor, (speed + axis.speed) / 2), axis.flux, flux)
+        axis.disturbance += _OBSERVER * (needed - complex(state.v_d[index], state.v_q[index]) - axis.disturbance)
+    axis.flux, axis.speed = flux, speed if state.fresh[index] else math.nan
+
+
+@kernel
+def _voltage(
+    motor: ActuatorRecord,
+    axis: _Axis,
+    tuning: _Tuning,
+    state: DriveState,
+    index: int,
+    torque: float,
+    acceleration: float,
+) -> complex:
+    """The voltage for cycle + latency that takes the currents toward (0, torque/K_t) at the rate λ_i."""
+    speed, speed_step = state.motor_speed[index], acceleration * motor.k * CYCLE
+    middle = transition(motor, speed + speed_step * state.latency / 2)
+    flux = axis.flux
+    for ahead in range(state.latency):
+        back_emf = complex(0.0, motor.pole_pairs * motor.flux * (speed + speed_step * (ahead + 0.5)))
+        voltage = axis.sent[(state.cycle - state.latency + ahead) % _HISTORY]
+        flux = flux_after(Transition(middle.decay, middle.gain, back_emf), flux, voltage + axis.disturbance)
+
+    desired = linked_flux(motor, 0.0, torque / motor.torque_constant)
+    required = desired + math.exp(-tuning.current * CYCLE) * (flux - desired)
+    wanted = voltage_between(transition(motor, speed + speed_step * (state.latency + 0.5)), flux, required)
+    wanted -= axis.disturbance
+    v_d, v_q = limit_voltage(wanted.real, wanted.imag, max(state.bus_voltage[index], 0.0))
+    if v_q != wanted.imag:
+        axis.limited = 1 if wanted.imag > 0 else -1
+    return complex(v_d, v_q)
+
+
+@kernel
+def _clear(axis: _Axis) -> None:
+    axis.integral, axis.edge, axis.disturbance, axis.limited, axis.speed = 0.0, 0.0, 0j, 0, math.nan
+    for slot in range(_HISTORY):
+        axis.sent[slot] = 0j
+
+
+@kernel
+def _step(
+    state_frame: Frame[DriveState],
+    estimate_frame: Frame[Estimate],
+    demand_frame: Frame[Demand],
+    output_frame: Frame[Command],
+    tuning_frame: Frame[_Tuning],
+    chain: Records[JointRecord],
+    axes: Records[_Axis],
+) -> None:
+    state, estimate, demand = state_frame[()], estimate_frame[()], demand_frame[()]
+    command, tuning = output_frame[()], tuning_frame[()]
+    command.sec, command.nanosec, command.cycle, command.load = state.sec, state.nanosec, state.cycle, demand.load
+    command.enabled_at, command.estimate_cycle = demand.enabled_at, estimate.cycle
+    command.demand_cycle, command.reference_cycle = demand.cycle, demand.reference_cycle
+    gap = state.cycle - tuning.cycle
+    running = state.mode == Mode.ENABLING.value or state.mode == Mode.ENABLED.value
+    running = running and state.enabled_at == demand.enabled_at == tuning.enabled_at and gap > 0
+    tuning.enabled_at, tuning.cycle = state.enabled_at, state.cycle
+
+    age = clamp(float(state.cycle - demand.cycle), 0.0, _OLDEST_DEMAND) * CYCLE
+    for index in range(len(chain)):
+        joint, axis = chain[index], axes[index]
+        torque, voltage = 0.0, 0j
+        if running and state.powered[index]:
+            for missed in range(1, min(gap, _HISTORY)):
+                axis.sent[(state.cycle - missed) % _HISTORY] = axis.sent[(state.cycle - gap) % _HISTORY]
+            torque = _desired_torque(joint, axis, tuning, state, estimate, demand, index, age)
+            if not state.torque_mode:
+                _observe(joint.actuator, axis, state, index, gap == 1 and not math.isnan(axis.speed))
+                voltage = _voltage(joint.actuator, axis, tuning, state, index, torque, demand.acceleration[index])
+        else:
+            _clear(axis)
+        axis.sent[state.cycle % _HISTORY] = voltage
+        command.v_d[index], command.v_q[index], command.torque[index] = voltage.real, voltage.imag, torque
+        command.reference_stroke[index] = demand.reference_stroke[index] + demand.reference_velocity[index] * age
+
+
+class VoltageController:
+    """Tracks each actuator's required force and velocity. Step it in every drive cycle."""
+
+    def __init__(self, machine: Machine, feedback: Feedback = "sensorless") -> None:
+        self.output = new_frame(Command)
+        bandwidths = machine.control.model_dump(include=set(_Tuning.dtype.names or ()))
+        tuning = new_frame(_Tuning, measured=feedback == "measured", **bandwidths)
+        self._axes = new_records(_Axis, len(machine.chain))
+        self._arguments = (self.output, tuning, machine.chain, self._axes)
+
+    def warm_up(self) -> None:
+        """Compile the step now, so that no cycle waits for it."""
+        self.step(new_frame(DriveState), new_frame(Estimate), new_frame(Demand))
+
+    def step(self, state: Frame[DriveState], estimate: Frame[Estimate], demand: Frame[Demand]) -> Frame:
+        """The command for a drive state, its estimate, and the newest demand that is 8 cycles old or more."""
+        _step(state, estimate, demand, *self._arguments)
+        return self.output
+
+    def remember(self, command: Frame[Command]) -> None:
+        """For a replay: this command is the one that the drives got, whatever `step` computed for its cycle."""
+        joints = len(self._axes)
+        self._axes["sent"][:, command["cycle"] % _HISTORY] = command["v_d"][:joints] + 1j * command["v_q"][:joints]

@@ -1,0 +1,15 @@
+"""The sizes and times that the whole loop is built on."""
+
+MAX_JOINTS = 8
+CYCLE = 1e-3
+"""Seconds in one drive cycle."""
+CYCLE_NS = round(1e9 * CYCLE)
+MAX_LATENCY = 8
+STRIDE = 4
+"""The trajectory generator and the VDC run on the cycles that are multiples of this."""
+OUTER_LATENCY = 8
+"""Cycles from a drive state until the voltage controller uses the demand computed from it."""
+TORQUE_SHARE = 0.9
+"""The controller asks for at most this share of a motor's peak torque, which leaves room for overshoot."""
+WATCHDOG = 100
+"""Cycles without a frame after which a drive stops by itself and closes its brake."""

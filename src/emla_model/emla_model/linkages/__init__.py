@@ -1,0 +1,1 @@
+"""How an actuator moves its joint: one file for each kind, and `strokes`, which lists them."""

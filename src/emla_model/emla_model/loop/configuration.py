@@ -1,0 +1,68 @@
+"""All that the nodes are built from. Its JSON travels on the `configuration` topic and is stored in bags."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from emla_io.problems import parse_json
+from emla_io.settings import NonNegative, Settings
+from emla_io.wording import quoted
+from emla_model.constants import MAX_LATENCY
+from emla_model.loop.faults import InjectedFault
+from emla_model.machine.machine_file import MachineFile, file_references
+
+Feedback = Literal["sensorless", "measured"]
+Latency = Annotated[int, Field(ge=1, le=MAX_LATENCY)]
+Seed = Annotated[int, Field(ge=0)]
+Tilt = tuple[Annotated[float, Field(ge=-3.2, le=3.2)], Annotated[float, Field(ge=-3.2, le=3.2)]]
+
+
+class Simulation(Settings):
+    """What the plant knows and the controllers are not told."""
+
+    payload: NonNegative = 0.0
+    """A point mass at the tool, kg."""
+    seed: Seed = 0
+    """For the links' masses and the sensors' noise."""
+    start: dict[str, float] = Field(default_factory=dict)
+    """Joints that do not start at home, rad or m."""
+    tilt: Tilt = (0.0, 0.0)
+    """The base's roll and pitch, rad."""
+    sensors: bool = False
+    """Whether load cells and velocity sensors are fitted."""
+    exact: bool = False
+    """Make the plant equal to the model, without noise. For checking physics, never for tracking figures."""
+    faults: tuple[InjectedFault, ...] = ()
+    """What goes wrong, and when."""
+
+
+class Configuration(Settings):
+    """One machine and the way it is run."""
+
+    format: Literal[1] = 1
+    """The version of this format."""
+    machine: MachineFile
+    """With its URDF, actuators and PIK models inline."""
+    feedback: Feedback = "sensorless"
+    """Where the voltage controller takes force and velocity from."""
+    latency: Latency = 3
+    """Cycles from a drive state until its command is applied."""
+    joint_prefix: str = ""
+    """Put before joint names on ROS topics."""
+    frame_prefix: str = ""
+    """Put before frame names on ROS topics."""
+    simulation: Simulation | None = None
+    """None on a robot."""
+
+    @field_validator("machine")
+    @classmethod
+    def _names_no_file(cls, machine: MachineFile) -> MachineFile:
+        """A configuration comes from other computers, so it must not choose what this one opens."""
+        for key, reference in file_references(machine):
+            raise ValueError(f"{key} names the file {quoted(reference)}, but a configuration holds only inline text")
+        return machine
+
+
+def parse_configuration(text: str, source: object) -> Configuration:
+    """Read a configuration from its JSON. `source` names it in errors."""
+    return parse_json(Configuration.model_validate_json, text, source)

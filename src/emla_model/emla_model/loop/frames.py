@@ -1,0 +1,221 @@
+"""The records that blocks exchange.
+
+All but `DriveOutput` have the byte layout of the `emla_msgs` message of the same name, which documents
+the fields. So a node can hand a serialised message straight to a kernel.
+"""
+
+from enum import IntEnum
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emla_model.constants import MAX_JOINTS
+from emla_model.kernels.records import Byte, BytePerJoint, PerJoint, Record, Vector3
+
+
+class Mode(IntEnum):
+    """What the drive supervision is doing."""
+
+    DISABLED = 0
+    ENABLING = 1
+    ENABLED = 2
+    STOPPING = 3
+    FAULT = 4
+
+
+RUNNING = (Mode.ENABLING, Mode.ENABLED)
+"""The modes in which the drives follow commands."""
+HELD = (Mode.DISABLED, Mode.FAULT)
+"""The modes in which the power is off and the brakes hold."""
+
+
+class Fault(IntEnum):
+    """Why the drive supervision stopped the machine."""
+
+    NONE = 0
+    STALE_COMMAND = 1
+    STALE_ESTIMATE = 2
+    STALE_DEMAND = 3
+    STALE_REFERENCE = 4
+    STALE_FEEDBACK = 5
+    NON_FINITE_COMMAND = 6
+    NON_FINITE_FEEDBACK = 7
+    DRIVE = 8
+    OVER_CURRENT = 9
+    OVER_SPEED = 10
+    FOLLOWING_ERROR = 11
+    END_OF_STROKE = 12
+    ENCODER = 13
+    BUS_VOLTAGE = 14
+    ENABLE_TIMEOUT = 15
+    LATE_COMMANDS = 16
+
+
+class GoalState(IntEnum):
+    """How far the newest goal has come."""
+
+    NONE = 0
+    WAITING = 1
+    MOVING = 2
+    SUCCEEDED = 3
+    CANCELED = 4
+    ABORTED = 5
+
+
+class Limit(IntEnum):
+    """Why the reference is slower than asked."""
+
+    NONE = 0
+    SPEED = 1
+    ACCELERATION = 2
+    POSITION = 3
+    SINGULARITY = 4
+
+
+class EstimateFlag(IntEnum):
+    """Bits of `Estimate.flags`."""
+
+    PHYSICS_ONLY = 1
+    OUT_OF_RANGE = 2
+    AT_REST = 4
+
+
+class Stamped(Record):
+    """What every message of the loop starts with: when the drive state behind it was sampled, and its cycle."""
+
+    sec: Annotated[int, "i4"]
+    nanosec: Annotated[int, "u4"]
+    cycle: int
+
+
+class DriveState(Stamped):
+    """What the drives report in one cycle, and what their supervision made of it."""
+
+    enabled_at: int
+    position: PerJoint
+    motor_speed: PerJoint
+    motor_torque: PerJoint
+    i_d: PerJoint
+    i_q: PerJoint
+    v_d: PerJoint
+    v_q: PerJoint
+    bus_voltage: PerJoint
+    force: PerJoint
+    velocity: PerJoint
+    late_commands: Annotated[int, "u4"]
+    lost_frames: Annotated[int, "u4"]
+    missed_cycles: Annotated[int, "u4"]
+    error_code: Annotated[NDArray[np.uint16], "u2", (MAX_JOINTS,)]
+    fresh: BytePerJoint
+    powered: BytePerJoint
+    fault_code: Annotated[int, "u2"]
+    fault_joint: Annotated[int, "i1"]
+    fault: Byte
+    mode: Byte
+    joints: Byte
+    latency: Byte
+    braked: Byte
+    saturated: Byte
+    has_sensors: Byte
+    torque_mode: Byte
+    lockstep: Byte
+
+
+class Reference(Stamped):
+    """Where the joints should be."""
+
+    enabled_at: int
+    position: PerJoint
+    velocity: PerJoint
+    acceleration: PerJoint
+    required_velocity: PerJoint
+    requested_position: PerJoint
+    requested_velocity: PerJoint
+    gravity: Vector3
+    payload: float
+    load: float
+    progress: float
+    scale: float
+    goal: Annotated[int, "u4"]
+    move: Annotated[int, "u4"]
+    goal_state: Byte
+    limit: Byte
+    limit_joint: Annotated[int, "i1"]
+    reserved: Annotated[NDArray[np.uint8], "u1", (5,)]
+
+
+class Demand(Stamped):
+    """What the VDC requires of each actuator."""
+
+    enabled_at: int
+    reference_cycle: int
+    force: PerJoint
+    velocity: PerJoint
+    acceleration: PerJoint
+    reference_stroke: PerJoint
+    reference_velocity: PerJoint
+    load: float
+
+
+class Estimate(Stamped):
+    """The load side of each actuator, from its motor's torque and speed."""
+
+    force: PerJoint
+    force_std: PerJoint
+    velocity: PerJoint
+    velocity_std: PerJoint
+    efficiency: PerJoint
+    efficiency_std: PerJoint
+    current: PerJoint
+    current_std: PerJoint
+    flags: BytePerJoint
+
+
+class Command(Stamped):
+    """What the drives apply at cycle + latency."""
+
+    enabled_at: int
+    estimate_cycle: int
+    demand_cycle: int
+    reference_cycle: int
+    v_d: PerJoint
+    v_q: PerJoint
+    torque: PerJoint
+    reference_stroke: PerJoint
+    load: float
+
+
+class Truth(Stamped):
+    """The simulated machine as it really is."""
+
+    position: PerJoint
+    velocity: PerJoint
+    force: PerJoint
+    power: PerJoint
+    brake_closed: BytePerJoint
+    end_stop: BytePerJoint
+
+
+class DriveOutput(Record):
+    """What the supervision tells the drives in one cycle: set-points (V, N·m, N) and switches."""
+
+    v_d: PerJoint
+    v_q: PerJoint
+    torque: PerJoint
+    load: float
+    power: BytePerJoint
+    release_brake: BytePerJoint
+    quick_stop: BytePerJoint
+    reset_fault: BytePerJoint
+
+
+TOPICS: dict[str, type[Stamped]] = {
+    "drive_state": DriveState,
+    "reference": Reference,
+    "demand": Demand,
+    "estimate": Estimate,
+    "command": Command,
+    "truth": Truth,
+}
+"""The loop's topics, each with its record."""

@@ -1,0 +1,1 @@
+"""A machine from its files: the schemas, the URDF, and loading."""

@@ -1,0 +1,158 @@
+"""The actuator file: a PMSM, a gearbox and a screw."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from emla_io.settings import NonNegative, Positive, Settings
+from emla_io.yaml import read_yaml
+from emla_model.kernels.records import new_record
+from emla_model.machine.bundled import find_file, resolve_path
+from emla_model.physics.drivetrain import ActuatorRecord, load_gains, screw_efficiencies
+
+
+class Motor(Settings):
+    """A permanent-magnet synchronous motor. dq quantities are phase peak values."""
+
+    pole_pairs: Annotated[int, Field(ge=1, le=100)]
+    """Half the number of poles."""
+    resistance: NonNegative
+    """r_s of one phase, Ω."""
+    inductance_d: Positive
+    """L_d, H."""
+    inductance_q: Positive
+    """L_q, H."""
+    flux: Positive
+    """ψ_f, the magnets' flux linkage, Wb."""
+    rated_power: Positive
+    """At the shaft, W."""
+    rated_speed: Positive
+    """rad/s."""
+    rated_torque: Positive
+    """Continuous, N·m."""
+    peak_torque: Positive
+    """N·m."""
+    iron_loss: NonNegative = 0.0
+    """At rated speed, W: half hysteresis, half eddy currents. The controllers' model leaves it out."""
+
+    @model_validator(mode="after")
+    def _peak_is_highest(self) -> Self:
+        if self.peak_torque < self.rated_torque:
+            raise ValueError(f"peak_torque {self.peak_torque:g} is below rated_torque {self.rated_torque:g}")
+        return self
+
+
+class Gearbox(Settings):
+    """The reduction between motor and screw."""
+
+    ratio: Positive = 1.0
+    """N_g, motor turns for one turn of the screw."""
+    efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """η_g, the same in both directions."""
+
+
+class Screw(Settings):
+    """A ball, roller or lead screw."""
+
+    lead: Positive
+    """Stroke for one turn, m."""
+    radius: Positive
+    """Mean radius of the thread, m."""
+    friction: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """μ of the thread."""
+
+    @model_validator(mode="after")
+    def _can_be_driven(self) -> Self:
+        if screw_efficiencies(self.lead, self.radius, self.friction)[0] <= 0:
+            raise ValueError("the thread is too steep to be driven; lead and radius are in metres")
+        return self
+
+
+class Brake(Settings):
+    """A spring-applied holding brake on the motor shaft."""
+
+    torque: Positive | None = None
+    """N·m. Default: 1.5 times the motor's rated torque."""
+    delay: Annotated[float, Field(ge=0, le=1)] = 0.05
+    """Time to close or to open, s."""
+
+
+class Actuator(Settings):
+    """An electromechanical linear actuator."""
+
+    format: Literal[1] = 1
+    """The version of this file format."""
+    name: str
+    """Shown in reports, and recorded in PIK models."""
+    motor: Motor
+    """The motor."""
+    gearbox: Gearbox = Gearbox()
+    """The gearbox. Default: none."""
+    screw: Screw
+    """The screw."""
+    inertia: NonNegative
+    """J of rotor, gearbox and screw together, at the motor shaft, kg·m²."""
+    coulomb_friction: NonNegative = 0.0
+    """τ_c at the motor shaft, N·m."""
+    viscous_friction: NonNegative = 0.0
+    """f_v at the motor shaft, N·m·s."""
+    bus_voltage: Positive = 560.0
+    """The inverter's DC link, V."""
+    brake: Brake = Brake()
+    """The holding brake."""
+    max_speed: Positive | None = None
+    """Of the stroke, m/s. The motor's rated speed and the bus voltage limit it too."""
+    max_force: Positive | None = None
+    """Up to which the actuator may be loaded, N. Default: what the rated torque can drive."""
+    pik: str | None = None
+    """A PIK model file, relative to this file. Without one the estimator runs on M2L alone."""
+
+    @property
+    def radians_per_metre(self) -> float:
+        """k = 2π·N_g / lead."""
+        return 2 * math.pi * self.gearbox.ratio / self.screw.lead
+
+
+def actuator_record(actuator: Actuator) -> ActuatorRecord:
+    """The actuator's constants as kernels take them."""
+    motor, screw, k = actuator.motor, actuator.screw, actuator.radians_per_metre
+    driving, back_driven = load_gains(screw.lead, screw.radius, screw.friction, actuator.gearbox.efficiency)
+    torque_constant = 1.5 * motor.pole_pairs * motor.flux
+    rated_flux = math.hypot(motor.flux, motor.inductance_q * motor.rated_torque / torque_constant)
+    speed_at_voltage = 0.85 * actuator.bus_voltage / math.sqrt(3) / (motor.pole_pairs * rated_flux)
+    rated_force = max(motor.rated_torque - actuator.coulomb_friction, 0.0) * k / driving
+    return new_record(
+        ActuatorRecord,
+        pole_pairs=motor.pole_pairs,
+        r_s=motor.resistance,
+        l_d=motor.inductance_d,
+        l_q=motor.inductance_q,
+        flux=motor.flux,
+        torque_constant=torque_constant,
+        rated_torque=motor.rated_torque,
+        peak_torque=motor.peak_torque,
+        rated_speed=motor.rated_speed,
+        iron_torque=motor.iron_loss / motor.rated_speed,
+        bus_voltage=actuator.bus_voltage,
+        k=k,
+        driving_gain=driving,
+        back_driven_gain=back_driven,
+        inertia=actuator.inertia,
+        coulomb=actuator.coulomb_friction,
+        viscous=actuator.viscous_friction,
+        brake_torque=actuator.brake.torque or 1.5 * motor.rated_torque,
+        brake_delay=actuator.brake.delay,
+        max_speed=min(actuator.max_speed or math.inf, min(motor.rated_speed, speed_at_voltage) / k),
+        max_force=min(actuator.max_force or math.inf, rated_force),
+    )
+
+
+def load_actuator(reference: str | Path, folder: Path = Path()) -> Actuator:
+    """Read an actuator by bundled name, or by path relative to `folder`. Its `pik` becomes absolute."""
+    path = find_file("actuator", reference, folder)
+    actuator = read_yaml(path).validate(Actuator)
+    if actuator.pik is None:
+        return actuator
+    return actuator.model_copy(update={"pik": str(resolve_path(actuator.pik, path.parent).resolve())})

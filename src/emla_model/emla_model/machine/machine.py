@@ -1,0 +1,208 @@
+"""A machine, loaded: its joints for people, and its chain for kernels."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from emla_io.errors import InputError
+from emla_io.files import read_text
+from emla_io.wording import listed, quoted, suggestion
+from emla_io.yaml import Document, read_yaml
+from emla_model.constants import CYCLE, OUTER_LATENCY
+from emla_model.kernels.records import Array, Records, new_records
+from emla_model.linkages.strokes import AnyLinkage, chain_strokes
+from emla_model.machine.actuator import Actuator, load_actuator
+from emla_model.machine.bundled import find_file, resolve_path
+from emla_model.machine.machine_file import Control, JointSettings, MachineFile, Safety, is_model_text, is_urdf_text
+from emla_model.machine.travel import EntryError, joint_record
+from emla_model.machine.urdf import Chain, UrdfJoint, parse_chain, read_urdf
+from emla_model.physics.inertia import stroke_masses
+from emla_model.physics.joint import JointRecord
+
+GRAVITY = 9.81
+_SETTLING = 1.0
+"""Seconds that a scenario waits for the drives to take the load, besides the brakes' delay."""
+_ACCELERATION_SHARE = 0.2
+"""Of the peak torque."""
+
+
+@dataclass(frozen=True)
+class Joint:
+    """One joint. Limits are in rad or m. `pik` is the text of its PIK model, if it has one."""
+
+    name: str
+    kind: str
+    lower: float
+    upper: float
+    linkage: AnyLinkage
+    actuator: Actuator
+    pik: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Machine:
+    """A machine file with all that it refers to. `load_machine` makes one.
+
+    Arrays over joints follow `joint_names`, from base to tool.
+    """
+
+    name: str
+    base: str
+    tool: str
+    joints: tuple[Joint, ...]
+    home: Array
+    chain: Records[JointRecord]
+    tool_origin: Array
+    description: MachineFile
+    """Refers to no other file, so it can be stored or sent."""
+
+    @property
+    def joint_names(self) -> tuple[str, ...]:
+        """From base to tool."""
+        return tuple(joint.name for joint in self.joints)
+
+    @property
+    def urdf(self) -> str:
+        """The URDF's text."""
+        return self.description.urdf
+
+    @property
+    def control(self) -> Control:
+        """The bandwidths."""
+        return self.description.control
+
+    @property
+    def safety(self) -> Safety:
+        """The safety settings."""
+        return self.description.safety
+
+    @property
+    def size(self) -> float:
+        """A length that stands for the whole arm, m."""
+        offsets = np.linalg.norm(self.chain["origin"][1:, :3, 3], axis=1).sum()
+        slides = ((self.chain["upper"] - self.chain["lower"]) * self.chain["prismatic"]).sum()
+        return max(float(offsets + slides + np.linalg.norm(self.tool_origin[:3, 3])), 0.05)
+
+    @property
+    def start_delay(self) -> int:
+        """Cycles from an enable until a goal that waited for it starts."""
+        seconds = _SETTLING + self.chain["actuator"]["brake_delay"].max()
+        return math.ceil(seconds / CYCLE / OUTER_LATENCY) * OUTER_LATENCY
+
+    def index(self, name: str) -> int:
+        """A joint's place in the chain."""
+        if name not in self.joint_names:
+            raise InputError(f"{self.name} has no joint {quoted(name)}; {suggestion(name, self.joint_names)}")
+        return self.joint_names.index(name)
+
+    def pose(self, positions: Mapping[str, float], others: Array | None = None) -> Array:
+        """The named joints at `positions`, which must be within their limits, and the rest at `others` or home."""
+        q = np.array(self.home if others is None else others)
+        for name, value in positions.items():
+            joint = self.joints[self.index(name)]
+            if not joint.lower <= value <= joint.upper:
+                raise InputError(f"{name} = {value:g} is past its limits, {joint.lower:.6g} to {joint.upper:.6g}")
+            q[self.index(name)] = value
+        return q
+
+    def with_actuator(self, joint: str, actuator: Actuator, pik: str | None = None) -> "Machine":
+        """The same machine with another actuator on one joint. `pik` is a model's text or path."""
+        name = self.joint_names[self.index(joint)]
+        entry = self.description.joints[name].model_copy(update={"actuator": actuator, "pik": pik})
+        return build_machine(self.description.model_copy(update={"joints": self.description.joints | {name: entry}}))
+
+
+def tilted_gravity(roll: float, pitch: float) -> tuple[float, float, float]:
+    """Gravity in the frame of a base with this roll and pitch (rad), m/s²."""
+    level = GRAVITY * math.cos(pitch)
+    return GRAVITY * math.sin(pitch), -level * math.sin(roll), -level * math.cos(roll)
+
+
+def load_machine(reference: str | Path, folder: Path = Path()) -> Machine:
+    """Read a machine by bundled name, or by path relative to `folder`."""
+    document = read_yaml(find_file("machine", reference, folder))
+    return build_machine(document.validate(MachineFile), document)
+
+
+def build_machine(file: MachineFile, document: Document | None = None) -> Machine:
+    """Build a machine. `document` is where `file` came from: paths start there, and errors name its lines."""
+    document = document or Document(None, Path(file.name or "machine"))
+    urdf, arm = _read_arm(file, document)
+    _match_joints(file, arm, document)
+    joints, records = zip(
+        *(_build_joint(joint, file.joints[joint.name], document) for joint in arm.joints), strict=True
+    )
+    chain = new_records(JointRecord, len(records))
+    chain[:] = [record[0] for record in records]
+    _derive_dynamics(chain, file)
+
+    entries = {
+        joint.name: file.joints[joint.name].model_copy(
+            update={"actuator": joint.actuator.model_copy(update={"pik": None}), "pik": joint.pik}
+        )
+        for joint in joints
+    }
+    name = file.name or document.path.stem
+    complete = {"name": name, "urdf": urdf, "base": arm.base, "tool": arm.tool, "joints": entries}
+    span = chain["upper"] - chain["lower"]
+    clear = (chain["lower"] + span / 10 <= 0) & (chain["upper"] - span / 10 >= 0)
+    home = np.where(clear, 0.0, chain["lower"] + span / 2)
+    tool_origin = np.array(arm.tool_origin, np.float64, order="C")
+    machine = Machine(name, arm.base, arm.tool, joints, home, chain, tool_origin, file.model_copy(update=complete))
+    for joint, value in file.home.items():
+        with document.blame("home", joint):
+            home[:] = machine.pose({joint: value})
+    return machine
+
+
+def _read_arm(file: MachineFile, document: Document) -> tuple[str, Chain]:
+    with document.blame("urdf"):
+        if is_urdf_text(file.urdf):
+            return file.urdf, parse_chain(file.urdf, "the URDF", file.base, file.tool)
+        path = resolve_path(file.urdf, document.path.parent)
+        text = read_urdf(path)
+        return text, parse_chain(text, str(path), file.base, file.tool)
+
+
+def _match_joints(file: MachineFile, arm: Chain, document: Document) -> None:
+    names = [joint.name for joint in arm.joints]
+    for name in file.joints:
+        if name not in names:
+            problem = f"no such moving joint between {arm.base} and {arm.tool}; {suggestion(name, names)}"
+            raise document.error(("joints", name), problem)
+    if missing := [name for name in names if name not in file.joints]:
+        raise document.error(("joints",), f"every moving joint needs an actuator; add {listed(missing)}")
+
+
+def _build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) -> tuple[Joint, Records]:
+    folder, place = document.path.parent, ("joints", urdf.name)
+    with document.blame(*place, "actuator"):
+        actuator = settings.actuator
+        if isinstance(actuator, str):
+            actuator = load_actuator(actuator, folder)
+    model = settings.pik or actuator.pik
+    if model and not is_model_text(model):
+        with document.blame(*place, "pik"):
+            path = resolve_path(model, folder)
+            actuator, model = actuator.model_copy(update={"pik": str(path.resolve())}), read_text(path)
+    try:
+        record = joint_record(urdf, settings, actuator)
+    except EntryError as error:
+        raise document.error((*place, error.key), str(error)) from None
+    lower, upper = float(record["lower"][0]), float(record["upper"][0])
+    return Joint(urdf.name, urdf.kind, lower, upper, settings.linkage, actuator, model), record
+
+
+def _derive_dynamics(chain: Records[JointRecord], file: MachineFile) -> None:
+    """Fill in the masses that set the gains, and the accelerations that the motors can give."""
+    actuators = chain["actuator"]
+    # An evenly spread sequence with no random numbers, so that every process gets the same gains.
+    shares = np.arange(1, 25)[:, None] * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(chain)]) % 1
+    poses = chain["lower"] + shares * (chain["upper"] - chain["lower"])
+    least, greatest = stroke_masses(chain, poses, chain_strokes(chain, poses)[1])
+    chain["mass"] = actuators["inertia"] * actuators["k"] ** 2 if file.load_emulator else least
+    spare_force = _ACCELERATION_SHARE * actuators["peak_torque"] * actuators["k"]
+    chain["max_acceleration"] = np.minimum(actuators["max_speed"] / file.safety.ramp_time, spare_force / greatest)

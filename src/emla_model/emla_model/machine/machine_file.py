@@ -1,0 +1,132 @@
+"""The machine file: what a URDF cannot say."""
+
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from emla_io.settings import Positive, Settings
+from emla_model.linkages.strokes import AnyLinkage
+from emla_model.machine.actuator import Actuator
+
+_ActuatorEntry = Annotated[
+    Annotated[str, Tag("reference")] | Annotated[Actuator, Tag("inline")],
+    Discriminator(lambda value: "inline" if isinstance(value, dict | Actuator) else "reference"),
+]
+
+
+class JointSettings(Settings):
+    """What drives one joint."""
+
+    actuator: _ActuatorEntry
+    """A bundled name, a path relative to this file, or the keys of an actuator file."""
+    linkage: Annotated[AnyLinkage, Field(discriminator="type")]
+    """How the stroke moves the joint."""
+    pik: str | None = None
+    """A PIK model file, relative to this file, in place of the actuator's own."""
+    limits: tuple[float, float] | None = None
+    """Narrows the URDF's limits, rad or m. A continuous joint has ±2π without it."""
+    stroke: tuple[float, float] | None = None
+    """The least and the greatest x, m. Narrows the limits."""
+    margin: Positive | None = None
+    """Stroke before a limit in which motion slows down, m. Default: a twentieth of the travel."""
+    resolution: Positive | None = None
+    """One count of the joint's encoder, rad or m. Default: 17 bits a turn, or 5 µm RMS on a slide."""
+
+    @model_validator(mode="after")
+    def _ranges_rise(self) -> Self:
+        for name, bounds in (("limits", self.limits), ("stroke", self.stroke)):
+            if bounds and bounds[0] >= bounds[1]:
+                raise ValueError(f"{name} must be [lowest, highest], but {bounds[0]:g} is not below {bounds[1]:g}")
+        return self
+
+
+class Control(Settings):
+    """Bandwidths in rad/s. The gains follow from these and from the model."""
+
+    current: Annotated[float, Field(gt=0, le=1000)] = 400.0
+    """λ_i of the voltage law."""
+    velocity: Annotated[float, Field(gt=0, le=200)] = 80.0
+    """Sets K_v. A long latency lowers it."""
+    integral: Annotated[float, Field(ge=0, le=50)] = 20.0
+    """The corner of the voltage law's integral action. At most a quarter of the velocity bandwidth takes effect."""
+    position: Annotated[float, Field(gt=0, le=50)] = 16.0
+    """λ of the required velocity."""
+    body: Annotated[float, Field(ge=0, le=50)] = 4.0
+    """Sets K_A, as this times each body's inertia."""
+    adaptation: Annotated[float, Field(ge=0, le=20)] = 2.0
+    """Sets γ of the natural adaptation. 0 turns it off."""
+    force_feedback: Annotated[float, Field(ge=0, le=1)] = 0.6
+    """Sets K_f, as newtons asked for each newton of force error."""
+
+
+class Safety(Settings):
+    """Limits of the reference, and what trips the drive supervision."""
+
+    ramp_time: Annotated[float, Field(ge=0.02, le=30)] = 0.5
+    """Shortest time from rest to full speed, s. Longer where the motor's torque asks for it."""
+    following_error: Positive = 0.01
+    """Between a stroke and its reference, m."""
+    encoder_error: Positive = 0.003
+    """Between a joint's encoder and its motor's travel, m of stroke."""
+    over_speed: Annotated[float, Field(gt=1.15, le=3)] = 1.4
+    """As a multiple of the actuator's top speed."""
+    timeout: Annotated[float, Field(ge=0.02, le=1)] = 0.05
+    """For which a node or a drive may be silent, s."""
+    bus_voltage: Annotated[float, Field(ge=0, lt=1)] = 0.8
+    """The lowest bus voltage, as a fraction of the actuator's."""
+
+
+class LoadEmulator(Settings):
+    """Marks a test rig: a second drive plays the force of the links, and adds each move's `load`."""
+
+    lag: Annotated[float, Field(ge=0.01, le=1)] = 0.05
+    """The time constant with which it follows, s."""
+
+
+class MachineFile(Settings):
+    """A serial manipulator with an actuator on each joint."""
+
+    format: Literal[1] = 1
+    """The version of this file format."""
+    name: str | None = None
+    """Shown in reports. Default: the file's name."""
+    urdf: str
+    """A URDF or xacro file, relative to this file or as package://. Or the URDF's own text."""
+    base: str | None = None
+    """The link that stands still. Default: the URDF's root."""
+    tool: str | None = None
+    """The link whose origin Cartesian moves steer. Default: the end of the longest chain."""
+    joints: dict[str, JointSettings]
+    """One entry for each moving joint between base and tool, by its name in the URDF."""
+    home: dict[str, float] = Field(default_factory=dict)
+    """Where simulations start, rad or m. Default: zero if that is well inside the limits, else their middle."""
+    control: Control = Control()
+    """Tuning."""
+    safety: Safety = Safety()
+    """Safety limits."""
+    load_emulator: LoadEmulator | None = None
+    """Only for a test rig."""
+
+
+def is_urdf_text(entry: str) -> bool:
+    """Whether a `urdf` entry is the URDF itself, rather than a path."""
+    return entry.lstrip().startswith("<")
+
+
+def is_model_text(entry: str) -> bool:
+    """Whether a `pik` entry is the model itself, rather than a path."""
+    return entry.lstrip().startswith("{")
+
+
+def file_references(file: MachineFile) -> Iterator[tuple[str, str]]:
+    """The key and the value of each entry that names another file."""
+    if not is_urdf_text(file.urdf):
+        yield "urdf", file.urdf
+    for name, joint in file.joints.items():
+        if isinstance(joint.actuator, str):
+            yield f"joints.{name}.actuator", joint.actuator
+        elif joint.actuator.pik and not is_model_text(joint.actuator.pik):
+            yield f"joints.{name}.actuator.pik", joint.actuator.pik
+        if joint.pik and not is_model_text(joint.pik):
+            yield f"joints.{name}.pik", joint.pik

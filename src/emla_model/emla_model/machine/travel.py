@@ -1,0 +1,106 @@
+"""From a joint's entries in the URDF and in the machine file to its record: linkage, limits and margins."""
+
+import math
+from typing import get_args
+
+import numpy as np
+
+from emla_io.errors import InputError
+from emla_model.kernels.records import Array, Records, new_records
+from emla_model.linkages.cylinder import CYLINDER
+from emla_model.linkages.strokes import AnyLinkage, chain_strokes
+from emla_model.machine.actuator import Actuator, actuator_record
+from emla_model.machine.machine_file import JointSettings
+from emla_model.machine.urdf import UrdfJoint
+from emla_model.physics.joint import JointRecord
+
+_SAMPLES = 721
+_GUARD = 3e-4
+"""Stroke that references keep clear of a limit, for the tracking error, m."""
+_LEAST_SLOPE = 0.02
+"""A cylinder whose dx/dq falls below this share of its best is as good as at dead centre."""
+
+
+class EntryError(InputError):
+    """One key of a joint's entry is wrong."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def joint_record(urdf: UrdfJoint, settings: JointSettings, actuator: Actuator) -> Records:
+    """A chain of this one joint. What depends on the other joints is left at zero."""
+    chain = new_records(JointRecord, 1)
+    joint = chain[0]
+    prismatic = urdf.kind == "prismatic"
+    joint["origin"], joint["axis"], joint["pseudo_inertia"] = urdf.origin, urdf.axis, urdf.pseudo_inertia
+    joint["prismatic"], joint["actuator"] = prismatic, actuator_record(actuator)
+    joint["max_velocity"] = urdf.velocity or math.inf
+    joint["quantum"] = settings.resolution or (5e-6 * math.sqrt(12) if prismatic else 2 * math.pi / 2**17)
+    _check_fit(urdf, settings.linkage)
+    settings.linkage.fill(joint, urdf.parent_origin)
+
+    q = np.linspace(*_limits(urdf, settings), _SAMPLES)
+    if settings.stroke:
+        q = np.linspace(*_within_stroke(chain, q, settings.stroke), _SAMPLES)
+    lengths, slopes = _sweep(chain, q)
+    _refuse_dead_centre(q, slopes)
+    travel, span, flattest = np.ptp(lengths), q[-1] - q[0], np.abs(slopes[[0, -1]]).min()
+    joint["lower"], joint["upper"] = q[0], q[-1]
+    joint["tube_length"] = lengths.min() if joint["linkage"] == CYLINDER else 0.0
+    joint["resolution"] = joint["quantum"] * np.abs(slopes).max()
+    joint["guard"] = min(max(_GUARD / flattest, 3 * joint["quantum"]), span / 100)
+    joint["margin"] = min(settings.margin or travel / 20, travel / 2)
+    return chain
+
+
+def _check_fit(urdf: UrdfJoint, linkage: AnyLinkage) -> None:
+    if urdf.kind not in linkage.joint_kinds:
+        fitting = [kind.__name__.lower() for kind in get_args(AnyLinkage) if urdf.kind in kind.joint_kinds]
+        raise EntryError("linkage", f"a {urdf.kind} joint takes type {' or '.join(fitting)}, not {linkage.type}")
+
+
+def _limits(urdf: UrdfJoint, settings: JointSettings) -> tuple[float, float]:
+    lower, upper = urdf.lower, urdf.upper
+    if settings.limits:
+        lower, upper = max(lower, settings.limits[0]), min(upper, settings.limits[1])
+    elif urdf.range_missing:
+        raise EntryError("limits", "the URDF gives this joint no range; add `limits`")
+    elif math.isinf(upper - lower):
+        lower, upper = max(lower, -2 * math.pi), min(upper, 2 * math.pi)
+    if lower >= upper:
+        raise EntryError("limits", f"the joint has no room to move: the URDF allows {urdf.lower:g} to {urdf.upper:g}")
+    return lower, upper
+
+
+def _sweep(chain: Records[JointRecord], q: Array) -> tuple[Array, Array]:
+    lengths, slopes = chain_strokes(chain, q[:, None])
+    return lengths[:, 0], slopes[:, 0]
+
+
+def _within_stroke(chain: Records[JointRecord], q: Array, bounds: tuple[float, float]) -> tuple[float, float]:
+    """The limits of q that keep the stroke within `bounds`."""
+    lengths, slopes = _sweep(chain, q)
+    if bounds[0] >= lengths.max() or bounds[1] <= lengths.min():
+        raise EntryError(
+            "stroke", f"within the joint's limits x runs from {lengths.min():.4g} to {lengths.max():.4g} m"
+        )
+    inside = (lengths >= bounds[0]) & (lengths <= bounds[1])
+    near = inside | np.append(inside[1:], False) | np.append(False, inside[:-1])
+    if near.any():
+        q, lengths, slopes = q[near], lengths[near], slopes[near]
+    _refuse_dead_centre(q, slopes)
+    order = np.argsort(lengths)
+    ends = np.interp(bounds, lengths[order], q[order])
+    return ends.min(), ends.max()
+
+
+def _refuse_dead_centre(q: Array, slopes: Array) -> None:
+    size = np.abs(np.nan_to_num(slopes))
+    if slopes.min() * slopes.max() <= 0 or size.min() <= _LEAST_SLOPE * size.max():
+        raise EntryError(
+            "linkage",
+            f"the cylinder reaches dead centre near q = {q[size.argmin()]:.3g}, where it has no lever; "
+            f"move a pin, or narrow the joint's limits ({q[0]:.3g} to {q[-1]:.3g})",
+        )

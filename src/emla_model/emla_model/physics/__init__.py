@@ -1,0 +1,1 @@
+"""The model that the controllers are given: motor, drive train, joints, kinematics and inertia."""

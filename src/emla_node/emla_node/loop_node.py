@@ -1,0 +1,161 @@
+"""The base of every node in the loop."""
+
+import gc
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.experimental import EventsExecutor
+from rclpy.node import Node
+from rclpy.task import Future
+
+import emla_msgs.msg
+from emla_model.constants import OUTER_LATENCY, STRIDE
+from emla_model.kernels.records import Frame
+from emla_model.loop.frames import TOPICS
+from emla_model.machine.machine import build_machine
+from emla_node.health import Durations, Health, Level
+from emla_node.matching import Matcher, Partner
+from emla_node.parameters import declare
+from emla_node.qos import PUBLISHED, subscribed
+from emla_node.realtime import enter_real_time, freeze_garbage
+from emla_node.settings import LoopParameters, configuration_of
+from emla_node.wire import cycle_of, serialise
+
+POLL = 0.05
+"""Seconds between looks at the things that no message announces: signals and overdue partners."""
+OUTER_STATE = "outer_state"
+"""The topic with every fourth drive state. It spares the slower nodes three wake-ups in four, and no bag needs it."""
+_REPORT_INTERVAL = 1.0
+_PACE = {"reference": (STRIDE, 0), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
+"""For each topic that a node waits for: on every how many cycles it comes, and how many cycles later it is used."""
+
+
+class LoopNode(Node):
+    """A node that is built from a configuration, and moves frames between topics and one block."""
+
+    Parameters: ClassVar[type[LoopParameters]] = LoopParameters
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.parameters: Any = declare(self, self.Parameters)
+        self.configuration = configuration_of(self.parameters)
+        self.machine = build_machine(self.configuration.machine)
+        self.stopping = False
+        """Set by SIGINT and SIGTERM."""
+        self.step_times = Durations()
+        self.reports: dict[str, Callable[[], Health]] = {"loop": self.loop_health}
+        """What goes out on /diagnostics each second, by name."""
+        self.refusals: list[str] = []
+        self._matcher: Matcher | None = None
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._next_poll = self._next_report = 0.0
+        self._events = EventsExecutor(context=self.context)
+        self._events.add_node(self)
+
+    def sender(self, topic: str, name: str = "") -> Callable[[Frame], None]:
+        """A function that publishes a frame on one of the loop's topics, or under `name` with that topic's type."""
+        publish = self.create_publisher(_message_type(topic), name or topic, PUBLISHED).publish
+        return lambda frame: publish(serialise(frame))
+
+    def listen(self, topic: str, callback: Callable[[bytes], None], name: str = "") -> Any:
+        """Subscribe to one of the loop's topics, for its serialised messages."""
+        qos = subscribed(self.parameters.clock)
+        return self.create_subscription(_message_type(topic), name or topic, callback, qos, raw=True)
+
+    def on_each_state(self, step: Callable[..., None], *partners: str, outer: bool = False) -> None:
+        """Call `step(state, *frames)` for each drive state, with the frame of each topic in `partners` that is due.
+
+        With `outer`, only for the cycles that are multiples of STRIDE. The frames are reused from call to call.
+        """
+
+        def timed(*frames: Frame) -> None:
+            start = time.perf_counter()
+            step(*frames)
+            self.step_times.add(time.perf_counter() - start)
+
+        # Each node gives up before the one that waits for it does, so that the fault names the silent one.
+        patience = self.parameters.patience * (1 if outer else 2) / 3
+        deadline = OUTER_LATENCY if outer else self.configuration.latency
+        waited_for = [Partner(TOPICS[topic], *_PACE[topic]) for topic in partners]
+        matcher = Matcher(timed, waited_for, patience, deadline if self.parameters.clock == "realtime" else None)
+        for topic, partner in zip(partners, waited_for, strict=True):
+            self.listen(topic, partial(matcher.on_partner, partner))
+        if not outer:
+            self.listen("drive_state", matcher.on_state)
+        elif self.parameters.clock == "replay":
+            self.listen("drive_state", lambda state: None if cycle_of(state) % STRIDE else matcher.on_state(state))
+        else:
+            self.listen("drive_state", matcher.on_state, OUTER_STATE)
+        self._matcher = matcher
+
+    def settle(self) -> None:
+        """The last step before the first cycle: from here on nothing is compiled, collected or paged."""
+        self.spin_once(0.001)
+        freeze_garbage()
+        if self.parameters.clock == "realtime":
+            self.refusals = enter_real_time(self.parameters.priority, self.parameters.lock_memory, self.parameters.cpus)
+            for refusal in self.refusals:
+                self.get_logger().warning(refusal)
+
+    def run(self) -> None:
+        """Work until a signal comes."""
+        never = Future()
+        while not self.stopping:
+            # One call for many messages: entering the executor costs as much as a block's step.
+            self._events.spin_until_future_complete(never, POLL)
+            self.keep_house()
+
+    def spin_once(self, timeout: float) -> None:
+        """Run one callback, or wait `timeout` seconds for one."""
+        self._events.spin_once(timeout)
+
+    def keep_house(self) -> None:
+        """Do the chores that are due. Call this many times a second."""
+        now = time.monotonic()
+        if now < self._next_poll:
+            return
+        self._next_poll = now + POLL
+        if self._matcher:
+            self._matcher.poll(now)
+        if now >= self._next_report:
+            self._next_report = now + _REPORT_INTERVAL
+            self._report()
+            # While the machine may move, only the last second's objects are looked at, which takes microseconds.
+            gc.collect(2 if self._matcher and self._matcher.state.frame["braked"] else 0)
+
+    def loop_health(self) -> Health:
+        """How the last second went."""
+        steps, values = self.step_times.take("step")
+        values["steps"] = steps
+        if self._matcher:
+            values["overdue partners"] = self._matcher.overdue
+        if not steps:
+            return Health(Level.WARN, "no drive states", values)
+        return Health(Level.WARN if self.refusals else Level.OK, "; ".join(self.refusals) or "running", values)
+
+    def close(self) -> None:
+        """Let go of what the node holds besides ROS."""
+        self._events.shutdown()
+
+    def _report(self) -> None:
+        message = DiagnosticArray()
+        message.header.stamp = self.get_clock().now().to_msg()
+        for name, report in self.reports.items():
+            level, text, values = report()
+            message.status.append(
+                DiagnosticStatus(
+                    level=bytes([level]),
+                    name=f"{self.get_fully_qualified_name().lstrip('/')}: {name}",
+                    message=text,
+                    hardware_id=self.configuration.joint_prefix + self.machine.name,
+                    values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+                )
+            )
+        self._diagnostics.publish(message)
+
+
+def _message_type(topic: str) -> Any:
+    return getattr(emla_msgs.msg, TOPICS[topic].__name__)

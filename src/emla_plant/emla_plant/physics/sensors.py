@@ -1,0 +1,94 @@
+"""What the simulated drives report, and the truth beside it."""
+
+from typing import Annotated
+
+import numpy as np
+
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import (
+    Array,
+    Frame,
+    Record,
+    Records,
+    new_records,
+)
+from emla_model.loop.frames import DriveState, Truth
+from emla_model.physics.joint import JointRecord
+from emla_plant.physics.drive import Drive
+from emla_plant.physics.mechanics import Link
+
+
+class Sensors(Record):
+    """An encoder counts `quantum`s from `zero`, and is off by `offset`. `noise` has a deviation for each channel."""
+
+    zero: float
+    quantum: float
+    offset: float
+    reading: float
+    noise: Annotated[Array, (5,)]
+    frozen: int
+    answers: int
+
+
+_I_D, _I_Q, _SPEED, _FORCE, _VELOCITY = range(5)
+CHANNELS = 5
+
+
+def new_sensors(chain: Records[JointRecord], start: Array, noise: float) -> Records:
+    """The sensors of a chain that starts at `start`, with `noise` times the reference plant's noise."""
+    sensors = new_records(Sensors, len(chain))
+    actuators = chain["actuator"]
+    sensors["zero"], sensors["reading"], sensors["answers"] = start, start, True
+    sensors["quantum"] = chain["quantum"] * noise
+    sensors["noise"][:, [_I_D, _I_Q]] = 0.0015 * (actuators["rated_torque"] / actuators["torque_constant"])[:, None]
+    sensors["noise"][:, [_SPEED, _FORCE, _VELOCITY]] = 0.05, 100.0, 2e-4
+    sensors["noise"] *= noise
+    return sensors
+
+
+@kernel
+def read(
+    state_frame: Frame[DriveState],
+    chain: Records[JointRecord],
+    links: Records[Link],
+    drives: Records[Drive],
+    sensors: Records[Sensors],
+    draws: Array,
+    fitted: bool,
+) -> None:
+    """Fill a drive state. `draws` has a standard normal number for each joint and channel."""
+    state = state_frame[()]
+    for index in range(len(chain)):
+        drive, sensor, draw = drives[index], sensors[index], draws[index]
+        state.fresh[index] = sensor.answers
+        if not sensor.answers:
+            continue
+        if not sensor.frozen:
+            travel = links[index].q - sensor.zero
+            sensor.reading = sensor.zero + (
+                np.rint(travel / sensor.quantum) * sensor.quantum if sensor.quantum else travel
+            )
+        state.position[index] = sensor.reading + sensor.offset
+        state.motor_speed[index] = drive.velocity * chain[index].actuator.k + sensor.noise[_SPEED] * draw[_SPEED]
+        state.i_d[index] = drive.i_d + sensor.noise[_I_D] * draw[_I_D]
+        state.i_q[index] = drive.i_q + sensor.noise[_I_Q] * draw[_I_Q]
+        state.motor_torque[index] = drive.torque_constant * state.i_q[index]
+        state.v_d[index], state.v_q[index], state.bus_voltage[index] = drive.v_d, drive.v_q, drive.bus_voltage
+        state.error_code[index], state.powered[index] = drive.error, drive.on
+        if fitted:
+            state.force[index] = drive.force + sensor.noise[_FORCE] * draw[_FORCE]
+            state.velocity[index] = drive.velocity + sensor.noise[_VELOCITY] * draw[_VELOCITY]
+
+
+@kernel
+def tell_truth(
+    truth_frame: Frame[Truth], state_frame: Frame[DriveState], links: Records[Link], drives: Records[Drive]
+) -> None:
+    """Fill a truth frame, with the stamp and the cycle of a drive state."""
+    truth, state = truth_frame[()], state_frame[()]
+    truth.sec, truth.nanosec, truth.cycle = state.sec, state.nanosec, state.cycle
+    for index in range(len(links)):
+        drive = drives[index]
+        truth.position[index], truth.velocity[index] = links[index].q, drive.velocity
+        truth.force[index], truth.power[index] = drive.force, drive.power
+        truth.brake_closed[index], truth.end_stop[index] = drive.brake_closed, drive.end_stop

@@ -1,0 +1,188 @@
+"""The reference plant: a machine with its drives, as they might really be."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emla_io.errors import InputError
+from emla_model.constants import MAX_JOINTS
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Frame, Records, new_frame, new_records
+from emla_model.linkages.cylinder import CYLINDER
+from emla_model.loop.configuration import Simulation
+from emla_model.loop.frames import DriveOutput, DriveState, Truth
+from emla_model.machine.geometry import strokes
+from emla_model.machine.machine import Machine, tilted_gravity
+from emla_model.physics.inertia import point_mass
+from emla_model.physics.joint import JointRecord
+from emla_plant.physics.drive import Drive, run_firmware
+from emla_plant.physics.mechanics import Arm, Link, LinkFrame, new_frames, new_links, stroke_dynamics
+from emla_plant.physics.mismatch import EXACT, REFERENCE
+from emla_plant.physics.sensors import CHANNELS, new_sensors, read, tell_truth
+from emla_plant.physics.strokes import World, move
+
+Flags = NDArray[np.uint8]
+
+_OVER_TRAVEL = 0.01
+"""Stroke from a joint's limit to its end stop, m."""
+_DRAWS = 256
+_LONGEST_GAP = 1000
+_INJECTED_ERROR = 0x4310
+"""The CiA 402 code for a drive that is too hot."""
+
+
+@kernel
+def _advance(
+    output_frame: Frame[DriveOutput],
+    heard: Flags,
+    arm_frame: Frame[Arm],
+    world_frame: Frame[World],
+    chain: Records[JointRecord],
+    links: Records[Link],
+    frames: Records[LinkFrame],
+    drives: Records[Drive],
+) -> None:
+    output, world = output_frame[()], world_frame[()]
+    if heard[0]:
+        world.load = output.load
+    for index in range(len(chain)):
+        run_firmware(drives[index], chain[index].actuator, output, index, heard[index] != 0)
+    move(arm_frame[()], world, chain, links, frames, drives)
+
+
+class Plant:
+    """A simulated machine. It starts at rest, with the power off and the brakes closed.
+
+    Noise and injected faults are timed from power-on, so a run gives the same numbers whenever it is enabled.
+    """
+
+    def __init__(self, machine: Machine, simulation: Simulation | None = None, torque_mode: bool = False) -> None:
+        simulation = simulation or Simulation()
+        mismatch = EXACT if simulation.exact else REFERENCE
+        self.has_sensors = simulation.sensors
+        self.truth = new_frame(Truth)
+        self.reachable: Flags = np.ones(MAX_JOINTS, np.uint8)
+        self._machine, self._seed, self._delay = machine, simulation.seed, machine.start_delay
+        self._faults = simulation.faults
+        self._chain = chain = machine.chain.copy()
+        for record, joint in zip(chain, machine.joints, strict=True):
+            if joint.actuator.inertia <= 0:
+                raise InputError(f"{joint.name}: the actuator {joint.actuator.name} has no inertia to simulate")
+            mismatch.spoil_actuator(record["actuator"], joint.actuator)
+        mismatch.spoil_masses(chain, simulation.seed)
+        chain["pseudo_inertia"][-1] += point_mass(simulation.payload, machine.tool_origin[:3, 3])
+
+        self._links, frames = new_links(chain["pseudo_inertia"]), new_frames(len(chain))
+        self._links["q"] = machine.pose(simulation.start)
+        self._sensors = new_sensors(machine.chain, self._links["q"], mismatch.noise)
+        arm = new_frame(Arm, gravity=tilted_gravity(*simulation.tilt))
+        stroke_dynamics(arm[()], chain, self._links, frames)
+        self._drives = _new_drives(machine, mismatch.droop)
+        self._drives["force"] = arm["bias"][: len(chain)]
+        emulator = machine.description.load_emulator
+        self._world = new_frame(World, breakaway=mismatch.breakaway, load_friction=mismatch.load_friction)
+        self._world["emulator_lag"], self._world["emulated"] = emulator.lag if emulator else 0.0, arm["bias"]
+        self.torque_mode = torque_mode
+        self._physics = (arm, self._world, chain, self._links, frames, self._drives)
+
+        self._cycle, self._powered = 0, False
+        self._starts: list[int] = []
+        self._unheard: Flags = np.zeros(MAX_JOINTS, np.uint8)
+        self._reseed()
+
+    @property
+    def torque_mode(self) -> bool:
+        """Whether the drives take torque rather than dq voltages."""
+        return bool(self._world["torque_mode"])
+
+    @torque_mode.setter
+    def torque_mode(self, value: bool) -> None:
+        self._world["torque_mode"] = value
+
+    def warm_up(self) -> None:
+        """Compile everything now, on copies, so that no cycle waits for it."""
+        self.sense(new_frame(DriveState))
+        _advance(new_frame(DriveOutput), self._unheard, *(part.copy() for part in self._physics))
+
+    def exchange(self, output: Frame[DriveOutput], state: Frame[DriveState]) -> None:
+        """Fill `state`, then run one cycle on `output`. Cycles that `state` has skipped pass first, unheard."""
+        for _ in range(min(int(state["cycle"]) - 1 - self._cycle, _LONGEST_GAP)):
+            self.advance(output, self._unheard)
+        self._cycle = int(state["cycle"]) - 1
+        self._notice_power(output)
+        self.sense(state)
+        self.advance(output, self.reachable)
+
+    def sense(self, state: Frame[DriveState]) -> None:
+        """Fill in what the drives report, and bring `truth` up to date."""
+        if self._drawn == _DRAWS:
+            self._draw()
+        read(state, self._chain, self._links, self._drives, self._sensors, self._draws[self._drawn], self.has_sensors)
+        tell_truth(self.truth, state, self._links, self._drives)
+        self._drawn += 1
+
+    def advance(self, output: Frame[DriveOutput], heard: Flags) -> None:
+        """Let one cycle pass. `heard` marks the drives that `output` has reached."""
+        _advance(output, heard, *self._physics)
+        if heard[0]:
+            self._notice_power(output)
+        self._cycle += 1
+        if self._faults:
+            self._inject()
+
+    def recover(self) -> str:
+        """A simulated bus needs no repair."""
+        return ""
+
+    def close(self) -> None:
+        """There is nothing to let go of."""
+
+    def _notice_power(self, output: Frame[DriveOutput]) -> None:
+        powered = bool(output["power"][0])
+        if powered and not self._powered:
+            self._starts.append(self._cycle + self._delay)
+            self._reseed()
+        self._powered = powered
+
+    def _reseed(self) -> None:
+        self._noise = np.random.default_rng([self._seed, 1, len(self._starts)])
+        self._losses = np.random.default_rng([self._seed, 2, len(self._starts)])
+        self._draw()
+
+    def _draw(self) -> None:
+        self._draws, self._drawn = self._noise.standard_normal((_DRAWS, len(self._chain), CHANNELS)), 0
+
+    def _inject(self) -> None:
+        """Set up the faults of the coming cycle. Those that hit nodes or commands are not the plant's."""
+        sensors, drives = self._sensors, self._drives
+        self.reachable[:], sensors["frozen"], sensors["offset"] = True, False, 0.0
+        drives["bus_voltage"] = self._chain["actuator"]["bus_voltage"]
+        for fault in self._faults:
+            if not fault.is_active(self._cycle, self._starts):
+                continue
+            joint = self._machine.index(fault.joint) if fault.joint else slice(None)
+            if fault.kind == "cable_cut" or (fault.kind == "frame_loss" and self._losses.random() < fault.amount):
+                self.reachable[:] = False
+            elif fault.kind == "slave_gone":
+                self.reachable[joint] = False
+            elif fault.kind == "drive_fault":
+                drives["error"][joint], drives["on"][joint] = _INJECTED_ERROR, False
+            elif fault.kind == "encoder_freeze":
+                sensors["frozen"][joint] = True
+            elif fault.kind == "encoder_jump":
+                sensors["offset"][joint] += fault.amount
+            elif fault.kind == "bus_sag":
+                drives["bus_voltage"][joint] *= fault.amount
+        sensors["answers"] = self.reachable[: len(sensors)]
+
+
+def _new_drives(machine: Machine, droop: float) -> Records:
+    chain = machine.chain
+    drives = new_records(Drive, len(chain))
+    for name in ("torque_constant", "bus_voltage"):
+        drives[name] = chain["actuator"][name]
+    drives["droop"], drives["brake_closed"], drives["sticking"] = droop, True, True
+    # A cylinder's lever fades toward dead centre, so its stop is never more than 0.05 rad away.
+    room = _OVER_TRAVEL / np.abs(strokes(machine, [chain["lower"], chain["upper"]])[1])
+    room = np.where(chain["linkage"] == CYLINDER, np.minimum(room, 0.05), room)
+    drives["lowest"], drives["highest"] = chain["lower"] - room[0], chain["upper"] + room[1]
+    return drives

@@ -1,0 +1,1 @@
+"""The `plant` and `emulated_drives` nodes."""

@@ -1,0 +1,35 @@
+"""The `plant` node: the simulated machine in the place of the drives."""
+
+from emla_lowlevel.ros.drive_node import DriveNode
+from emla_model.constants import STRIDE
+from emla_model.kernels.records import Frame
+from emla_model.loop.configuration import Simulation
+from emla_model.loop.frames import DriveState
+from emla_node.main import run_node
+from emla_plant.plant import Plant
+
+
+class PlantNode(DriveNode):
+    """The drive side around the reference plant. It also publishes the truth."""
+
+    def __init__(self) -> None:
+        super().__init__("plant")
+        self._send_truth = self.sender("truth")
+
+    def open_drives(self) -> Plant:
+        """The plant, with its brakes on."""
+        self._plant = Plant(self.machine, self.configuration.simulation or Simulation())
+        self._plant.warm_up()
+        return self._plant
+
+    def after_cycle(self, state: Frame[DriveState]) -> None:
+        """Publish the truth on every fourth cycle."""
+        if int(state["cycle"]) % STRIDE == 0:
+            truth = self._plant.truth
+            truth["sec"], truth["nanosec"], truth["cycle"] = state["sec"], state["nanosec"], state["cycle"]
+            self._send_truth(truth)
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(PlantNode)

@@ -1,0 +1,1 @@
+"""Predicting with a physics-informed Kriging (PIK) model, in the loop and outside it."""

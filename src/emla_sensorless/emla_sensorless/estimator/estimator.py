@@ -1,0 +1,241 @@
+"""The `pik_estimator` block: each actuator's load side, from its motor's torque and speed."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+
+from emla_model.constants import CYCLE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import (
+    Array,
+    Frame,
+    Record,
+    Records,
+    new_frame,
+    new_records,
+)
+from emla_model.loop.frames import DriveState, Estimate, EstimateFlag
+from emla_sensorless.estimator.m2l import (
+    CURRENT,
+    EFFICIENCY,
+    FORCE,
+    OUTPUTS,
+    VELOCITY,
+    nominal_physics,
+    nominal_rest_speed,
+    steady_torque,
+)
+from emla_sensorless.estimator.model import MAX_POINTS, PikModel, check_actuator, parse_model
+from emla_sensorless.estimator.predictor import (
+    WILD,
+    PikMap,
+    Untrained,
+    compile_models,
+    flags_of,
+    learnt_variance,
+    mean_of,
+    physics_variance,
+)
+
+if TYPE_CHECKING:
+    from emla_model.machine.actuator import Actuator
+    from emla_model.machine.machine import Machine
+
+_SMOOTHING = 1 - math.exp(-CYCLE / 0.005)
+"""Torque and speed each pass two first-order lags of 5 ms."""
+_LONGEST_GAP = 50
+"""After more cycles than this without a state, the filters start again."""
+_REST_AGAIN = 0.75
+"""A moving actuator is at rest again below this share of the rest speed."""
+_SETTLED = 0.02
+"""Seconds in which the filters forget."""
+_N = len(OUTPUTS)
+
+
+class _Signal(Record):
+    """TODO."""
+
+    raw: float
+    halfway: float
+    smooth: float
+
+
+class _Track(Record):
+    """What the estimator remembers about one joint."""
+
+    max_force: float
+    brake_delay: float
+    held_for: float
+    acceleration: float
+    force_squares: float
+    velocity_squares: float
+    torque: _Signal
+    speed: _Signal
+    variance: Annotated[Array, (_N,)]
+    slot: int
+    cycle: int
+    enabled_at: int
+    started: int
+    moving: int
+    samples: int
+
+
+@kernel
+def _settle(signal: _Signal, value: float) -> None:
+    signal.raw = signal.halfway = signal.smooth = value
+
+
+@kernel
+def _follow(signal: _Signal, value: float, cycles: int) -> float:
+    """Filter a signal that went to `value` in a straight line. Returns the smooth signal's rate, per second."""
+    step = 0.0
+    for left in range(cycles - 1, -1, -1):
+        signal.halfway += _SMOOTHING * (value + (signal.raw - value) * left / cycles - signal.halfway)
+        step = _SMOOTHING * (signal.halfway - signal.smooth)
+        signal.smooth += step
+    signal.raw = value
+    return step / CYCLE
+
+
+@kernel
+def _start_afresh(track: _Track, enabled_at: int) -> None:
+    track.enabled_at, track.started, track.moving = enabled_at, 1, 0
+    track.held_for, track.force_squares, track.velocity_squares, track.samples = 0.0, 0.0, 0.0, 0
+    for output in range(_N):
+        track.variance[output] = 0.0
+    _settle(track.torque, 0.0)
+    _settle(track.speed, 0.0)
+
+
+@kernel
+def _take_in(track: _Track, state: DriveState, joint: int) -> None:
+    """Filter one drive's torque and speed. A reading that is not a number repeats the one before."""
+    cycles = state.cycle - track.cycle
+    track.cycle = state.cycle
+    if not track.started or track.enabled_at != state.enabled_at:
+        _start_afresh(track, state.enabled_at)
+        cycles = 0
+    track.held_for = track.brake_delay + _SETTLED if state.braked else track.held_for - cycles * CYCLE
+    torque, speed = state.motor_torque[joint], state.motor_speed[joint]
+    torque = torque if abs(torque) < WILD else track.torque.raw
+    speed = speed if abs(speed) < WILD else track.speed.raw
+    if 0 < cycles <= _LONGEST_GAP:
+        _follow(track.torque, torque, cycles)
+        track.acceleration = _follow(track.speed, speed, cycles)
+    else:
+        _settle(track.torque, torque)
+        _settle(track.speed, speed)
+        track.acceleration = 0.0
+
+
+@kernel
+def _compare(track: _Track, state: DriveState, estimate: Estimate, joint: int) -> None:
+    """Shadow mode: sum the squared errors against the sensors."""
+    force, velocity = estimate.force[joint] - state.force[joint], estimate.velocity[joint] - state.velocity[joint]
+    if abs(force) < WILD and abs(velocity) < WILD:
+        track.force_squares += force * force
+        track.velocity_squares += velocity * velocity
+        track.samples += 1
+
+
+@kernel
+def _deviation(pik: PikMap, track: _Track, torque: float) -> float:
+    """The raw speed shows first that an actuator has stuck."""
+    speed = track.speed.smooth
+    sticking = min(abs(speed), abs(track.speed.raw)) < pik.rest_speed
+    return math.sqrt(track.variance[pik.output] + physics_variance(pik, torque, speed, sticking))
+
+
+@kernel
+def _step(
+    state_frame: Frame[DriveState],
+    output_frame: Frame[Estimate],
+    tracks: Records[_Track],
+    maps: Records[PikMap],
+    work: Array,
+) -> None:
+    state, estimate = state_frame[()], output_frame[()]
+    estimate.sec, estimate.nanosec, estimate.cycle = state.sec, state.nanosec, state.cycle
+    # A posterior variance costs as much as all the means together, so a cycle computes only one.
+    due_output, due_joint = divmod((state.cycle - state.enabled_at) % (_N * len(tracks)), len(tracks))
+    for joint in range(len(tracks)):
+        track = tracks[joint]
+        force, velocity = maps[track.slot, FORCE], maps[track.slot, VELOCITY]
+        fresh = not track.started or track.enabled_at != state.enabled_at
+        _take_in(track, state, joint)
+        speed, raw_speed = track.speed.smooth, track.speed.raw
+        torque = steady_torque(force.tuned, track.torque.smooth, track.acceleration)
+        track.moving = abs(speed) >= force.rest_speed * (_REST_AGAIN if track.moving else 1.0)
+
+        if joint == due_joint:
+            track.variance[due_output] = learnt_variance(maps[track.slot, due_output], torque, speed, work)
+        if joint == due_joint or fresh:
+            _refresh_others(maps, track, estimate, joint, torque)
+        estimate.force[joint] = mean_of(force, torque, speed)
+        estimate.velocity[joint] = mean_of(velocity, torque, raw_speed)
+        estimate.force_std[joint] = track.max_force if track.held_for > 0 else _deviation(force, track, torque)
+        estimate.flags[joint] = flags_of(force, torque, speed, not track.moving)
+        if state.has_sensors and not estimate.flags[joint] & EstimateFlag.AT_REST.value:
+            _compare(track, state, estimate, joint)
+
+
+@kernel
+def _refresh_others(maps: Records[PikMap], track: _Track, estimate: Estimate, joint: int, torque: float) -> None:
+    """The outputs that no controller waits for."""
+    speed, efficiency, current = track.speed.smooth, maps[track.slot, EFFICIENCY], maps[track.slot, CURRENT]
+    estimate.efficiency[joint] = mean_of(efficiency, torque, speed)
+    estimate.current[joint] = mean_of(current, track.torque.smooth, speed)
+    estimate.velocity_std[joint] = _deviation(maps[track.slot, VELOCITY], track, torque)
+    estimate.efficiency_std[joint] = _deviation(efficiency, track, torque)
+    estimate.current_std[joint] = _deviation(current, track, track.torque.smooth)
+
+
+def _model_of(joint: str, actuator: Actuator, text: str | None) -> PikModel | Untrained:
+    if text is None:
+        return Untrained(nominal_physics(actuator), nominal_rest_speed(actuator))
+    source = f"{actuator.pik or 'pik'} (joint {joint})"
+    model = parse_model(text, source)
+    check_actuator(model, actuator, source)
+    return model
+
+
+class PikEstimator:
+    """Estimates force, velocity, efficiency and current, with their deviations, in every drive cycle.
+
+    Velocity comes from the raw motor speed, without lag. Force lags by 9 ms, and leaves out the rotor's inertia.
+    A closed brake hides the load from the motor: the force's deviation is then the actuator's largest force.
+    """
+
+    def __init__(self, machine: Machine) -> None:
+        self.output = new_frame(Estimate)
+        self._names = tuple(machine.joint_names)
+        models = [
+            _model_of(name, joint.actuator, joint.pik) for name, joint in zip(self._names, machine.joints, strict=True)
+        ]
+        distinct = [model for index, model in enumerate(models) if model not in models[:index]]
+        self._tracks = new_records(_Track, len(models))
+        self._tracks["slot"] = [distinct.index(model) for model in models]
+        for name in ("max_force", "brake_delay"):
+            self._tracks[name] = machine.chain["actuator"][name]
+        self._arguments = (self.output, self._tracks, compile_models(distinct), np.zeros(MAX_POINTS))
+
+    def warm_up(self) -> None:
+        """Compile the step, on copies of everything that it changes."""
+        output, tracks, maps, work = self._arguments
+        _step(new_frame(DriveState), output.copy(), tracks.copy(), maps, work)
+
+    def step(self, state: Frame[DriveState]) -> Frame:
+        """The estimate for one drive state."""
+        _step(state, *self._arguments)
+        return self.output
+
+    def shadow_errors(self) -> dict[str, tuple[float, float]]:
+        """For each joint that has moved beside its sensors since the enable: the RMS errors (N, m/s) while moving."""
+        return {
+            name: (math.sqrt(track["force_squares"] / count), math.sqrt(track["velocity_squares"] / count))
+            for name, track in zip(self._names, self._tracks, strict=True)
+            if (count := track["samples"])
+        }

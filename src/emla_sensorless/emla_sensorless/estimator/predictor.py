@@ -1,0 +1,236 @@
+"""PIK prediction: estimate = M2L + trust·(tuned M2L - M2L + Gaussian process).
+
+Trust is 1 in and near the training range, and fades to 0 away from it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from emla_io.errors import InputError
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import (
+    Array,
+    Record,
+    Records,
+    Vector3,
+    new_records,
+)
+from emla_model.loop.frames import EstimateFlag
+from emla_sensorless.estimator.kriging import condition, posterior_mean, posterior_variance
+from emla_sensorless.estimator.m2l import (
+    CURRENT,
+    EFFICIENCY,
+    FORCE,
+    OUTPUTS,
+    VELOCITY,
+    Physics,
+    PhysicsRecord,
+    direction_of,
+    friction_band,
+    m2l,
+    steady_torque,
+)
+from emla_sensorless.estimator.model import MAX_POINTS, Axis, PikModel, Process
+
+_MARGIN, _FADING, _FADED = 0.05, 0.3, 1.0
+"""This far outside the training range, as shares of its span, the flag rises, trust starts to fade, and it is gone."""
+_PHYSICS_DOUBT = 0.1
+"""The relative standard deviation that is assumed for M2L where nothing was measured."""
+WILD = 1e12
+"""No reading is this large."""
+_CHUNK = 50_000
+
+
+class _AxisRecord(Record):
+    """TODO."""
+
+    mean: float
+    deviation: float
+    low: float
+    high: float
+
+
+class PikMap(Record):
+    """One output of one model, as kernels take it. `count` is the number of points: 0 for M2L alone."""
+
+    rest_speed: float
+    amplitude: float
+    scatter: float
+    output: int
+    count: int
+    nominal: PhysicsRecord
+    tuned: PhysicsRecord
+    torque: _AxisRecord
+    speed: _AxisRecord
+    length_scales: Vector3
+    table: Annotated[Array, (4, MAX_POINTS)]
+    factor: Annotated[Array, (MAX_POINTS * (MAX_POINTS + 1) // 2,)]
+
+
+class Untrained(NamedTuple):
+    """Stands in for the model of an actuator that has none."""
+
+    nominal: Physics
+    rest_speed: float
+
+
+class Prediction(NamedTuple):
+    """Arrays of shape (4, rows) for force, velocity, efficiency and current, and each row's `EstimateFlag` bits."""
+
+    mean: Array
+    deviation: Array
+    flags: NDArray[np.uint8]
+
+
+def normalise(points: Array, torque: Axis, speed: Axis) -> Array:
+    """Rows of (torque, speed, direction) as the processes see them."""
+    return (points - [torque.mean, speed.mean, 0.0]) / [torque.deviation, speed.deviation, 1.0]
+
+
+def _lay_out(pik: PikMap, model: PikModel, process: Process) -> None:
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            points = normalise(np.array(process.points), model.torque, model.speed) / process.length_scales
+            table, factor = condition(points, *np.array([process.residuals, process.noise]) / process.amplitude)
+    except (ValueError, FloatingPointError):
+        raise InputError(f"the PIK model of '{model.actuator}' is damaged: its covariance is singular") from None
+    pik["count"], pik["tuned"] = len(points), process.tuned.record()
+    pik["table"][:, : len(points)], pik["factor"][: len(factor)] = table, factor
+    for name in ("torque", "speed"):
+        pik[name] = tuple(getattr(model, name).model_dump().values())
+    for name in ("amplitude", "scatter", "length_scales"):
+        pik[name] = getattr(process, name)
+
+
+def compile_models(models: Sequence[PikModel | Untrained]) -> Records:
+    """Factorise each model's covariances, for the kernels. The first index is the model, the second the output."""
+    maps = new_records(PikMap, (len(models), len(OUTPUTS)))
+    for index, model in enumerate(models):
+        outputs = maps[index, :]
+        outputs["output"], outputs["rest_speed"] = range(len(OUTPUTS)), model.rest_speed
+        outputs["nominal"] = outputs["tuned"] = model.nominal.record()
+        if isinstance(model, PikModel):
+            for pik, process in zip(outputs, model.processes, strict=True):
+                if process:
+                    _lay_out(pik, model, process)
+    return maps
+
+
+@kernel
+def _beyond(axis: _AxisRecord, value: float) -> float:
+    return max(axis.low - value, value - axis.high) / max(axis.high - axis.low, axis.deviation)
+
+
+@kernel
+def _remoteness(pik: PikMap, torque: float, speed: float, start: float) -> float:
+    """0 up to `start` spans outside the training range, then rising smoothly to 1. Without training it is 1."""
+    if not pik.count:
+        return 1.0
+    share = (max(_beyond(pik.torque, torque), _beyond(pik.speed, speed)) - start) / (_FADED - start)
+    share = min(max(share, 0.0), 1.0)
+    return share * share * (3 - 2 * share)
+
+
+@kernel
+def flags_of(pik: PikMap, torque: float, speed: float, at_rest: bool) -> int:
+    """The `EstimateFlag` bits."""
+    flags = EstimateFlag.AT_REST.value if at_rest else 0
+    if not pik.count:
+        return flags | EstimateFlag.PHYSICS_ONLY.value
+    return flags | (EstimateFlag.OUT_OF_RANGE.value if _remoteness(pik, torque, speed, _MARGIN) > 0 else 0)
+
+
+@kernel
+def _query(pik: PikMap, torque: float, speed: float) -> tuple[float, float, float]:
+    return (
+        (torque - pik.torque.mean) / (pik.torque.deviation * pik.length_scales[0]),
+        (speed - pik.speed.mean) / (pik.speed.deviation * pik.length_scales[1]),
+        direction_of(speed, pik.rest_speed) / pik.length_scales[2],
+    )
+
+
+@kernel
+def mean_of(pik: PikMap, torque: float, speed: float) -> float:
+    """The estimate. The process adds nothing to velocity at rest, so that a still actuator cannot seem to drift."""
+    direction = direction_of(speed, pik.rest_speed)
+    value = m2l(pik.nominal, pik.output, torque, speed, direction)
+    trust = 1 - _remoteness(pik, torque, speed, _FADING)
+    if trust > 0:
+        a, b, c = _query(pik, torque, speed)
+        residual = pik.amplitude * posterior_mean(pik.table, pik.count, a, b, c)
+        if pik.output == VELOCITY:
+            residual *= abs(direction)
+        value += trust * (m2l(pik.tuned, pik.output, torque, speed, direction) + residual - value)
+    if pik.output == EFFICIENCY:
+        return min(max(value, 0.0), 1.0)
+    return max(value, 0.0) if pik.output == CURRENT else value
+
+
+@kernel
+def learnt_variance(pik: PikMap, torque: float, speed: float, work: Array) -> float:
+    """The process's posterior variance, plus the scatter of a raw sample. `work` has room for every point."""
+    if not pik.count:
+        return 0.0
+    a, b, c = _query(pik, torque, speed)
+    return pik.amplitude**2 * posterior_variance(pik.table, pik.factor, pik.count, a, b, c, work) + pik.scatter**2
+
+
+@kernel
+def physics_variance(pik: PikMap, torque: float, speed: float, at_rest: bool) -> float:
+    """What no process accounts for: M2L's own error outside the training range, and the friction band at rest."""
+    doubt = _remoteness(pik, torque, speed, _MARGIN)
+    if doubt > 0:
+        direction = direction_of(speed, pik.rest_speed)
+        nominal = m2l(pik.nominal, pik.output, torque, speed, direction)
+        correction = m2l(pik.tuned, pik.output, torque, speed, direction) - nominal
+        friction = 0.5 * pik.nominal.coulomb * pik.nominal.k if pik.output == FORCE else 0.0
+        doubt *= _PHYSICS_DOUBT * abs(nominal) + abs(correction) + friction
+    if pik.output == FORCE and at_rest:
+        doubt = math.hypot(doubt, max(friction_band(pik.nominal, torque), friction_band(pik.tuned, torque)))
+    return doubt * doubt
+
+
+@kernel
+def _predict(maps: Records[PikMap], inputs: Array, start: int, stop: int, into: Prediction) -> None:
+    work = np.empty(MAX_POINTS)
+    for pik in maps:
+        for row in range(start, stop):
+            torque, speed = inputs[0, row], inputs[1, row]
+            if pik.output != CURRENT:
+                torque = steady_torque(maps[FORCE].tuned, torque, inputs[2, row])
+            if abs(torque) < WILD and abs(speed) < WILD:
+                at_rest = abs(speed) < pik.rest_speed
+                variance = learnt_variance(pik, torque, speed, work) + physics_variance(pik, torque, speed, at_rest)
+                into.mean[pik.output, row] = mean_of(pik, torque, speed)
+                into.deviation[pik.output, row] = math.sqrt(variance)
+                if pik.output == FORCE:
+                    into.flags[row] = flags_of(pik, torque, speed, at_rest)
+
+
+def predict(
+    model: PikModel | Untrained,
+    torque: ArrayLike,
+    speed: ArrayLike,
+    acceleration: ArrayLike = 0.0,
+    *,
+    progress: Callable[[float], None] | None = None,
+) -> Prediction:
+    """The four outputs for the motor's torques (N·m), speeds (rad/s) and accelerations (rad/s²).
+
+    The deviation is that of a raw sample. A row that is not a number gives NaN, flagged as out of range.
+    `progress` is told the fraction that is done.
+    """
+    inputs = np.array(np.broadcast_arrays(torque, speed, acceleration), float).reshape(3, -1)
+    rows, maps = inputs.shape[1], compile_models([model])[0]
+    mean, deviation = np.full((2, len(OUTPUTS), rows), math.nan)
+    prediction = Prediction(mean, deviation, np.full(rows, EstimateFlag.OUT_OF_RANGE, np.uint8))
+    for start in range(0, rows, _CHUNK):
+        stop = min(start + _CHUNK, rows)
+        _predict(maps, inputs, start, stop, prediction)
+        if progress:
+            progress(stop / rows)
+    return prediction

@@ -1,0 +1,1 @@
+"""From a log to a model, and the report on how well it predicts."""

@@ -1,0 +1,39 @@
+"""PIK logs from users' tables."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from emla_io.console import Progress
+from emla_io.tables.table import Column, read_table
+from emla_sensorless.fitting.log import Log
+
+
+def log_columns(*, rotary: bool, fitting: bool) -> list[Column]:
+    """A `rotary` actuator, such as `ideal`, takes a torque as its force and a current as its torque."""
+    force, velocity, torque = ("N", "N·m"), ("m/s", "rad/s"), ("N·m", "A")
+    kinds = slice(None if rotary else 1)
+    return [
+        Column("t", "s", required=False, gaps=True, aliases=("time", "timestamp")),
+        Column("torque", torque[kinds], gaps=True, aliases=("motor_torque",)),
+        Column("speed", "rad/s", gaps=True, aliases=("motor_speed",)),
+        Column("force", force[kinds], required=fitting, gaps=True),
+        Column("velocity", velocity[kinds], required=False, gaps=True),
+        Column("efficiency", "1", required=False, gaps=True),
+        Column("current", "A", required=False, gaps=True),
+    ]
+
+
+def read_log_table(path: Path, mapping: Sequence[str], *, rotary: bool, fitting: bool) -> tuple[Log, list[str]]:
+    """A table as a log, with notes on how it was understood."""
+    with Progress(f"Reading {path.name}", 1) as progress:
+        table = read_table(path, log_columns(rotary=rotary, fitting=fitting), mapping, progress.update)
+    columns, notes = dict(table.columns), list(table.notes)
+    if "efficiency" in columns and np.sum(columns["efficiency"] > 2) > np.sum(columns["efficiency"] <= 2):
+        columns["efficiency"] = columns["efficiency"] / 100
+        notes.append("efficiency is mostly above 2, so it was read as per cent")
+    if "current" in columns and (columns["current"] < 0).any():
+        columns["current"] = np.abs(columns["current"])
+        notes.append("current has a sign, which was dropped")
+    return Log.from_columns(columns, str(path)), notes

@@ -1,0 +1,1 @@
+"""The `pik_estimator` node."""

@@ -1,0 +1,50 @@
+"""The `pik_estimator` node: motor torque and speed in, force and velocity at the rod out."""
+
+from collections.abc import Sequence
+
+from emla_model.loop.frames import EstimateFlag
+from emla_node.health import Health, Level
+from emla_node.loop_node import LoopNode
+from emla_node.main import run_node
+from emla_sensorless.estimator.estimator import PikEstimator
+
+
+class EstimatorNode(LoopNode):
+    """Publishes an estimate for each drive state."""
+
+    def __init__(self) -> None:
+        super().__init__("pik_estimator")
+        block = PikEstimator(self.machine)
+        block.warm_up()
+        report_estimator(self, block)
+        send = self.sender("estimate")
+        self.on_each_state(lambda state: send(block.step(state)))
+
+
+def report_estimator(node: LoopNode, estimator: PikEstimator) -> None:
+    """Add the estimator's health to a node's diagnostics."""
+    node.reports["estimator"] = lambda: _health(estimator, node.machine.joint_names, node.configuration.joint_prefix)
+
+
+def _health(estimator: PikEstimator, joints: Sequence[str], prefix: str) -> Health:
+    deviations, flags = estimator.output["force_std"].tolist(), estimator.output["flags"].tolist()
+    values: dict[str, object] = {
+        f"{prefix}{joint} force deviation (N)": f"{deviation:.0f}"
+        for joint, deviation in zip(joints, deviations, strict=False)
+    }
+    for joint, (force, velocity) in estimator.shadow_errors().items():
+        values[f"{prefix}{joint} shadow force error (N RMS)"] = f"{force:.0f}"
+        values[f"{prefix}{joint} shadow velocity error (m/s RMS)"] = f"{velocity:.3g}"
+    warnings = []
+    for flag, text in (
+        (EstimateFlag.OUT_OF_RANGE, "outside the training range"),
+        (EstimateFlag.PHYSICS_ONLY, "no PIK model, so M2L alone"),
+    ):
+        if names := [prefix + joint for joint, bits in zip(joints, flags, strict=False) if bits & flag]:
+            warnings.append(f"{text}: {', '.join(names)}")
+    return Health(Level.WARN if warnings else Level.OK, "; ".join(warnings) or "within the training range", values)
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(EstimatorNode)

@@ -1,0 +1,1 @@
+"""The `emla` command, and the jobs behind it that need several packages."""

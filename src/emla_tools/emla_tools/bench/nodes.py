@@ -1,0 +1,152 @@
+"""What the graph of nodes achieves in real time."""
+
+import math
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from emla_bags.recording import Recording
+from emla_io.errors import JobError
+from emla_io.files import MEGABYTE
+from emla_model.constants import CYCLE, MAX_LATENCY
+from emla_model.kernels.records import Records
+from emla_model.loop.causes import describe_fault
+from emla_model.loop.frames import RUNNING, DriveState, Mode
+from emla_node.realtime import metronome, set_priority
+from emla_node.settings import PRIORITY
+from emla_tools.bench.blocks import Sample
+from emla_tools.bench.endurance import SETTLED, Endurance
+from emla_tools.bench.figure import Figure
+from emla_tools.bench.first_motion import time_to_first_motion
+from emla_tools.bench.round_trip import round_trips
+from emla_tools.ros.runner import run_graph
+from emla_tools.simulation.offline import run_offline
+from emla_tools.simulation.scenario import Job
+from emla_tools.simulation.trace import build_trace, tool_error
+from emla_trajectory.instructions import Move
+
+_LAYOUTS = {"five_processes": ("Five processes", False, 99.5), "one_process": ("One process", True, 99.9)}
+"""The title, whether the controllers share a process, and the percentage of commands that must be on time."""
+_TRIAL = 8.0  # seconds for which each other latency is tried
+_EMPTY = 60.0  # seconds for which the empty loop runs, at most
+_RETURN = 8.0  # seconds for the way back to the start
+
+
+class _Outcome(NamedTuple):
+    on_time: float  # per cent
+    faults: list[str]
+    error: float | None  # RMS at the tool, mm
+    growth: float | None  # of the node that grew most, MB
+
+    def holds(self, target: float) -> bool:
+        return not self.faults and self.on_time >= target
+
+
+def round_trip_figures(sample: Sample) -> Iterator[Figure]:
+    """The way from a drive state to its command, beside an empty ring."""
+    ours, ring = (1e6 * seconds for seconds in round_trips(sample.job.configuration, sample.states))
+    work, peer = "Drive state to command through the nodes, median", "an empty rclpy ring of three hops"
+    yield Figure("round_trip", work, "µs", ours, peer, ring, "at most", 1.5)
+
+
+def start_figures() -> Iterator[Figure]:
+    """The demo's start, when its kernels are in the cache."""
+    seconds = time_to_first_motion()
+    yield Figure("start", "Second start of emla demo, to first motion", "s", seconds, bound="at most", target=10)
+
+
+def real_time_figures(job: Job, seconds: float) -> Iterator[Figure]:
+    """Each layout at 1 kHz for about `seconds`, and the lowest latency that it holds."""
+    yield from _empty_loop_figures(min(seconds, _EMPTY))
+    long_job = _lasting(job, seconds)
+    exact = _tool_error(run_offline(long_job))
+    for key, (title, single_process, target) in _LAYOUTS.items():
+        run = _run(long_job, single_process)
+        span = f"{title} for {long_job.duration:.0f} s at latency {job.configuration.latency}"
+        causes = "; ".join(f"{count} of {cause}" for cause, count in Counter(run.faults).most_common())
+        yield Figure(f"{key}_on_time", f"{span}: on time", "%", run.on_time, "", None, "at least", target)
+        yield Figure(f"{key}_faults", f"{title}: faults", "", len(run.faults), "", None, "at most", 0, causes)
+        work, peer = f"{title}: RMS error of the tool", "offline, which equals lockstep"
+        yield Figure(f"{key}_error", work, "mm", run.error, peer, exact, "at most", 1.5)
+        work = f"{title}: most memory that a node gains after {SETTLED * long_job.duration:.0f} s"
+        yield Figure(f"{key}_memory", work, "MB", run.growth, "", None, "at most", 5)
+        latency = _lowest_latency(_lasting(job, _TRIAL), single_process, target, run.holds(target))
+        note = "" if latency else f"none up to {MAX_LATENCY}"
+        yield Figure(
+            f"{key}_latency", f"{title}: lowest latency with {target:g} % on time", "cycles", latency, note=note
+        )
+
+
+def _empty_loop_figures(seconds: float) -> Iterator[Figure]:
+    """What this computer does to a loop with no work in it. No layout can expect better."""
+    set_priority(PRIORITY)
+    try:
+        cycles = metronome()
+        skipped = [next(cycles)[0] for _ in range(round(seconds / CYCLE))]
+    finally:
+        set_priority(0)
+    kept = 100 * len(skipped) / (len(skipped) + sum(skipped))
+    yield Figure("empty_loop_on_time", f"An empty loop at 1 kHz for {seconds:.0f} s: cycles kept", "%", kept)
+    yield Figure("empty_loop_stall", "An empty loop: most cycles missed in a row", "", max(skipped))
+
+
+def _lowest_latency(job: Job, single_process: bool, target: float, holds_default: bool) -> int | None:
+    def holds(latency: int) -> bool:
+        trial = replace(job, configuration=job.configuration.model_copy(update={"latency": latency}))
+        return _run(trial, single_process).holds(target)
+
+    latency = job.configuration.latency
+    if not holds_default:
+        return next(filter(holds, range(latency + 1, MAX_LATENCY + 1)), None)
+    while latency > 1 and holds(latency - 1):
+        latency -= 1
+    return latency
+
+
+def _way_back(job: Job) -> Move:
+    return Move(joints=dict(zip(job.machine.joint_names, job.start.tolist(), strict=True)), duration=_RETURN)
+
+
+def _lasting(job: Job, seconds: float) -> Job:
+    """The job's moves, back to the start and over again, until they ask for `seconds`."""
+    moves = (*job.goal.moves, _way_back(job)) * math.ceil(seconds / (job.duration + _RETURN))
+    count = int(np.searchsorted(np.cumsum([move.seconds for move in moves]), seconds)) + 1
+    return replace(job, goal=job.goal.model_copy(update={"moves": moves[:count]}))
+
+
+def _run(job: Job, single_process: bool) -> _Outcome:
+    growth: dict[str, int] = {}
+    conduct = partial(Endurance, way_back=_way_back(job), growth=growth)
+    with tempfile.TemporaryDirectory(prefix="emla-") as folder:
+        recording = run_graph(job, Path(folder, "bag"), "realtime", single_process=single_process, conduct=conduct)
+    if recording.failure:
+        raise JobError(recording.failure)
+    states = recording.frames["drive_state"]
+    tripped = np.flatnonzero((states["fault"][1:] > 0) & (states["fault"][:-1] == 0)) + 1
+    faults = [describe_fault(states[row], job.machine.joint_names) for row in tripped]
+    most = max(growth.values()) / MEGABYTE if growth else None
+    return _Outcome(_on_time(states), faults, _tool_error(recording), most)
+
+
+def _on_time(states: Records[DriveState]) -> float:
+    """Per cent of the cycles with the power on. In one that the drive side missed, no command was on time either."""
+    rows = np.flatnonzero(np.isin(states["mode"], RUNNING))
+    # The counters start at each enable, and the state that trips still counts.
+    ends = rows[np.diff(states["enabled_at"][rows], append=-1) != 0]
+    last = states[np.minimum(ends + 1, len(states) - 1)]
+    late = last["late_commands"].sum() + last["missed_cycles"].sum()
+    return float(100 * (1 - late / max(1, (last["cycle"] - last["enabled_at"]).sum())))
+
+
+def _tool_error(recording: Recording) -> float | None:
+    """RMS in mm, while the machine follows its reference."""
+    states, trace = recording.frames["drive_state"], build_trace(recording)
+    rows = np.searchsorted(states["cycle"], recording.start_cycle + trace["t"] / CYCLE)
+    errors = tool_error(trace)[states["mode"][np.minimum(rows, len(states) - 1)] == Mode.ENABLED]
+    return 1e3 * float(np.sqrt(np.mean(errors**2))) if len(errors) else None

@@ -1,0 +1,94 @@
+"""`emla record`, `emla report` and `emla replay`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emla_tools.cli.commands.run import Feedback
+
+Bag = Annotated[Path, typer.Argument(help="An MCAP or SQLite bag: its folder, one of its files, or a run's folder.")]
+Results = Annotated[Path, typer.Option(help="The folder for the report, the metrics and the trace.")]
+Namespace = Annotated[str | None, typer.Option(help="The machine's ROS namespace, if the bag holds several.")]
+Run = Annotated[int | None, typer.Option(help="Which run, from 1, if the bag's time jumps back (the longest).")]
+
+
+def record(
+    out: Annotated[Path, typer.Option(help="The folder of the new bag. A bag is never overwritten.")],
+    namespace: Annotated[str, typer.Option(help="The ROS namespace of the machine's nodes.")] = "/",
+    duration: Annotated[float | None, typer.Option(help="Stop after this many seconds, not only at Ctrl-C.")] = None,
+) -> None:
+    """Record a running machine into a bag that is enough for a report and a replay."""
+    from emla_tools.ros.record import record_until_stopped
+
+    record_until_stopped(out, namespace, duration)
+
+
+def report(bag: Bag, out: Results, namespace: Namespace = None, run: Run = None) -> None:
+    """Write the report of a recorded run."""
+    from emla_bags.storage.reader import read_recording
+    from emla_io.console import say, warn
+    from emla_io.files import make_folder
+    from emla_tools.reports.results import write_results
+    from emla_tools.simulation.metrics import print_metrics
+
+    recording = read_recording(bag, namespace, run)
+    metrics = write_results(make_folder(out), recording)
+    print_metrics(metrics)
+    if metrics["failure"]:
+        warn(f"The recorded run failed: {metrics['failure']}")
+    say(f"Report: {out / 'report.html'}")
+
+
+def replay(
+    bag: Bag,
+    out: Results,
+    machine: Annotated[str | None, typer.Option(help="A bundled name or a path, in place of the recorded one.")] = None,
+    feedback: Annotated[Feedback | None, typer.Option(help="In place of the recorded kind.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change an entry of the machine file: control.velocity=30, joints.lift.pik=model.json. Repeatable.",
+        ),
+    ] = None,
+    namespace: Namespace = None,
+    run: Run = None,
+) -> None:
+    """Feed a bag's drive states and goals through the controllers again, and say where the commands differ."""
+    from emla_bags.replay.changes import change_configuration
+    from emla_bags.replay.comparison import Comparison
+    from emla_bags.replay.recompute import recompute
+    from emla_bags.storage.reader import read_recording
+    from emla_io.console import Progress, print_table, say, warn
+    from emla_io.files import make_folder, write_text
+    from emla_io.tables.table import write_table
+    from emla_tools.reports.replay import caveats, joint_table, outcome, write_replay_report
+    from emla_tools.simulation.trace import build_trace
+
+    recorded = read_recording(bag, namespace, run, needs=())
+    configuration = change_configuration(
+        recorded.configuration, machine, feedback.value if feedback else None, settings or ()
+    )
+    make_folder(out)
+    with Progress("Replaying", 1) as progress:
+        replayed = recompute(recorded, configuration, progress.update)
+    comparison = Comparison(recorded, replayed)
+    summary = comparison.summary()
+    write_table(out / "trace.csv", build_trace(replayed))
+    write_text(out / "metrics.json", json.dumps(summary, indent=2) + "\n")
+    write_replay_report(out / "report.html", comparison, summary)
+    if summary["differing_cycles"]:
+        print_table(*joint_table(summary))
+    for caveat in caveats(summary):
+        warn(caveat)
+    say(outcome(summary), "bold")
+    say(f"Report: {out / 'report.html'}")
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    for command in (record, report, replay):
+        app.command()(command)

@@ -1,0 +1,73 @@
+"""`emla bench`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from emla_tools.bench.figure import Figure
+
+SHORT_RUN, LONG_RUN = 20.0, 600.0
+"""Seconds in real time, for each layout."""
+
+
+class Part(StrEnum):
+    """The values of `--only`."""
+
+    BLOCKS = "blocks"
+    GROWTH = "growth"
+    ROUND_TRIP = "round-trip"
+    START = "start"
+    REALTIME = "realtime"
+    SIZING = "sizing"
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(bench)
+
+
+def bench(
+    json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print a Markdown table.")] = False,
+    long: Annotated[bool, typer.Option("--long", help="Run each layout for 10 minutes, and time the sizing.")] = False,
+    only: Annotated[list[Part] | None, typer.Option(help="Measure just this part. May be repeated.")] = None,
+) -> None:
+    """Measure how fast this computer runs the loop, and which latency it holds. Takes a few minutes."""
+    from emla_io.console import warn
+    from emla_io.errors import InputError
+    from emla_tools.bench.output import as_json, as_markdown, print_figures
+
+    if json and markdown:
+        raise InputError("give either --json or --markdown")
+    parts = [part for part in Part if (part in only if only else long or part != Part.SIZING)]
+    figures: list[Figure] = []
+    for number, part in enumerate(parts, 1):
+        warn(f"Measuring {part} ({number} of {len(parts)})")
+        figures += _measure(part, LONG_RUN if long else SHORT_RUN)
+    if json or markdown:
+        print(as_json(figures) if json else as_markdown(figures))
+    else:
+        print_figures(figures)
+
+
+def _measure(part: Part, seconds: float) -> Iterator[Figure]:
+    from emla_tools.bench.blocks import block_figures, demo_sample
+    from emla_tools.bench.growth import growth_figures
+    from emla_tools.bench.sizing import sizing_figures
+
+    if part == Part.SIZING:
+        return sizing_figures()
+    if part in (Part.BLOCKS, Part.GROWTH):
+        return (block_figures if part == Part.BLOCKS else growth_figures)(demo_sample())
+
+    from emla_tools.bench.nodes import real_time_figures, round_trip_figures, start_figures
+
+    sample = demo_sample()  # which also fills the cache of kernels
+    if part == Part.REALTIME:
+        return real_time_figures(sample.job, seconds)
+    return round_trip_figures(sample) if part == Part.ROUND_TRIP else start_figures()

@@ -1,0 +1,36 @@
+"""`emla check`."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+Kind = StrEnum("Kind", "machine scenario actuator urdf log duty catalogue sizing model profile bus bag")
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(check)
+
+
+def check(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Any file that emla reads, or a bundled name.")],
+    kind: Annotated[Kind | None, typer.Option(help="What the file is. Default: what its contents say.")] = None,
+    machine: Annotated[
+        str | None, typer.Option(metavar="M", help="The machine to check a scenario or a bus file against.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=HEADER", help="Where a table's column is, as in 'force=-load[kN]'. May be repeated."
+        ),
+    ] = None,
+) -> None:
+    """Say what was understood in a file and what is wrong with it. The exit status is 2 if anything is."""
+    from emla_io.console import say
+    from emla_tools.onboarding.check import check_file
+
+    findings = check_file(file, kind, machine, column or ())
+    findings.show()
+    findings.refuse_problems()
+    say("No problems found.", "green")

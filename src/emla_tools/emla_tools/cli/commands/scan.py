@@ -1,0 +1,85 @@
+"""`emla scan`."""
+
+import json
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from emla_io.errors import InputError, JobError
+from emla_tools.cli.commands.run import Bus
+
+if TYPE_CHECKING:
+    from emla_lowlevel.ethercat.scan import Listing
+
+
+def scan(
+    interface: Annotated[str, typer.Argument(help="The network interface, such as enp3s0.", show_default=False)] = "",
+    machine: Annotated[str | None, typer.Option(help="Compare the bus with this machine's.")] = None,
+    drives: Annotated[str | None, typer.Option(help="The bus file or drive profile to compare with.")] = None,
+    bus: Annotated[Bus | None, typer.Option(help="Scan emulated drives in place of an interface.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """List the slaves on an EtherCAT bus, and what differs from the configuration. Nothing is enabled.
+
+    Every slave is taken to PREOP, so never scan a bus that another master is running.
+    """
+    from emla_control.graph import MASTER_END, SLAVE_END
+    from emla_tools.ros.network import enter_own_network
+
+    if bus and interface:
+        raise InputError("give an interface or `--bus emulated`, not both")
+    if bus:
+        enter_own_network()
+
+    from emla_lowlevel.ethercat import scan as scanning
+    from emla_lowlevel.ethercat.bus import DEFAULT_DRIVES, load_bus
+    from emla_model.loop.configuration import Configuration, Simulation
+    from emla_model.machine.machine import load_machine
+    from emla_plant.emulator.emulator import Emulator, in_background
+    from emla_plant.emulator.segment import Segment
+
+    expected = None
+    with ExitStack() as stack:
+        if machine or drives or bus:
+            loaded = load_machine(machine or "crane")
+            expected = load_bus(drives or DEFAULT_DRIVES, Configuration(machine=loaded.description))
+            if bus:
+                emulator = Emulator(SLAVE_END, Segment(expected, loaded, Simulation()), None, lambda _: None)
+                stack.enter_context(in_background(emulator))
+        listings, differences = scanning.scan(MASTER_END if bus else interface, expected)
+    if as_json:
+        print(json.dumps({"slaves": list(map(asdict, listings)), "differences": differences}, indent=2))
+    else:
+        _show(listings, expected.source if expected and not differences else "")
+    if differences:
+        raise JobError("\n  ".join(["the bus differs from the configuration:", *differences]))
+
+
+def _show(listings: "list[Listing]", matched: str) -> None:
+    from emla_io.console import print_table, say
+
+    rows = [
+        (
+            each.position,
+            each.name,
+            *(f"0x{number:08X}" for number in (each.vendor_id, each.product_id, each.revision)),
+            each.serial,
+            each.state,
+            each.joint,
+            None if each.encoder is None else f"{each.encoder:.5f}",
+            None if each.error_code is None else f"0x{each.error_code:04X}",
+        )
+        for each in listings
+    ]
+    print_table(
+        ["slave", "name", "vendor", "product", "revision", "serial", "state", "joint", "encoder", "error"], rows
+    )
+    if matched:
+        say(f"The bus matches {matched}.", "bold green")
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(scan)

@@ -1,0 +1,167 @@
+"""`emla size` and `emla verify`."""
+
+import shlex
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from emla_io.errors import InputError, JobError
+
+
+class Steering(StrEnum):
+    """What gives NSGA-II its efficiencies."""
+
+    NETWORK = "network"
+    EXACT = "exact"
+
+
+def register(app: typer.Typer) -> None:
+    """Add the commands."""
+    app.command()(size)
+    app.command()(verify)
+
+
+def _option(name: str, metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, **more)
+
+
+def size(
+    out: Annotated[Path, _option("--out", "DIR", "Gets report.html, front.csv, sizing.json and actuator.yaml.")],
+    duty: Annotated[
+        Path | None, _option("--duty", "CSV", "A table of t, force and velocity, in place of a machine.")
+    ] = None,
+    machine: Annotated[str | None, _option("--machine", "M", "A bundled name or a file.")] = None,
+    joint: Annotated[str | None, _option("--joint", "J", "The joint whose actuator is sought.")] = None,
+    scenario: Annotated[
+        str | None, _option("--scenario", "S", "The task. Default: the joint goes out over 80 % of its range and back.")
+    ] = None,
+    payload: Annotated[
+        float | None, _option("--payload", "KG", "At the tool. Default: the scenario's, or none.")
+    ] = None,
+    duration: Annotated[
+        float | None, _option("--duration", "SECONDS", "Of the whole task. Default: the scenario's, or 20.")
+    ] = None,
+    motors: Annotated[
+        Path | None, _option("--motors", "FILE", "A table of motors. Default: the 20 bundled ones.")
+    ] = None,
+    ratios: Annotated[str | None, _option("--ratios", "LIST", "Gear ratios, as 3,5,7 or as the range 1..20.")] = None,
+    leads: Annotated[
+        str | None, _option("--leads", "LIST", "Screw leads in metres, as 0.005,0.01 or 0.002..0.025.")
+    ] = None,
+    settings: Annotated[
+        Path | None, _option("--settings", "YAML", "A sizing file: screws, life, reserve, losses and more.")
+    ] = None,
+    model: Annotated[
+        Steering, typer.Option(help="Steers the search. Results are always the exact model's.")
+    ] = Steering.NETWORK,
+    seed: Annotated[int, _option("--seed", "N", "One seed gives one answer.", min=0, max=2**32 - 1)] = 0,
+    envelope: Annotated[bool, typer.Option("--envelope", help="Also size for six payloads and six durations.")] = False,
+    payloads: Annotated[
+        str | None, _option("--payloads", "LIST", "Of the envelope, kg. Default: from 0 to --payload.")
+    ] = None,
+    durations: Annotated[
+        str | None, _option("--durations", "LIST", "Of the envelope, s. Default: 0.5 to 3 times --duration.")
+    ] = None,
+    jobs: Annotated[
+        int | None, _option("--jobs", "N", "Workers for the envelope. Default: one for each core.", min=1)
+    ] = None,
+    dask: Annotated[
+        str | None, _option("--dask", "ADDRESS", "Size the envelope on this Dask scheduler's workers.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        _option(
+            "--column", "NAME=HEADER", "Map t, force or velocity to a column of the duty, as in 'force=-load[kN]'."
+        ),
+    ] = None,
+    motor_column: Annotated[
+        list[str] | None,
+        _option("--motor-column", "NAME=HEADER", "The same for the motors, as in 'rated_power=Pn[kW]'."),
+    ] = None,
+) -> None:
+    """Choose a motor, a gear ratio and a screw for a duty cycle, or for a joint of a machine and its task."""
+    of_envelope = {
+        "--envelope": envelope or None,
+        "--payloads": payloads,
+        "--durations": durations,
+        "--jobs": jobs,
+        "--dask": dask,
+    }
+    of_task = {
+        "--machine": machine,
+        "--joint": joint,
+        "--scenario": scenario,
+        "--payload": payload,
+        "--duration": duration,
+    }
+    if duty and (extra := [name for name, value in (of_task | of_envelope).items() if value is not None]):
+        raise InputError(f"{extra[0]} is for a machine's task, and cannot go with --duty")
+    if not duty and not ((machine or scenario) and joint):
+        raise InputError("give --duty CSV, or --machine M and --joint J")
+    if (column and not duty) or (motor_column and not motors):
+        raise InputError("--column goes with --duty, and --motor-column with --motors")
+
+    from contextlib import nullcontext
+
+    from emla_design.actuator.catalogue import load_catalogue
+    from emla_design.actuator.duty import read_duty
+    from emla_design.study import summary
+    from emla_design.study.envelope import print_envelope
+    from emla_design.study.study import Study, obtain_network
+    from emla_io.console import say
+    from emla_io.files import make_folder
+    from emla_model.loop.payload import check_mass
+    from emla_tools.cli import size_options
+    from emla_tools.sizing.folder import write_folder
+    from emla_tools.sizing.sweep import on_cluster, size_envelope
+    from emla_tools.sizing.task import Task, load_task
+
+    check_mass(payload)
+    chosen = size_options.sizing_settings(settings, ratios, leads)
+    catalogue = load_catalogue(motors, motor_column or (), say)
+    source: Task | Path
+    if duty:
+        source, demand, notes, axes = duty, read_duty(duty, column or (), say), [], None
+    else:
+        source = load_task(machine, str(joint), scenario, payload, duration)
+        wanted = any(value is not None for value in of_envelope.values())
+        axes = size_options.envelope_axes(source, payloads, durations) if wanted else None
+        motion = source.plan()
+        demand, notes = motion.duty(source.payload), motion.notes
+        notes += [] if source.payload else ["This is for no payload: give one with --payload."]
+    make_folder(out)
+
+    files = {"duty file": duty, "machine": machine, "scenario": scenario, "sizing file": settings}
+    inputs = {"demand": demand.name, "motors": f"{len(catalogue)} from {motors or 'the bundled catalogue'}"}
+    inputs |= {name: str(file) for name, file in files.items() if file}
+    network = obtain_network(catalogue, chosen) if model is Steering.NETWORK else None
+    study = Study(catalogue, chosen, seed, network, inputs, notes)
+    sizing, cells = study.size(demand), None
+    if sizing.front and isinstance(source, Task):
+        study.notes.extend(source.shortfalls(sizing.pick.actuator))
+    if axes and isinstance(source, Task):
+        with on_cluster(dask) if dask else nullcontext():
+            cells = size_envelope(source, study, *axes, jobs or -1)
+    write_folder(out, study, sizing, source, cells)
+
+    summary.print_sizing(sizing, study.notes)
+    if cells:
+        print_envelope(cells)
+    say(f"Report: {out / 'report.html'}")
+    if not sizing.front:
+        raise JobError(summary.verdict(sizing))
+    say(f"Actuator: {out / 'actuator.yaml'}\nNext: emla verify {shlex.quote(str(out))}")
+
+
+def verify(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `emla size` wrote.")],
+    out: Annotated[Path | None, _option("--out", "DIR", "Default: `verified` inside the folder.")] = None,
+    seed: Annotated[int | None, _option("--seed", "N", "For the plant's errors and noise.", min=0)] = None,
+    points: Annotated[int | None, _option("--points", "N", "Of the calibration sweep, 32 to 400 (144).")] = None,
+) -> None:
+    """Fit the sized actuator's PIK model on the simulated testbed, then run the task with it in closed loop."""
+    from emla_tools.sizing.verify import verify_folder
+
+    verify_folder(folder, out or folder / "verified", seed, points)

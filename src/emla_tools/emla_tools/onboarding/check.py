@@ -1,0 +1,114 @@
+"""Telling by its contents what kind of file this is, and checking it as such."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from emla_bags.storage.files import is_bag
+from emla_design.actuator.settings import SizingSettings
+from emla_io.errors import InputError
+from emla_io.files import LEGACY_NOTE, is_legacy, open_input, wide_encoding
+from emla_io.tables.columns import ColumnsError
+from emla_io.wording import listed
+from emla_io.yaml import read_yaml
+from emla_lowlevel.ethercat.bus import BusFile
+from emla_lowlevel.ethercat.profile import Profile
+from emla_model.machine.actuator import Actuator
+from emla_model.machine.bundled import config_folder, resolve_path
+from emla_model.machine.machine_file import MachineFile
+from emla_sensorless.estimator.model import PikModel
+from emla_tools.onboarding.check_data import check_bag, check_catalogue, check_duty, check_log
+from emla_tools.onboarding.check_machine import check_actuator_file, check_machine, check_urdf
+from emla_tools.onboarding.check_settings import check_bus, check_model, check_profile, check_scenario, check_sizing
+from emla_tools.onboarding.findings import Findings
+from emla_tools.simulation.scenario import Scenario
+
+SETTINGS: dict[str, type[BaseModel]] = {
+    "machine": MachineFile,
+    "scenario": Scenario,
+    "actuator": Actuator,
+    "sizing": SizingSettings,
+    "profile": Profile,
+    "bus": BusFile,
+    "model": PikModel,
+}
+TABLES = ("log", "duty", "catalogue")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+
+
+def check_file(reference: str, kind: str | None, machine: str | None, mapping: Sequence[str]) -> Findings:
+    """Check a file, given by path or bundled name, as `kind` or as what it seems to be."""
+    path = _find(reference)
+    checks: dict[str, Callable[[Path], Findings]] = {
+        "machine": check_machine,
+        "scenario": partial(check_scenario, machine=machine),
+        "actuator": check_actuator_file,
+        "sizing": check_sizing,
+        "profile": check_profile,
+        "bus": partial(check_bus, machine=machine),
+        "model": check_model,
+        "urdf": check_urdf,
+        "log": partial(check_log, mapping=mapping),
+        "duty": partial(check_duty, mapping=mapping),
+        "catalogue": partial(check_catalogue, mapping=mapping),
+        "bag": check_bag,
+    }
+    kinds = [kind] if kind else _possible_kinds(path)
+    if mapping and kinds[0] not in TABLES:
+        raise InputError(f"{path}: --column is for tables, and this is a {kinds[0]} file")
+    if machine and kinds[0] not in ("scenario", "bus"):
+        raise InputError(f"{path}: --machine is for scenarios and bus files")
+    misses = {}
+    for name in kinds:
+        try:
+            findings = checks[name](path)
+        except ColumnsError as error:
+            misses[name] = error
+        else:
+            if name not in (*TABLES, "bag") and is_legacy(path.read_bytes()):
+                findings.notes.append(LEGACY_NOTE)
+            return findings
+    nearest = max(misses, key=lambda name: misses[name].fit)
+    raise InputError(f"{misses[nearest]}\nIt was taken as a {nearest} file. --column names a column, --kind the kind.")
+
+
+def _find(reference: str) -> Path:
+    path = resolve_path(reference)
+    if os.path.lexists(path):
+        return path
+    folders = "machines", "scenarios", "actuators", "drives", "buses"
+    bundled = (file for folder in folders for file in (config_folder() / folder).glob("*.yaml"))
+    return next((file for file in bundled if file.stem == reference), path)
+
+
+def _possible_kinds(path: Path) -> Sequence[str]:
+    if is_bag(path):
+        return ["bag"]
+    suffix = path.suffix.lower()
+    if suffix in _TABLE_SUFFIXES or ".xlsx#" in str(path):
+        return TABLES
+    with open_input(path, 2**63) as file:
+        data = file.read(8192)
+    head = data.decode(wide_encoding(data) or "utf-8-sig", errors="replace").lstrip()
+    if suffix in (".urdf", ".xacro") or head.startswith("<"):
+        return ["urdf"]
+    if head.startswith("{") and '"nominal"' in head:
+        return ["model"]
+    if suffix in (".yaml", ".yml", ".json") or re.search(r"(?m)^format\s*:", head):
+        return [_kind_of_settings(path)]
+    return TABLES
+
+
+def _kind_of_settings(path: Path) -> str:
+    """The kind that has most of the file's keys."""
+    data = read_yaml(path).data
+    keys = {key.lower() for key in data} - {"format", "name"} if isinstance(data, dict) else set()
+    shared = {kind: len(keys & model.model_fields.keys()) for kind, model in SETTINGS.items()}
+    if not any(shared.values()):
+        found = f"its keys are {listed(data)}" if data and isinstance(data, dict) else "it has no lines of 'key: value'"
+        raise InputError(f"{path}: this is no {listed(SETTINGS)} file: {found}; --kind checks it as one")
+    return max(shared, key=lambda kind: shared[kind])

@@ -1,0 +1,71 @@
+"""Checking a log, a duty cycle, a motor catalogue and a bag."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from emla_design.actuator.catalogue import load_catalogue
+from emla_design.actuator.duty import read_duty
+from emla_model.constants import CYCLE
+from emla_model.kernels.records import Array
+from emla_sensorless.estimator.m2l import OUTPUTS
+from emla_sensorless.fitting.log import wild_values
+from emla_tools.onboarding.findings import Findings
+from emla_tools.simulation.logs import read_log
+
+_RANGES = "column, in SI units", "values", "least", "mean", "greatest"
+
+
+def _ranges(columns: dict[str, Array]) -> list[tuple[object, ...]]:
+    present = {name: values[np.isfinite(values)] for name, values in columns.items()}
+    return [(name, len(some), some.min(), some.mean(), some.max()) for name, some in present.items() if len(some)]
+
+
+def check_log(path: Path, mapping: Sequence[str]) -> Findings:
+    """The columns as `emla pik` takes them."""
+    log, notes = read_log(path, mapping, None, rotary=True, fitting=False)
+    columns = {"torque": log.torque, "speed": log.speed} | dict(zip(OUTPUTS, log.outputs, strict=True))
+    counts = {name: np.count_nonzero(wild_values(values)) for name, values in columns.items()}
+    notes += [f"{name}: {count} wild value(s), far from all the others" for name, count in counts.items() if count]
+    if np.isnan(columns["force"]).all():
+        notes.append("it has no force, so it serves `emla pik predict` but not `emla pik fit`")
+    rows = _ranges(columns if log.t is None else {"t": log.t} | columns)
+    findings = Findings(f"log: {len(log)} row(s)", _RANGES, rows, notes)
+    if not (np.isfinite(log.torque) & np.isfinite(log.speed)).any():
+        findings.problems.append(f"{path}: no row has both a torque and a speed")
+    return findings
+
+
+def check_duty(path: Path, mapping: Sequence[str]) -> Findings:
+    """The cycle as `emla size` takes it."""
+    notes: list[str] = []
+    duty = read_duty(path, mapping, lambda note: notes.append(note.removeprefix(f"{path}: ")))
+    power = np.abs(duty.force * duty.velocity).max()
+    summary = f"duty cycle: {duty.duration:g} s, a stroke of {duty.stroke:.4g} m, up to {power:.5g} W at the rod"
+    if duty.peak_speed > 5:
+        notes.append(f"a velocity of {duty.peak_speed:g} m/s looks like mm/s; if so, name the column 'velocity [mm/s]'")
+    return Findings(summary, _RANGES, _ranges({"t": duty.t, "force": duty.force, "velocity": duty.velocity}), notes)
+
+
+def check_catalogue(path: Path, mapping: Sequence[str]) -> Findings:
+    """The motors as `emla size` takes them."""
+    notes: list[str] = []
+    motors = load_catalogue(path, mapping, lambda note: notes.append(note.removeprefix(f"{path}: ")))
+    header = "motor", "power, W", "speed, rad/s", "torque, N·m", "peak, N·m", "r_s, Ω", "L, H", "ψ_f, Wb", "J, kg·m²"
+    keys = "rated_power", "rated_speed", "rated_torque", "peak_torque", "resistance", "inductance_q", "flux"
+    rows = [(entry.name, *(getattr(entry.motor, key) for key in keys), entry.inertia) for entry in motors]
+    return Findings(f"motor catalogue: {len(motors)} motor(s)", header, rows, notes)
+
+
+def check_bag(path: Path) -> Findings:
+    """Whether the bag holds what a report and a replay need."""
+    from emla_bags.storage.reader import read_recording
+
+    recording = read_recording(path)
+    rows = [(topic, len(frames)) for topic, frames in recording.frames.items()]
+    cycles = recording.frames["drive_state"]["cycle"]
+    span = int(cycles[-1] - cycles[0]) + 1
+    notes = [f"{span - len(cycles)} cycle(s) have no drive state"] if span > len(cycles) else []
+    summary = f"bag: {span * CYCLE:.1f} s of the machine {recording.configuration.machine.name}"
+    return Findings(summary, ("topic", "messages"), [*rows, ("instructions", len(recording.instructions))], notes)

@@ -1,0 +1,145 @@
+"""Checking a URDF, an actuator and a machine."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from emla_io.errors import InputError
+from emla_io.yaml import Document, read_yaml
+from emla_model.kernels.records import Array, Records
+from emla_model.machine.actuator import Actuator, actuator_record, load_actuator
+from emla_model.machine.bundled import find_file, resolve_path
+from emla_model.machine.geometry import strokes
+from emla_model.machine.machine import Machine, build_machine
+from emla_model.machine.machine_file import MachineFile, is_urdf_text
+from emla_model.machine.urdf import Chain, parse_chain, read_urdf
+from emla_model.machine.urdf_tree import parse_tree
+from emla_model.physics.drivetrain import ActuatorRecord
+from emla_sensorless.estimator.model import check_actuator, load_model, parse_model
+from emla_tools.onboarding.demand import holding_forces, spread_poses
+from emla_tools.onboarding.findings import Findings, located
+from emla_tools.onboarding.plausibility import DEGREES, actuator_doubts, joint_doubts, looks_like_degrees, urdf_doubts
+
+
+def describe_urdf(text: str, source: str, base: str | None, tool: str | None) -> tuple[Chain, Findings]:
+    """The chain in a URDF's text, and the findings."""
+    arm = parse_chain(text, source, base, tool)
+    header = "joint", "kind", "lower", "upper", "velocity", "link", "mass, kg"
+    rows = [(j.name, j.kind, j.lower, j.upper, j.velocity, j.child, j.pseudo_inertia[3, 3]) for j in arm.joints]
+    summary = f"URDF {arm.name}: {len(arm.joints)} moving joint(s) from {arm.base} to {arm.tool}"
+    return arm, Findings(summary, header, rows, list(arm.notes), list(urdf_doubts(parse_tree(text, source), arm)))
+
+
+def check_urdf(path: Path) -> Findings:
+    """With the base and the tool that a machine file would get by default."""
+    return describe_urdf(read_urdf(path), str(path), None, None)[1]
+
+
+def check_actuator_file(path: Path) -> Findings:
+    """The limits that follow from the file, and figures in the wrong unit."""
+    document, actuator = read_yaml(path), load_actuator(path)
+    record = actuator_record(actuator)
+    rows = [
+        ("motor turns for a metre", record["k"] / (2 * np.pi), ""),
+        ("top speed", record["max_speed"], "m/s"),
+        ("continuous force", record["max_force"], "N"),
+        ("force that the brake holds", float(_braking_force(record)), "N"),
+        ("efficiency of gearbox and screw", 1 / record["driving_gain"], ""),
+        ("rotating parts, as mass at the rod", record["inertia"] * record["k"] ** 2, "kg"),
+    ]
+    notes = ["the screw is self-locking"] if record["back_driven_gain"] <= 0 else []
+    if actuator.pik:
+        with document.blame("pik"):
+            check_actuator(load_model(actuator.pik), actuator, actuator.pik)
+    problems = located(document, actuator_doubts(actuator))
+    return Findings(f"actuator {actuator.name}", ("", "value", "unit"), rows, notes, problems)
+
+
+def check_machine(path: Path) -> Findings:
+    """The machine with its URDF and actuators. Wrong units come first, since they cause other errors."""
+    document = read_yaml(path)
+    file = document.validate(MachineFile)
+    with document.blame("urdf"):
+        inline = is_urdf_text(file.urdf)
+        source = "the URDF" if inline else str(resolve_path(file.urdf, path.parent))
+        file = file if inline else file.model_copy(update={"urdf": read_urdf(source)})
+        arm, of_urdf = describe_urdf(file.urdf, source, file.base, file.tool)
+    problems = [*of_urdf.problems, *_entry_doubts(document, file, arm)]
+    try:
+        machine = build_machine(file, document)
+    except InputError as error:
+        raise InputError("\n".join([*problems, str(error)])) from None
+    for joint in machine.joints:
+        if joint.pik:
+            with document.blame("joints", joint.name):
+                check_actuator(parse_model(joint.pik, "pik"), joint.actuator, "pik")
+    findings = describe_machine(machine)
+    findings.notes[:0] = arm.notes
+    weak = overloads(machine, spread_poses(machine), 0.0)
+    findings.problems = problems + located(document, ((("joints", name, "actuator"), text) for name, text in weak))
+    return findings
+
+
+def _entry_doubts(document: Document, file: MachineFile, arm: Chain) -> Iterator[str]:
+    for joint in arm.joints:
+        if joint.kind == "revolute" and looks_like_degrees(home := file.home.get(joint.name, 0.0)):
+            yield str(document.error(("home", joint.name), f"{home:g} {DEGREES}"))
+        if (settings := file.joints.get(joint.name)) is None:
+            continue
+        place = "joints", joint.name
+        yield from located(document, joint_doubts(joint, settings, arm), place)
+        if isinstance(settings.actuator, Actuator):
+            yield from located(document, actuator_doubts(settings.actuator), (*place, "actuator"))
+        else:
+            with document.blame(*place, "actuator"):
+                own = read_yaml(find_file("actuator", settings.actuator, document.path.parent))
+                yield from located(own, actuator_doubts(own.validate(Actuator)))
+
+
+def describe_machine(machine: Machine) -> Findings:
+    """Each joint's range and load, and the payload that the actuators hold in every pose."""
+    poses, actuators = spread_poses(machine), machine.chain["actuator"]
+    lengths, unloaded = strokes(machine, poses)[0], holding_forces(machine, poses)
+    per_kilogram = holding_forces(machine, poses, 1.0) - unloaded
+    room = np.minimum(actuators["max_force"], _braking_force(actuators)) - np.sign(per_kilogram) * unloaded
+    payloads = np.divide(room, np.abs(per_kilogram), out=np.full_like(room, np.inf), where=np.abs(per_kilogram) > 1e-6)
+    columns = {
+        "joint": machine.joint_names,
+        "lower": machine.chain["lower"],
+        "upper": machine.chain["upper"],
+        "linkage": [joint.linkage.type for joint in machine.joints],
+        "stroke, m": np.ptp(lengths, axis=0),
+        "actuator": [joint.actuator.name for joint in machine.joints],
+        "speed, m/s": actuators["max_speed"],
+        "own weight, N": np.abs(unloaded).max(axis=0).round(1),
+        "limit, N": actuators["max_force"],
+    }
+    notes = []
+    if 0 < (payload := payloads.min()) < np.inf:
+        weakest = machine.joint_names[payloads.min(axis=0).argmin()]
+        notes.append(
+            f"at rest it holds a payload of {payload:.4g} kg in all {len(poses)} poses tried; {weakest} limits that"
+        )
+    if without := [joint.name for joint in machine.joints if not joint.pik]:
+        notes.append(f"no PIK model, so force is estimated by M2L alone: {', '.join(without)}")
+    summary = f"machine {machine.name}: {len(machine.joints)} joint(s) from {machine.base} to {machine.tool}"
+    return Findings(summary, list(columns), list(zip(*columns.values(), strict=True)), notes)
+
+
+def _braking_force(actuators: ActuatorRecord | Records[ActuatorRecord]) -> Array:
+    """The most at the rod that the brake holds, N. A self-locking screw holds any."""
+    gain = actuators["back_driven_gain"]
+    return np.where(gain > 0, actuators["brake_torque"] * actuators["k"] / np.maximum(gain, 1e-9), np.inf)
+
+
+def overloads(machine: Machine, poses: Array, payload: float) -> Iterator[tuple[str, str]]:
+    """Each joint whose actuator or brake cannot hold the arm still in one of `poses`, and why."""
+    actuators, forces = machine.chain["actuator"], np.abs(holding_forces(machine, poses, payload))
+    for index, name in enumerate(machine.joint_names):
+        worst = forces[:, index].argmax()
+        pose = ", ".join(f"{q:.3g}" for q in poses[worst])
+        for part, limits in ("actuator", actuators["max_force"]), ("brake", _braking_force(actuators)):
+            if forces[worst, index] > limits[index]:
+                need = f"it takes {forces[worst, index]:.0f} N at q = [{pose}], and the limit is {limits[index]:.0f} N"
+                yield name, f"the {part} cannot hold the arm: {need}"

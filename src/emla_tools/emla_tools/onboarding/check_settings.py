@@ -1,0 +1,104 @@
+"""Checking a scenario, a sizing file, a drive profile, a bus and a PIK model."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from emla_design.actuator.settings import load_settings
+from emla_io.errors import InputError
+from emla_io.problems import Problem
+from emla_io.wording import listed
+from emla_io.yaml import read_yaml
+from emla_io.yaml_writer import inline
+from emla_lowlevel.ethercat.bus import BusFile, load_bus
+from emla_lowlevel.ethercat.profile import Profile
+from emla_model.loop.configuration import Configuration
+from emla_model.machine.bundled import find_file
+from emla_model.machine.machine import load_machine
+from emla_sensorless.estimator.model import load_model
+from emla_tools.onboarding.check_machine import check_machine, overloads
+from emla_tools.onboarding.findings import Findings, located
+from emla_tools.onboarding.plausibility import DEGREES, LONGEST, MILLIMETRES, looks_like_degrees
+from emla_tools.simulation.scenario import Job, Scenario, load_job
+from emla_trajectory.generator.legs import plan_leg
+
+
+def check_scenario(path: Path, machine: str | None) -> Findings:
+    """The scenario, its machine, and whether the planner accepts each move."""
+    document = read_yaml(path)
+    scenario = document.validate(Scenario)
+    with document.blame("machine"):
+        machine_path = find_file("machine", machine or scenario.machine, Path() if machine else path.parent)
+    of_machine, job = check_machine(machine_path), load_job(path, machine)
+    rows = [(number, inline(move.model_dump(exclude_defaults=True))) for number, move in enumerate(scenario.moves, 1)]
+    summary = f"scenario: {len(rows)} move(s) of {job.machine.name} that ask for {job.duration:g} s"
+    options = scenario.model_dump(exclude={"format", "machine", "moves"}, exclude_defaults=True)
+    notes = [f"{key}: {inline(value)}" for key, value in options.items()]
+    problems = of_machine.problems + located(document, _move_problems(job, scenario))
+    return Findings(summary, ("move", ""), rows, notes + of_machine.notes, problems)
+
+
+def _move_problems(job: Job, scenario: Scenario) -> Iterator[Problem]:
+    """The first move that is refused, and whether the payload is too heavy where the moves before it end."""
+    poses = [job.machine.pose(scenario.start)]
+    for number, move in enumerate(scenario.moves):
+        try:
+            poses.append(plan_leg(job.machine, job.goal, number, poses[-1]).end)
+        except InputError as error:
+            cause = str(error).removeprefix(f"move {number + 1}: ")
+            if move.to and math.hypot(*move.to) > LONGEST:
+                cause += f"; the point {MILLIMETRES}"
+            for name, value in (move.joints or {}).items():
+                if job.machine.joints[job.machine.index(name)].kind == "revolute" and looks_like_degrees(value):
+                    cause += f"; {value:g} {DEGREES}"
+            yield ("moves", number), cause
+            break
+    if scenario.payload:
+        for name, text in overloads(job.machine, np.array(poses), scenario.payload):
+            yield ("payload",), f"{name}: {text}"
+
+
+def check_sizing(path: Path) -> Findings:
+    """The choices that a sizing will have."""
+    settings = load_settings(path)
+    choices = {"ratios": settings.ratio_choices, "leads, m": settings.lead_choices}
+    rows = [(name, len(values), values[0], values[-1]) for name, values in choices.items()]
+    changed = settings.model_dump(exclude={"format", "ratios", "leads", "screws"}, exclude_defaults=True)
+    notes = [f"{key}: {inline(value)}" for key, value in changed.items()]
+    return Findings("sizing file", ("", "choices", "from", "to"), rows, notes)
+
+
+def check_profile(path: Path) -> Findings:
+    """The slave's process data."""
+    profile = read_yaml(path).validate(Profile)
+    rows = [("out", channel.label, channel.type, channel.signal, channel.factor) for channel in profile.outputs]
+    rows += [("in", channel.label, channel.type, channel.signal, channel.factor) for channel in profile.inputs]
+    kind = "drive" if profile.is_drive else "terminal"
+    summary = f"{kind} profile: vendor 0x{profile.vendor_id:08X}, product 0x{profile.product_id:08X}"
+    return Findings(summary, ("", "entry", "type", "signal", "factor"), rows)
+
+
+def check_bus(path: Path, machine: str | None) -> Findings:
+    """The slaves and their profiles; with a machine, also that they serve each of its joints."""
+    document = read_yaml(path)
+    rows = []
+    for index, slave in enumerate(document.validate(BusFile).slaves):
+        with document.blame("slaves", index, "profile"):
+            profile = read_yaml(find_file("drive", slave.profile, path.parent)).validate(Profile)
+        rows.append((index + 1, slave.profile, slave.joint, listed(sorted(profile.commands | profile.readings))))
+    if machine:
+        load_bus(path, Configuration(machine=load_machine(machine).description))
+    note = f"it serves each joint of {machine}" if machine else "give --machine to check that it serves each joint"
+    return Findings(f"bus: {len(rows)} slave(s)", ("position", "profile", "joint", "signals"), rows, [note])
+
+
+def check_model(path: Path) -> Findings:
+    """What a PIK model has learnt, and over what range."""
+    model = load_model(path)
+    rows = [
+        (name, axis.low, axis.high) for name, axis in (("torque, N·m", model.torque), ("speed, rad/s", model.speed))
+    ]
+    notes = [f"not measured, so predicted by M2L alone: {listed(model.unmeasured)}"] if model.unmeasured else []
+    return Findings(f"PIK model for the actuator {model.actuator}", ("trained on", "from", "to"), rows, notes)

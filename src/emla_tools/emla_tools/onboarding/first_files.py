@@ -1,0 +1,106 @@
+"""The files that `emla init` writes, with the comments that say what was guessed."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from emla_io.errors import InputError
+from emla_io.files import make_folder, write_text
+from emla_io.yaml_writer import inline, remarked, settings_text
+from emla_model.linkages.cylinder import Cylinder
+from emla_model.linkages.rack import Rack
+from emla_model.machine.machine import Joint, Machine
+from emla_trajectory.instructions import Move
+
+MACHINE, SCENARIO = "machine.yaml", "scenario.yaml"
+_FURTHEST_RELATIVE = 3
+"""A URDF that is more folders up than this is no part of the same project, and gets an absolute path."""
+
+
+def write_first_files(
+    folder: Path, machine: Machine, urdf: str, payload: float, moves: Sequence[Move], notes: Iterable[str]
+) -> None:
+    """Write the machine, its actuators and a scenario. Nothing is written if that would replace other contents."""
+    paths = _actuator_paths(machine)
+    heading = f"Proposed by `emla init` for a payload of {payload:g} kg. Gearbox, screw and friction are assumed."
+    texts = {paths[joint.name]: settings_text(joint.actuator, heading) for joint in machine.joints}
+    texts[MACHINE] = _text(_machine_lines(machine, _reference(urdf, folder), payload, paths, notes))
+    texts[SCENARIO] = _text(_scenario_lines(moves, payload))
+    for name, text in texts.items():
+        if os.path.lexists(path := folder / name) and not (path.is_file() and path.read_bytes() == text.encode()):
+            raise InputError(f"{path}: exists, and may hold your edits; remove it or choose another --out")
+    make_folder(folder / "actuators")
+    for name, text in texts.items():
+        write_text(folder / name, text)
+
+
+def _text(lines: Iterable[str]) -> str:
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _actuator_paths(machine: Machine) -> dict[str, str]:
+    stems = [re.sub(r"[^\w-]+", "_", name, flags=re.ASCII).strip("_-")[:60] for name in machine.joint_names]
+    if not all(stems) or len({stem.lower() for stem in stems}) < len(stems):
+        stems = [f"joint_{number}" for number in range(1, len(stems) + 1)]
+    return {name: f"actuators/{stem}.yaml" for name, stem in zip(machine.joint_names, stems, strict=True)}
+
+
+def _reference(urdf: str, folder: Path) -> str:
+    if urdf.startswith("package://"):
+        return urdf
+    path = Path(urdf).expanduser()
+    path = path.parent.resolve() / path.name
+    relative = Path(os.path.relpath(path, folder.resolve()))
+    ups = relative.parts.count("..")
+    nearby = ups <= _FURTHEST_RELATIVE and ups < len(folder.resolve().parts) - 1
+    return re.sub(r"^(?=[~<])", "./", str(relative)) if nearby else str(path)
+
+
+def _machine_lines(
+    machine: Machine, urdf: str, payload: float, paths: dict[str, str], notes: Iterable[str]
+) -> Iterator[str]:
+    yield f"# Written by `emla init` for a payload of {payload:g} kg. SI units and radians."
+    yield "# The linkages are guesses, since a URDF cannot describe them. Enter the real ones, then run `emla check`."
+    yield from (remarked("", f"Note: {note}.") for note in notes)
+    yield "format: 1"
+    yield f"name: {inline(machine.name)}"
+    yield remarked(f"urdf: {inline(urdf)}", "geometry, inertia and joint limits")
+    yield remarked(f"base: {inline(machine.base)}", "stands still, with z up")
+    yield remarked(f"tool: {inline(machine.tool)}", "`to` moves steer its origin, and the payload hangs there")
+    yield "\njoints:"
+    for joint in machine.joints:
+        yield f"  {inline(joint.name)}:"
+        yield remarked(f"    actuator: {inline(paths[joint.name])}", joint.actuator.name)
+        yield from _linkage_lines(joint)
+        if limits := machine.description.joints[joint.name].limits:
+            yield remarked(f"    limits: {inline(limits)}", "assumed: narrower than the URDF's")
+    yield "\n# A cylinder in place of a rack, with base_pin in the parent link's frame and rod_pin in the child's:"
+    yield "#   linkage: {type: cylinder, base_pin: [0.2, 0, -0.5], rod_pin: [0.6, 0, -0.1]}"
+    yield "\n" + remarked("home:", "clear of singularities; not checked for collisions")
+    yield from (f"  {inline(name)}: {inline(value)}" for name, value in machine.description.home.items())
+    for key, meaning in ("control", "Gains follow from the model and these bandwidths, rad/s."), ("safety", ""):
+        yield "\n" + remarked("", f"{meaning} The values are the defaults.")
+        yield f"# {key}:"
+        yield from (f"#   {line}" for line in settings_text(getattr(machine, key)).splitlines())
+
+
+def _linkage_lines(joint: Joint) -> Iterator[str]:
+    linkage = joint.linkage
+    if isinstance(linkage, Cylinder):
+        yield remarked("    linkage:", "stroke = distance between the pins")
+        yield "      type: cylinder"
+        yield remarked(f"      base_pin: {inline(linkage.base_pin)}", "assumed; in the parent link's frame")
+        yield remarked(f"      rod_pin: {inline(linkage.rod_pin)}", "assumed; in the child link's frame")
+    else:
+        meaning = "assumed; stroke = radius · angle" if isinstance(linkage, Rack) else "stroke = position"
+        yield remarked(f"    linkage: {inline(linkage.model_dump())}", meaning)
+
+
+def _scenario_lines(moves: Sequence[Move], payload: float) -> Iterator[str]:
+    yield f"# Written by `emla init`. Try: emla run {SCENARIO} --out run --payload {payload:g}"
+    yield "# `to` is a straight line to a point in the base frame, m. `joints` are in rad or m, and times in s."
+    yield "format: 1"
+    yield f"machine: {MACHINE}"
+    yield "moves:"
+    yield from (f"  - {inline(move.model_dump(exclude_defaults=True))}" for move in moves)

@@ -1,0 +1,1 @@
+"""The pages and the folders that runs, replays and experiments leave."""

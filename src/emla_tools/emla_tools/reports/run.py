@@ -1,0 +1,165 @@
+"""The report of a run, simulated or on a robot."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from emla_bags.recording import Recording
+from emla_bags.storage.gaps import lost_states
+from emla_io.pages.page import Page
+from emla_model.constants import CYCLE
+from emla_tools.reports.events import Event, list_events
+from emla_tools.reports.run_plots import RunPlots
+from emla_tools.reports.scene import build_scene, grid_step
+from emla_tools.simulation.metrics import Metrics, in_units, remarks
+from emla_tools.simulation.trace import Trace
+
+MAX_EVENTS = 200
+_MAX_MARKS = 10
+
+
+def write_run_report(path: Path, recording: Recording, trace: Trace, metrics: Metrics) -> None:
+    """Write the report. Its size does not depend on the length of the run."""
+    events = list_events(recording)
+    page = Page(recording.machine.name, _conditions(metrics))
+    _add_summary(page, recording, metrics, events)
+    marks = [event.time for event in events if event.is_bad and trace["t"][0] <= event.time <= trace["t"][-1]]
+    plots = RunPlots(recording, trace, sorted(set(marks))[:_MAX_MARKS])
+    _add_machine(page, recording, trace, plots)
+    _add_tracking(page, metrics, plots)
+    _add_forces(page, metrics, plots)
+    _add_drives(page, plots)
+    _add_events(page, events, plots)
+    page.write(path)
+
+
+def _conditions(metrics: Metrics) -> str:
+    parts = ["Recorded from the drives"]
+    if metrics["simulated"]:
+        load = f"{metrics['payload']:g} kg at the tool" if metrics["payload"] else "no payload"
+        parts = ["Simulated", load, f"seed {metrics['seed']}"]
+    return " · ".join([*parts, f"{metrics['feedback']} feedback", f"latency {metrics['latency']} ms"])
+
+
+def _add_summary(page: Page, recording: Recording, metrics: Metrics, events: Sequence[Event]) -> None:
+    bad = next((event for event in events if event.is_bad), None)
+    if failure := metrics["failure"] or (bad and bad.text):
+        page.verdict(f"Failed{f' at {bad.time:.3f} s' if bad else ''}: {failure}", good=False)
+    elif not metrics["cycles"]["enabled"]:
+        page.note("The drives were never enabled in this recording.")
+    else:
+        page.verdict(f"No fault and no aborted goal in {metrics['duration']:.1f} s.", good=True)
+    if recording.frames["reference"]["velocity"][-1:].any():
+        page.note("The recording ends while the machine is moving.")
+    if lost := int(lost_states(recording.frames["drive_state"]).sum()):
+        page.note(f"The recording lacks {lost} drive states ({lost * CYCLE:.3f} s). The figures leave them out.")
+    for remark in remarks(metrics):
+        page.note(remark)
+
+    tiles = {
+        "Tool error, RMS": _quantity(metrics["tool_error"]["rms"], 1e3, "mm"),
+        "Tool error, worst": _quantity(metrics["tool_error"]["max"], 1e3, "mm"),
+    }
+    forces = {name: joint["force"]["max"] for name, joint in metrics["joints"].items() if joint["force"]["max"]}
+    if forces:
+        name = max(forces, key=forces.__getitem__)
+        tiles[f"Peak force ({name})"] = _quantity(forces[name], 1e-3, "kN")
+        tiles[f"Estimate's RMS error ({name})"] = _quantity(
+            metrics["joints"][name]["force_estimate_error"]["rms"], 1e-3, "kN"
+        )
+    page.tiles(tiles | {"Duration": f"{metrics['duration']:.1f} s"})
+
+
+def _quantity(value: float | None, factor: float, unit: str) -> str | None:
+    return None if value is None else f"{value * factor:.{2 if value * factor < 10 else 1}f} {unit}"
+
+
+def _add_machine(page: Page, recording: Recording, trace: Trace, plots: RunPlots) -> None:
+    machine, simulation = recording.machine, recording.configuration.simulation
+    payload = simulation.payload if simulation else float(recording.frames["reference"]["payload"].max(initial=0))
+    forces = np.column_stack(
+        [trace[f"{name}.{'force' if plots.actual else 'force_est'}"] for name in machine.joint_names]
+    )
+    if scene := build_scene(machine, trace, forces, payload):
+        page.section("The machine")
+        page.animation(
+            scene,
+            f"The bars show each actuator's {plots.actual or 'estimated'} force against its rating. The dashed line is "
+            f"the tool's reference, and the floor's squares are {grid_step(machine):g} m. Drag to turn the view.",
+        )
+
+
+def _add_tracking(page: Page, metrics: Metrics, plots: RunPlots) -> None:
+    source = "the plant's true motion" if plots.simulated else "what the joint encoders read"
+    page.section("Tracking", f"Errors are {source} minus the reference after the safety limits.")
+    page.figure(plots.tool_errors().figure)
+    page.figure(plots.stroke_errors().figure)
+    page.table(
+        ["Stroke", "Error, RMS, mm", "Error, worst, mm", "Velocity error, RMS, mm/s", "Velocity error, worst, mm/s"],
+        [
+            [
+                name,
+                *(
+                    in_units(joint[error][kind], 1e3)
+                    for error in ("position_error", "velocity_error")
+                    for kind in ("rms", "max")
+                ),
+            ]
+            for name, joint in metrics["joints"].items()
+        ],
+        decimals=3,
+    )
+
+
+def _add_forces(page: Page, metrics: Metrics, plots: RunPlots) -> None:
+    page.section(
+        "Forces",
+        "At the rod, positive when extending. The VDC computes the required force; the estimate comes from motor "
+        "torque and speed alone, and at rest friction hides part of the load from it."
+        + ("" if plots.actual else " This machine has no force sensors to compare with."),
+    )
+    page.figure(plots.forces().figure)
+    if plots.actual:
+        page.table(
+            ["Actuator", "Peak, kN", "Estimate's RMS error in motion, kN", "Required force's RMS error in motion, kN"],
+            [
+                [
+                    name,
+                    in_units(joint["force"]["max"], 1e-3),
+                    *(
+                        in_units(joint[error]["rms"], 1e-3)
+                        for error in ("force_estimate_error", "required_force_error")
+                    ),
+                ]
+                for name, joint in metrics["joints"].items()
+            ],
+            decimals=3,
+        )
+
+
+def _add_drives(page: Page, plots: RunPlots) -> None:
+    page.section("Voltages and currents", "Phase peak values in the rotor's frame, as the drives report them.")
+    if plots.torque_mode:
+        page.paragraph("These drives take torque and control their own voltage, so only the currents are known.")
+    else:
+        page.figure(
+            plots.voltages().figure, "The limit is the inverter's voltage circle, which follows the bus voltage."
+        )
+    page.figure(plots.currents().figure, "The limits are the currents of the motor's rated and peak torque.")
+
+
+def _add_events(page: Page, events: Sequence[Event], plots: RunPlots) -> None:
+    page.section("Speed and events", "Why the machine was slower than asked, and why it stopped.")
+    page.figure(plots.speeds().figure)
+    # Of too many events, faults are the last to go.
+    shown = sorted(sorted(events, key=lambda event: not event.is_bad)[:MAX_EVENTS], key=lambda event: event.time)
+    page.table(
+        ["Time", "Lasts", "Event"],
+        [
+            [f"{event.time:.3f} s", "" if event.duration is None else f"{event.duration:.2f} s", event.text]
+            for event in shown
+        ],
+    )
+    if len(events) > MAX_EVENTS:
+        page.paragraph(f"{len(events) - MAX_EVENTS} more events are left out.")

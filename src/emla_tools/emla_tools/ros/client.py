@@ -1,0 +1,141 @@
+"""Work a running machine through its public interface, as any other program would."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from geometry_msgs.msg import Vector3
+from rclpy.action import ActionClient
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import Imu
+from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
+
+from emla_io.errors import JobError
+from emla_msgs.action import Execute
+from emla_msgs.msg import Instruction as InstructionMessage
+from emla_node.qos import choose_dds_profile
+from emla_trajectory.instructions import Goal, Gravity, Instruction, Payload, SpeedScale
+from emla_trajectory.ros.messages import goal_message
+
+TIMEOUT = 30.0
+"""Seconds for which a node that runs may fail to answer."""
+
+_POLL = 0.05
+_RETRY = 1.0  # seconds; a message or its answer can be lost while only one side has discovered the other
+_GOAL_RETRY = 5.0  # longer, since a goal that was only slow to be answered is pre-empted by its repeat
+
+
+@contextmanager
+def open_node(name: str, namespace: str, domain: int | None = None) -> Iterator[Node]:
+    """A node in a ROS context of its own, which leaves signals alone."""
+    choose_dds_profile()
+    context = rclpy.Context()
+    context.init(["--ros-args", "--disable-external-lib-logs"], domain_id=domain)
+    try:
+        node = Node(name, context=context, namespace=namespace, enable_rosout=False, start_parameter_services=False)
+        yield node
+        node.destroy_node()
+    finally:
+        context.try_shutdown()
+
+
+class Client:
+    """Calls the services and sends the inputs of the machine in the namespace of `node`.
+
+    `check` is called all through every wait, and raises if there is no point in going on.
+    """
+
+    def __init__(self, node: Node, check: Callable[[], None] = lambda: None) -> None:
+        self.check = check
+        self.feedback: Any = None
+        """The newest feedback of the goal."""
+        self._result: Any = None
+        self._announced = 0
+        self._executor = SingleThreadedExecutor(context=node.context)
+        self._executor.add_node(node)
+        self._services = {name: node.create_client(Trigger, name) for name in ("enable", "disable", "reset")}
+        self._action = ActionClient(node, Execute, "execute")
+        kinds = {"payload": Float64, "speed_scale": Float64, "imu": Imu}
+        self._inputs = {topic: node.create_publisher(kind, topic, 1) for topic, kind in kinds.items()}
+        latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        node.create_subscription(InstructionMessage, "instructions", self._on_announcement, latched)
+
+    @property
+    def result(self) -> Any:
+        """The goal's `Execute.Result`, or None until it has ended."""
+        return self._result.result().result if self._result and self._result.done() else None
+
+    def wait(self, done: Callable[[], object], timeout: float, poll: float = _POLL) -> bool:
+        """Spin until `done()` holds, or for `timeout` seconds. Returns whether it held."""
+        deadline = time.monotonic() + timeout
+        while not done():
+            self.check()
+            if time.monotonic() > deadline:
+                return False
+            self._executor.spin_once(poll)
+        return True
+
+    def is_connected(self) -> bool:
+        """Whether the services and the action are there."""
+        services = all(service.service_is_ready() for service in self._services.values())
+        return services and bool(self._action.server_is_ready())
+
+    def call(self, service: str, timeout: float = TIMEOUT) -> str:
+        """Call "enable", "disable" or "reset". Returns the reason for a refusal, or nothing."""
+        future = self._services[service].call_async(Trigger.Request())
+        if not self.wait(future.done, timeout):
+            return f"the service {service} does not answer"
+        return "" if future.result().success else str(future.result().message)
+
+    def enable(self) -> None:
+        """Enable the machine. It refuses until commands flow, so this asks again for a while."""
+        deadline = time.monotonic() + TIMEOUT
+        while refusal := self.call("enable"):
+            if time.monotonic() > deadline:
+                raise JobError(f"cannot enable the machine: {refusal}")
+            self.wait(lambda: False, _POLL)
+
+    def send(self, instruction: Instruction) -> None:
+        """Send a payload, a speed scale or gravity, and wait until the trajectory generator has taken it."""
+        topic, message = _input_message(instruction)
+        before = self._announced
+        for _ in range(round(TIMEOUT / _RETRY)):
+            self._inputs[topic].publish(message)
+            if self.wait(lambda: self._announced > before, _RETRY):
+                return
+        raise JobError(f"the trajectory generator does not take the input on {topic}")
+
+    def start(self, goal: Goal, joint_prefix: str = "") -> None:
+        """Send a goal, and wait until the trajectory generator has it or has refused it."""
+        self.feedback = self._result = None
+        for _ in range(round(TIMEOUT / _GOAL_RETRY)):
+            accepted = self._action.send_goal_async(goal_message(goal, joint_prefix), self._on_feedback)
+            if self.wait(accepted.done, _GOAL_RETRY):
+                self._result = accepted.result().get_result_async()
+                if self.wait(lambda: self.feedback or self.result, TIMEOUT):
+                    return
+                break
+        raise JobError("the trajectory generator does not answer the goal")
+
+    def _on_feedback(self, message: Any) -> None:
+        self.feedback = message.feedback
+
+    def _on_announcement(self, _message: Any) -> None:
+        self._announced += 1
+
+
+def _input_message(instruction: Instruction) -> tuple[str, Any]:
+    if isinstance(instruction, Payload):
+        return "payload", Float64(data=instruction.mass)
+    if isinstance(instruction, SpeedScale):
+        return "speed_scale", Float64(data=instruction.scale)
+    if isinstance(instruction, Gravity):
+        # An accelerometer at rest reads the opposite of gravity.
+        x, y, z = instruction.vector
+        return "imu", Imu(linear_acceleration=Vector3(x=-x, y=-y, z=-z))
+    raise TypeError(f"{type(instruction).__name__} is not sent on a topic")

@@ -1,0 +1,97 @@
+"""A run in a few numbers: `metrics.json`, and the table in the terminal."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from emla_bags.recording import Recording
+from emla_io.console import print_table, warn
+from emla_io.wording import listed
+from emla_model.kernels.records import Array
+from emla_model.loop.frames import Mode
+from emla_tools.simulation.trace import Trace, tool_error
+
+Metrics = dict[str, Any]
+
+_MOVING = 0.005
+"""Forces are compared above this stroke speed, m/s. Below it, friction hides them."""
+
+
+def _spread(errors: Array) -> dict[str, float | None]:
+    errors = errors[np.isfinite(errors)]
+    if not len(errors):
+        return {"rms": None, "max": None}
+    return {"rms": float(np.sqrt(np.mean(errors**2))), "max": float(np.abs(errors).max())}
+
+
+def _joint_metrics(trace: Trace, name: str) -> Metrics:
+    moving = np.abs(trace[f"{name}.v"]) > _MOVING
+    force = trace[f"{name}.force"]
+    return {
+        "position_error": _spread(trace[f"{name}.x"] - trace[f"{name}.x_ref"]),
+        "velocity_error": _spread(trace[f"{name}.v"] - trace[f"{name}.v_ref"]),
+        "force": _spread(force),
+        "force_estimate_error": _spread((trace[f"{name}.force_est"] - force)[moving]),
+        "required_force_error": _spread((trace[f"{name}.force_req"] - force)[moving]),
+    }
+
+
+def measure(recording: Recording, trace: Trace) -> Metrics:
+    """SI units throughout. What was not measured is None."""
+    configuration, machine, states = recording.configuration, recording.machine, recording.states_in_motion
+    simulation = configuration.simulation
+    enabled = states[states["mode"] == Mode.ENABLED]
+    counts = {
+        name: int(np.diff(enabled[name].astype(np.int64)).clip(min=0).sum())
+        for name in ("late_commands", "lost_frames", "missed_cycles")
+    }
+    return {
+        "format": 1,
+        "machine": machine.name,
+        "simulated": simulation is not None,
+        "feedback": configuration.feedback,
+        "latency": configuration.latency,
+        "payload": simulation.payload if simulation else None,
+        "seed": simulation.seed if simulation else None,
+        "failure": recording.failure or recording.fault,
+        "duration": float(trace["t"][-1]),
+        "tool_error": _spread(tool_error(trace)),
+        "joints": {name: _joint_metrics(trace, name) for name in machine.joint_names},
+        "physics_only": [joint.name for joint in machine.joints if joint.pik is None],
+        "cycles": {"enabled": len(enabled), "saturated": int(enabled["saturated"].sum()), **counts},
+    }
+
+
+def in_units(value: float | None, factor: float) -> float | None:
+    """A metric times `factor`, to three decimals. What was not measured stays None."""
+    return None if value is None else round(value * factor, 3)
+
+
+def print_metrics(metrics: Metrics) -> None:
+    """The short table that ends a run."""
+    header = ["", "RMS error, mm", "worst, mm", "peak force, kN", "estimate's RMS error, kN"]
+    rows = [
+        [
+            name,
+            *(in_units(joint["position_error"][kind], 1e3) for kind in ("rms", "max")),
+            in_units(joint["force"]["max"], 1e-3),
+            in_units(joint["force_estimate_error"]["rms"], 1e-3),
+        ]
+        for name, joint in metrics["joints"].items()
+    ]
+    rows.append(["tool", *(in_units(metrics["tool_error"][kind], 1e3) for kind in ("rms", "max")), None, None])
+    load = f" with {metrics['payload']:g} kg, simulated" if metrics["simulated"] else ""
+    print_table(header, rows, f"{metrics['machine']}{load}, {metrics['feedback']}, {metrics['duration']:.1f} s")
+    for remark in remarks(metrics):
+        warn(remark)
+
+
+def remarks(metrics: Metrics) -> Iterator[str]:
+    """What the reader of a run's figures must know besides."""
+    cycles = metrics["cycles"]
+    trouble = [f"{name.replace('_', ' ')}: {count}" for name, count in cycles.items() if count and name != "enabled"]
+    if trouble:
+        yield f"In {cycles['enabled']} cycles with the brakes open, {', '.join(trouble)}."
+    if metrics["physics_only"]:
+        yield f"No PIK model for {listed(metrics['physics_only'])}: the estimate there is M2L alone."

@@ -1,0 +1,156 @@
+"""The scenario file, and the job that it makes with a machine and the command's options."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from emla_io.errors import InputError
+from emla_io.settings import Settings
+from emla_io.yaml import Document, read_yaml
+from emla_model.kernels.records import Array
+from emla_model.loop.configuration import Configuration, Feedback, Latency, Seed, Simulation, Tilt
+from emla_model.loop.faults import InjectedFault
+from emla_model.loop.payload import Mass
+from emla_model.machine.bundled import find_file
+from emla_model.machine.machine import Machine, build_machine, load_machine, tilted_gravity
+from emla_model.machine.machine_file import Control
+from emla_trajectory.generator.legs import plan_goal
+from emla_trajectory.instructions import Goal, Gravity, Instruction, Move, Payload, SpeedScale
+
+
+class Scenario(Settings):
+    """A simulated run."""
+
+    format: Literal[1] = 1
+    """The version of this file format."""
+    machine: str
+    """A bundled name, or a path relative to this file."""
+    start: dict[str, float] = Field(default_factory=dict)
+    """Joints that do not start at home, rad or m."""
+    moves: Annotated[tuple[Move, ...], Field(min_length=1)]
+    """Made one after the other."""
+    payload: Mass = 0.0
+    """A point mass at the tool that the plant carries, kg. The controller is not told."""
+    known_payload: Mass = 0.0
+    """What the controller is told the payload is, kg."""
+    feedback: Feedback = "sensorless"
+    """Whether the loop closes on the PIK estimate, or on a load cell and a velocity sensor."""
+    sensors: bool = False
+    """Fit the sensors in a sensorless run too, to log them."""
+    latency: Latency = 3
+    """Cycles from a drive state until its command is applied."""
+    seed: Seed = 0
+    """For the plant's mass errors and noise."""
+    tilt: Tilt = (0.0, 0.0)
+    """The base's roll and pitch, rad."""
+    imu: bool = True
+    """Whether the controller is told about the tilt."""
+    speed_scale: Annotated[float, Field(ge=0.01, le=1)] = 1.0
+    """Slows all moves to this share of their speed."""
+    control: Control = Control()
+    """Bandwidths that replace the machine's."""
+    faults: tuple[InjectedFault, ...] = ()
+    """What goes wrong, and when."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a run needs. `instructions` go to the controller before the enable."""
+
+    name: str
+    configuration: Configuration
+    machine: Machine
+    goal: Goal
+    instructions: tuple[Instruction, ...]
+
+    @property
+    def duration(self) -> float:
+        """What the moves ask for, s. The limits may stretch it."""
+        return sum(move.seconds for move in self.goal.moves)
+
+    @property
+    def simulation(self) -> Simulation:
+        """What the plant is told."""
+        return self.configuration.simulation or Simulation()
+
+    @property
+    def start(self) -> Array:
+        """The pose at which the machine starts."""
+        return self.machine.pose(self.simulation.start)
+
+    def refusal(self) -> str:
+        """Why the machine cannot make these moves, or ""."""
+        try:
+            plan_goal(self.machine, self.goal, self.start)
+        except InputError as error:
+            return str(error)
+        return ""
+
+    def standing_still(self) -> "Job":
+        """The same job, but only holding the start pose for a moment."""
+        return replace(self, goal=Goal(moves=(Move(wait=0.5),), await_enable=True))
+
+
+def load_job(
+    scenario: str | Path,
+    machine: str | Path | Machine | None = None,
+    payload: float | None = None,
+    feedback: Feedback | None = None,
+    latency: int | None = None,
+    seed: int | None = None,
+) -> Job:
+    """Read a scenario by bundled name or path. The other arguments replace what it says."""
+    document = read_yaml(find_file("scenario", scenario))
+    settings = document.validate(Scenario)
+    options = {"payload": payload, "feedback": feedback, "latency": latency, "seed": seed}
+    if given := {name: value for name, value in options.items() if value is not None}:
+        settings = Document(document.data | given, Path("the options")).validate(Scenario)
+    if machine is None:
+        with document.blame("machine"):
+            machine = load_machine(settings.machine, document.path.parent)
+    elif not isinstance(machine, Machine):
+        machine = load_machine(machine)
+    _check_names(settings, machine, document)
+    return make_job(settings, machine, document.path.stem)
+
+
+def _check_names(scenario: Scenario, machine: Machine, document: Document) -> None:
+    for name, value in scenario.start.items():
+        with document.blame("start", name):
+            machine.pose({name: value})
+    for number, move in enumerate(scenario.moves):
+        for name in move.joints or ():
+            with document.blame("moves", number, "joints", name):
+                machine.index(name)
+    for number, fault in enumerate(scenario.faults):
+        if fault.joint is not None:
+            with document.blame("faults", number, "joint"):
+                machine.index(fault.joint)
+
+
+def make_job(scenario: Scenario, machine: Machine, name: str = "scenario") -> Job:
+    """The job of a scenario on `machine`, whatever machine it names."""
+    if tuning := scenario.control.model_dump(exclude_unset=True):
+        control = machine.control.model_copy(update=tuning)
+        machine = build_machine(machine.description.model_copy(update={"control": control}))
+    simulation = Simulation(
+        payload=scenario.payload,
+        seed=scenario.seed,
+        start=scenario.start,
+        tilt=scenario.tilt,
+        sensors=scenario.sensors or scenario.feedback == "measured",
+        faults=scenario.faults,
+    )
+    configuration = Configuration(
+        machine=machine.description, feedback=scenario.feedback, latency=scenario.latency, simulation=simulation
+    )
+    instructions: list[Instruction] = []
+    if scenario.imu and any(scenario.tilt):
+        instructions.append(Gravity(vector=tilted_gravity(*scenario.tilt)))
+    if scenario.known_payload:
+        instructions.append(Payload(mass=scenario.known_payload))
+    if scenario.speed_scale < 1:
+        instructions.append(SpeedScale(scale=scenario.speed_scale))
+    return Job(name, configuration, machine, Goal(moves=scenario.moves, await_enable=True), tuple(instructions))

@@ -1,0 +1,166 @@
+"""From a machine and its task to the duty of one joint: the safety-ensured trajectory, then the VDC dynamics."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emla_design.actuator.duty import Duty
+from emla_io.errors import InputError, JobError
+from emla_io.wording import listed
+from emla_model.constants import CYCLE, STRIDE
+from emla_model.kernels.records import Array, Records, new_frame, view_records
+from emla_model.loop.frames import DriveState, Mode, Reference
+from emla_model.machine.actuator import Actuator, actuator_record
+from emla_model.machine.geometry import strokes
+from emla_model.machine.machine import Machine, load_machine, tilted_gravity
+from emla_tools.onboarding.demand import holding_forces, spread_poses
+from emla_tools.simulation.offline import LONGEST_RUN
+from emla_tools.simulation.scenario import Job, Scenario, load_job, make_job
+from emla_trajectory.generator.generator import TrajectoryGenerator, describe_limit
+from emla_trajectory.generator.legs import plan_goal
+from emla_trajectory.instructions import Move
+from emla_trajectory.planning.limits import STEP
+from emla_trajectory.planning.paths import move_path
+from emla_vdc.forces import actuator_forces
+
+_SWEEP_DURATION = 20.0
+_SWEEP_CLEARANCE = 0.1
+"""Of the joint's range, at each end."""
+_SPEED_TO_SPARE = 1.25
+_SLOWEST = 1e-3
+"""m/s: for a joint that the task leaves alone."""
+_ROWS = 800
+_LONGEST_STRIDE = 12
+_NOTICEABLY_LONGER = 1.02
+
+
+@dataclass(frozen=True)
+class Task:
+    """A job, and the joint whose actuator is sought."""
+
+    job: Job
+    joint: str
+
+    @property
+    def payload(self) -> float:
+        """kg."""
+        return self.job.simulation.payload
+
+    @property
+    def duration(self) -> float:
+        """What the moves ask for, s."""
+        return self.job.duration
+
+    def lasting(self, duration: float) -> "Task":
+        """The same moves and waits, all stretched alike."""
+        if not 0 < duration <= LONGEST_RUN or not self.duration:
+            raise InputError(f"a task must last more than 0 s and at most {LONGEST_RUN:g} s, not {duration:g} s")
+        moves = tuple(
+            move.model_copy(update={"duration" if move.duration else "wait": move.seconds * duration / self.duration})
+            for move in self.job.goal.moves
+        )
+        return replace(self, job=replace(self.job, goal=self.job.goal.model_copy(update={"moves": moves})))
+
+    def job_with(self, actuator: Actuator, pik: str, seed: int | None = None) -> Job:
+        """The job with this actuator and PIK model on the joint, and with no faults injected."""
+        machine = self.job.machine.with_actuator(self.joint, actuator, pik)
+        simulation = self.job.simulation.model_copy(update={"faults": ()} | ({} if seed is None else {"seed": seed}))
+        configuration = self.job.configuration.model_copy(
+            update={"machine": machine.description, "simulation": simulation}
+        )
+        return replace(self.job, machine=machine, configuration=configuration)
+
+    def shortfalls(self, actuator: Actuator) -> list[str]:
+        """A warning if the actuator cannot move the payload in poses that the task does not visit."""
+        machine = self.job.machine
+        forces = holding_forces(machine, spread_poses(machine), self.payload)[:, machine.index(self.joint)]
+        needed, rated = np.abs(forces).max() / 1000, actuator_record(actuator)["max_force"] / 1000
+        load = f"Outside this task, {self.payload:g} kg loads the rod with up to {needed:.3g} kN"
+        return [f"{load}; this design's rated torque drives {rated:.3g} kN."] if needed > rated else []
+
+    def plan(self) -> "Motion":
+        """The reference that the trajectory generator makes once the joint has an actuator with the speed."""
+        machine = self._unhurried_machine()
+        generator, joints = TrajectoryGenerator(machine), len(machine.joints)
+        state = new_frame(DriveState, mode=Mode.ENABLED, enabled_at=1)
+        state["position"][:joints] = self.job.start
+        for instruction in (*self.job.instructions, self.job.goal.model_copy(update={"await_enable": False})):
+            generator.submit(0, instruction)
+        log = bytearray()
+        for cycle in range(STRIDE, round(LONGEST_RUN / CYCLE), STRIDE):
+            state["cycle"] = cycle
+            log += generator.step(state).tobytes()
+            state["position"] = generator.output["position"]
+            for result in generator.take_results():
+                if result.reason:
+                    raise JobError(f"{self.job.name}: {result.reason}")
+                return Motion(self, view_records(Reference, log))
+        raise JobError(f"{self.job.name}: the task takes more than {LONGEST_RUN:g} s")
+
+    def _unhurried_machine(self) -> Machine:
+        """The machine with the speed that the moves ask for in place of the present actuator's. Other limits stay."""
+        machine, index = self.job.machine, self.job.machine.index(self.joint)
+        try:
+            legs = plan_goal(machine, self.job.goal, self.job.start)
+        except InputError as error:
+            raise JobError(f"{self.job.name}: {error}") from None
+        moves = zip(legs, self.job.goal.moves, strict=True)
+        knots = np.concatenate([move_path(machine, leg.start, move).knots for leg, move in moves])
+        asked = np.abs(strokes(machine, knots[:, 0])[1] * knots[:, 1])[:, index].max()
+        chain = machine.chain.copy()
+        speed = chain["actuator"]["max_speed"][index] = max(_SPEED_TO_SPARE * asked, _SLOWEST)
+        chain["max_acceleration"][index] = speed / machine.safety.ramp_time
+        return replace(machine, chain=chain)
+
+
+class Motion:
+    """A task's reference, which is the same for every payload."""
+
+    def __init__(self, task: Task, references: Records) -> None:
+        under_way = np.flatnonzero(references["progress"] < 1)
+        self._task, self._references = task, references[: max(under_way[-1] + 2, 2)]
+        self.duration = STEP * (len(self._references) - 1)
+
+    @property
+    def notes(self) -> list[str]:
+        """Why the task takes longer than it asks for, if it does."""
+        task, limited = self._task, self._references[self._references["limit"] > 0]
+        if self.duration < _NOTICEABLY_LONGER * task.duration or not len(limited):
+            return []
+        reasons = listed(dict.fromkeys(describe_limit(reference, task.job.machine) for reference in limited))
+        return [f"The task of {task.duration:g} s takes {self.duration:.3g} s, slowed by {reasons}."]
+
+    def duty(self, payload: float) -> Duty:
+        """The joint's force and velocity with this point mass at the tool, kg."""
+        task, machine, count = self._task, self._task.job.machine, len(self._references)
+        index, joints = machine.index(task.joint), len(machine.joints)
+        rows = np.unique([*range(0, count, int(np.clip(count // _ROWS, 1, _LONGEST_STRIDE))), count - 1])
+        references = self._references[rows]
+        q, qd, qdd = (references[name][:, :joints] for name in ("position", "velocity", "acceleration"))
+        _, velocity, force = actuator_forces(machine, q, qd, qdd, payload, tilted_gravity(*task.job.simulation.tilt))
+        ends: Array = strokes(machine, [machine.chain["lower"], machine.chain["upper"]])[0][:, index]
+        name = f"{machine.name}, joint {task.joint}, {task.job.name} in {task.duration:g} s with {payload:g} kg"
+        return Duty(
+            rows * STEP, force[:, index] + references["load"], velocity[:, index], stroke=np.ptp(ends), name=name
+        )
+
+
+def load_task(
+    machine: str | None, joint: str, scenario: str | None, payload: float | None, duration: float | None
+) -> Task:
+    """The scenario's moves, or without one the joint's sweep over most of its range and back."""
+    if scenario is not None:
+        job = load_job(scenario, machine, payload)
+    else:
+        job = _sweep(load_machine(str(machine)), joint, payload or 0.0)
+    job.machine.index(joint)
+    task = Task(job, joint)
+    return task.lasting(task.duration if duration is None else duration)
+
+
+def _sweep(machine: Machine, name: str, payload: float) -> Job:
+    joint = machine.joints[machine.index(name)]
+    clearance = _SWEEP_CLEARANCE * (joint.upper - joint.lower)
+    low, high = ({name: position} for position in (joint.lower + clearance, joint.upper - clearance))
+    moves = tuple(Move(joints=target, duration=_SWEEP_DURATION / 2) for target in (high, low))
+    return make_job(Scenario(machine=machine.name, start=low, moves=moves, payload=payload), machine, "out and back")

@@ -1,0 +1,1 @@
+"""The block that steps the reference along the planned motions."""

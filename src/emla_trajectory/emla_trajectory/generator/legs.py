@@ -1,0 +1,57 @@
+"""From a goal to its legs."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from emla_io.errors import InputError
+from emla_model.kernels.records import Array
+from emla_model.machine.machine import Machine
+from emla_trajectory.generator.motions import Motion, PathMotion, PerJointMotion
+from emla_trajectory.instructions import Goal, Trajectory
+from emla_trajectory.planning.paths import move_path, trajectory_path
+from emla_trajectory.planning.time_scaling import plan_paces
+
+
+class Leg(NamedTuple):
+    """One planned move: the poses at its ends, a rig's load, and what starts it."""
+
+    start: Array
+    end: Array
+    load: float
+    begin: Callable[[], Motion]
+
+
+def count_legs(goal: Goal | Trajectory) -> int:
+    """A trajectory is one leg."""
+    return len(goal.moves) if isinstance(goal, Goal) else 1
+
+
+def plan_leg(machine: Machine, goal: Goal | Trajectory, number: int, start: Array) -> Leg:
+    """Plan one leg from the pose `start`. Raises InputError with the reason if it cannot be made."""
+    if isinstance(goal, Trajectory):
+        path = trajectory_path(machine, start, goal)
+        return Leg(start, path.knots[-1, 0], 0.0, partial(PathMotion, path, plan_paces(machine, path, math.inf, False)))
+    move = goal.moves[number]
+    try:
+        if move.load and not machine.description.load_emulator:
+            raise InputError(f"`load` is for a test rig, and {machine.name} has no load emulator")
+        path = move_path(machine, start, move)
+    except InputError as error:
+        raise InputError(f"move {number + 1}: {error}") from None
+    speed, end = move.speed or math.inf, path.knots[-1, 0]
+    if move.per_joint:
+        end = np.clip(end, machine.chain["lower"], machine.chain["upper"])
+        return Leg(start, end, move.load, partial(PerJointMotion, machine, path, speed))
+    return Leg(start, end, move.load, partial(PathMotion, path, plan_paces(machine, path, speed, move.to is not None)))
+
+
+def plan_goal(machine: Machine, goal: Goal | Trajectory, start: Array) -> list[Leg]:
+    """Plan every leg, each from the end of the one before."""
+    legs: list[Leg] = []
+    for number in range(count_legs(goal)):
+        legs.append(plan_leg(machine, goal, number, legs[-1].end if legs else start))
+    return legs

@@ -1,0 +1,241 @@
+"""The three ways in which the reference moves. None of them reads a sensor."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import (
+    Array,
+    Frame,
+    Record,
+    Records,
+    new_frame,
+    new_records,
+)
+from emla_model.kernels.vectors import Vector, clamp
+from emla_model.loop.frames import Limit, Reference
+from emla_model.machine.machine import Machine
+from emla_model.physics.joint import JointRecord
+from emla_model.physics.kinematics import place_links
+from emla_trajectory.instructions import Twist
+from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, joint_steps
+from emla_trajectory.planning.limits import STEP, motion_limits, room_ahead, safe_velocity, soft_scale
+from emla_trajectory.planning.paths import Path
+from emla_trajectory.planning.quintic import hermite, segment_at
+from emla_trajectory.planning.time_scaling import TimeScale
+
+
+class _Clock(Record):
+    """time: along the path. elapsed: since the move began. throttle: the speed scale as far as it has taken effect."""
+
+    time: float
+    elapsed: float
+    throttle: float
+    stroke_speed: float
+
+
+_THROTTLE_RATE = 3.0
+"""The most that the speed scale changes in a second."""
+_EASING = 0.05
+"""The time constant with which a limited joint closes in on the velocity that it is allowed, s."""
+_CATCH_UP = 4.0
+"""The rate at which a joint that was held back returns to the requested position, 1/s."""
+_SHORT_OF_LIMIT = 0.1
+"""Once its time is up, a per-joint move gives up on a joint whose soft scale has fallen below this."""
+_AT_REST = 1e-3
+"""As a share of top speed."""
+_TWIST_DAMPING = 0.01
+
+
+class Motion(Protocol):
+    """Something that moves the reference."""
+
+    def advance(self, reference: Frame[Reference], throttle: float, stopping: bool) -> bool:
+        """Move on by one step at this speed scale. Returns whether the motion is over and at rest."""
+
+
+@kernel
+def _request(reference: Reference, times: Array, knots: Array, time: float, rate: float) -> None:
+    segment = segment_at(times, time)
+    for index in range(knots.shape[2]):
+        position, slope, _ = hermite(times, knots, segment, index, time)
+        reference.requested_position[index], reference.requested_velocity[index] = position, slope * rate
+
+
+@kernel
+def _rate_at(times: Array, paces: Records[TimeScale], time: float) -> tuple[float, float]:
+    """The planned rate, and its slope along the path."""
+    segment = segment_at(times, time)
+    slope = (paces[segment + 1].rate - paces[segment].rate) / (times[segment + 1] - times[segment])
+    return paces[segment].rate + slope * (min(time, times[-1]) - times[segment]), slope
+
+
+@kernel
+def _keep_path(
+    frame: Frame[Reference],
+    clock_frame: Frame[_Clock],
+    times: Array,
+    knots: Array,
+    paces: Records[TimeScale],
+    wanted: float,
+) -> bool:
+    """q(τ) with τ̇ = throttle·rate(τ). Returns whether the path's end is reached."""
+    reference, clock = frame[()], clock_frame[()]
+    rate = _rate_at(times, paces, clock.time)[0]
+    most = min(paces[segment_at(times, clock.time)].agility / rate, _THROTTLE_RATE) * STEP
+    throttle = wanted if clock.elapsed == 0 else clamp(wanted, clock.throttle - most, clock.throttle + most)
+    change = 0.0 if clock.elapsed == 0 else (throttle - clock.throttle) / STEP
+    travel = (throttle - change * STEP / 2) * STEP
+    clock.time += _rate_at(times, paces, clock.time + rate * travel / 2)[0] * travel
+    clock.time = times[-1] if clock.time > times[-1] * (1 - 1e-9) else clock.time
+    clock.elapsed, clock.throttle = clock.elapsed + STEP, throttle
+
+    rate, rate_slope = _rate_at(times, paces, clock.time)
+    speed = rate * throttle
+    speed_rate = rate_slope * speed * throttle + rate * change
+    segment = segment_at(times, clock.time)
+    for index in range(knots.shape[2]):
+        reference.position[index], slope, bend = hermite(times, knots, segment, index, clock.time)
+        reference.velocity[index] = slope * speed
+        reference.acceleration[index] = bend * speed**2 + slope * speed_rate if speed else 0.0
+    _request(reference, times, knots, clock.elapsed, 1.0)
+    reference.progress, reference.scale = clock.time / times[-1], speed
+    reference.limit, reference.limit_joint = paces[segment].limit, paces[segment].joint
+    return bool(clock.time == times[-1])
+
+
+class PathMotion:
+    """Follows a path exactly, as fast as its paces allow."""
+
+    def __init__(self, path: Path, paces: Records[TimeScale]) -> None:
+        self._clock = new_frame(_Clock)
+        self._arguments = (self._clock, *path, paces)
+
+    def advance(self, reference: Frame[Reference], throttle: float, stopping: bool) -> bool:
+        """See `Motion`."""
+        arrived = _keep_path(reference, *self._arguments, 0.0 if stopping else throttle)
+        return arrived or (stopping and bool(self._clock["throttle"] == 0))
+
+
+@kernel
+def _pursue(
+    reference: Reference, chain: Records[JointRecord], wanted: Array, stroke_speed: float, together: bool
+) -> bool:
+    """Steer each joint toward its safe share of the `wanted` velocity. Returns whether all is at rest.
+
+    `together` gives all joints the scale of the one that is held back most, which keeps the tool's direction.
+    """
+    reference.scale, reference.limit, reference.limit_joint = 1.0, Limit.NONE.value, -1
+    for index in range(len(chain)):
+        velocity, limit = safe_velocity(chain[index], reference.position[index], wanted[index], stroke_speed)
+        if abs(wanted[index]) > 1e-9 and velocity / wanted[index] < reference.scale:
+            reference.scale, reference.limit, reference.limit_joint = velocity / wanted[index], limit, index
+        wanted[index] = wanted[index] if together else velocity
+    share, resting = 1.0, True
+    for index in range(len(chain)):
+        speed, acceleration = motion_limits(chain[index], reference.position[index], stroke_speed)
+        wanted[index] *= reference.scale if together else 1.0
+        share = min(share, acceleration * _EASING / abs(wanted[index] - reference.velocity[index]))
+        resting &= max(abs(wanted[index]), abs(reference.velocity[index])) < _AT_REST * speed
+    for index in range(len(chain)):
+        joint, q, before = chain[index], reference.position[index], reference.velocity[index]
+        most = motion_limits(joint, q, stroke_speed)[1]
+        velocity = before + clamp((wanted[index] - before) / _EASING * (share if together else 1.0), -most, most) * STEP
+        # Whatever was wanted, the joint stays able to stop before its limit, and under its stroke's top speed.
+        room = room_ahead(joint, q, velocity)
+        bound = min(math.sqrt(2 * most * room), room / STEP, motion_limits(joint, q + velocity * STEP, stroke_speed)[0])
+        velocity = 0.0 if resting else clamp(velocity, -bound, bound)
+        reference.position[index] += (before + velocity) / 2 * STEP
+        reference.velocity[index] = velocity
+        reference.acceleration[index] = 0.0 if resting else (velocity - before) / STEP
+    return resting
+
+
+@kernel
+def _limit_each(
+    frame: Frame[Reference],
+    clock_frame: Frame[_Clock],
+    chain: Records[JointRecord],
+    times: Array,
+    knots: Array,
+    wanted: Array,
+    throttle: float,
+) -> bool:
+    """The paper's limiter on the requested motion. A negative `throttle` stops."""
+    reference, clock = frame[()], clock_frame[()]
+    clock.time = min(clock.time + max(throttle, 0.0) * STEP, times[-1])
+    _request(reference, times, knots, clock.time, max(throttle, 0.0))
+    is_over = clock.time == times[-1]
+    for index in range(len(chain)):
+        joint, q = chain[index], reference.position[index]
+        behind = reference.requested_position[index] - q
+        catch_up = min(_CATCH_UP * abs(behind), math.sqrt(motion_limits(joint, q, math.inf)[1] * abs(behind)))
+        wanted[index] = reference.requested_velocity[index] + math.copysign(catch_up, behind)
+        if throttle <= 0 or (is_over and soft_scale(joint, q, behind) < _SHORT_OF_LIMIT):
+            wanted[index] = 0.0
+    reference.progress = clock.time / times[-1]
+    resting = _pursue(reference, chain, wanted, clock.stroke_speed, False)
+    return resting and (throttle < 0 or (is_over and throttle > 0))
+
+
+class PerJointMotion:
+    """Follows a path with each joint limited on its own."""
+
+    def __init__(self, machine: Machine, path: Path, stroke_speed: float) -> None:
+        clock = new_frame(_Clock, stroke_speed=stroke_speed)
+        self._arguments = (clock, machine.chain, *path, np.zeros(len(machine.chain)))
+
+    def advance(self, reference: Frame[Reference], throttle: float, stopping: bool) -> bool:
+        """See `Motion`."""
+        return _limit_each(reference, *self._arguments, -1.0 if stopping else throttle)
+
+
+@kernel
+def _servo(
+    frame: Frame[Reference],
+    chain: Records[JointRecord],
+    tool_origin: Array,
+    size: float,
+    poses: Array,
+    columns: Records[JacobianColumn],
+    wanted: Array,
+    linear: Vector,
+    angular: Vector,
+    throttle: float,
+) -> bool:
+    reference = frame[()]
+    for index in range(len(chain)):
+        wanted[index] = reference.position[index]
+    place_links(chain, tool_origin, wanted, poses)
+    fill_jacobian(chain, poses, size, columns)
+    joint_steps(chain, columns, size, linear, angular, _TWIST_DAMPING, True)
+    for index in range(len(chain)):
+        wanted[index] = reference.requested_velocity[index] = columns[index].step * throttle
+        reference.requested_position[index] = reference.position[index]
+    return _pursue(reference, chain, wanted, math.inf, True)
+
+
+class TwistMotion:
+    """Moves the tool at a velocity, until the twists stop coming."""
+
+    def __init__(self, machine: Machine, twist: Twist) -> None:
+        joints = len(machine.chain)
+        work = np.empty((joints + 1, 4, 4)), new_records(JacobianColumn, joints), np.zeros(joints)
+        self._arguments = (machine.chain, machine.tool_origin, machine.size, *work)
+        self.renew(twist)
+
+    def renew(self, twist: Twist) -> None:
+        """Take a newer twist. One that is absurdly fast keeps its direction."""
+        parts = np.array([twist.linear, twist.angular])
+        self._linear, self._angular = map(tuple, parts / max(np.abs(parts).max() / 1e3, 1.0))
+        self._left = twist.timeout
+
+    def advance(self, reference: Frame[Reference], throttle: float, stopping: bool) -> bool:
+        """See `Motion`."""
+        self._left -= STEP
+        stopping = stopping or self._left < 0
+        return (
+            _servo(reference, *self._arguments, self._linear, self._angular, 0.0 if stopping else throttle) and stopping
+        )

@@ -1,0 +1,154 @@
+"""From the tool's motion to the joints': damped least squares, with position before orientation.
+
+Lengths are divided by the arm's size, so that one damping serves sliding and turning joints on any arm.
+"""
+
+import math
+
+from emla_model.kernels.jit import kernel, long_kernel
+from emla_model.kernels.records import (
+    Array,
+    Record,
+    Records,
+    Vector3,
+)
+from emla_model.kernels.vectors import (
+    ZERO,
+    Matrix,
+    Vector,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    norm,
+    rotate,
+    scaled,
+    split_pose,
+    subtract,
+    vector,
+)
+from emla_model.physics.joint import JointRecord
+from emla_model.physics.kinematics import place_links
+
+
+class JacobianColumn(Record):
+    """One joint's column of the Jacobian, and its share of the answer."""
+
+    step: float
+    linear: Vector3
+    angular: Vector3
+    spare: Vector3
+
+
+_TURN_DAMPING = 0.03
+_TURN_STEPS = 4
+_STEPS = 30
+
+
+@kernel
+def _solve(matrix: Matrix, right: Vector) -> Vector:
+    """By Cramer's rule."""
+    a, b, c = matrix
+    rows = cross(b, c), cross(c, a), cross(a, b)
+    return scaled((dot(rows[0], right), dot(rows[1], right), dot(rows[2], right)), 1 / dot(a, rows[0]))
+
+
+@kernel
+def _plus_outer(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
+    return add_scaled(matrix[0], a, b[0]), add_scaled(matrix[1], a, b[1]), add_scaled(matrix[2], a, b[2])
+
+
+@kernel
+def _diagonal(value: float) -> Matrix:
+    return (value, 0.0, 0.0), (0.0, value, 0.0), (0.0, 0.0, value)
+
+
+@kernel
+def fill_jacobian(chain: Records[JointRecord], poses: Array, size: float, columns: Records[JacobianColumn]) -> None:
+    """The Jacobian at the tool, in the base frame, for the links' `poses`."""
+    tool = split_pose(poses[len(chain)])[1]
+    for index in range(len(chain)):
+        rotation, origin = split_pose(poses[index])
+        axis, column = rotate(rotation, vector(chain[index].axis)), columns[index]
+        lever = scaled(cross(axis, subtract(tool, origin)), 1 / size)
+        column.linear[0], column.linear[1], column.linear[2] = axis if chain[index].prismatic else lever
+        column.angular[0], column.angular[1], column.angular[2] = ZERO if chain[index].prismatic else axis
+
+
+@kernel
+def joint_steps(
+    chain: Records[JointRecord],
+    columns: Records[JacobianColumn],
+    size: float,
+    shift: Vector,
+    turn: Vector,
+    damping: float,
+    turning: bool,
+) -> None:
+    """Leave in `columns.step` the joint motion that shifts the tool, and turns it as far as that leaves room.
+
+    Δq = J_p⁺·shift + (J_o·N)⁺·(turn - J_o·J_p⁺·shift), where N projects on the null space of J_p.
+    """
+    gram, mixed = _diagonal(damping**2), _diagonal(0.0)
+    for column in columns:
+        gram = _plus_outer(gram, vector(column.linear), vector(column.linear))
+        mixed = _plus_outer(mixed, vector(column.angular), vector(column.linear))
+    pull = _solve(gram, scaled(shift, 1 / size))
+    turn_gram = _diagonal(_TURN_DAMPING**2)
+    for column in columns:
+        spare = subtract(vector(column.angular), rotate(mixed, _solve(gram, vector(column.linear))))
+        column.spare[0], column.spare[1], column.spare[2] = spare
+        turn_gram = _plus_outer(turn_gram, spare, spare)
+    twist = _solve(turn_gram, subtract(turn, rotate(mixed, pull))) if turning else ZERO
+    for index in range(len(chain)):
+        column = columns[index]
+        column.step = dot(vector(column.linear), pull) + dot(vector(column.spare), twist)
+        column.step *= size if chain[index].prismatic else 1.0
+
+
+@kernel
+def _turn_between(actual: Matrix, wanted: Matrix) -> tuple[Vector, float]:
+    """(axis·sin(angle), angle) of the rotation that takes `actual` to `wanted`."""
+    turn, trace = ZERO, 0.0
+    for axis in range(3):
+        turn, trace = add(turn, cross(actual[axis], wanted[axis])), trace + dot(actual[axis], wanted[axis])
+    return scaled(turn, 0.5), math.atan2(norm(turn), trace - 1)
+
+
+@long_kernel
+def follow_line(
+    chain: Records[JointRecord],
+    tool_origin: Array,
+    size: float,
+    hold: bool,
+    points: Array,
+    q: Array,
+    misses: Array,
+    poses: Array,
+    columns: Records[JacobianColumn],
+) -> None:
+    """Fill each row of `q` after the first with the pose that has the tool at that row of `points`.
+
+    With `hold` the tool's orientation is kept as well as the arm allows.
+    `misses` gets each row's errors, in m and rad.
+    """
+    place_links(chain, tool_origin, q[0], poses)
+    held = split_pose(poses[len(chain)])[0]
+    for row in range(1, len(points)):
+        for index in range(len(chain)):
+            q[row, index] = q[row - 1, index]
+        for step in range(_STEPS + 1):
+            rotation, position = split_pose(poses[len(chain)])
+            shift = subtract(vector(points[row]), position)
+            turn, misses[row, 1] = _turn_between(rotation, held)
+            misses[row, 0] = norm(shift)
+            if step == _STEPS or (step >= _TURN_STEPS and misses[row, 0] < 1e-11 * size):
+                break
+            fill_jacobian(chain, poses, size, columns)
+            # Damping that grows with the error keeps a step under half a radian at full reach.
+            joint_steps(chain, columns, size, shift, turn, misses[row, 0] / size + 1e-3, hold and step < _TURN_STEPS)
+            for index in range(len(chain)):
+                q[row, index] += columns[index].step
+            place_links(chain, tool_origin, q[row], poses)
+        if misses[row, 0] > 0.01 * size:
+            return

@@ -1,0 +1,45 @@
+"""How fast one joint may go: speed, acceleration, the paper's soft limit and braking distance."""
+
+import math
+
+from emla_model.constants import CYCLE, STRIDE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.vectors import clamp
+from emla_model.linkages.strokes import stroke
+from emla_model.loop.frames import Limit
+from emla_model.physics.joint import JointRecord
+
+STEP = STRIDE * CYCLE
+"""Seconds from one reference to the next."""
+
+
+@kernel
+def motion_limits(joint: JointRecord, q: float, stroke_speed: float) -> tuple[float, float]:
+    """The joint's greatest (|q̇|, |q̈|) at q, from its own, its stroke's and its motor's limits."""
+    slope = abs(stroke(joint, q)[1])
+    return min(joint.max_velocity, min(joint.actuator.max_speed, stroke_speed) / slope), joint.max_acceleration / slope
+
+
+@kernel
+def room_ahead(joint: JointRecord, q: float, heading: float) -> float:
+    """How far q may still go in the direction of `heading`."""
+    return max(joint.upper - joint.guard - q if heading > 0 else q - joint.lower - joint.guard, 0.0)
+
+
+@kernel
+def soft_scale(joint: JointRecord, q: float, heading: float) -> float:
+    """The paper's s, clamped: 1 until the stroke is within the margin of the limit ahead, and 0 at that limit."""
+    edge = q + math.copysign(room_ahead(joint, q, heading), heading)
+    return min(abs(stroke(joint, edge)[0] - stroke(joint, q)[0]) / joint.margin, 1.0)
+
+
+@kernel
+def safe_velocity(joint: JointRecord, q: float, wanted: float, stroke_speed: float) -> tuple[float, int]:
+    """The paper's s·q̇ with speed limits and braking distance, and the limit that acted."""
+    speed, acceleration = motion_limits(joint, q, stroke_speed)
+    capped = clamp(wanted, -speed, speed)
+    braking = math.sqrt(acceleration * room_ahead(joint, q, wanted))
+    velocity = clamp(soft_scale(joint, q, wanted) * capped, -braking, braking)
+    if velocity != capped:
+        return velocity, Limit.POSITION.value
+    return velocity, Limit.SPEED.value if capped != wanted else Limit.NONE.value

@@ -1,0 +1,1 @@
+"""The `trajectory_generator` node, with its actions and topics."""

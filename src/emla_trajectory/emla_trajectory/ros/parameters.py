@@ -1,0 +1,23 @@
+"""The ROS parameters of the trajectory generator."""
+
+from pydantic import Field
+
+from emla_io.settings import Point
+from emla_node.settings import LoopParameters
+
+
+class TrajectoryParameters(LoopParameters):
+    """What a node with the trajectory generator takes."""
+
+    twist_timeout: float = Field(0.2, ge=0.01, le=2.0)
+    """Seconds after the last twist at which the tool slows to a stop."""
+    drive_timeout: float = Field(10.0, ge=0.1, le=3600.0)
+    """Seconds without a drive state after which goals are aborted. The brakes do not wait for this."""
+    imu_frame: str = ""
+    """The frame_id of the IMU's messages, in full. Empty for the machine's base frame."""
+    imu_rpy: Point = (0.0, 0.0, 0.0)
+    """Roll, pitch and yaw of the IMU in the base frame, rad, as in a URDF."""
+    imu_time_constant: float = Field(0.5, ge=0.0, le=60.0)
+    """Seconds over which the accelerometer is smoothed, for an IMU that reports no orientation."""
+    max_tilt: float = Field(0.6, ge=0.0, le=3.2)
+    """An IMU reading that puts the base further than this from level is refused, rad."""

@@ -1,0 +1,39 @@
+"""The `trajectory_generator` node: goals in, references out."""
+
+from emla_model.kernels.records import Frame
+from emla_model.loop.frames import DriveState
+from emla_node.loop_node import LoopNode
+from emla_node.main import run_node
+from emla_trajectory.generator.generator import TrajectoryGenerator
+from emla_trajectory.ros.inputs import open_inputs
+from emla_trajectory.ros.parameters import TrajectoryParameters
+
+
+class TrajectoryNode(LoopNode):
+    """Publishes a reference for every fourth drive state."""
+
+    Parameters = TrajectoryParameters
+
+    def __init__(self) -> None:
+        super().__init__("trajectory_generator")
+        self._generator = TrajectoryGenerator(self.machine)
+        self._generator.warm_up()
+        self._send = self.sender("reference")
+        self._inputs = open_inputs(self, self._generator)
+        self.on_each_state(self._step, outer=True)
+
+    def close(self) -> None:
+        """Abort the open goals."""
+        self._inputs.close()
+        super().close()
+
+    def _step(self, state: Frame[DriveState]) -> None:
+        self._inputs.before_step(state)
+        reference = self._generator.step(state)
+        self._send(reference)
+        self._inputs.after_step(state, reference)
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(TrajectoryNode)

@@ -1,0 +1,106 @@
+"""One rigid body of the virtual decomposition, in its own frame.
+
+A point r of the body is required to accelerate at A·[r; 1], gravity counted in, where the 3×4 field is
+
+    A = [ [α_r]× + [ω_r]×·[ω]× | a_r ].
+
+Integrated over the body's pseudo-inertia L, this is the paper's Y·θ = M·dV_r/dt + C(ω)·V_r + G.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array
+from emla_model.kernels.vectors import IDENTITY, ZERO, Vector, add, add_scaled, cross
+
+Field = tuple[Vector, Vector, Vector, Vector]
+"""The columns of a 3×4 matrix that maps [r; 1] to a vector at the point r."""
+
+
+class Twist(NamedTuple):
+    """A linear (m/s) and an angular (rad/s) velocity."""
+
+    linear: Vector
+    angular: Vector
+
+
+STILL = Twist(ZERO, ZERO)
+
+
+class Motion(NamedTuple):
+    """A frame's actual and required motion, in its own axes. Accelerations are seen from the ground."""
+
+    spin: Vector
+    """ω, rad/s."""
+    required_spin: Vector
+    """ω_r, rad/s."""
+    spin_rate: Vector
+    """α_r = dω_r/dt, rad/s²."""
+    acceleration: Vector
+    """a_r = dv_r/dt - g, m/s²."""
+    error: Twist
+    """V_r - V."""
+    telling_error: Twist
+    """The part of it that tells about the masses, and not about friction."""
+
+
+@kernel
+def _turning(motion: Motion, point: Vector) -> Vector:
+    return add(cross(motion.spin_rate, point), cross(motion.required_spin, cross(motion.spin, point)))
+
+
+@kernel
+def acceleration_field(motion: Motion) -> Field:
+    """A, m/s²."""
+    x, y, z = IDENTITY
+    return _turning(motion, x), _turning(motion, y), _turning(motion, z), motion.acceleration
+
+
+@kernel
+def velocity_field(twist: Twist) -> Field:
+    """E, with E·[r; 1] the velocity of the point r, m/s."""
+    x, y, z = IDENTITY
+    return cross(twist.angular, x), cross(twist.angular, y), cross(twist.angular, z), twist.linear
+
+
+@kernel
+def _weighted(field: Field, inertia: Array, column: int) -> Vector:
+    total = ZERO
+    for row in range(4):
+        total = add_scaled(total, field[row], inertia[row, column])
+    return total
+
+
+@kernel
+def net_wrench(field: Field, inertia: Array) -> tuple[Vector, Vector]:
+    """(force, moment) = (∫ A·[r; 1] dm, ∫ r × A·[r; 1] dm), in N and N·m."""
+    moment = ZERO
+    for axis in range(3):
+        moment = add(moment, cross(IDENTITY[axis], _weighted(field, inertia, axis)))
+    return _weighted(field, inertia, 3), moment
+
+
+def pseudo_inertia(parameters: ArrayLike) -> Array:
+    """L(θ) for θ = (m, m·c_x, m·c_y, m·c_z, I_xx, I_xy, I_yy, I_xz, I_yz, I_zz), with I about the frame's origin."""
+    mass, *first_moment, xx, xy, yy, xz, yz, zz = np.asarray(parameters, np.float64)
+    tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+    inertia = np.full((4, 4), mass)
+    inertia[:3, :3] = np.trace(tensor) / 2 * np.eye(3) - tensor
+    inertia[:3, 3] = inertia[3, :3] = first_moment
+    return inertia
+
+
+def regressor(velocity: ArrayLike, required: ArrayLike, required_rate: ArrayLike, gravity: ArrayLike) -> Array:
+    """The 6×10 matrix Y for which Y·θ is a body's required net (force, moment).
+
+    V, V_r and dV_r/dt are (linear, angular) in the body's frame, and gravity is in that frame too.
+    θ is (m, m·c_x, m·c_y, m·c_z, I_xx, I_xy, I_yy, I_xz, I_yz, I_zz), with I about the frame's origin.
+    """
+    spin = np.asarray(velocity, np.float64)[3:]
+    (v_r, spin_r), (dv_r, dspin_r) = np.asarray([required, required_rate], np.float64).reshape(2, 2, 3)
+    parts = (spin, spin_r, dspin_r + np.cross(spin, spin_r), dv_r + np.cross(spin, v_r) - np.asarray(gravity))
+    field = acceleration_field(Motion._make([*map(tuple, parts), STILL, STILL]))
+    return np.array([np.ravel(net_wrench(field, pseudo_inertia(unit))) for unit in np.eye(10)]).T

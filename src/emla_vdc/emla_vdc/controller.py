@@ -1,0 +1,152 @@
+"""The `vdc_controller` block: from required joint velocities to each actuator's required force and velocity."""
+
+import numpy as np
+
+from emla_model.constants import CYCLE, STRIDE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import (
+    Frame,
+    Matrix4,
+    Records,
+    new_frame,
+    new_records,
+)
+from emla_model.kernels.vectors import clamp, vector
+from emla_model.linkages.strokes import stroke
+from emla_model.loop.frames import Demand, DriveState, Mode, Reference
+from emla_model.machine.machine import GRAVITY, Machine
+from emla_model.physics.drivetrain import clear_of_friction
+from emla_model.physics.inertia import point_mass
+from emla_model.physics.joint import JointRecord
+from emla_vdc.adaptation import Adaptation, adapt, excitation
+from emla_vdc.recursion import LINK, Axis, Body, nominal_bodies, required_forces
+
+
+class _Tuning(Adaptation):
+    """Settings, then what the estimates were last started for. `tool` is the pseudo-inertia of 1 kg at the tool."""
+
+    body: float
+    velocity: float
+    payload: float
+    tool: Matrix4
+    enabled_at: int
+    cycle: int
+
+
+_OLDEST_REFERENCE = 64
+"""Cycles for which a late reference is carried forward."""
+
+
+@kernel
+def _start_afresh(bodies: Records[Body], tuning: _Tuning) -> None:
+    for body in bodies.flat:
+        for row in range(4):
+            for column in range(4):
+                body.inertia[row, column] = body.nominal[row, column] + body.tare[row, column]
+    last = bodies[len(bodies) - 1, LINK]
+    for row in range(4):
+        for column in range(4):
+            last.inertia[row, column] += tuning.payload * tuning.tool[row, column]
+
+
+@kernel
+def _step(
+    state_frame: Frame[DriveState],
+    reference_frame: Frame[Reference],
+    output_frame: Frame[Demand],
+    tuning_frame: Frame[_Tuning],
+    chain: Records[JointRecord],
+    bodies: Records[Body],
+    axes: Records[Axis],
+) -> None:
+    state, reference, demand, tuning = state_frame[()], reference_frame[()], output_frame[()], tuning_frame[()]
+    if tuning.enabled_at != reference.enabled_at or tuning.payload != reference.payload or state.cycle < tuning.cycle:
+        tuning.enabled_at, tuning.payload = reference.enabled_at, reference.payload
+        _start_afresh(bodies, tuning)
+    tuning.cycle = state.cycle
+    demand.sec, demand.nanosec, demand.cycle, demand.load = state.sec, state.nanosec, state.cycle, reference.load
+    demand.enabled_at, demand.reference_cycle = reference.enabled_at, reference.cycle
+
+    age = clamp(float(state.cycle - reference.cycle), 0.0, _OLDEST_REFERENCE) * CYCLE
+    for index in range(len(chain)):
+        joint, axis = chain[index], axes[index]
+        gained = reference.acceleration[index] * age
+        x, slope, _ = stroke(joint, reference.position[index] + (reference.velocity[index] + gained / 2) * age)
+        demand.reference_stroke[index], demand.reference_velocity[index] = (
+            x,
+            slope * (reference.velocity[index] + gained),
+        )
+        axis.q, axis.qd = state.position[index], state.motor_speed[index] / joint.actuator.k / slope
+        axis.required_qd, axis.required_qdd = reference.required_velocity[index] + gained, reference.acceleration[index]
+        axis.weight = clear_of_friction(
+            joint.actuator, max(abs(demand.reference_velocity[index]), abs(slope * axis.qd))
+        )
+
+    required_forces(chain, bodies, axes, vector(reference.gravity), tuning.body)
+
+    dissipation = 0.0
+    for index in range(len(chain)):
+        axis = axes[index]
+        demand.force[index] = axis.force + reference.load
+        demand.velocity[index] = axis.slope * axis.required_qd
+        demand.acceleration[index] = axis.slope * axis.required_qdd + axis.curvature * reference.velocity[index] ** 2
+        error = axis.weight * axis.slope * (axis.required_qd - axis.qd)
+        dissipation += tuning.velocity * chain[index].mass * error**2
+    if tuning.adaptation > 0 and state.mode == Mode.ENABLED.value and not state.saturated and age == 0:
+        adapt(bodies, tuning, dissipation, STRIDE * CYCLE)
+
+
+def _bodies(machine: Machine) -> Records:
+    """The law changes a body in proportion to its mass, but what is least known is the payload: hence the tare."""
+    bodies = nominal_bodies(machine.chain)
+    bodies["tare"][-1, LINK] = point_mass(bodies["nominal"][..., 3, 3].sum(), machine.tool_origin[:3, 3])
+    bodies["inertia"] += bodies["tare"]
+    return bodies
+
+
+def _least_gamma(machine: Machine) -> float:
+    """γ for the joint that gravity, from whichever side, tells least about, with room to spare."""
+    chain, control = machine.chain, machine.control
+    bodies, axes = _bodies(machine), new_records(Axis, len(chain))
+    axes["q"], axes["weight"] = machine.home, 1.0
+    quotients = np.zeros(len(chain))
+    for index, unit in enumerate(np.eye(len(chain))):
+        axes["required_qd"] = unit
+        for gravity in GRAVITY * np.eye(3):
+            required_forces(chain, bodies, axes, tuple(gravity), 0.0)
+            dissipation = control.velocity * chain["mass"][index] * axes["slope"][index] ** 2
+            quotients[index] = max(quotients[index], excitation(bodies) / dissipation)
+    return float(0.3 * max(quotients.min(), 1e-3 * quotients.max()) / max(control.adaptation, 1e-9))
+
+
+class VdcController:
+    """Adaptive virtual decomposition control. Step it on every fourth drive cycle.
+
+    The estimates return to the model at each enable, and whenever the declared payload changes.
+    """
+
+    def __init__(self, machine: Machine) -> None:
+        self.output = new_frame(Demand)
+        chain, control = machine.chain, machine.control
+        self._bodies = _bodies(machine)
+        liftable = (chain["actuator"]["peak_torque"] * chain["actuator"]["k"]).max() / GRAVITY
+        tuning = new_frame(
+            _Tuning,
+            body=control.body,
+            velocity=control.velocity,
+            adaptation=control.adaptation,
+            least_gamma=_least_gamma(machine),
+            greatest_bulk=10 * chain["pseudo_inertia"][:, 3, 3].sum() + liftable,
+            size=machine.size,
+            tool=point_mass(1.0, machine.tool_origin[:3, 3]),
+        )
+        self._arguments = (self.output, tuning, chain, self._bodies, new_records(Axis, len(chain)))
+
+    def warm_up(self) -> None:
+        """Compile the step now, so that no cycle waits for it."""
+        self.step(new_frame(DriveState), new_frame(Reference))
+
+    def step(self, state: Frame[DriveState], reference: Frame[Reference]) -> Frame:
+        """The demand for one drive state and the newest reference."""
+        _step(state, reference, *self._arguments)
+        return self.output

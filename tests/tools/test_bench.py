@@ -1,0 +1,56 @@
+import json
+import sys
+
+import pytest
+
+from emla_tools.bench import figure as _figure
+from emla_tools.bench.blocks import Sample, block_figures
+from emla_tools.bench.figure import Figure
+from emla_tools.bench.growth import JOINT_COUNTS, POINT_COUNTS, growth_figures
+from emla_tools.bench.output import as_json, as_markdown
+from emla_tools.simulation.scenario import load_job
+
+
+@pytest.fixture(scope="module")
+def sample():
+    return Sample(load_job("pick_and_place").standing_still())
+
+
+@pytest.fixture(autouse=True)
+def one_round(monkeypatch):
+    monkeypatch.setattr(_figure, "ROUNDS", 1)
+
+
+@pytest.mark.parametrize(
+    ("figure", "result", "met"),
+    [
+        (Figure("a", "", "µs", 30, "peer", 2, "at most", 10), 15, False),
+        (Figure("a", "", "µs", 2, "peer", 120, "faster by at least", 50), 60, True),
+        (Figure("a", "", "%", 99.4, bound="at least", target=99.5), 99.4, False),
+        (Figure("a", "", "", 0, bound="at most", target=0), 0, True),
+        (Figure("a", "", "µs", 2, "peer", None, "at most", 10), None, None),
+    ],
+)
+def test_a_target_applies_to_the_ratio_or_else_to_the_value(figure, result, met):
+    assert (figure.result, figure.met) == (result, met)
+
+
+def test_each_block_is_timed_beside_its_peer(sample):
+    for peer in ("pinocchio", "motulator"):
+        pytest.importorskip(peer)
+    figures = json.loads(as_json(list(block_figures(sample))))["figures"]
+    assert list(figures) == ["vdc_step", "control_step", "pik_step", "offline"]
+    assert all(figure["value"] > 0 and figure["peer_value"] > 0 and not figure["note"] for figure in figures.values())
+
+
+def test_a_peer_that_is_not_installed_is_reported_as_such(sample, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pinocchio", None)
+    figure = next(block_figures(sample))
+    assert figure.value > 0 and figure.met is None
+    assert "pip install 'pin'" in as_markdown([figure])
+
+
+@pytest.mark.slow
+def test_growth_has_a_row_for_each_size(sample):
+    figures = list(growth_figures(sample))
+    assert len({figure.key for figure in figures if figure.value > 0}) == 2 * len(JOINT_COUNTS) + len(POINT_COUNTS)

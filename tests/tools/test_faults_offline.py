@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from random_arms import bundled
+
+from emla_model.loop.frames import Mode
+from emla_model.machine.geometry import strokes
+from emla_tools.simulation.campaign import assess_stop, run_campaign
+from emla_tools.simulation.offline import ClosedLoop, run_offline
+from emla_tools.simulation.scenario import Scenario, make_job
+from emla_trajectory import Outcome
+
+AT = 1.2
+NODES = ["trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller", "ethercat_bridge"]
+TABLE = [
+    *(({"kind": "kill", "node": node}, node) for node in NODES),
+    ({"kind": "cable_cut"}, "does not answer"),
+    ({"kind": "slave_gone", "joint": "lift"}, "lift: feedback stopped"),
+    ({"kind": "drive_fault", "joint": "lift"}, "lift: the drive has a fault (error code 0x4310)"),
+    ({"kind": "nan_command", "joint": "lift"}, "lift: a command is not a finite number"),
+    ({"kind": "encoder_freeze", "joint": "lift"}, "lift: the joint's encoder"),
+    ({"kind": "encoder_jump", "joint": "lift"}, "lift: the joint's encoder"),
+    ({"kind": "bus_sag"}, "bus voltage"),
+    ({"kind": "interrupt"}, "SIGINT"),
+]
+
+
+def lift_job(target, *faults):
+    moves = [{"joints": {"lift": target}, "duration": 1, "per_joint": True}]
+    return make_job(Scenario(machine="crane", payload=300, moves=moves, faults=faults), bundled("crane"))
+
+
+@pytest.mark.parametrize("target", [1.1, 0.0], ids=["lifting", "lowering"])
+@pytest.mark.parametrize(("fault", "cause"), TABLE, ids=[" ".join(fault.values()) for fault, _ in TABLE])
+@pytest.mark.slow
+def test_each_fault_at_speed_ends_with_the_load_held_and_the_cause_named(fault, cause, target):
+    recording = run_offline(lift_job(target, fault | {"at": AT}))
+    truth = recording.frames["truth"]
+    assert abs(np.interp(recording.start_cycle + AT * 1e3, truth["cycle"], truth["velocity"][:, 1])) > 0.065
+    stop = assess_stop(recording, AT)
+    assert stop.holds_load and cause in stop.cause, stop
+
+
+def test_after_a_reset_and_a_new_enable_nothing_moves_and_the_goal_stays_ended():
+    job = lift_job(1.1, {"kind": "cable_cut", "at": AT, "duration": 0.3})
+    loop = ClosedLoop(job)
+    loop.send(job.goal)
+    loop.enable()
+    loop.run(3500)
+    assert loop.is_held() and [result.outcome for result in loop.generator.take_results()] == [Outcome.ABORTED]
+    assert "reset the fault first" in loop.enable()
+    held_since = loop.cycle
+    assert loop.supervisor.reset() == "" and loop.enable() == ""
+    loop.run(3000)
+    truth = loop.recording().frames["truth"]
+    assert loop.supervisor.state["mode"] == Mode.ENABLED and not truth["brake_closed"][-1].any()
+    assert np.ptp(strokes(job.machine, truth["position"][truth["cycle"] > held_since])[0], axis=0).max() < 1e-3
+
+
+def test_a_load_that_the_actuator_cannot_lift_ends_in_a_fault():
+    moves = [{"joints": {"lift": 1.0}, "duration": 3}]
+    recording = run_offline(make_job(Scenario(machine="crane", payload=5000, moves=moves), bundled("crane")))
+    assert recording.fault
+
+
+@pytest.mark.slow
+def test_a_random_campaign_drops_no_load():
+    trials = list(run_campaign(bundled("crane"), 300, count=24, seed=1, jobs=1))
+    assert [trial for trial in trials if not trial.stop.holds_load] == []
+    assert len({trial.scenario.faults[0].kind for trial in trials}) > 6
