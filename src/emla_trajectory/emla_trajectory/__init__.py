@@ -1,6 +1,7 @@
 """Safety-ensured trajectories: quintic moves, the Jacobian mapping and the limits."""
 
-from emla_trajectory.generator.generator import GoalResult, Outcome, TrajectoryGenerator
+from emla_trajectory.generator.generator import TrajectoryGenerator
+from emla_trajectory.generator.sequencer import GoalResult, Outcome
 from emla_trajectory.instructions import Cancel, Goal, Gravity, Move, Payload, SpeedScale, Trajectory, Twist, Waypoint
 
 __all__ = [
