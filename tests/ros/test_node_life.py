@@ -21,6 +21,7 @@ from emla_io.settings import Settings
 from emla_model.constants import CYCLE
 from emla_model.loop.frames import DriveState, Mode
 from emla_msgs.msg import Command
+from emla_msgs.msg import DriveState as DriveStateMessage
 from emla_node.parameters import declare
 from emla_node.wire import HEADER
 from emla_tools.ros.client import Client, open_node
