@@ -1,6 +1,7 @@
 """The sizes and times that the whole loop is built on."""
 
 MAX_JOINTS = 8
+MAX_HINGES = 16
 CYCLE = 1e-3
 """Seconds in one drive cycle."""
 CYCLE_NS = round(1e9 * CYCLE)

@@ -128,6 +128,8 @@ class Payload(_Instruction):
 
     kind: Literal["payload"] = "payload"
     mass: Mass
+    rope: Annotated[float, Field(ge=0, le=100)] = 0.0
+    """How far below the tool it hangs, m. With a rope, motion is shaped so that the load does not swing."""
 
 
 Instruction = Goal | Trajectory | Twist | Cancel | SpeedScale | Gravity | Payload

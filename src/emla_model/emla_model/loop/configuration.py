@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from emla_io.problems import parse_json
-from emla_io.settings import NonNegative, Settings
+from emla_io.settings import NonNegative, Positive, Settings
 from emla_io.wording import quoted
 from emla_model.constants import MAX_LATENCY
 from emla_model.loop.faults import InjectedFault
@@ -17,11 +17,28 @@ Seed = Annotated[int, Field(ge=0)]
 Tilt = tuple[Annotated[float, Field(ge=-3.2, le=3.2)], Annotated[float, Field(ge=-3.2, le=3.2)]]
 
 
+class PlantFactors(Settings):
+    """Factors on the reference plant. The controller is not told."""
+
+    friction: NonNegative = 1.0
+    """On the drive trains' losses."""
+    flux: Positive = 1.0
+    """On the magnets' flux linkage."""
+    stiffness: Positive = 1.0
+    """On every spring."""
+    rope: Positive = 1.0
+    """On the rope's length."""
+
+
 class Simulation(Settings):
     """What the plant knows and the controllers are not told."""
 
     payload: NonNegative = 0.0
     """A point mass at the tool, kg."""
+    rope: NonNegative = 0.0
+    """How far below the tool the payload hangs, before `plant.rope`, m."""
+    plant: PlantFactors = PlantFactors()
+    """How this plant differs from the reference plant."""
     seed: Seed = 0
     """For the links' masses and the sensors' noise."""
     start: dict[str, float] = Field(default_factory=dict)

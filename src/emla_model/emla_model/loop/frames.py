@@ -10,8 +10,8 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from emla_model.constants import MAX_JOINTS
-from emla_model.kernels.records import Byte, BytePerJoint, PerJoint, Record, Vector3
+from emla_model.constants import MAX_HINGES, MAX_JOINTS
+from emla_model.kernels.records import Array, Byte, BytePerJoint, PerJoint, Record, Vector3
 
 
 class Mode(IntEnum):
@@ -195,6 +195,25 @@ class Truth(Stamped):
     power: PerJoint
     brake_closed: BytePerJoint
     end_stop: BytePerJoint
+
+
+class Structure(Stamped):
+    """Where the simulated machine's tool and load really are."""
+
+    tool: Vector3
+    load: Vector3
+    payload: float
+    bending: Annotated[Array, (MAX_HINGES,)]
+
+
+class ToolReference(Stamped):
+    """Where the tool should be, and what the generator takes its load to be."""
+
+    position: Vector3
+    sag: Vector3
+    payload: float
+    payload_std: float
+    rope: float
 
 
 class DriveOutput(Record):

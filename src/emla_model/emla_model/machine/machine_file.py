@@ -32,6 +32,10 @@ class JointSettings(Settings):
     """Stroke before a limit in which motion slows down, m. Default: a twentieth of the travel."""
     resolution: Positive | None = None
     """One count of the joint's encoder, rad or m. Default: 17 bits a turn, or 5 µm RMS on a slide."""
+    stiffness: Positive | None = None
+    """Of the drive train along the stroke, from the motor to the pin, N/m. Default: rigid."""
+    backlash: Annotated[float, Field(ge=0, le=0.02)] = 0.0
+    """The drive train's play from flank to flank, m of stroke."""
 
     @model_validator(mode="after")
     def _ranges_rise(self) -> Self:
@@ -39,6 +43,25 @@ class JointSettings(Settings):
             if bounds and bounds[0] >= bounds[1]:
                 raise ValueError(f"{name} must be [lowest, highest], but {bounds[0]:g} is not below {bounds[1]:g}")
         return self
+
+
+class Hinge(Settings):
+    """A sprung hinge that stands for the compliance of a boom or a chassis."""
+
+    link: str
+    """The base, or a link between it and the tool."""
+    at: Point
+    """Where the link bends, in its own frame, m."""
+    axis: Point
+    """About which it bends, in the same frame."""
+    stiffness: Positive
+    """N·m/rad."""
+    damping: Annotated[float, Field(ge=0, le=1)] = 0.0015
+    """As a multiple of the stiffness, s."""
+    mass: NonNegative = 0.0
+    """At the hinge and moving with it, besides the URDF's links, kg. For the chassis on its outriggers."""
+    inertia: NonNegative = 0.0
+    """Of that mass about each axis, kg·m²."""
 
 
 class Control(Settings):
@@ -99,6 +122,8 @@ class MachineFile(Settings):
     """The link whose origin Cartesian moves steer. Default: the end of the longest chain."""
     joints: dict[str, JointSettings]
     """One entry for each moving joint between base and tool, by its name in the URDF."""
+    flex: Annotated[tuple[Hinge, ...], Field(max_length=MAX_HINGES)] = ()
+    """The structure's compliance. Default: rigid links."""
     home: dict[str, float] = Field(default_factory=dict)
     """Where simulations start, rad or m. Default: zero if that is well inside the limits, else their middle."""
     control: Control = Control()
