@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from emla_io.settings import Positive, Settings
+from emla_io.settings import NonNegative, Point, Positive, Settings
+from emla_model.constants import MAX_HINGES
 from emla_model.linkages.strokes import AnyLinkage
 from emla_model.machine.actuator import Actuator
 
