@@ -13,7 +13,7 @@ from emla_model.machine.machine import Machine
 from emla_trajectory.generator.motions import Motion, PathMotion, PerJointMotion
 from emla_trajectory.instructions import Goal, Trajectory
 from emla_trajectory.planning.paths import move_path, trajectory_path
-from emla_trajectory.planning.time_scaling import plan_paces
+from emla_trajectory.planning.time_scaling import plan_time_scaling
 
 
 class Leg(NamedTuple):
@@ -34,7 +34,9 @@ def plan_leg(machine: Machine, goal: Goal | Trajectory, number: int, start: Arra
     """Plan one leg from the pose `start`. Raises InputError with the reason if it cannot be made."""
     if isinstance(goal, Trajectory):
         path = trajectory_path(machine, start, goal)
-        return Leg(start, path.knots[-1, 0], 0.0, partial(PathMotion, path, plan_paces(machine, path, math.inf, False)))
+        return Leg(
+            start, path.knots[-1, 0], 0.0, partial(PathMotion, path, plan_time_scaling(machine, path, math.inf, False))
+        )
     move = goal.moves[number]
     try:
         if move.load and not machine.description.load_emulator:
@@ -46,7 +48,9 @@ def plan_leg(machine: Machine, goal: Goal | Trajectory, number: int, start: Arra
     if move.per_joint:
         end = np.clip(end, machine.chain["lower"], machine.chain["upper"])
         return Leg(start, end, move.load, partial(PerJointMotion, machine, path, speed))
-    return Leg(start, end, move.load, partial(PathMotion, path, plan_paces(machine, path, speed, move.to is not None)))
+    return Leg(
+        start, end, move.load, partial(PathMotion, path, plan_time_scaling(machine, path, speed, move.to is not None))
+    )
 
 
 def plan_goal(machine: Machine, goal: Goal | Trajectory, start: Array) -> list[Leg]:

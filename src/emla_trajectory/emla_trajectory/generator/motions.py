@@ -28,12 +28,16 @@ from emla_trajectory.planning.time_scaling import TimeScale
 
 
 class _Clock(Record):
-    """time: along the path. elapsed: since the move began. throttle: the speed scale as far as it has taken effect."""
+    """How far a motion has come."""
 
     time: float
+    """τ, along the path, s."""
     elapsed: float
+    """Since the move began, s."""
     throttle: float
+    """The speed scale, as far as it has taken effect."""
     stroke_speed: float
+    """The move's cap on every stroke's speed, m/s."""
 
 
 _THROTTLE_RATE = 3.0
@@ -58,6 +62,7 @@ class Motion(Protocol):
 
 @kernel
 def _request(reference: Reference, times: Array, knots: Array, time: float, rate: float) -> None:
+    """The motion before the limits: q(τ) and q'(τ)·τ̇, for τ = `time` and τ̇ = `rate`."""
     segment = segment_at(times, time)
     for index in range(knots.shape[2]):
         position, slope, _ = hermite(times, knots, segment, index, time)
@@ -65,11 +70,11 @@ def _request(reference: Reference, times: Array, knots: Array, time: float, rate
 
 
 @kernel
-def _rate_at(times: Array, paces: Records[TimeScale], time: float) -> tuple[float, float]:
+def _rate_at(times: Array, scaling: Records[TimeScale], time: float) -> tuple[float, float]:
     """The planned rate, and its slope along the path."""
     segment = segment_at(times, time)
-    slope = (paces[segment + 1].rate - paces[segment].rate) / (times[segment + 1] - times[segment])
-    return paces[segment].rate + slope * (min(time, times[-1]) - times[segment]), slope
+    slope = (scaling[segment + 1].rate - scaling[segment].rate) / (times[segment + 1] - times[segment])
+    return scaling[segment].rate + slope * (min(time, times[-1]) - times[segment]), slope
 
 
 @kernel
@@ -78,21 +83,21 @@ def _keep_path(
     clock_frame: Frame[_Clock],
     times: Array,
     knots: Array,
-    paces: Records[TimeScale],
+    scaling: Records[TimeScale],
     wanted: float,
 ) -> bool:
     """q(τ) with τ̇ = throttle·rate(τ). Returns whether the path's end is reached."""
     reference, clock = frame[()], clock_frame[()]
-    rate = _rate_at(times, paces, clock.time)[0]
-    most = min(paces[segment_at(times, clock.time)].agility / rate, _THROTTLE_RATE) * STEP
+    rate = _rate_at(times, scaling, clock.time)[0]
+    most = min(scaling[segment_at(times, clock.time)].max_acceleration / rate, _THROTTLE_RATE) * STEP
     throttle = wanted if clock.elapsed == 0 else clamp(wanted, clock.throttle - most, clock.throttle + most)
     change = 0.0 if clock.elapsed == 0 else (throttle - clock.throttle) / STEP
     travel = (throttle - change * STEP / 2) * STEP
-    clock.time += _rate_at(times, paces, clock.time + rate * travel / 2)[0] * travel
+    clock.time += _rate_at(times, scaling, clock.time + rate * travel / 2)[0] * travel
     clock.time = times[-1] if clock.time > times[-1] * (1 - 1e-9) else clock.time
     clock.elapsed, clock.throttle = clock.elapsed + STEP, throttle
 
-    rate, rate_slope = _rate_at(times, paces, clock.time)
+    rate, rate_slope = _rate_at(times, scaling, clock.time)
     speed = rate * throttle
     speed_rate = rate_slope * speed * throttle + rate * change
     segment = segment_at(times, clock.time)
@@ -102,16 +107,16 @@ def _keep_path(
         reference.acceleration[index] = bend * speed**2 + slope * speed_rate if speed else 0.0
     _request(reference, times, knots, clock.elapsed, 1.0)
     reference.progress, reference.scale = clock.time / times[-1], speed
-    reference.limit, reference.limit_joint = paces[segment].limit, paces[segment].joint
+    reference.limit, reference.limit_joint = scaling[segment].limit, scaling[segment].joint
     return bool(clock.time == times[-1])
 
 
 class PathMotion:
-    """Follows a path exactly, as fast as its paces allow."""
+    """Follows a path exactly, as fast as its time scaling allows."""
 
-    def __init__(self, path: Path, paces: Records[TimeScale]) -> None:
+    def __init__(self, path: Path, scaling: Records[TimeScale]) -> None:
         self._clock = new_frame(_Clock)
-        self._arguments = (self._clock, *path, paces)
+        self._arguments = (self._clock, *path, scaling)
 
     def advance(self, reference: Frame[Reference], throttle: float, stopping: bool) -> bool:
         """See `Motion`."""
@@ -120,7 +125,7 @@ class PathMotion:
 
 
 @kernel
-def _pursue(
+def _track_velocity(
     reference: Reference, chain: Records[JointRecord], wanted: Array, stroke_speed: float, together: bool
 ) -> bool:
     """Steer each joint toward its safe share of the `wanted` velocity. Returns whether all is at rest.
@@ -176,7 +181,7 @@ def _limit_each(
         if throttle <= 0 or (is_over and soft_scale(joint, q, behind) < _SHORT_OF_LIMIT):
             wanted[index] = 0.0
     reference.progress = clock.time / times[-1]
-    resting = _pursue(reference, chain, wanted, clock.stroke_speed, False)
+    resting = _track_velocity(reference, chain, wanted, clock.stroke_speed, False)
     return resting and (throttle < 0 or (is_over and throttle > 0))
 
 
@@ -193,7 +198,7 @@ class PerJointMotion:
 
 
 @kernel
-def _servo(
+def _follow_twist(
     frame: Frame[Reference],
     chain: Records[JointRecord],
     tool_origin: Array,
@@ -205,6 +210,7 @@ def _servo(
     angular: Vector,
     throttle: float,
 ) -> bool:
+    """q̇ = J⁺·(linear, angular), in m/s and rad/s in the base frame, within the limits. Returns whether at rest."""
     reference = frame[()]
     for index in range(len(chain)):
         wanted[index] = reference.position[index]
@@ -214,7 +220,7 @@ def _servo(
     for index in range(len(chain)):
         wanted[index] = reference.requested_velocity[index] = columns[index].step * throttle
         reference.requested_position[index] = reference.position[index]
-    return _pursue(reference, chain, wanted, math.inf, True)
+    return _track_velocity(reference, chain, wanted, math.inf, True)
 
 
 class TwistMotion:
@@ -237,5 +243,6 @@ class TwistMotion:
         self._left -= STEP
         stopping = stopping or self._left < 0
         return (
-            _servo(reference, *self._arguments, self._linear, self._angular, 0.0 if stopping else throttle) and stopping
+            _follow_twist(reference, *self._arguments, self._linear, self._angular, 0.0 if stopping else throttle)
+            and stopping
         )

@@ -31,7 +31,8 @@ from emla_trajectory.instructions import (
 
 _STILL = round(0.1 / CYCLE)
 """Cycles for which the machine must stand at its target before a goal succeeds."""
-_PATIENCE = round(5 / CYCLE)
+_SETTLING_TIMEOUT = round(5 / CYCLE)
+"""Cycles after the reference's arrival at which a goal is aborted if the machine has not come to rest."""
 _LONGEST_GAP = 64
 """Steps that the reference makes up for after lost drive states."""
 
@@ -219,7 +220,7 @@ class Sequencer:
     def _await_arrival(self, since: int) -> None:
         if self._cycle - max(self._moved_at, since) >= _STILL:
             self._end(Outcome.SUCCEEDED, "")
-        elif self._cycle - since > _PATIENCE:
+        elif self._cycle - since > _SETTLING_TIMEOUT:
             self._end(Outcome.ABORTED, "the machine did not come to rest at its target")
 
     def _give_up(self, reason: str, was_running: bool) -> None:

@@ -35,9 +35,13 @@ class JacobianColumn(Record):
     """One joint's column of the Jacobian, and its share of the answer."""
 
     step: float
+    """The joint's Δq, rad or m."""
     linear: Vector3
+    """Of J_p, in the base frame, with lengths divided by the arm's size."""
     angular: Vector3
-    spare: Vector3
+    """Of J_o, in the base frame."""
+    projected: Vector3
+    """Of J_o·N: how the joint can turn the tool without shifting it."""
 
 
 _TURN_DAMPING = 0.03
@@ -55,6 +59,7 @@ def _solve(matrix: Matrix, right: Vector) -> Vector:
 
 @kernel
 def _plus_outer(matrix: Matrix, a: Vector, b: Vector) -> Matrix:
+    """M + a·bᵀ."""
     return add_scaled(matrix[0], a, b[0]), add_scaled(matrix[1], a, b[1]), add_scaled(matrix[2], a, b[2])
 
 
@@ -96,13 +101,13 @@ def joint_steps(
     pull = _solve(gram, scaled(shift, 1 / size))
     turn_gram = _diagonal(_TURN_DAMPING**2)
     for column in columns:
-        spare = subtract(vector(column.angular), rotate(mixed, _solve(gram, vector(column.linear))))
-        column.spare[0], column.spare[1], column.spare[2] = spare
-        turn_gram = _plus_outer(turn_gram, spare, spare)
+        projected = subtract(vector(column.angular), rotate(mixed, _solve(gram, vector(column.linear))))
+        column.projected[0], column.projected[1], column.projected[2] = projected
+        turn_gram = _plus_outer(turn_gram, projected, projected)
     twist = _solve(turn_gram, subtract(turn, rotate(mixed, pull))) if turning else ZERO
     for index in range(len(chain)):
         column = columns[index]
-        column.step = dot(vector(column.linear), pull) + dot(vector(column.spare), twist)
+        column.step = dot(vector(column.linear), pull) + dot(vector(column.projected), twist)
         column.step *= size if chain[index].prismatic else 1.0
 
 

@@ -29,7 +29,7 @@ from emla_trajectory.ros.topics import TopicInputs
 
 _HISTORY = 1000  # instructions that a recorder still gets when it starts late
 _SWITCH_INTERVAL = 1e-4  # seconds that the input thread may keep the cycle waiting for Python's lock
-_FAREWELL = 0.2  # seconds for the last results to reach their clients
+_SHUTDOWN_DELAY = 0.2  # seconds for the last results to reach their clients
 
 
 class LiveInputs:
@@ -81,7 +81,7 @@ class LiveInputs:
                 self._give_way()
                 self._goals.update()
             self._goals.abandon("the trajectory generator is shutting down")
-            self._spin(_FAREWELL)
+            self._spin(_SHUTDOWN_DELAY)
         except Exception as error:  # noqa: BLE001 - the cycle raises it
             self._failure = error
 
