@@ -77,7 +77,9 @@ class Sequencer:
     def __init__(self, machine: Machine) -> None:
         self.reference = new_frame(Reference, gravity=(0, 0, -GRAVITY))
         self.reference["position"][: len(machine.home)] = machine.home
-        self._machine, self._chain = machine, machine.chain
+        self.rope = 0.0
+        """How far below the tool the payload is declared to hang, m."""
+        self._machine, self._chain, self._payload = machine, machine.chain, 0.0
         self._delay, self._is_rig = machine.start_delay, machine.description.load_emulator is not None
         self._inbox: deque[tuple[int, Instruction]] = deque()
         self._results: list[GoalResult] = []
@@ -109,6 +111,10 @@ class Sequencer:
     def submit(self, cycle: int, instruction: Instruction) -> None:
         """Act on an instruction at the first step from `cycle` on. Instructions act in the order of submission."""
         self._inbox.append((cycle, instruction))
+
+    def assume_payload(self, mass: float) -> None:
+        """Take this as the best guess of the whole payload, kg. It sets the frequencies that motion is shaped for."""
+        self._payload = mass
 
     def take_results(self) -> list[GoalResult]:
         """The goals that have ended since the last call."""
@@ -176,7 +182,7 @@ class Sequencer:
         elif isinstance(instruction, Gravity):
             self.reference["gravity"] = instruction.vector
         else:
-            self.reference["payload"] = instruction.mass
+            self.reference["payload"], self.rope = instruction.mass, instruction.rope
 
     def _take_goal(self, goal: Goal | Trajectory) -> None:
         if self._mode not in RUNNING and not awaits_enable(goal):
