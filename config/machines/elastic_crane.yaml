@@ -30,8 +30,8 @@ joints:
   tool_roll: {actuator: light, linkage: {type: rack, radius: 0.12}, stiffness: 3.0e7, backlash: 1.0e-4}
 flex:
   # The chassis on its outriggers.
-  - {link: base_link, at: [0, 0, -0.3], axis: [1, 0, 0], stiffness: 3.0e6, mass: 500, inertia: 150}
-  - {link: base_link, at: [0, 0, -0.3], axis: [0, 1, 0], stiffness: 3.0e6}
+  - {link: base_link, at: [0, 0, -0.3], axis: [1, 0, 0], stiffness: 3.0e6}
+  - {link: base_link, at: [0, 0, -0.3], axis: [0, 1, 0], stiffness: 3.0e6, mass: 500, inertia: 150}
   - {link: lift_boom, at: [0.7, 0, 0.1], axis: [0, 1, 0], stiffness: 2.5e6}
   - {link: lift_boom, at: [0.7, 0, 0.1], axis: [0, 0, 1], stiffness: 1.5e6}
   - {link: tilt_boom, at: [0.5, 0, 0.15], axis: [0, 1, 0], stiffness: 1.2e6}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +16,12 @@ from emla_model.kernels.records import Array, Records, new_records
 from emla_model.linkages.strokes import AnyLinkage, chain_strokes
 from emla_model.machine.actuator import Actuator, load_actuator
 from emla_model.machine.bundled import find_file, resolve_path
+from emla_model.machine.hinges import hinge_records
 from emla_model.machine.machine_file import Control, JointSettings, MachineFile, Safety, is_model_text, is_urdf_text
 from emla_model.machine.travel import EntryError, joint_record
 from emla_model.machine.urdf import Chain, UrdfJoint, parse_chain, read_urdf
 from emla_model.physics.inertia import stroke_masses
-from emla_model.physics.joint import JointRecord
+from emla_model.physics.joint import HingeRecord, JointRecord
 
 GRAVITY = 9.81
 _SETTLING = 1.0
@@ -58,6 +59,8 @@ class Machine:
     tool_origin: Array
     description: MachineFile
     """Refers to no other file, so it can be stored or sent."""
+    hinges: Records[HingeRecord] = field(default_factory=lambda: new_records(HingeRecord, 0))
+    """From base to tool."""
 
     @property
     def joint_names(self) -> tuple[str, ...]:
@@ -151,7 +154,8 @@ def build_machine(file: MachineFile, document: Document | None = None) -> Machin
     clear = (chain["lower"] + span / 10 <= 0) & (chain["upper"] - span / 10 >= 0)
     home = np.where(clear, 0.0, chain["lower"] + span / 2)
     tool_origin = np.array(arm.tool_origin, np.float64, order="C")
-    machine = Machine(name, arm.base, arm.tool, joints, home, chain, tool_origin, file.model_copy(update=complete))
+    description, hinges = file.model_copy(update=complete), hinge_records(file.flex, arm, document)
+    machine = Machine(name, arm.base, arm.tool, joints, home, chain, tool_origin, description, hinges)
     for joint, value in file.home.items():
         with document.blame("home", joint):
             home[:] = machine.pose({joint: value})

@@ -36,7 +36,7 @@ class JointSettings(Settings):
     stiffness: Positive | None = None
     """Of the drive train along the stroke, from the motor to the pin, N/m. Default: rigid."""
     backlash: Annotated[float, Field(ge=0, le=0.02)] = 0.0
-    """The drive train's play from flank to flank, m of stroke."""
+    """The drive train's play from flank to flank, m of stroke. Needs a `stiffness`."""
 
     @model_validator(mode="after")
     def _ranges_rise(self) -> Self:

@@ -38,6 +38,9 @@ def joint_record(urdf: UrdfJoint, settings: JointSettings, actuator: Actuator) -
     joint["prismatic"], joint["actuator"] = prismatic, actuator_record(actuator)
     joint["max_velocity"] = urdf.velocity or math.inf
     joint["quantum"] = settings.resolution or (5e-6 * math.sqrt(12) if prismatic else 2 * math.pi / 2**17)
+    if settings.backlash and not settings.stiffness:
+        raise EntryError("backlash", "the flanks need a `stiffness` to meet with; 1e8 N/m is usual for a 70 kN screw")
+    joint["stiffness"], joint["backlash"] = settings.stiffness or 0.0, settings.backlash
     _check_fit(urdf, settings.linkage)
     settings.linkage.fill(joint, urdf.parent_origin)
 

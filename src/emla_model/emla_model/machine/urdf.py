@@ -53,6 +53,8 @@ class Chain:
     """4x4 pose of the tool in the last moving link's frame."""
     notes: tuple[str, ...]
     """What was assumed or lumped."""
+    links: dict[str, tuple[int, Array]]
+    """For each link from base to tool: the last joint before it (-1 for none), and its pose in that joint's link."""
 
 
 def read_urdf(path: str | Path) -> str:
@@ -88,12 +90,16 @@ def parse_chain(text: str, source: str, base: str | None = None, tool: str | Non
     poses = dict(anchor.subtree())
     base_from_anchor = np.linalg.inv(poses[first])
     poses = {link: base_from_anchor @ pose for link, pose in poses.items()}
+    links = {
+        link.name: (-1, poses[link]) for link in (first, *lineage[lineage.index(anchor) : lineage.index(moving[0])])
+    }
     for link, following in zip(moving, [*moving[1:], None], strict=True):
         body = dict(link.subtree(without=following))
         joints.append(_joint(link, poses, body))
+        links |= {part.name: (len(joints) - 1, body[part]) for part in lineage if part in body}
         notes += _remarks(joints[-1], [part for part in body if part is not link])
         poses = body
-    return Chain(tree.name, first.name, last.name, tuple(joints), poses[last], tuple(notes))
+    return Chain(tree.name, first.name, last.name, tuple(joints), poses[last], tuple(notes), links)
 
 
 def _find(tree: Tree, name: str, role: str, source: str) -> Link:

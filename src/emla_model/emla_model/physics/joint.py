@@ -1,4 +1,4 @@
-"""One joint as kernels see it, and the pose of the link that it moves."""
+"""Joints and hinges as kernels see them, and the pose of the link that a joint moves."""
 
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Matrix4, Record, Vector3
@@ -47,6 +47,35 @@ class JointRecord(Record):
     """The most stroke that one count stands for, m."""
     mass: float
     """The least effective mass at the stroke, with the rotor's, kg."""
+    stiffness: float
+    """Of the drive train along the stroke, N/m. 0 stands for a rigid one."""
+    backlash: float
+    """From flank to flank, m of stroke."""
+
+
+class HingeRecord(Record):
+    """A sprung hinge in a link. Vectors and pseudo-inertias are in the frame of the unbent link.
+
+    The next joint moves with the hinge, and so does the base pin of that joint's cylinder. The rod pin of the link's
+    own cylinder does not. So no cylinder spans a hinge, and a stroke depends on its joint's position alone.
+    """
+
+    link: int
+    """The index of the joint that moves the link, or -1 for the base."""
+    entry: int
+    """Its place under `flex` in the machine file."""
+    at: Vector3
+    """m."""
+    axis: Vector3
+    """A unit vector."""
+    stiffness: float
+    """N·m/rad."""
+    damping: float
+    """N·m·s/rad."""
+    beyond: Matrix4
+    """The part of the link's pseudo-inertia that lies beyond the hinge. Zero on the base."""
+    pseudo_inertia: Matrix4
+    """Of the body between this hinge and the next hinge or joint: its part of the link, and the hinge's own mass."""
 
 
 @kernel
