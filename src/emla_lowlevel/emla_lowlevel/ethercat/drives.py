@@ -45,18 +45,22 @@ _LOCKING_CYCLES = 300
 
 
 class _Axis(Record):
-    """What is known of one joint's drive besides its signals. v_d and v_q are those of the frame before.
-    deaf: a slave that serves the joint has left OP, and ignores its outputs."""
+    """What is known of one joint's drive besides its signals."""
 
     torque_constant: float
+    """N·m/A."""
     v_d: float
     v_q: float
+    """As sent in the frame before, V."""
     gives_torque: bool
     gives_current: bool
     gives_v_d: bool
     gives_v_q: bool
+    """Which of the optional inputs its profile maps."""
     fresh: bool
+    """Whether every slave that serves the joint has answered the latest frame."""
     deaf: bool
+    """Whether one of them has left OP, and so ignores its outputs."""
 
 
 def clock_shift(bus_time: int) -> float:
@@ -67,6 +71,7 @@ def clock_shift(bus_time: int) -> float:
 
 @kernel
 def _command(output_frame: Frame[DriveOutput], cycle: int, axes: Records[_Axis], signals_frame: Frame[Signals]) -> None:
+    """Turn the supervision's output into each drive's controlword and set-points."""
     output, signals = output_frame[()], signals_frame[()]
     for j, axis in enumerate(axes):
         axis.v_d, axis.v_q = limit_voltage(signals.v_d_demand[j], signals.v_q_demand[j], signals.bus_voltage[j])
@@ -104,7 +109,7 @@ def _report(signals_frame: Frame[Signals], axes: Records[_Axis], state_frame: Fr
         state.force[j], state.velocity[j] = signals.force[j], signals.velocity[j]
 
 
-def _axes(bus: Bus, machine: Machine) -> Records:
+def _axes(bus: Bus, machine: Machine) -> Records[_Axis]:
     axes = new_records(_Axis, len(machine.joint_names))
     axes["torque_constant"] = machine.chain["actuator"]["torque_constant"]
     for flag, signal in {"torque": "motor_torque", "current": "i_q", "v_d": "v_d", "v_q": "v_q"}.items():

@@ -51,16 +51,21 @@ class Signals(Record):
 
 
 class _Placement(Record):
-    """TODO."""
+    """Where one channel lies in the process image, and how it is scaled."""
 
     factor: float
     offset: float
+    """Outputs: sent = factor · signal + offset. Inputs: signal = factor · received + offset."""
     centre: float
+    """The angle about which a single-turn encoder is unwrapped, rad, or else NaN."""
     slave: int
     signal: int
+    """Its place in `Signals`, as a flat array."""
     start: int
     bits: int
+    """Its first bit in the image, and its length."""
     kind: int
+    """Unsigned, signed or float."""
 
 
 _UNSIGNED, _SIGNED, _FLOAT = 0, 1, 2
@@ -91,6 +96,7 @@ def _encode(channels: Records[_Placement], signals: Array, image: Bytes) -> None
 
 @kernel
 def _decode(channels: Records[_Placement], image: Bytes, answered: Bytes, signals: Array) -> None:
+    """The inverse of `_encode`, for the slaves that have answered."""
     for channel in channels:
         if not answered[channel.slave]:
             continue

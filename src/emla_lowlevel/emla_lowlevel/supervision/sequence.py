@@ -25,17 +25,22 @@ from emla_model.physics.joint import JointRecord
 
 
 class Sequence(Record):
-    """since: the cycle at which the brakes were last told to move. carried: cycles in a row with the load taken.
-    newest: a place in the ring of commands. overdue: commands applied two or more cycles late, less the others since."""
+    """What the supervision remembers from cycle to cycle, besides the drive state."""
 
     limits: Limits
     since: int
+    """The cycle at which the brakes were last told to move."""
     carried: int
+    """Cycles in a row in which every motor has given its torque."""
     brake_cycles: int
+    """Cycles that the slowest brake takes."""
     newest: int
+    """The newest command's place in the ring."""
     wants_enable: int
     resets_until: int
+    """The cycle up to which the drives are told to reset their faults."""
     overdue: int
+    """Commands that were applied two or more cycles late, less the others since."""
 
 
 _DISABLED, _ENABLING, _ENABLED, _STOPPING, _FAULT = (mode.value for mode in Mode)

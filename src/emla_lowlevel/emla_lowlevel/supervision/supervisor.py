@@ -12,7 +12,7 @@ from emla_model.machine.machine import Machine
 
 _RING = 32
 _RESET_CYCLES = 20
-_FLOWING = 500
+_SILENT_CYCLES = 500
 """An enable is refused if some node has been silent for this many cycles."""
 
 
@@ -62,13 +62,13 @@ class Supervisor:
         after_exchange(before_exchange(1, *copies), *copies)
         store_command(new_frame(Command), sequence, ring)
         stop(state[()], sequence[()])
-        silent_node(ring[0], 0, _FLOWING)
+        silent_node(ring[0], 0, _SILENT_CYCLES)
 
     def receive(self, command: Frame[Command]) -> None:
         """Take a command. It has no effect before it is due."""
         store_command(command, self._sequence, self._ring)
 
-    def step(self, cycle: int) -> Frame:
+    def step(self, cycle: int) -> Frame[DriveState]:
         """Run one drive cycle and return its state. Cycles rise, and may skip."""
         cycles = before_exchange(cycle, *self._arguments)
         self._drives.exchange(self._output, self.state)
@@ -85,7 +85,7 @@ class Supervisor:
             return ""
         newest = self._ring[self._sequence["newest"]]
         heard = min(newest[name] for name in ("cycle", "estimate_cycle", "demand_cycle", "reference_cycle"))
-        if fault := silent_node(newest, int(self.state["cycle"]), _FLOWING if heard else -1):
+        if fault := silent_node(newest, int(self.state["cycle"]), _SILENT_CYCLES if heard else -1):
             cause = describe_fault(new_frame(DriveState, fault=fault, fault_joint=-1), self._names)
             return f"the controllers are not all running ({cause})"
         self._sequence["wants_enable"] = True

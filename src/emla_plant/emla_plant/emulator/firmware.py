@@ -42,6 +42,7 @@ _STANDSTILL = 1.0  # rad/s
 
 @kernel
 def _counts(value: float, limit: int) -> int:
+    """`value` as an integer that saturates at ±`limit`."""
     return int(min(max(np.rint(value), -limit), limit))
 
 

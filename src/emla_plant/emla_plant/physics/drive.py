@@ -12,37 +12,48 @@ from emla_model.physics.motor import current_rates, electromagnetic_torque, limi
 
 
 class Drive(Record):
-    """torque_constant: the data sheet's, which the firmware uses. droop: the share of torque lost at peak current.
-    brake_travel: seconds for which the brake has been on its way. velocity, acceleration, force: of the stroke.
-    lowest, highest: the end stops, in q."""
+    """The state of one drive, its motor and its brake. Torques (N·m) and speeds (rad/s) are at the motor's shaft."""
 
     i_d: float
     i_q: float
+    """A, phase peak."""
     v_d: float
     v_q: float
+    """As the inverter applies them, V."""
     set_v_d: float
     set_v_q: float
     set_torque: float
+    """The set-points that were last heard."""
     stop_speed: float
     stop_torque: float
+    """The quick stop's speed set-point, and its integrator."""
     bus_voltage: float
     torque_constant: float
+    """The data sheet's, which the firmware uses, N·m/A."""
     droop: float
+    """The share of torque that is lost at peak current."""
     brake_travel: float
+    """For how long the brake has been opening or closing, s."""
     velocity: float
     acceleration: float
     force: float
+    """Of the stroke: m/s, m/s² and N."""
     lowest: float
     highest: float
+    """The end stops, in q."""
     power: float
+    """Electrical, into the motor, W."""
     on: int
     stopping: int
     release: int
+    """Whether the power stage is on, a quick stop is under way, and the master asks for an open brake."""
     silent: int
+    """Cycles since a frame was last heard."""
     error: int
     brake_closed: int
     end_stop: int
     sticking: int
+    """Whether static friction holds the motor."""
 
 
 OVER_CURRENT, WATCHDOG_EXPIRED = 0x2310, 0x8130
@@ -57,6 +68,7 @@ _STOP_TIME = 0.15
 
 @kernel
 def _begin_stop(drive: Drive, speed: float) -> None:
+    """Start the quick stop from the present speed and torque."""
     if not drive.stopping:
         drive.stopping, drive.stop_speed, drive.stop_torque = True, speed, drive.torque_constant * drive.i_q
 
@@ -107,6 +119,7 @@ def _stopping_torque(drive: Drive, motor: ActuatorRecord, speed: float, dt: floa
 def _inverter_voltage(
     drive: Drive, motor: ActuatorRecord, speed: float, torque_mode: bool, dt: float
 ) -> tuple[float, float]:
+    """(v_d, v_q), V: the master's, or the current loop's v = v_steady + λ·L·(i_set - i)."""
     if not (torque_mode or drive.stopping):
         return limit_voltage(drive.set_v_d, drive.set_v_q, drive.bus_voltage)
     torque = _stopping_torque(drive, motor, speed, dt) if drive.stopping else drive.set_torque
