@@ -32,8 +32,9 @@ class Sequence(Record):
     """The cycle at which the brakes were last told to move."""
     carried: int
     """Cycles in a row in which every motor has given its torque."""
-    brake_cycles: int
-    """Cycles that the slowest brake takes."""
+    opening_cycles: int
+    closing_cycles: int
+    """What the slowest brake takes."""
     newest: int
     """The newest command's place in the ring."""
     wants_enable: int
@@ -166,7 +167,7 @@ def _go_on_enabling(
     state: DriveState, output: DriveOutput, sequence: Sequence, chain: Records[JointRecord], ring: Records[Command]
 ) -> None:
     if not state.braked:
-        if state.cycle - sequence.since >= sequence.brake_cycles:
+        if state.cycle - sequence.since >= sequence.opening_cycles:
             state.mode = _ENABLED
         return
     lagging = _lagging_drive(state, output, chain)
@@ -182,7 +183,7 @@ def _go_on_enabling(
 def _go_on_stopping(
     state: DriveState, sequence: Sequence, chain: Records[JointRecord], watches: Records[Watch]
 ) -> None:
-    waited = state.cycle - sequence.since - sequence.brake_cycles - round(0.05 / CYCLE)
+    waited = state.cycle - sequence.since - sequence.closing_cycles - round(0.05 / CYCLE)
     still = True
     for index in range(len(chain)):
         still &= abs(watches[index].speed) < 0.02 * chain[index].actuator.max_speed or not state.fresh[index]

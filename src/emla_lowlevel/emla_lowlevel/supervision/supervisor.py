@@ -48,7 +48,8 @@ class Supervisor:
         self.state = new_frame(DriveState, joints=len(machine.chain), latency=latency, braked=True, fault_joint=-1)
         self.state["torque_mode"], self.state["has_sensors"] = drives.torque_mode, drives.has_sensors
         self._output = new_frame(DriveOutput)
-        self._sequence = new_frame(Sequence, brake_cycles=machine.chain["actuator"]["brake_delay"].max() / CYCLE + 5)
+        opening, closing = (machine.chain["actuator"][name].max() for name in ("brake_delay", "brake_closing_time"))
+        self._sequence = new_frame(Sequence, opening_cycles=opening / CYCLE + 5, closing_cycles=closing / CYCLE + 5)
         limits = machine.safety.model_dump() | {"timeout": round(machine.safety.timeout / CYCLE)}
         for name in Sequence.dtype["limits"].names or ():
             self._sequence["limits"][name] = limits[name]

@@ -12,6 +12,8 @@ from emla_model.kernels.records import new_record
 from emla_model.machine.bundled import find_file, resolve_path
 from emla_model.physics.drivetrain import ActuatorRecord, load_gains, screw_efficiencies
 
+_BrakeTime = Annotated[float, Field(ge=0, le=1)]
+
 
 class Motor(Settings):
     """A permanent-magnet synchronous motor. dq quantities are phase peak values."""
@@ -74,9 +76,15 @@ class Brake(Settings):
     """A spring-applied holding brake on the motor shaft."""
 
     torque: Positive | None = None
-    """N·m. Default: 1.5 times the motor's rated torque."""
-    delay: Annotated[float, Field(ge=0, le=1)] = 0.05
+    """That it holds at rest, N·m. Default: 1.5 times the motor's rated torque."""
+    dynamic_torque: Positive | None = None
+    """That it gives while it slips, N·m. Default: `torque`."""
+    delay: _BrakeTime = 0.05
     """Time to close or to open, s."""
+    opening_time: _BrakeTime | None = None
+    """From the command until the shaft is free, s. Default: `delay`."""
+    closing_time: _BrakeTime | None = None
+    """From the command, or the loss of power, until it gives its torque, s. Default: `delay`."""
 
 
 class Actuator(Settings):
@@ -109,15 +117,25 @@ class Actuator(Settings):
     pik: str | None = None
     """A PIK model file, relative to this file. Without one the estimator runs on M2L alone."""
 
+    @model_validator(mode="after")
+    def _brake_holds_more_than_it_slips(self) -> Self:
+        if (dynamic := self.brake.dynamic_torque or 0.0) > (holding := _holding_torque(self)):
+            raise ValueError(f"the brake's dynamic_torque {dynamic:g} is above the torque that it holds, {holding:g}")
+        return self
+
     @property
     def radians_per_metre(self) -> float:
         """k = 2π·N_g / lead."""
         return 2 * math.pi * self.gearbox.ratio / self.screw.lead
 
 
+def _holding_torque(actuator: Actuator) -> float:
+    return actuator.brake.torque or 1.5 * actuator.motor.rated_torque
+
+
 def actuator_record(actuator: Actuator) -> ActuatorRecord:
     """The actuator's constants as kernels take them."""
-    motor, screw, k = actuator.motor, actuator.screw, actuator.radians_per_metre
+    motor, screw, brake, k = actuator.motor, actuator.screw, actuator.brake, actuator.radians_per_metre
     driving, back_driven = load_gains(screw.lead, screw.radius, screw.friction, actuator.gearbox.efficiency)
     torque_constant = 1.5 * motor.pole_pairs * motor.flux
     rated_flux = math.hypot(motor.flux, motor.inductance_q * motor.rated_torque / torque_constant)
@@ -142,8 +160,10 @@ def actuator_record(actuator: Actuator) -> ActuatorRecord:
         inertia=actuator.inertia,
         coulomb=actuator.coulomb_friction,
         viscous=actuator.viscous_friction,
-        brake_torque=actuator.brake.torque or 1.5 * motor.rated_torque,
-        brake_delay=actuator.brake.delay,
+        brake_torque=_holding_torque(actuator),
+        brake_dynamic_torque=brake.dynamic_torque or _holding_torque(actuator),
+        brake_delay=brake.delay if brake.opening_time is None else brake.opening_time,
+        brake_closing_time=brake.delay if brake.closing_time is None else brake.closing_time,
         max_speed=min(actuator.max_speed or math.inf, min(motor.rated_speed, speed_at_voltage) / k),
         max_force=min(actuator.max_force or math.inf, rated_force),
     )

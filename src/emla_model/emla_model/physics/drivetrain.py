@@ -50,8 +50,11 @@ class ActuatorRecord(DriveTrain):
     """What iron loss takes at rated speed."""
     bus_voltage: float
     brake_torque: float
+    brake_dynamic_torque: float
+    """What the brake holds at rest, and what it gives while it slips."""
     brake_delay: float
-    """s."""
+    brake_closing_time: float
+    """From the command until the brake is open, and until it is closed, s."""
     max_speed: float
     """Of the stroke, m/s."""
     max_force: float

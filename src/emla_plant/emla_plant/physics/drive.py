@@ -100,8 +100,16 @@ def run_firmware(drive: Drive, motor: ActuatorRecord, output: DriveOutput, index
 
     should_close = not (drive.on and drive.release) or drive.stopping == 1 or drive.error != 0
     drive.brake_travel = drive.brake_travel + CYCLE if should_close != drive.brake_closed else 0.0
-    if drive.brake_travel > motor.brake_delay + CYCLE / 2:
+    if drive.brake_travel > (motor.brake_closing_time if should_close else motor.brake_delay) + CYCLE / 2:
         drive.brake_closed, drive.brake_travel = should_close, 0.0
+
+
+@kernel
+def brake_torque(drive: Drive, actuator: ActuatorRecord) -> float:
+    """The most torque with which the brake opposes the motor's motion, N·m: static at rest, dynamic while it slips."""
+    if not drive.brake_closed:
+        return 0.0
+    return actuator.brake_torque if drive.sticking else actuator.brake_dynamic_torque
 
 
 @kernel
