@@ -53,6 +53,8 @@ FRAMES = {
     "estimate": "Force and velocity without sensors. Every cycle.",
     "command": "Voltages and torques. Every cycle.",
     "truth": "What the simulated machine really does. No controller reads it.",
+    "structure": "Where the simulated tool and load really are, and how far each hinge bends. No controller reads it.",
+    "tool_reference": "Where the tool should be, its predicted sag, and the estimated payload. Every fourth cycle.",
 }
 LOOP = [
     *((topic, f"emla_msgs/msg/{record.__name__}", FRAMES[topic]) for topic, record in TOPICS.items()),

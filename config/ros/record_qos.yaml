@@ -6,5 +6,7 @@
 /estimate: *loop
 /command: *loop
 /truth: *loop
+/structure: *loop
+/tool_reference: *loop
 /instructions: &latched {history: keep_last, depth: 4000, reliability: reliable, durability: transient_local}
 /configuration: *latched

@@ -14,8 +14,9 @@ from emla_model.machine.machine import Machine, build_machine
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`frames` has every topic of the loop, sorted by cycle; `truth` is empty on a robot.
+    """`frames` has every topic of the loop, sorted by cycle.
 
+    `truth` and `structure` are empty on a robot, and `structure` and `tool_reference` in a bag of release 0.1.0.
     `instructions` are (cycle, JSON). `failure` is why the run failed, if whoever ran it knows.
     """
 

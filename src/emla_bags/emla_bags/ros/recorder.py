@@ -18,7 +18,7 @@ from emla_bags.storage.writer import BagWriter, Topic
 from emla_io.errors import JobError
 from emla_model.constants import STRIDE
 from emla_model.kernels.records import Frame
-from emla_model.loop.frames import TOPICS
+from emla_model.loop.frames import SIMULATED_TOPICS, TOPICS
 from emla_msgs import msg
 from emla_node.qos import PUBLISHED
 from emla_node.wire import Slot, cycle_of
@@ -83,7 +83,8 @@ class Recorder:
     @property
     def connected(self) -> bool:
         """Whether every topic that a robot has is matched with a publisher."""
-        wanted = (self._subscriptions.get(topic) for topic in self._names if topic != "truth")
+        optional = (*SIMULATED_TOPICS, "tool_reference")
+        wanted = (self._subscriptions.get(topic) for topic in self._names if topic not in optional)
         return all(subscription and subscription.get_publisher_count() for subscription in wanted)
 
     def newest(self, topic: str) -> Frame | None:

@@ -236,5 +236,9 @@ TOPICS: dict[str, type[Stamped]] = {
     "estimate": Estimate,
     "command": Command,
     "truth": Truth,
+    "structure": Structure,
+    "tool_reference": ToolReference,
 }
 """The loop's topics, each with its record."""
+SIMULATED_TOPICS = ("truth", "structure")
+"""Those that a robot does not have."""
