@@ -1,7 +1,7 @@
 """The natural adaptation law on each body's pseudo-inertia: dL/dt = L·S·L/γ.
 
 After Lee, Kwon and Park (IROS 2018). One γ serves all bodies, as in the paper, but it is not a number to tune:
-`gain` sets it so that the law acts on the strokes' velocity errors like an integrator of known bandwidth.
+`adapt` sets it so that the law acts on the strokes' velocity errors like an integrator of known bandwidth.
 """
 
 from emla_model.kernels.jit import kernel

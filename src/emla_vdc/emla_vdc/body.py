@@ -4,7 +4,7 @@ A point r of the body is required to accelerate at A·[r; 1], gravity counted in
 
     A = [ [α_r]× + [ω_r]×·[ω]× | a_r ].
 
-Integrated over the body's pseudo-inertia L, this is the paper's Y·θ = M·dV_r/dt + C(ω)·V_r + G.
+Integrated over the body's pseudo-inertia L, this is (11) and (12): Y·θ = M·dV_r/dt + C(ω)·V_r + G.
 """
 
 from typing import NamedTuple
@@ -43,12 +43,13 @@ class Motion(NamedTuple):
     """a_r = dv_r/dt - g, m/s²."""
     error: Twist
     """V_r - V."""
-    telling_error: Twist
-    """The part of it that tells about the masses, and not about friction."""
+    weighted_error: Twist
+    """The friction-weighted velocity error, in which a joint near rest counts for little: friction hides its load."""
 
 
 @kernel
 def _turning(motion: Motion, point: Vector) -> Vector:
+    """α_r × r + ω_r × (ω × r) at the point r, m/s²."""
     return add(cross(motion.spin_rate, point), cross(motion.required_spin, cross(motion.spin, point)))
 
 
@@ -68,6 +69,7 @@ def velocity_field(twist: Twist) -> Field:
 
 @kernel
 def _weighted(field: Field, inertia: Array, column: int) -> Vector:
+    """One column of A·L."""
     total = ZERO
     for row in range(4):
         total = add_scaled(total, field[row], inertia[row, column])
@@ -76,7 +78,7 @@ def _weighted(field: Field, inertia: Array, column: int) -> Vector:
 
 @kernel
 def net_wrench(field: Field, inertia: Array) -> tuple[Vector, Vector]:
-    """(force, moment) = (∫ A·[r; 1] dm, ∫ r × A·[r; 1] dm), in N and N·m."""
+    """Equation (11): (force, moment) = (∫ A·[r; 1] dm, ∫ r × A·[r; 1] dm), in N and N·m."""
     moment = ZERO
     for axis in range(3):
         moment = add(moment, cross(IDENTITY[axis], _weighted(field, inertia, axis)))

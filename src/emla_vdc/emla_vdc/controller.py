@@ -23,12 +23,14 @@ from emla_vdc.recursion import LINK, Axis, Body, nominal_bodies, required_forces
 
 
 class _Tuning(Adaptation):
-    """Settings, then what the estimates were last started for. `tool` is the pseudo-inertia of 1 kg at the tool."""
+    """The settings, and what the estimates were last started for."""
 
     body: float
     velocity: float
-    payload: float
+    """The bandwidths of K_A and K_v, rad/s."""
     tool: Matrix4
+    """The pseudo-inertia of 1 kg at the tool."""
+    payload: float
     enabled_at: int
     cycle: int
 
@@ -39,6 +41,7 @@ _OLDEST_REFERENCE = 64
 
 @kernel
 def _start_afresh(bodies: Records[Body], tuning: _Tuning) -> None:
+    """L̂ = L_nominal, with the declared payload at the tool."""
     for body in bodies.flat:
         for row in range(4):
             for column in range(4):
@@ -59,6 +62,7 @@ def _step(
     bodies: Records[Body],
     axes: Records[Axis],
 ) -> None:
+    """Algorithms 5 and 6 and one step of the adaptation. The stroke's ẋ_r = x'·q̇_r and ẍ_r = x'·q̈ + x''·q̇²."""
     state, reference, demand, tuning = state_frame[()], reference_frame[()], output_frame[()], tuning_frame[()]
     if tuning.enabled_at != reference.enabled_at or tuning.payload != reference.payload or state.cycle < tuning.cycle:
         tuning.enabled_at, tuning.payload = reference.enabled_at, reference.payload
@@ -96,7 +100,7 @@ def _step(
         adapt(bodies, tuning, dissipation, STRIDE * CYCLE)
 
 
-def _bodies(machine: Machine) -> Records:
+def _bodies(machine: Machine) -> Records[Body]:
     """The law changes a body in proportion to its mass, but what is least known is the payload: hence the tare."""
     bodies = nominal_bodies(machine.chain)
     bodies["tare"][-1, LINK] = point_mass(bodies["nominal"][..., 3, 3].sum(), machine.tool_origin[:3, 3])
@@ -105,7 +109,11 @@ def _bodies(machine: Machine) -> Records:
 
 
 def _least_gamma(machine: Machine) -> float:
-    """γ for the joint that gravity, from whichever side, tells least about, with room to spare."""
+    """γ_min = 0.3·min_j(W_j²/D_j)/bandwidth, at home, with W² and the dissipation D of `adapt` for an error in joint j.
+
+    Each joint's quotient is the greatest over three directions of gravity. So every joint that gravity loads adapts at
+    the full bandwidth, while motion that says less about the masses than that, such as a slew, changes them more slowly.
+    """
     chain, control = machine.chain, machine.control
     bodies, axes = _bodies(machine), new_records(Axis, len(chain))
     axes["q"], axes["weight"] = machine.home, 1.0

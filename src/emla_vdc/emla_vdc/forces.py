@@ -14,6 +14,7 @@ from emla_vdc.recursion import LINK, Axis, Body, nominal_bodies, required_forces
 
 @kernel
 def _each_state(chain: Records[JointRecord], bodies: Records[Body], states: Records[Axis], gravity: Vector) -> None:
+    """`required_forces` with no feedback, for each row of `states`."""
     for row in range(len(states)):
         required_forces(chain, bodies, states[row, :], gravity, 0.0)
 

@@ -60,21 +60,24 @@ class Axis(Record):
 
 
 class Body(Record):
-    """inertia: the estimate of L, plus `tare`: mass that is not there, but draws the adaptation to where a payload goes.
-    gradient: S = sym(Eᵀ·A), so that tr(L·S) = θᵀ·Yᵀ·(V_r - V). change: room for the adaptation.
-
-    A link also keeps its pose, and the required wrench of itself and of what it carries, for the way back.
-    """
+    """A link, a barrel or a rod. Matrices are pseudo-inertias, or have their shape, in the body's own frame."""
 
     nominal: Matrix4
+    """L of the model."""
     tare: Matrix4
+    """Mass that is not there, but draws the adaptation to where a payload goes. It is left out of the force."""
     inertia: Matrix4
+    """The estimate of L, plus `tare`."""
     gradient: Matrix4
+    """S = sym(Eᵀ·A), so that tr(L·S) = θᵀ·Yᵀ·(V_r - V)."""
     change: Matrix4
+    """Room for the adaptation to work in."""
     force: Vector3
     moment: Vector3
+    """Of a link: the required wrench F_r of itself and of what it carries, N and N·m."""
     rotation: Matrix3
     position: Vector3
+    """Of a link: its pose in the frame of the link before it."""
 
 
 _TUBE_RADIUS = 1e-5
@@ -96,7 +99,7 @@ class Mount(NamedTuple):
     """turn'."""
 
 
-def nominal_bodies(chain: Records[JointRecord]) -> Records:
+def nominal_bodies(chain: Records[JointRecord]) -> Records[Body]:
     """The (n, 3) bodies of a chain: each joint's link, barrel and rod."""
     bodies = new_records(Body, (len(chain), 3))
     bodies["nominal"][:, LINK] = chain["pseudo_inertia"]
@@ -115,6 +118,7 @@ def _bar(mass: float, length: float) -> Array:
 
 @kernel
 def _link_mount(joint: JointRecord, q: float) -> Mount:
+    """How the joint's link moves at q."""
     rotation, position = link_pose(joint, q)
     axis = rotate(rotation, vector(joint.axis))
     if joint.prismatic:
@@ -138,14 +142,14 @@ def _cylinder_mounts(joint: JointRecord, link: Mount, axis: Axis) -> tuple[Mount
 
 @kernel
 def _carry_twist(parent: Twist, mount: Mount, qd: float) -> Twist:
-    """V = Uᵀ·V_parent + z·q̇."""
+    """Equation (9): V = Uᵀ·V_parent + z·q̇, in the body's frame."""
     linear = add_scaled(add(parent.linear, cross(parent.angular, mount.position)), mount.slide, qd)
     return Twist(unrotate(mount.rotation, linear), unrotate(mount.rotation, add_scaled(parent.angular, mount.turn, qd)))
 
 
 @kernel
 def _carry(parent: Motion, mount: Mount, axis: Axis) -> Motion:
-    """A body's motion from that of the link it hangs on."""
+    """Equations (7) to (9) and their derivative: a body's motion from that of the link it hangs on."""
     spin, required_spin, arm = parent.spin, parent.required_spin, mount.position
     turning = add_scaled(cross(spin, mount.turn), mount.turn_1, axis.qd)
     spin_rate = add_scaled(add_scaled(parent.spin_rate, mount.turn, axis.required_qdd), turning, axis.required_qd)
@@ -160,14 +164,14 @@ def _carry(parent: Motion, mount: Mount, axis: Axis) -> Motion:
         unrotate(mount.rotation, spin_rate),
         unrotate(mount.rotation, acceleration),
         _carry_twist(parent.error, mount, error),
-        _carry_twist(parent.telling_error, mount, axis.weight * error),
+        _carry_twist(parent.weighted_error, mount, axis.weight * error),
     )
 
 
 @kernel
 def _required_wrench(body: Body, motion: Motion, bandwidth: float) -> tuple[Vector, Vector]:
-    """F*_r = Y·θ̂ + K_A·(V_r - V), with K_A = bandwidth·M(θ_nominal). Leaves the body's S."""
-    field, error = acceleration_field(motion), velocity_field(motion.telling_error)
+    """Equation (30): F*_r = Y·θ̂ + K_A·(V_r - V), with K_A = bandwidth·M(θ_nominal). Leaves the body's S."""
+    field, error = acceleration_field(motion), velocity_field(motion.weighted_error)
     for row in range(4):
         for column in range(4):
             body.gradient[row, column] = (dot(error[row], field[column]) + dot(error[column], field[row])) / 2
@@ -181,6 +185,7 @@ def _required_wrench(body: Body, motion: Motion, bandwidth: float) -> tuple[Vect
 
 @kernel
 def _load(link: Body, force: Vector, moment: Vector) -> None:
+    """Add a wrench in the link's frame to its F_r."""
     for index in range(3):
         link.force[index] += force[index]
         link.moment[index] += moment[index]
@@ -188,7 +193,7 @@ def _load(link: Body, force: Vector, moment: Vector) -> None:
 
 @kernel
 def _hand_back(bodies: Records[Body], index: int, position: Vector, force: Vector, moment: Vector) -> None:
-    """F_r of the link before joint `index` gains U·F_r of a body at `position`. The wrench is in that link's axes."""
+    """Equation (10): F_r of the link before joint `index` gains U·F_r of a body at `position`, in that link's axes."""
     if index > 0:
         _load(bodies[index - 1, LINK], force, add(moment, cross(position, force)))
 
@@ -197,7 +202,7 @@ def _hand_back(bodies: Records[Body], index: int, position: Vector, force: Vecto
 def _outwards(
     chain: Records[JointRecord], bodies: Records[Body], axes: Records[Axis], gravity: Vector, bandwidth: float
 ) -> None:
-    """Leaves each link's net wrench. Barrels and rods carry nothing, so theirs go back at once."""
+    """Algorithm 5. Leaves each link's net wrench. Barrels and rods carry nothing, so theirs go back at once."""
     motion = Motion(ZERO, ZERO, ZERO, scaled(gravity, -1.0), STILL, STILL)
     for index in range(len(chain)):
         joint, axis, link = chain[index], axes[index], bodies[index, LINK]
@@ -221,6 +226,7 @@ def _outwards(
 
 @kernel
 def _inwards(chain: Records[JointRecord], bodies: Records[Body], axes: Records[Axis]) -> None:
+    """Algorithm 6: sum the wrenches from the tool to the base. Each actuator's force is zᵀ·F_r/x', N."""
     for index in range(len(chain) - 1, -1, -1):
         joint, link = chain[index], bodies[index, LINK]
         force, moment = vector(link.force), vector(link.moment)

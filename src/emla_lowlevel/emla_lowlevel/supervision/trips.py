@@ -22,13 +22,18 @@ class Limits(Record):
 
 
 class Watch(Record):
-    """What the checks remember of one axis. `drift` is how far its encoder has gone that its motor has not."""
+    """What the checks remember of one axis."""
 
     x: float
+    """The stroke by the joint's encoder, m."""
     drift: float
+    """How far the encoder has gone that the motor has not, m."""
     speed: float
+    """The stroke's by the motor, m/s."""
     silent: int
+    """Cycles since the drive last answered."""
     tracking: int
+    """Whether `x` and `speed` are those of the cycle before."""
 
 
 _OVER_CURRENT = 1.05

@@ -32,7 +32,7 @@ _HISTORY = 2 * MAX_LATENCY
 
 
 class _Tuning(Record):
-    """TODO."""
+    """The machine's `Control` settings, whether sensors close the loop, and the drive state that came last."""
 
     current: float
     velocity: float
@@ -45,15 +45,22 @@ class _Tuning(Record):
 
 
 class _Axis(Record):
-    """What the law remembers of one axis. `sent` holds the voltage computed from each of the latest cycles."""
+    """What the law remembers of one axis."""
 
     integral: float
-    edge: float
+    """Of the K_v and K_f terms, N."""
+    friction_side: float
+    """How much of the dry friction the integral holds, from -1 to 1."""
     speed: float
+    """The motor's in the cycle before, rad/s, or NaN."""
     flux: complex
+    """λ in the cycle before, Wb."""
     disturbance: complex
+    """d, V."""
     sent: Annotated[NDArray[np.complex128], "c16", (_HISTORY,)]
+    """The voltage computed from each of the latest cycles, V."""
     limited: int
+    """1 or -1 at a torque or voltage limit."""
 
 
 _OBSERVER = 0.05
@@ -93,8 +100,14 @@ def _feedback(
 
 
 @kernel
-def _felt_mass(joint: JointRecord, tuning: _Tuning, state: DriveState, delay: float) -> float:
-    """K_v over the bandwidth, kg. Under voltage control the back-EMF is cancelled late, which feels like inertia."""
+def _effective_mass(joint: JointRecord, tuning: _Tuning, state: DriveState, delay: float) -> float:
+    """K_v over the bandwidth: m + ½·κ·T_d·T_s·k², kg. The second term is for voltage drives only.
+
+    The law cancels the back-EMF with a speed that is T_d old. An unforeseen acceleration ω̇ so leaves the voltage
+    P·ψ_f·T_d·ω̇, which drives the current for the time T_s that the current loop takes to answer. With
+    κ = K_t·P·ψ_f/L_q the torque is κ·T_d·T_s·ω̇, as of an inertia. The disturbance observer removes part of it, so half
+    is counted.
+    """
     motor, mass = joint.actuator, joint.mass
     if not state.torque_mode:
         stiffness = motor.torque_constant * motor.pole_pairs * motor.flux / motor.l_q
@@ -104,19 +117,20 @@ def _felt_mass(joint: JointRecord, tuning: _Tuning, state: DriveState, delay: fl
 
 
 @kernel
-def _leave_edge(actuator: ActuatorRecord, axis: _Axis, force: float, velocity: float, direction: float) -> None:
-    """A stroke that slips at rest has had the integrator carried to an edge of the friction band.
+def _reset_at_breakaway(actuator: ActuatorRecord, axis: _Axis, force: float, velocity: float, direction: float) -> None:
+    """The integrator's reset at breakaway.
 
-    As motion begins, the feed-forward brings that friction again, so the integrator gives its share back.
+    A stroke that slips at rest has had the integrator carried to an edge of the friction band. As motion begins, the
+    feed-forward brings that friction again, so the integrator gives its share back.
     """
     if direction == 0 and abs(velocity) > max(_FRICTION_SPEED * actuator.max_speed, _SPEED_NOISE / actuator.k):
-        axis.edge = math.copysign(1.0, velocity)
-    elif abs(axis.edge) > 1 - abs(direction):
-        edge = math.copysign(1 - abs(direction), axis.edge)
+        axis.friction_side = math.copysign(1.0, velocity)
+    elif abs(axis.friction_side) > 1 - abs(direction):
+        edge = math.copysign(1 - abs(direction), axis.friction_side)
         axis.integral += (
-            motor_torque(actuator, force, 0.0, edge) - motor_torque(actuator, force, 0.0, axis.edge)
+            motor_torque(actuator, force, 0.0, edge) - motor_torque(actuator, force, 0.0, axis.friction_side)
         ) * actuator.k
-        axis.edge = edge
+        axis.friction_side = edge
 
 
 @kernel
@@ -130,14 +144,14 @@ def _desired_torque(
     index: int,
     age: float,
 ) -> float:
-    """The inverse actuator model, plus K_v·(ẋ_r - ẋ) + K_f·(F_r - F) and their integral, N·m."""
+    """The mechanical part of (31): the inverse of (5), plus K_v·(ẋ_r - ẋ) + K_f·(F_r - F) and their integral, N·m."""
     actuator, force, acceleration = joint.actuator, demand.force[index], demand.acceleration[index]
     required = demand.velocity[index] + acceleration * age
     reference = demand.reference_velocity[index] + acceleration * age
     velocity, force_error = _feedback(joint, tuning, state, estimate, index, force)
     delay = (state.latency + 0.5) * CYCLE
     bandwidth = min(tuning.velocity, _PHASE_LAG / (delay + 1 / tuning.current))
-    correction = bandwidth * _felt_mass(joint, tuning, state, delay) * (required - velocity)
+    correction = bandwidth * _effective_mass(joint, tuning, state, delay) * (required - velocity)
     correction += tuning.force_feedback * clear_of_friction(actuator, reference) * force_error
 
     # An integrator that chases the encoder's last count against static friction would hunt for ever.
@@ -146,7 +160,7 @@ def _desired_torque(
         axis.integral += min(tuning.integral, bandwidth / 4) * correction * CYCLE
 
     direction = math.tanh(reference / (_FRICTION_SPEED * actuator.max_speed))
-    _leave_edge(actuator, axis, force, velocity, direction)
+    _reset_at_breakaway(actuator, axis, force, velocity, direction)
     torque = motor_torque(actuator, force, reference * actuator.k, direction)
     torque += actuator.inertia * actuator.k * acceleration + (correction + axis.integral) / actuator.k
     limit = TORQUE_SHARE * actuator.peak_torque
@@ -156,7 +170,7 @@ def _desired_torque(
 
 @kernel
 def _observe(motor: ActuatorRecord, axis: _Axis, state: DriveState, index: int, follows_on: bool) -> None:
-    """Compare the currents' last step with the voltage that was really applied."""
+    """d ← d + g·(v_needed - v_applied - d), V, with v_needed the voltage that explains the currents' last step."""
     flux, speed = linked_flux(motor, state.i_d[index], state.i_q[index]), state.motor_speed[index]
     if follows_on and state.fresh[index]:
         needed = voltage_between(transition(motor, (speed + axis.speed) / 2), axis.flux, flux)
@@ -174,7 +188,7 @@ def _voltage(
     torque: float,
     acceleration: float,
 ) -> complex:
-    """The voltage for cycle + latency that takes the currents toward (0, torque/K_t) at the rate λ_i."""
+    """The electrical part of (31): v for cycle + latency, with di_r/dt = λ_i·((0, torque/K_t) - i), V."""
     speed, speed_step = state.motor_speed[index], acceleration * motor.k * CYCLE
     middle = transition(motor, speed + speed_step * state.latency / 2)
     flux = axis.flux
@@ -195,7 +209,8 @@ def _voltage(
 
 @kernel
 def _clear(axis: _Axis) -> None:
-    axis.integral, axis.edge, axis.disturbance, axis.limited, axis.speed = 0.0, 0.0, 0j, 0, math.nan
+    """Forget everything."""
+    axis.integral, axis.friction_side, axis.disturbance, axis.limited, axis.speed = 0.0, 0.0, 0j, 0, math.nan
     for slot in range(_HISTORY):
         axis.sent[slot] = 0j
 
@@ -210,6 +225,7 @@ def _step(
     chain: Records[JointRecord],
     axes: Records[_Axis],
 ) -> None:
+    """Equation (31) for every joint. A drive that is off or stopping gets zeros."""
     state, estimate, demand = state_frame[()], estimate_frame[()], demand_frame[()]
     command, tuning = output_frame[()], tuning_frame[()]
     command.sec, command.nanosec, command.cycle, command.load = state.sec, state.nanosec, state.cycle, demand.load
