@@ -109,7 +109,7 @@ def _bodies(machine: Machine) -> Records[Body]:
 
 
 def _least_gamma(machine: Machine) -> float:
-    """γ_min = 0.3·min_j(W_j²/D_j)/bandwidth, at home, with W² and the dissipation D of `adapt` for an error in joint j.
+    """γ_min = 0.3·min_j(W_j²/D_j)/bandwidth, at home, with W² and D as in `adapt`, for an error in joint j alone.
 
     Each joint's quotient is the greatest over three directions of gravity. So every joint that gravity loads adapts at
     the full bandwidth, while motion that says less about the masses than that, such as a slew, changes them more slowly.

@@ -142,14 +142,14 @@ def _cylinder_mounts(joint: JointRecord, link: Mount, axis: Axis) -> tuple[Mount
 
 @kernel
 def _carry_twist(parent: Twist, mount: Mount, qd: float) -> Twist:
-    """Equation (9): V = Uᵀ·V_parent + z·q̇, in the body's frame."""
+    """Equation (7): V = Uᵀ·V_parent + z·q̇, in the body's frame."""
     linear = add_scaled(add(parent.linear, cross(parent.angular, mount.position)), mount.slide, qd)
     return Twist(unrotate(mount.rotation, linear), unrotate(mount.rotation, add_scaled(parent.angular, mount.turn, qd)))
 
 
 @kernel
 def _carry(parent: Motion, mount: Mount, axis: Axis) -> Motion:
-    """Equations (7) to (9) and their derivative: a body's motion from that of the link it hangs on."""
+    """Equation (7) and its derivative: a body's motion from that of the link it hangs on."""
     spin, required_spin, arm = parent.spin, parent.required_spin, mount.position
     turning = add_scaled(cross(spin, mount.turn), mount.turn_1, axis.qd)
     spin_rate = add_scaled(add_scaled(parent.spin_rate, mount.turn, axis.required_qdd), turning, axis.required_qd)

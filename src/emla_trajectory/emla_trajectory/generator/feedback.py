@@ -1,7 +1,19 @@
-"""Where the reference meets the measurements: the required velocity, and arrival."""
+"""Where the reference meets the measurements: the position loop, and arrival.
 
+Backlash and a spring lie between a motor and its joint's encoder, and a fast loop across them is unstable. So the
+loop closes on the motor's travel y, which a complementary filter pulls slowly toward the encoder's stroke x:
+
+    ẏ = ω/k - α·LP(y - x),        LP a first-order lag with its corner at 4·α, which damps the pull critically.
+
+At rest that pull would chase the ringing of the structure through the backlash. There it acts only on an error that
+has stayed on one side of the target for a dwell time. The dwell doubles whenever the side changes, so nothing hunts.
+"""
+
+import math
+
+from emla_model.constants import CYCLE, STRIDE
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Frame, Records
+from emla_model.kernels.records import Frame, Record, Records, new_frame, new_records
 from emla_model.kernels.vectors import clamp
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import DriveState, Mode, Reference
@@ -11,26 +23,131 @@ from emla_trajectory.planning.limits import motion_limits
 
 _HEADROOM = 1.15
 """Position feedback may ask for this multiple of the speed limit."""
+_PULL = 1.0
+"""α, rad/s. It must stay well under the structure's first natural frequency."""
 _ARRIVED = 2e-4
 """Stroke error, m, unless the encoder is coarser."""
+_DEAD_BAND = 5e-5
+"""The stroke error that is left alone at rest, m, unless the encoder is coarser."""
+_DWELL = 0.6
+"""The first dwell time, s: over half a period of the softest structure."""
+_RINGING = 2
+"""A joint that has passed through its target this often, with its motor still, swings about it and has arrived."""
 _STOPPED = 0.01
 """As a share of top speed."""
+_LONGEST_STEP = 3 * STRIDE * CYCLE
+"""Over a longer gap between drive states, the encoder says more about the motor's travel than its speed does, s."""
+
+
+class _Loop(Record):
+    """The loop's settings, and the drive state that it saw last."""
+
+    gain: float
+    """λ, rad/s."""
+    most_offset: float
+    """The most that y - x can be before the drive supervision trips, m."""
+    cycle: int
+    enabled_at: int
+
+
+class _Axis(Record):
+    """What the loop remembers of one joint. Lengths are stroke, m, and times are s."""
+
+    x: float
+    speed: float
+    """The encoder's stroke and the motor's ω/k at the step before."""
+    offset: float
+    """y - x."""
+    smooth_offset: float
+    """LP(y - x)."""
+    rested: float
+    """For how long the reference has stood."""
+    side: float
+    """The sign of the error when it was last outside the dead band."""
+    outside: float
+    """For how long it has been outside on that side."""
+    passes: int
+    """How often it has changed sides since the motor was last trimmed."""
+    dwell: float
+    trim: float
+    """The side from which the joint is being pulled to its target at rest, or 0."""
+    last_trim: float
 
 
 @kernel
-def require(frame: Frame[Reference], state_frame: Frame[DriveState], chain: Records[JointRecord], gain: float) -> bool:
-    """q̇_r = q̇_ref + λ·(q_ref - q), and the header. Returns whether the machine is at the reference and at rest."""
-    reference, state = frame[()], state_frame[()]
+def _follow_motor(axis: _Axis, x: float, speed: float, dt: float, most_offset: float) -> None:
+    """y - x gains the motor's travel over `dt`, by the trapezoidal rule, less the encoder's."""
+    slip = (speed + axis.speed) / 2 * dt - (x - axis.x)
+    if dt <= _LONGEST_STEP and math.isfinite(slip):
+        axis.offset = clamp(axis.offset + slip, -most_offset, most_offset)
+    axis.x, axis.speed = x, speed
+
+
+@kernel
+def _watch_rest(axis: _Axis, error: float, resolution: float, dt: float) -> None:
+    """Start and end the trimming of a joint whose reference stands. `error` is x_ref - x."""
+    side, outside = math.copysign(1.0, error), abs(error) > max(_DEAD_BAND, 2.5 * resolution)
+    if axis.rested == 0:
+        axis.trim, axis.last_trim, axis.dwell, axis.side, axis.passes = side, 0.0, _DWELL, side, 0
+    axis.rested += dt
+    axis.outside = axis.outside + dt if outside and side == axis.side else 0.0
+    if outside and side != axis.side:
+        axis.side, axis.passes = side, axis.passes + 1
+    if axis.trim * error <= 1.5 * resolution:
+        axis.trim = 0.0
+    if not axis.trim and axis.outside > axis.dwell:
+        axis.dwell *= 2.0 if side == -axis.last_trim else 1.0
+        axis.trim, axis.last_trim, axis.passes = side, side, 0
+
+
+@kernel
+def _motor_error(axis: _Axis, error: float, resolution: float, moving: bool, dt: float) -> float:
+    """x_ref - y, m, after one step of the pull. `error` is x_ref - x."""
+    if moving:
+        axis.rested, axis.trim, axis.passes = 0.0, 0.0, 0
+    else:
+        _watch_rest(axis, error, resolution, dt)
+    axis.smooth_offset += 4 * _PULL * dt * (axis.offset - axis.smooth_offset)
+    if axis.trim or axis.rested < 1 / _PULL:
+        axis.offset -= _PULL * dt * axis.smooth_offset
+    elif abs(error - axis.offset) < max(_DEAD_BAND, 2.5 * resolution):
+        # Where friction holds the motor this near, it stays. Nor can the noise in its speed add up to a motion.
+        axis.offset += _PULL * dt * (error - axis.offset)
+    return error - axis.offset
+
+
+@kernel
+def _step(
+    frame: Frame[Reference],
+    state_frame: Frame[DriveState],
+    loop_frame: Frame[_Loop],
+    chain: Records[JointRecord],
+    axes: Records[_Axis],
+) -> bool:
+    """Equation (14) on the motors: q̇_r = q̇_ref + λ·(x_ref - y)/x'. Returns whether the machine has arrived."""
+    reference, state, loop = frame[()], state_frame[()], loop_frame[()]
     reference.sec, reference.nanosec = state.sec, state.nanosec
     reference.cycle, reference.enabled_at = state.cycle, state.enabled_at
+    dt = (state.cycle - loop.cycle) * CYCLE
+    afresh = state.braked or state.enabled_at != loop.enabled_at or dt < 0
+    loop.cycle, loop.enabled_at = state.cycle, state.enabled_at
     arrived = state.mode == Mode.ENABLED.value
     for index in range(len(chain)):
-        joint, q = chain[index], reference.position[index]
-        error = q - state.position[index] if abs(state.position[index]) < 1e6 else 0.0
+        joint, axis, q = chain[index], axes[index], reference.position[index]
+        x_ref, slope, _ = stroke(joint, q)
+        x = stroke(joint, state.position[index])[0] if abs(state.position[index]) < 1e6 else x_ref
+        speed = state.motor_speed[index] / joint.actuator.k
+        _follow_motor(axis, x, speed, dt, loop.most_offset)
+        if afresh:
+            axis.offset = axis.smooth_offset = axis.rested = 0.0
+        moving = reference.velocity[index] != 0
+        error = _motor_error(axis, x_ref - x, joint.resolution, moving, clamp(dt, 0.0, _LONGEST_STEP))
         most = _HEADROOM * motion_limits(joint, q, joint.actuator.max_speed)[0]
-        reference.required_velocity[index] = clamp(reference.velocity[index] + gain * error, -most, most)
-        arrived &= abs(error * stroke(joint, q)[1]) <= max(_ARRIVED, 3 * joint.resolution)
-        arrived &= abs(state.motor_speed[index]) <= max(_STOPPED * joint.actuator.max_speed * joint.actuator.k, 0.3)
+        reference.required_velocity[index] = clamp(reference.velocity[index] + loop.gain * error / slope, -most, most)
+
+        swings_about_it = axis.passes >= _RINGING and axis.outside < _DWELL and abs(x_ref - x) < loop.most_offset / 3
+        arrived &= abs(x_ref - x) <= max(_ARRIVED, 3 * joint.resolution) or swings_about_it
+        arrived &= abs(speed) <= max(_STOPPED * joint.actuator.max_speed, 0.3 / joint.actuator.k)
     return arrived
 
 
@@ -38,8 +155,9 @@ class PositionFeedback:
     """The position loop."""
 
     def __init__(self, machine: Machine) -> None:
-        self._arguments = (machine.chain, machine.control.position)
+        loop = new_frame(_Loop, gain=machine.control.position, most_offset=machine.safety.encoder_error)
+        self._arguments = (loop, machine.chain, new_records(_Axis, len(machine.chain)))
 
     def step(self, reference: Frame[Reference], state: Frame[DriveState]) -> bool:
         """Fill in the required velocity and the header. Returns whether the machine has arrived and is at rest."""
-        return require(reference, state, *self._arguments)
+        return _step(reference, state, *self._arguments)
