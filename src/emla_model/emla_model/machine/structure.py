@@ -1,0 +1,88 @@
+"""How far a machine bends and how it rings, by its own file."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emla_model.kernels.records import Array, Records
+from emla_model.kernels.vectors import Vector
+from emla_model.linkages.strokes import chain_strokes
+from emla_model.machine.geometry import link_frames
+from emla_model.machine.machine import GRAVITY, Machine
+from emla_model.physics.structure import (
+    Segment,
+    chain_segments,
+    fill_mass_matrix,
+    load_segments,
+    place_segments,
+    tool_deflection,
+)
+
+_LEVEL = (0.0, 0.0, -GRAVITY)
+_DRIVE_TRAIN_DAMPING = 0.0015
+"""As a multiple of the stiffness, s. Assumed."""
+_HIGHEST = 1e4
+"""A mode above this has no mass to speak of, rad/s."""
+
+
+class Modes(NamedTuple):
+    """Natural modes, the slowest first."""
+
+    frequency: Array
+    """Undamped, rad/s."""
+    damping: Array
+    """As a share of the critical damping."""
+    shape: Array
+    """(modes, 3): how each moves the tool, in the base frame, √(m/N).
+
+    Through a mode with the shape s, a steady force F at the tool deflects it by s·(s·F).
+    """
+
+
+class StructureModel:
+    """A machine's hinges and drive-train springs. Several threads may use one model.
+
+    `q` is the joints' positions, `payload` a point mass at the tool in kg, and `gravity` is in the base frame, m/s².
+    """
+
+    def __init__(self, machine: Machine) -> None:
+        self._machine = machine
+        self._segments = chain_segments(machine.chain, machine.hinges)
+
+    def deflection(self, q: ArrayLike, payload: float = 0.0, gravity: Vector = _LEVEL) -> Array:
+        """How far the hinges let the tool sag, m. The drive trains' stretch is left out: the encoders see it."""
+        segments, poses = self._place(q)
+        x, y, z = map(float, gravity)
+        still = np.zeros(len(self._machine.chain))
+        load_segments(segments, poses, (x, y, z), still, still)
+        return np.array(tool_deflection(segments, float(payload)))
+
+    def modes(self, q: ArrayLike, payload: float = 0.0, gravity: Vector = _LEVEL, hanging: bool = False) -> Modes:
+        """The solutions of K·φ = ω²·M·φ with the motors held and the backlash taken up. A rigid machine has none.
+
+        A `hanging` payload is on a rope, and so follows the tool only along gravity. Its swing is not among the modes.
+        """
+        chain, hinges = self._machine.chain, self._machine.hinges
+        segments, poses = self._place(q)
+        is_hinge = segments["compliance"] > 0
+        stiffness, lag = np.zeros(len(segments)), np.full(len(segments), _DRIVE_TRAIN_DAMPING)
+        stiffness[is_hinge], lag[is_hinge] = hinges["stiffness"], hinges["damping"] / hinges["stiffness"]
+        stiffness[~is_hinge] = chain["stiffness"] * chain_strokes(chain, q)[1] ** 2
+
+        levers = segments["lever"]
+        carried = levers @ np.reshape(gravity, (3, 1)) / max(np.linalg.norm(gravity), 1e-9) if hanging else levers
+        mass = payload * carried @ carried.T
+        fill_mass_matrix(segments, poses, mass)
+
+        # With u = √K·φ the problem is symmetric, its eigenvalues are 1/ω², and a spring without mass does no harm.
+        scale = np.divide(1, np.sqrt(stiffness), out=np.zeros_like(stiffness), where=stiffness > 0)
+        values, vectors = np.linalg.eigh(mass * np.outer(scale, scale))
+        kept = np.flatnonzero(values > _HIGHEST**-2)[::-1]
+        frequency, vectors = values[kept] ** -0.5, vectors[:, kept].T
+        return Modes(frequency, frequency / 2 * (vectors**2 @ lag), (vectors * scale) @ levers)
+
+    def _place(self, q: ArrayLike) -> tuple[Records[Segment], Array]:
+        segments, poses = self._segments.copy(), link_frames(self._machine, q)
+        place_segments(segments, poses)
+        return segments, poses
