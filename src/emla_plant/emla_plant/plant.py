@@ -3,27 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from emla_io.errors import InputError
 from emla_model.constants import MAX_JOINTS
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Frame, Records, new_frame, new_records
-from emla_model.linkages.cylinder import CYLINDER
+from emla_model.kernels.records import Array, Frame, Records, new_frame
 from emla_model.loop.configuration import Simulation
-from emla_model.loop.frames import DriveOutput, DriveState, Truth
-from emla_model.machine.geometry import strokes
-from emla_model.machine.machine import Machine, tilted_gravity
-from emla_model.physics.inertia import point_mass
+from emla_model.loop.frames import DriveOutput, DriveState, Structure, Truth
+from emla_model.loop.payload import check_mass
+from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 from emla_plant.physics.drive import Drive, run_firmware
-from emla_plant.physics.mechanics import Arm, Link, LinkFrame, new_frames, new_links, stroke_dynamics
-from emla_plant.physics.mismatch import EXACT, REFERENCE
+from emla_plant.physics.mechanics import Link, LinkFrame
+from emla_plant.physics.mechanism import World, move, new_mechanism
+from emla_plant.physics.mismatch import mismatch_of
 from emla_plant.physics.sensors import CHANNELS, new_sensors, read, tell_truth
-from emla_plant.physics.strokes import World, move
+from emla_plant.physics.trains import Train
 
 Flags = NDArray[np.uint8]
 
-_OVER_TRAVEL = 0.01
-"""Stroke from a joint's limit to its end stop, m."""
 _DRAWS = 256
 _LONGEST_GAP = 1000
 _INJECTED_ERROR = 0x4310
@@ -34,55 +30,41 @@ _INJECTED_ERROR = 0x4310
 def _advance(
     output_frame: Frame[DriveOutput],
     heard: Flags,
-    arm_frame: Frame[Arm],
     world_frame: Frame[World],
-    chain: Records[JointRecord],
+    bodies: Records[JointRecord],
     links: Records[Link],
     frames: Records[LinkFrame],
+    chain: Records[JointRecord],
     drives: Records[Drive],
+    trains: Records[Train],
 ) -> None:
-    output, world = output_frame[()], world_frame[()]
+    """One cycle of the drives' firmware, and then of the mechanism."""
+    output = output_frame[()]
     if heard[0]:
-        world.load = output.load
+        world_frame[()].arm.emulator_load = output.load
     for index in range(len(chain)):
         run_firmware(drives[index], chain[index].actuator, output, index, heard[index] != 0)
-    move(arm_frame[()], world, chain, links, frames, drives)
+    move(world_frame, bodies, links, frames, chain, drives, trains)
 
 
 class Plant:
-    """A simulated machine. It starts at rest, with the power off and the brakes closed.
+    """A simulated machine. It starts at rest under its load, with the power off and the brakes closed.
 
     Noise and injected faults are timed from power-on, so a run gives the same numbers whenever it is enabled.
     """
 
     def __init__(self, machine: Machine, simulation: Simulation | None = None, torque_mode: bool = False) -> None:
         simulation = simulation or Simulation()
-        mismatch = EXACT if simulation.exact else REFERENCE
+        mismatch = mismatch_of(simulation)
         self.has_sensors = simulation.sensors
-        self.truth = new_frame(Truth)
+        self.truth, self.structure = new_frame(Truth), new_frame(Structure)
         self.reachable: Flags = np.ones(MAX_JOINTS, np.uint8)
         self._machine, self._seed, self._delay = machine, simulation.seed, machine.start_delay
         self._faults = simulation.faults
-        self._chain = chain = machine.chain.copy()
-        for record, joint in zip(chain, machine.joints, strict=True):
-            if joint.actuator.inertia <= 0:
-                raise InputError(f"{joint.name}: the actuator {joint.actuator.name} has no inertia to simulate")
-            mismatch.spoil_actuator(record["actuator"], joint.actuator)
-        mismatch.spoil_masses(chain, simulation.seed)
-        chain["pseudo_inertia"][-1] += point_mass(simulation.payload, machine.tool_origin[:3, 3])
-
-        self._links, frames = new_links(chain["pseudo_inertia"]), new_frames(len(chain))
-        self._links["q"] = machine.pose(simulation.start)
-        self._sensors = new_sensors(machine.chain, self._links["q"], mismatch.noise)
-        arm = new_frame(Arm, gravity=tilted_gravity(*simulation.tilt))
-        stroke_dynamics(arm[()], chain, self._links, frames)
-        self._drives = _new_drives(machine, mismatch.droop)
-        self._drives["force"] = arm["bias"][: len(chain)]
-        emulator = machine.description.load_emulator
-        self._world = new_frame(World, breakaway=mismatch.breakaway, load_friction=mismatch.load_friction)
-        self._world["emulator_lag"], self._world["emulated"] = emulator.lag if emulator else 0.0, arm["bias"]
+        self._physics = new_mechanism(machine, simulation, mismatch)
+        self._world, _, self._links, _, self._chain, self._drives, self._trains = self._physics
+        self._sensors = new_sensors(machine.chain, self._trains["position"], mismatch.noise)
         self.torque_mode = torque_mode
-        self._physics = (arm, self._world, chain, self._links, frames, self._drives)
 
         self._cycle, self._powered = 0, False
         self._starts: list[int] = []
@@ -97,6 +79,23 @@ class Plant:
     @torque_mode.setter
     def torque_mode(self, value: bool) -> None:
         self._world["torque_mode"] = value
+
+    @property
+    def motor_angle(self) -> Array:
+        """How far each motor has really turned since the start, rad."""
+        return np.array(self._trains["angle"])
+
+    @property
+    def motor_speed(self) -> Array:
+        """How fast each motor really turns, rad/s."""
+        return np.array(self._drives["velocity"] * self._chain["actuator"]["k"])
+
+    def set_payload(self, mass: float) -> None:
+        """Take up or set down weight, smoothly over the next second, until the payload is `mass` kg."""
+        check_mass(mass, "set_payload")
+        load = self._world["load"]
+        if mass != load["wanted"]:
+            load["previous"], load["wanted"], load["progress"] = load["mass"], mass, 0.0
 
     def warm_up(self) -> None:
         """Compile everything now, on copies, so that no cycle waits for it."""
@@ -113,11 +112,11 @@ class Plant:
         self.advance(output, self.reachable)
 
     def sense(self, state: Frame[DriveState]) -> None:
-        """Fill in what the drives report, and bring `truth` up to date."""
+        """Fill in what the drives report, and bring `truth` and `structure` up to date."""
         if self._drawn == _DRAWS:
             self._draw()
-        read(state, self._chain, self._links, self._drives, self._sensors, self._draws[self._drawn], self.has_sensors)
-        tell_truth(self.truth, state, self._links, self._drives)
+        read(state, self._chain, self._drives, self._trains, self._sensors, self._draws[self._drawn], self.has_sensors)
+        tell_truth(self.truth, self.structure, state, self._world, self._links, self._drives, self._trains)
         self._drawn += 1
 
     def advance(self, output: Frame[DriveOutput], heard: Flags) -> None:
@@ -173,16 +172,3 @@ class Plant:
             elif fault.kind == "bus_sag":
                 drives["bus_voltage"][joint] *= fault.amount
         sensors["answers"] = self.reachable[: len(sensors)]
-
-
-def _new_drives(machine: Machine, droop: float) -> Records:
-    chain = machine.chain
-    drives = new_records(Drive, len(chain))
-    for name in ("torque_constant", "bus_voltage"):
-        drives[name] = chain["actuator"][name]
-    drives["droop"], drives["brake_closed"], drives["sticking"] = droop, True, True
-    # A cylinder's lever fades toward dead centre, so its stop is never more than 0.05 rad away.
-    room = _OVER_TRAVEL / np.abs(strokes(machine, [chain["lower"], chain["upper"]])[1])
-    room = np.where(chain["linkage"] == CYLINDER, np.minimum(room, 0.05), room)
-    drives["lowest"], drives["highest"] = chain["lower"] - room[0], chain["upper"] + room[1]
-    return drives

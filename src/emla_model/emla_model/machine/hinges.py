@@ -26,6 +26,8 @@ def hinge_records(flex: tuple[Hinge, ...], arm: Chain, document: Document) -> Re
             raise document.error(("flex", entry, "link"), f"{problem}; {suggestion(settings.link, arm.links)}")
         if not any(settings.axis):
             raise document.error(("flex", entry, "axis"), "the axis has no length")
+        if settings.inertia and not settings.mass:
+            raise document.error(("flex", entry, "inertia"), "an inertia needs a `mass` to belong to")
         link, pose = arm.links[settings.link]
         axis = np.divide(settings.axis, np.abs(settings.axis).max())
         at = pose[:3] @ [*settings.at, 1]

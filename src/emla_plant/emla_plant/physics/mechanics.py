@@ -9,12 +9,11 @@ from typing import Annotated
 
 import numpy as np
 
-from emla_model.constants import MAX_JOINTS
+from emla_model.constants import MAX_HINGES, MAX_JOINTS
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import (
     Array,
     Matrix3,
-    PerJoint,
     Record,
     Records,
     Vector3,
@@ -42,47 +41,73 @@ from emla_model.linkages.cylinder import CYLINDER
 from emla_model.linkages.strokes import stroke
 from emla_model.physics.joint import JointRecord
 
+_MAX_BODIES = MAX_JOINTS + MAX_HINGES
+PerBody = Annotated[Array, (_MAX_BODIES,)]
+BodyMatrix = Annotated[Array, (_MAX_BODIES, _MAX_BODIES)]
+
 
 class Link(Record):
-    """A link's four mass points in its own frame. Its joint's motion goes in; x, dx/dq and d²x/dq² come out."""
+    """A rigid body, and the joint or the hinge that carries it. A hinge's stroke is its angle."""
 
+    points: Annotated[Array, (4, 3)]
+    """The four mass points in the body's frame, m."""
     point_mass: float
+    """Of each, kg."""
     q: float
     qd: float
+    """The joint's position and velocity, rad or m, and per second."""
     x: float
     slope: float
     curvature: float
-    points: Annotated[Array, (4, 3)]
+    """The stroke (m), dx/dq and d²x/dq²."""
+    velocity: float
+    """Of the stroke, m/s."""
+    stiffness: float
+    damping: float
+    """Of a hinge, N·m/rad and N·m·s/rad. 0 for a joint."""
+    entry: int
+    """A hinge's place under `flex` in the machine file."""
 
 
 class _Point(Record):
-    """A point's velocity is Σ partials[i]·q̇_i, and its acceleration Σ partials[i]·q̈_i + bias."""
+    """A point in the base frame. Its velocity is Σ partials[i]·q̇_i, its acceleration Σ partials[i]·q̈_i + bias."""
 
     position: Vector3
     velocity: Vector3
     bias: Vector3
-    partials: Annotated[Array, (MAX_JOINTS, 3)]
+    partials: Annotated[Array, (_MAX_BODIES, 3)]
 
 
 class LinkFrame(Record):
-    """TODO."""
+    """The pose and the motion of a body's frame, in the base frame. A bias is an acceleration at q̈ = 0."""
 
     rotation: Matrix3
+    """Each row is one of the frame's axes."""
     origin: Vector3
     axis: Vector3
+    """The joint's, as a unit vector."""
     velocity: Vector3
     bias: Vector3
+    """Of the origin, m/s and m/s²."""
     spin: Vector3
     spin_bias: Vector3
+    """The angular velocity and its bias, rad/s and rad/s²."""
     prismatic: int
 
 
 class Arm(Record):
-    """M and h, and room to work in."""
+    """The equations of motion in the strokes, F = M·ẍ + h, and room to work them out in."""
 
     gravity: Vector3
-    mass: Annotated[Array, (MAX_JOINTS, MAX_JOINTS)]
-    bias: PerJoint
+    """In the base frame, m/s²."""
+    mass: BodyMatrix
+    bias: PerBody
+    """M (kg) and h (N)."""
+    emulator_gain: float
+    """0 unless a load emulator plays the links. Then the share of its force's error that it mends in one step."""
+    emulator_load: float
+    """What that emulator adds to the links' force, N."""
+    tool: _Point
     base_pin: _Point
     rod_pin: _Point
     point: _Point
@@ -93,7 +118,7 @@ _BAR_POINTS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 """Two equal masses at these shares of a slender bar's length have its inertia."""
 
 
-def new_links(pseudo_inertias: Array) -> Records:
+def new_links(pseudo_inertias: Array) -> Records[Link]:
     """Links with these (n, 4, 4) pseudo-inertias."""
     links = new_records(Link, len(pseudo_inertias))
     for link, inertia in zip(links, pseudo_inertias, strict=True):
@@ -105,7 +130,7 @@ def new_links(pseudo_inertias: Array) -> Records:
     return links
 
 
-def new_frames(joints: int) -> Records:
+def new_frames(joints: int) -> Records[LinkFrame]:
     """Room for the motion of the base and of each link."""
     frames = new_records(LinkFrame, joints + 1)
     frames["rotation"] = np.eye(3)
@@ -113,18 +138,20 @@ def new_frames(joints: int) -> Records:
 
 
 @kernel
-def _put(array: Array, value: Vector) -> None:
+def put(array: Array, value: Vector) -> None:
+    """Store a vector in an array."""
     array[0], array[1], array[2] = value
 
 
 @kernel
 def _rotation(frame: LinkFrame) -> Matrix:
+    """From a body's frame to the base frame."""
     return vector(frame.rotation[0]), vector(frame.rotation[1]), vector(frame.rotation[2])
 
 
 @kernel
 def _carried(frame: LinkFrame, arm: Vector) -> tuple[Vector, Vector]:
-    """The velocity and the bias acceleration of a point that is fixed in a frame, at `arm` from its origin."""
+    """The velocity v + ω × r and the bias a + α × r + ω × (ω × r) of a frame's point at r = `arm` from its origin."""
     spin = vector(frame.spin)
     bias = add(cross(vector(frame.spin_bias), arm), cross(spin, cross(spin, arm)))
     return add(vector(frame.velocity), cross(spin, arm)), add(vector(frame.bias), bias)
@@ -132,6 +159,7 @@ def _carried(frame: LinkFrame, arm: Vector) -> tuple[Vector, Vector]:
 
 @kernel
 def _move_frame(joint: JointRecord, link: Link, parent: LinkFrame, frame: LinkFrame) -> None:
+    """One step outwards: ω = ω_p + z·q̇ across a revolute joint, and v = v_p + ω_p × r + z·q̇ across a prismatic one."""
     turn, shift = split_pose(joint.origin)
     rotation, arm = compose(_rotation(parent), turn), rotate(_rotation(parent), shift)
     axis, spin = rotate(rotation, vector(joint.axis)), vector(parent.spin)
@@ -140,36 +168,36 @@ def _move_frame(joint: JointRecord, link: Link, parent: LinkFrame, frame: LinkFr
     rotation = compose(IDENTITY if joint.prismatic else about_axis(axis, link.q), rotation)
     velocity, bias = _carried(parent, arm)
     for column in range(3):
-        _put(frame.rotation[column], rotation[column])
+        put(frame.rotation[column], rotation[column])
     frame.prismatic = joint.prismatic
-    _put(frame.axis, axis)
-    _put(frame.origin, add(vector(parent.origin), arm))
-    _put(frame.velocity, add(velocity, slide))
-    _put(frame.bias, add_scaled(bias, cross(spin, slide), 2.0))
-    _put(frame.spin, add(spin, swing))
-    _put(frame.spin_bias, add(vector(parent.spin_bias), cross(spin, swing)))
+    put(frame.axis, axis)
+    put(frame.origin, add(vector(parent.origin), arm))
+    put(frame.velocity, add(velocity, slide))
+    put(frame.bias, add_scaled(bias, cross(spin, slide), 2.0))
+    put(frame.spin, add(spin, swing))
+    put(frame.spin_bias, add(vector(parent.spin_bias), cross(spin, swing)))
 
 
 @kernel
-def _locate(point: _Point, frames: Records[LinkFrame], owner: int, local: Vector) -> None:
-    """A point that is fixed in frame `owner`, where 0 is the base."""
+def locate(point: _Point, frames: Records[LinkFrame], owner: int, local: Vector) -> None:
+    """Fill in a point that is at `local` in frame `owner`, where 0 is the base. A partial is z × r, or z on a slide."""
     arm = rotate(_rotation(frames[owner]), local)
     position = add(vector(frames[owner].origin), arm)
     velocity, bias = _carried(frames[owner], arm)
-    _put(point.position, position)
-    _put(point.velocity, velocity)
-    _put(point.bias, bias)
+    put(point.position, position)
+    put(point.velocity, velocity)
+    put(point.bias, bias)
     for index in range(owner):
         frame = frames[index + 1]
         axis = vector(frame.axis)
-        _put(point.partials[index], axis if frame.prismatic else cross(axis, subtract(position, vector(frame.origin))))
-    if owner < MAX_JOINTS:
-        _put(point.partials[owner], ZERO)
+        put(point.partials[index], axis if frame.prismatic else cross(axis, subtract(position, vector(frame.origin))))
+    if owner < _MAX_BODIES:
+        put(point.partials[owner], ZERO)
 
 
 @kernel
 def _weigh(arm: Arm, mass: float, joints: int) -> None:
-    """Add `arm.point`, which the first `joints` joints move, to h and to the lower triangle of M."""
+    """Add `arm.point`, which the first `joints` joints move: h += m·Jᵀ·(bias - g), M += m·Jᵀ·J (lower triangle)."""
     point = arm.point
     acceleration = subtract(vector(point.bias), vector(arm.gravity))
     for row in range(joints):
@@ -180,7 +208,8 @@ def _weigh(arm: Arm, mass: float, joints: int) -> None:
 
 
 @kernel
-def _across(value: Vector, along: Vector) -> Vector:
+def across(value: Vector, along: Vector) -> Vector:
+    """The part of `value` that is normal to the unit vector `along`."""
     return add_scaled(value, along, -dot(value, along))
 
 
@@ -188,8 +217,8 @@ def _across(value: Vector, along: Vector) -> Vector:
 def _weigh_cylinder(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
     """A point of the barrel or the rod is at its pin plus s·u, with u the unit vector between the pins."""
     base, rod = arm.base_pin, arm.rod_pin
-    _locate(base, frames, index, vector(joint.base_pin))
-    _locate(rod, frames, index + 1, vector(joint.rod_pin))
+    locate(base, frames, index, vector(joint.base_pin))
+    locate(rod, frames, index + 1, vector(joint.rod_pin))
     span, lever = subtract(vector(rod.position), vector(base.position)), vector(rod.partials[index])
     link.x = norm(span)
     along = scaled(span, 1 / link.x)
@@ -198,17 +227,17 @@ def _weigh_cylinder(arm: Arm, joint: JointRecord, link: Link, frames: Records[Li
     link.curvature = (dot(lever, lever) - link.slope**2) / link.x + dot(along, bend)
 
     closing = subtract(vector(rod.velocity), vector(base.velocity))
-    swing = scaled(_across(closing, along), 1 / link.x)
+    swing = scaled(across(closing, along), 1 / link.x)
     swing_bias = add_scaled(
-        _across(subtract(vector(rod.bias), vector(base.bias)), along), swing, -2 * dot(closing, along)
+        across(subtract(vector(rod.bias), vector(base.bias)), along), swing, -2 * dot(closing, along)
     )
     swing_bias = add_scaled(scaled(swing_bias, 1 / link.x), along, -dot(swing, swing))
     for pin, mass, length in ((base, joint.barrel_mass, joint.tube_length), (rod, joint.rod_mass, -joint.tube_length)):
         for share in _BAR_POINTS:
-            _put(arm.point.bias, add_scaled(vector(pin.bias), swing_bias, share * length))
+            put(arm.point.bias, add_scaled(vector(pin.bias), swing_bias, share * length))
             for column in range(index + 1):
-                partial = _across(subtract(vector(rod.partials[column]), vector(base.partials[column])), along)
-                _put(
+                partial = across(subtract(vector(rod.partials[column]), vector(base.partials[column])), along)
+                put(
                     arm.point.partials[column],
                     add_scaled(vector(pin.partials[column]), partial, share * length / link.x),
                 )
@@ -226,8 +255,8 @@ def stroke_dynamics(arm: Arm, chain: Records[JointRecord], links: Records[Link],
     for index in range(joints):
         joint, link = chain[index], links[index]
         _move_frame(joint, link, frames[index], frames[index + 1])
-        for corner in range(4):
-            _locate(arm.point, frames, index + 1, vector(link.points[corner]))
+        for corner in range(4 if link.point_mass else 0):
+            locate(arm.point, frames, index + 1, vector(link.points[corner]))
             _weigh(arm, link.point_mass, index + 1)
         if joint.linkage == CYLINDER:
             _weigh_cylinder(arm, joint, link, frames, index)

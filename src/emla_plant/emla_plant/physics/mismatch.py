@@ -1,13 +1,16 @@
 """How the reference plant differs from the model that the controllers are given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emla_io.errors import InputError
 from emla_model.kernels.records import Records
+from emla_model.loop.configuration import Simulation
 from emla_model.machine.actuator import Actuator
+from emla_model.machine.machine import Machine
 from emla_model.physics.drivetrain import ActuatorRecord, load_gains
-from emla_model.physics.joint import JointRecord
+from emla_model.physics.joint import HingeRecord, JointRecord
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,31 @@ class Mismatch:
     load_friction: float = 0.3
     """The share that Coulomb friction gains at rated load."""
     breakaway: float = 1.3
+    """Static over Coulomb friction."""
+    stribeck_speed: float = 2.0
+    """The motor's speed over which static friction fades in a machine with springs, rad/s."""
+    joint_friction: float = 0.002
+    """Behind an elastic drive train, as a share of the actuator's greatest force."""
+    stiffness: float = 1.0
+    spring: float = 0.1
+    """Each spring is off by up to this share, besides the factor `stiffness` on all."""
     mass: float = 0.1
     """Each body's mass is off by up to this share."""
     noise: float = 1.0
     """On every sensor's noise."""
 
-    def spoil_actuator(self, record: ActuatorRecord, actuator: Actuator) -> None:
+    def spoil(self, machine: Machine, seed: int) -> tuple[Records[JointRecord], Records[HingeRecord]]:
+        """A machine's joints and hinges as they really are."""
+        chain, hinges = machine.chain.copy(), machine.hinges.copy()
+        for record, joint in zip(chain, machine.joints, strict=True):
+            if joint.actuator.inertia <= 0:
+                raise InputError(f"{joint.name}: the actuator {joint.actuator.name} has no inertia to simulate")
+            self._spoil_actuator(record["actuator"], joint.actuator)
+        self._spoil_masses(chain, hinges, seed)
+        self._spoil_springs(chain, hinges, seed)
+        return chain, hinges
+
+    def _spoil_actuator(self, record: ActuatorRecord, actuator: Actuator) -> None:
         """Turn an actuator's nominal constants into its true ones."""
         record["r_s"] *= self.resistance
         record["flux"] *= self.flux
@@ -44,14 +66,36 @@ class Mismatch:
         gains = load_gains(screw.lead, screw.radius, screw.friction * self.friction, gears)
         record["driving_gain"], record["back_driven_gain"] = gains
 
-    def spoil_masses(self, chain: Records[JointRecord], seed: int) -> None:
-        """Scale each link, barrel and rod."""
-        links, barrels, rods = 1 + self.mass * np.random.default_rng([seed, 0]).uniform(-1, 1, (3, len(chain)))
+    def _spoil_masses(self, chain: Records[JointRecord], hinges: Records[HingeRecord], seed: int) -> None:
+        """Scale each link with its hinges, each barrel and rod, and the chassis."""
+        random = np.random.default_rng([seed, 0])
+        links, barrels, rods = 1 + self.mass * random.uniform(-1, 1, (3, len(chain)))
         chain["pseudo_inertia"] *= links[:, None, None]
         chain["barrel_mass"] *= barrels
         chain["rod_mass"] *= rods
+        with_base = np.append(links, 1 + self.mass * random.uniform(-1, 1))
+        for name in ("pseudo_inertia", "beyond"):
+            hinges[name] *= with_base[hinges["link"], None, None]
+
+    def _spoil_springs(self, chain: Records[JointRecord], hinges: Records[HingeRecord], seed: int) -> None:
+        """Scale each spring, and its damper with it."""
+        random = np.random.default_rng([seed, 3])
+        chain["stiffness"] *= self.stiffness * (1 + self.spring * random.uniform(-1, 1, len(chain)))
+        factors = self.stiffness * (1 + self.spring * random.uniform(-1, 1, len(hinges)))
+        hinges["stiffness"] *= factors
+        hinges["damping"] *= factors
 
 
 REFERENCE = Mismatch()
-EXACT = Mismatch(1, 1, 1, droop=0, iron_loss=0, friction=1, load_friction=0, breakaway=1, mass=0, noise=0)
-"""The actuator file and the URDF as they are."""
+EXACT = Mismatch(
+    1, 1, 1, droop=0, iron_loss=0, friction=1, load_friction=0, breakaway=1, joint_friction=0, spring=0, mass=0, noise=0
+)
+"""The machine file, the actuator files and the URDF as they are."""
+
+
+def mismatch_of(simulation: Simulation) -> Mismatch:
+    """The reference plant or the exact one, with a simulation's factors."""
+    base, factors = EXACT if simulation.exact else REFERENCE, simulation.plant
+    return replace(
+        base, friction=base.friction * factors.friction, flux=base.flux * factors.flux, stiffness=factors.stiffness
+    )

@@ -12,29 +12,39 @@ from emla_model.kernels.records import (
     Records,
     new_records,
 )
-from emla_model.loop.frames import DriveState, Truth
+from emla_model.kernels.vectors import vector
+from emla_model.loop.frames import DriveState, Structure, Truth
 from emla_model.physics.joint import JointRecord
 from emla_plant.physics.drive import Drive
-from emla_plant.physics.mechanics import Link
+from emla_plant.physics.mechanics import Link, put
+from emla_plant.physics.mechanism import World
+from emla_plant.physics.trains import Train
 
 
 class Sensors(Record):
-    """An encoder counts `quantum`s from `zero`, and is off by `offset`. `noise` has a deviation for each channel."""
+    """The sensors of one joint. The encoder's figures are in the joint's unit, rad or m."""
 
     zero: float
+    """Where the encoder counts from."""
     quantum: float
+    """One count."""
     offset: float
+    """An injected error."""
     reading: float
+    """The last one, without that error."""
     noise: Annotated[Array, (5,)]
+    """The standard deviations of i_d and i_q (A), the motor's speed (rad/s), the force (N) and the velocity (m/s)."""
     frozen: int
+    """Whether the encoder keeps its last reading."""
     answers: int
+    """Whether the drive is on the bus."""
 
 
 _I_D, _I_Q, _SPEED, _FORCE, _VELOCITY = range(5)
 CHANNELS = 5
 
 
-def new_sensors(chain: Records[JointRecord], start: Array, noise: float) -> Records:
+def new_sensors(chain: Records[JointRecord], start: Array, noise: float) -> Records[Sensors]:
     """The sensors of a chain that starts at `start`, with `noise` times the reference plant's noise."""
     sensors = new_records(Sensors, len(chain))
     actuators = chain["actuator"]
@@ -50,8 +60,8 @@ def new_sensors(chain: Records[JointRecord], start: Array, noise: float) -> Reco
 def read(
     state_frame: Frame[DriveState],
     chain: Records[JointRecord],
-    links: Records[Link],
     drives: Records[Drive],
+    trains: Records[Train],
     sensors: Records[Sensors],
     draws: Array,
     fitted: bool,
@@ -64,7 +74,7 @@ def read(
         if not sensor.answers:
             continue
         if not sensor.frozen:
-            travel = links[index].q - sensor.zero
+            travel = trains[index].position - sensor.zero
             sensor.reading = sensor.zero + (
                 np.rint(travel / sensor.quantum) * sensor.quantum if sensor.quantum else travel
             )
@@ -77,18 +87,31 @@ def read(
         state.error_code[index], state.powered[index] = drive.error, drive.on
         if fitted:
             state.force[index] = drive.force + sensor.noise[_FORCE] * draw[_FORCE]
-            state.velocity[index] = drive.velocity + sensor.noise[_VELOCITY] * draw[_VELOCITY]
+            state.velocity[index] = trains[index].velocity + sensor.noise[_VELOCITY] * draw[_VELOCITY]
 
 
 @kernel
 def tell_truth(
-    truth_frame: Frame[Truth], state_frame: Frame[DriveState], links: Records[Link], drives: Records[Drive]
+    truth_frame: Frame[Truth],
+    structure_frame: Frame[Structure],
+    state_frame: Frame[DriveState],
+    world_frame: Frame[World],
+    links: Records[Link],
+    drives: Records[Drive],
+    trains: Records[Train],
 ) -> None:
-    """Fill a truth frame, with the stamp and the cycle of a drive state."""
-    truth, state = truth_frame[()], state_frame[()]
+    """Fill a truth frame and a structure frame, with the stamp and the cycle of a drive state."""
+    truth, structure, state, world = truth_frame[()], structure_frame[()], state_frame[()], world_frame[()]
     truth.sec, truth.nanosec, truth.cycle = state.sec, state.nanosec, state.cycle
-    for index in range(len(links)):
-        drive = drives[index]
-        truth.position[index], truth.velocity[index] = links[index].q, drive.velocity
+    for index in range(len(drives)):
+        drive, train = drives[index], trains[index]
+        truth.position[index], truth.velocity[index] = train.position, train.velocity
         truth.force[index], truth.power[index] = drive.force, drive.power
         truth.brake_closed[index], truth.end_stop[index] = drive.brake_closed, drive.end_stop
+    structure.sec, structure.nanosec, structure.cycle = state.sec, state.nanosec, state.cycle
+    put(structure.tool, vector(world.arm.tool.position))
+    put(structure.load, vector(world.load.position))
+    structure.payload = world.load.mass
+    for index in range(len(links)):
+        if links[index].stiffness:
+            structure.bending[links[index].entry] = links[index].q

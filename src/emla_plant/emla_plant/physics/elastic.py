@@ -1,0 +1,168 @@
+"""One step of a machine with springs. x holds the strokes and the hinges' angles, and v and a its rates.
+
+    M·a + h = -K·x - C·v'  at a hinge,    M·a + h = F - friction  at a stroke,    v' = v + a·dt,    x' = x + v'·dt
+
+This is the symplectic Euler method with implicit dampers. It adds no damping of its own, and is stable however stiff a
+spring is, as long as C ≥ K·dt/2. The linear part is inverted once a cycle. Friction, backlash and end stops are then
+solved for one joint after the other, by Gauss-Seidel sweeps from the forces of the step before.
+"""
+
+import math
+
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Record, Records
+from emla_model.physics.drivetrain import ActuatorRecord
+from emla_model.physics.joint import JointRecord
+from emla_plant.physics.drive import Drive
+from emla_plant.physics.mechanics import Arm, BodyMatrix, Link, PerBody
+from emla_plant.physics.trains import DAMPING_TIME, Train, is_stopped, motor_acceleration, spring_force, wind
+
+_SWEEPS = 30
+_TOLERANCE = 1e-5
+"""Of a stroke's acceleration, m/s²."""
+
+
+class Solver(Record):
+    """The linear system (M + D)·a = p - h, where the diagonal D is the inertia that a step's dampers and rotors add."""
+
+    added: PerBody
+    """D."""
+    mobility: BodyMatrix
+    """(M + D)⁻¹."""
+    push: PerBody
+    """p: at a hinge -K·x - C·v, and at a stroke what the links take, M·a + h, plus D·a."""
+    acceleration: PerBody
+
+
+@kernel
+def added_mass(actuator: ActuatorRecord, train: Train, dt: float) -> float:
+    """By how much a rod's force falls for each m/s² of its stroke in a step, kg: the damper's c·dt, or the rotor."""
+    return train.stiffness * DAMPING_TIME * dt if train.stiffness else actuator.inertia * actuator.k**2
+
+
+@kernel
+def factorise(arm: Arm, solver: Solver, size: int) -> None:
+    """Invert M + D by Gauss-Jordan elimination. It is positive definite, and so needs no pivoting."""
+    inverse = solver.mobility
+    for row in range(size):
+        for column in range(size):
+            inverse[row, column] = arm.mass[row, column]
+        inverse[row, row] += solver.added[row]
+    for pivot in range(size):
+        scale, inverse[pivot, pivot] = 1 / inverse[pivot, pivot], 1.0
+        for column in range(size):
+            inverse[pivot, column] *= scale
+        for row in range(size):
+            if row != pivot:
+                factor, inverse[row, pivot] = inverse[row, pivot], 0.0
+                for column in range(size):
+                    inverse[row, column] -= factor * inverse[pivot, column]
+
+
+@kernel
+def _rigid_stroke(
+    drive: Drive, actuator: ActuatorRecord, train: Train, link: Link, mass: float, bias: float, dt: float
+) -> float:
+    """The a of a stroke that moves with its motor, against the force mass·a + bias."""
+    halt = -drive.velocity / dt
+    acceleration = motor_acceleration(drive, actuator, train, mass, bias, halt)
+    if is_stopped(drive, link.q, (acceleration - halt) * link.slope):
+        acceleration, drive.end_stop = halt, True
+    drive.acceleration, drive.force, train.held = acceleration, mass * acceleration + bias, acceleration == halt
+    return acceleration
+
+
+@kernel
+def _sprung_stroke(
+    drive: Drive, actuator: ActuatorRecord, train: Train, link: Link, mass: float, bias: float, dt: float
+) -> float:
+    """The a of a stroke behind a spring, from F(a) = mass·a + bias + friction. Its motor's a is solved for first."""
+    damper = added_mass(actuator, train, dt)
+    drive.acceleration = motor_acceleration(
+        drive, actuator, train, damper, drive.force - damper * drive.acceleration, -drive.velocity / dt
+    )
+    motor_velocity, halt = drive.velocity + drive.acceleration * dt, -link.velocity / dt
+    drive.force = spring_force(train, motor_velocity, dt)
+    excess = drive.force - (mass * halt + bias)
+    train.held = abs(excess) <= train.joint_friction
+    if not train.held and is_stopped(drive, link.q, excess * link.slope):
+        train.held = drive.end_stop = True
+    if train.held:
+        return halt
+    mass, bias = max(mass, 1e-6 * damper), bias + math.copysign(train.joint_friction, excess)
+    coasting = link.velocity - bias / mass * dt
+    drive.force = spring_force(train, motor_velocity - coasting, dt) * mass / (mass + damper)
+    return (drive.force - bias) / mass
+
+
+@kernel
+def _solve_joint(
+    arm: Arm, solver: Solver, size: int, drive: Drive, actuator: ActuatorRecord, train: Train, link: Link, dt: float
+) -> float:
+    """Solve one joint while the others push as they do. Returns the greater change of its two accelerations.
+
+    The links then take mass·a + bias. A load emulator passes on that force's share of one step of its lag.
+    """
+    body, motor_before = train.body, drive.acceleration
+    inertia, before = 1 / solver.mobility[body, body], solver.acceleration[body]
+    mass, bias = inertia - solver.added[body], solver.push[body] - inertia * before
+    if arm.emulator_gain:
+        mass *= arm.emulator_gain
+        bias = train.emulated + (bias + arm.emulator_load - train.emulated) * arm.emulator_gain
+    if train.stiffness:
+        change = _sprung_stroke(drive, actuator, train, link, mass, bias, dt) - before
+    else:
+        change = _rigid_stroke(drive, actuator, train, link, mass, bias, dt) - before
+    solver.push[body] += inertia * change
+    for row in range(size):
+        solver.acceleration[row] += solver.mobility[body, row] * (inertia * change)
+    return max(abs(change), abs(drive.acceleration - motor_before))
+
+
+@kernel
+def step_elastic(
+    arm: Arm,
+    solver: Solver,
+    chain: Records[JointRecord],
+    links: Records[Link],
+    drives: Records[Drive],
+    trains: Records[Train],
+    dt: float,
+) -> None:
+    """Advance the motors, the strokes and the hinges by `dt` (s)."""
+    size = len(links)
+    for row in range(size):
+        link, solver.acceleration[row] = links[row], 0.0
+        if link.stiffness:
+            solver.push[row] = -link.stiffness * link.q - link.damping * link.velocity
+    for row in range(size):
+        for column in range(size):
+            solver.acceleration[column] += solver.mobility[row, column] * (solver.push[row] - arm.bias[row])
+    for _ in range(_SWEEPS):
+        change = 0.0
+        for index in range(len(chain)):
+            train, actuator = trains[index], chain[index].actuator
+            change = max(change, _solve_joint(arm, solver, size, drives[index], actuator, train, links[train.body], dt))
+        if change < _TOLERANCE:
+            break
+
+    for row in range(size):
+        links[row].velocity += solver.acceleration[row] * dt
+    for index in range(len(chain)):
+        drive, train = drives[index], trains[index]
+        body, link = train.body, links[train.body]
+        drive.sticking = drive.acceleration == -drive.velocity / dt
+        drive.velocity = 0.0 if drive.sticking else drive.velocity + drive.acceleration * dt
+        if train.held or not train.stiffness:
+            link.velocity = 0.0 if train.held else drive.velocity
+        if train.stiffness:
+            wind(train, drive.velocity - link.velocity, dt)
+        needed = solver.push[body] - solver.added[body] * solver.acceleration[body] + arm.emulator_load
+        train.emulated += (needed - train.emulated) * arm.emulator_gain
+    for row in range(size):
+        link = links[row]
+        travel = link.velocity * dt
+        step = travel / (link.slope + link.curvature * travel / (2 * link.slope))
+        link.q += step
+        link.slope += link.curvature * step
+        link.qd = link.velocity / link.slope

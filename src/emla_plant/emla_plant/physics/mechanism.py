@@ -1,0 +1,188 @@
+"""All that moves in the plant: how it is put together, how it rests on its brakes, and one cycle of its motion."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from emla_io.errors import InputError
+from emla_model.constants import CYCLE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Frame, Record, Records, new_frame, new_records
+from emla_model.linkages.cylinder import CYLINDER
+from emla_model.loop.configuration import Simulation
+from emla_model.machine.geometry import strokes
+from emla_model.machine.machine import Machine, tilted_gravity
+from emla_model.physics.inertia import point_mass
+from emla_model.physics.joint import JointRecord
+from emla_plant.physics.bodies import cut_at_hinges
+from emla_plant.physics.drive import Drive, run_motor
+from emla_plant.physics.elastic import Solver, added_mass, factorise, step_elastic
+from emla_plant.physics.load import Load, carry
+from emla_plant.physics.mechanics import Arm, Link, LinkFrame, new_frames, new_links, stroke_dynamics
+from emla_plant.physics.mismatch import Mismatch
+from emla_plant.physics.rigid import step_rigid
+from emla_plant.physics.trains import Train
+
+_SUBSTEPS = 4
+_STEP = CYCLE / _SUBSTEPS
+_OVER_TRAVEL = 0.01
+"""Stroke from a joint's limit to its end stop, m."""
+_SHORTEST_ROPE = 0.05
+"""m. The swing is followed once a cycle, which is too seldom for a much shorter one."""
+_COLLAPSE = 0.5
+"""A hinge that bends further than this under a load at rest has given way, rad."""
+
+
+class World(Record):
+    """What there is only one of."""
+
+    arm: Arm
+    load: Load
+    solver: Solver
+    elastic: int
+    """Whether the machine has any spring."""
+    torque_mode: int
+
+
+class Mechanism(NamedTuple):
+    """The plant's true parameters and its state, in the order in which `move` takes them."""
+
+    world: Frame[World]
+    bodies: Records[JointRecord]
+    links: Records[Link]
+    frames: Records[LinkFrame]
+    """These three follow the chain of bodies, which joints and hinges carry. The next three follow the joints."""
+    chain: Records[JointRecord]
+    drives: Records[Drive]
+    trains: Records[Train]
+
+
+@kernel
+def _update(
+    world_frame: Frame[World],
+    bodies: Records[JointRecord],
+    links: Records[Link],
+    frames: Records[LinkFrame],
+    at_rest: bool,
+) -> None:
+    """Find M and h, with the load's share."""
+    world = world_frame[()]
+    stroke_dynamics(world.arm, bodies, links, frames)
+    carry(world.arm, links, frames, world.load, at_rest)
+
+
+@kernel
+def move(
+    world_frame: Frame[World],
+    bodies: Records[JointRecord],
+    links: Records[Link],
+    frames: Records[LinkFrame],
+    chain: Records[JointRecord],
+    drives: Records[Drive],
+    trains: Records[Train],
+) -> None:
+    """Advance the motors, the arm and the load by one cycle. M and h are those at its start."""
+    world = world_frame[()]
+    if world.elastic:
+        factorise(world.arm, world.solver, len(links))
+    for _ in range(_SUBSTEPS):
+        for index in range(len(chain)):
+            trains[index].torque = run_motor(drives[index], chain[index].actuator, world.torque_mode != 0, _STEP)
+        if world.elastic:
+            step_elastic(world.arm, world.solver, chain, links, drives, trains, _STEP)
+        else:
+            step_rigid(world.arm, chain, links, drives, trains, _STEP)
+    _update(world_frame, bodies, links, frames, np.bool_(False))  # a literal would compile it all a second time
+    for index in range(len(chain)):
+        train = trains[index]
+        link = links[train.body]
+        train.position, train.velocity = link.q, link.velocity
+        train.angle = (link.x + train.stretch + train.slack - train.zero) * chain[index].actuator.k
+
+
+def new_mechanism(machine: Machine, simulation: Simulation, mismatch: Mismatch) -> Mechanism:
+    """The machine as it really is, at rest on its brakes, with its joints at the start pose."""
+    chain, hinges = mismatch.spoil(machine, simulation.seed)
+    bodies, hinged, tool = cut_at_hinges(chain, hinges, machine.tool_origin)
+    world = new_frame(World, elastic=hinged.any() or chain["stiffness"].any())
+    arm, load = world["arm"], world["load"]
+    arm["gravity"] = tilted_gravity(*simulation.tilt)
+    if emulator := machine.description.load_emulator:
+        arm["emulator_gain"] = -math.expm1(-_STEP / emulator.lag)
+
+    load["rope"] = rope = simulation.rope * simulation.plant.rope
+    if 0 < rope < _SHORTEST_ROPE:
+        raise InputError(f"a rope of {rope:g} m is too short to simulate; give at least {_SHORTEST_ROPE:g} m, or 0")
+    load["mass"] = load["wanted"] = simulation.payload
+    load["lumped"], load["tool"], load["progress"] = 0.0 if rope else simulation.payload, tool, 1.0
+    bodies["pseudo_inertia"][-1] += point_mass(float(load["lumped"]), tool)
+
+    links = new_links(bodies["pseudo_inertia"])
+    links["q"][~hinged] = machine.pose(simulation.start)
+    for name in ("stiffness", "damping", "entry"):
+        links[name][hinged] = hinges[name]
+    trains = _new_trains(chain, mismatch, bool(world["elastic"]))
+    trains["body"] = np.flatnonzero(~hinged)
+    drives = _new_drives(machine, mismatch.droop)
+    mechanism = Mechanism(world, bodies, links, new_frames(len(bodies)), chain, drives, trains)
+    _sag(mechanism, machine)
+    _take_load(mechanism)
+    return mechanism
+
+
+def _new_trains(chain: Records[JointRecord], mismatch: Mismatch, elastic: bool) -> Records[Train]:
+    trains = new_records(Train, len(chain))
+    trains["breakaway"], trains["load_friction"] = mismatch.breakaway, mismatch.load_friction
+    trains["stribeck_speed"] = mismatch.stribeck_speed if elastic else 0.0
+    trains["stiffness"], trains["play"] = chain["stiffness"], chain["backlash"] / 2
+    trains["joint_friction"] = mismatch.joint_friction * chain["actuator"]["max_force"]
+    return trains
+
+
+def _new_drives(machine: Machine, droop: float) -> Records[Drive]:
+    chain = machine.chain
+    drives = new_records(Drive, len(chain))
+    for name in ("torque_constant", "bus_voltage"):
+        drives[name] = chain["actuator"][name]
+    drives["droop"], drives["brake_closed"], drives["sticking"] = droop, True, True
+    # A cylinder's lever fades toward dead centre, so its stop is never more than 0.05 rad away.
+    room = _OVER_TRAVEL / np.abs(strokes(machine, [chain["lower"], chain["upper"]])[1])
+    room = np.where(chain["linkage"] == CYLINDER, np.minimum(room, 0.05), room)
+    drives["lowest"], drives["highest"] = chain["lower"] - room[0], chain["upper"] + room[1]
+    return drives
+
+
+def _sag(mechanism: Mechanism, machine: Machine) -> None:
+    """Bend the hinges until K·θ + h(θ) = 0, by relaxation, which finds only a balance that is stable."""
+    world, links = mechanism.world, mechanism.links
+    hinged = np.flatnonzero(links["stiffness"])
+    for _ in range(2000):
+        _update(world, mechanism.bodies, links, mechanism.frames, True)
+        missing = -world["arm"]["bias"][hinged] / links["stiffness"][hinged] - links["q"][hinged]
+        if np.abs(missing).max(initial=0) < 1e-13:
+            return
+        links["q"][hinged] += missing / 2
+        if np.abs(links["q"][hinged]).max() > _COLLAPSE:
+            break
+    entry = links["entry"][hinged[np.abs(links["q"][hinged]).argmax()]]
+    raise InputError(
+        f"{machine.name}: the hinge flex[{entry}] in {machine.description.flex[entry].link} gives way under "
+        f"the machine and its {world['load']['mass']:g} kg of payload; is its stiffness in N·m/rad?"
+    )
+
+
+def _take_load(mechanism: Mechanism) -> None:
+    """Let each drive train bear its static force on the loaded flank, and start the solver from there."""
+    world, _, links, _, chain, drives, trains = mechanism
+    arm, solver, body = world["arm"], world["solver"], trains["body"]
+    drives["force"] = trains["emulated"] = solver["push"][body] = force = arm["bias"][body]
+    sprung = trains["stiffness"] > 0
+    trains["stretch"][sprung] = force[sprung] / trains["stiffness"][sprung]
+    trains["slack"] = trains["play"] * np.sign(force.round(6))
+    trains["position"], trains["zero"] = links["q"][body], links["x"][body] + trains["stretch"] + trains["slack"]
+
+    # A hinge with too little damping for the method gets inertia in its place, which takes no energy.
+    solver["added"][: len(links)] = _STEP * np.maximum(links["damping"], links["stiffness"] * _STEP / 2)
+    masses = [added_mass(joint["actuator"], train, _STEP) for joint, train in zip(chain, trains, strict=True)]
+    solver["added"][body] = np.divide(masses, arm["emulator_gain"] or 1.0)
