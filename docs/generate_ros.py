@@ -59,6 +59,7 @@ FRAMES = {
 LOOP = [
     *((topic, f"emla_msgs/msg/{record.__name__}", FRAMES[topic]) for topic, record in TOPICS.items()),
     ("outer_state", "emla_msgs/msg/DriveState", "Every fourth drive state, for the slower nodes. No bag needs it."),
+    ("outer_estimate", "emla_msgs/msg/Estimate", "Every fourth estimate, for weighing. No bag needs it."),
     ("instructions", "emla_msgs/msg/Instruction", "Each input that was taken, with the cycle at which it acts."),
     ("configuration", "emla_msgs/msg/Configuration", "The machine, its models and the settings. Latched."),
 ]

@@ -6,7 +6,7 @@ from emla_lowlevel.voltage.controller import VoltageController
 from emla_model.constants import OUTER_LATENCY, STRIDE
 from emla_model.kernels.records import Frame, new_frame
 from emla_model.loop.configuration import Feedback
-from emla_model.loop.frames import Demand, DriveState
+from emla_model.loop.frames import Command, Demand, DriveState, Estimate
 from emla_model.machine.machine import Machine
 from emla_sensorless.estimator.estimator import PikEstimator
 from emla_trajectory.generator.generator import TrajectoryGenerator
@@ -23,6 +23,7 @@ class Controller:
         self.voltage = VoltageController(machine, feedback)
         self._demand = new_frame(Demand)
         self._demand_bytes = self._demand.reshape(1).view("u1").data
+        self._outer_estimate = new_frame(Estimate)
         self._waiting: deque[tuple[int, bytes]] = deque()
 
     def warm_up(self) -> None:
@@ -32,14 +33,16 @@ class Controller:
         self.estimator.warm_up()
         self.voltage.warm_up()
 
-    def step(self, state: Frame[DriveState]) -> Frame:
+    def step(self, state: Frame[DriveState]) -> Frame[Command]:
         """The command for one drive state."""
         cycle, waiting = int(state["cycle"]), self._waiting
         if waiting and waiting[-1][0] > cycle + OUTER_LATENCY:
             waiting.clear()
+        estimate = self.estimator.step(state)
         if cycle % STRIDE == 0:
-            demand = self.vdc.step(state, self.generator.step(state))
+            demand = self.vdc.step(state, self.generator.step(state, self._outer_estimate))
+            self._outer_estimate[...] = estimate
             waiting.append((cycle + OUTER_LATENCY, demand.tobytes()))
         while waiting and waiting[0][0] <= cycle:
             self._demand_bytes[:] = waiting.popleft()[1]
-        return self.voltage.step(state, self.estimator.step(state), self._demand)
+        return self.voltage.step(state, estimate, self._demand)

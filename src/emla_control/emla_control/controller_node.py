@@ -20,7 +20,8 @@ class ControllerNode(LoopNode):
         super().__init__("controller")
         self._blocks = Controller(self.machine, self.configuration.feedback)
         self._blocks.warm_up()
-        self._send = {topic: self.sender(topic) for topic in ("command", "estimate", "reference", "demand")}
+        topics = ("command", "estimate", "reference", "tool_reference", "demand")
+        self._send = {topic: self.sender(topic) for topic in topics}
         self._inputs = open_inputs(self, self._blocks.generator)
         report_estimator(self, self._blocks.estimator)
         self.on_each_state(self._step)
@@ -39,6 +40,7 @@ class ControllerNode(LoopNode):
         send["estimate"](blocks.estimator.output)
         if outer:
             send["reference"](blocks.generator.output)
+            send["tool_reference"](blocks.generator.tool)
             send["demand"](blocks.vdc.output)
             self._inputs.after_step(state, blocks.generator.output)
 

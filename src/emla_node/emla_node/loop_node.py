@@ -28,6 +28,8 @@ POLL = 0.05
 """Seconds between looks at the things that no message announces: signals and overdue partners."""
 OUTER_STATE = "outer_state"
 """The topic with every fourth drive state. It spares the slower nodes three wake-ups in four, and no bag needs it."""
+OUTER_ESTIMATE = "outer_estimate"
+"""Likewise for the estimates. A slower node uses each at its next step, so that in real time it never waits for one."""
 _REPORT_INTERVAL = 1.0
 _PACE = {"reference": (STRIDE, 0), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
 """For each topic that a node waits for: on every how many cycles it comes, and how many cycles later it is used."""
@@ -77,12 +79,18 @@ class LoopNode(Node):
             self.step_times.add(time.perf_counter() - start)
 
         # Each node gives up before the one that waits for it does, so that the fault names the silent one.
-        patience = self.parameters.patience * (1 if outer else 2) / 3
-        deadline = OUTER_LATENCY if outer else self.configuration.latency
-        waited_for = [Partner(TOPICS[topic], *_PACE[topic]) for topic in partners]
+        if not outer:
+            share, deadline, paces = 2 / 3, self.configuration.latency, _PACE
+        elif "estimate" in partners:
+            share, deadline, paces = 1 / 6, 0, _PACE | {"estimate": (STRIDE, STRIDE)}
+        else:
+            share, deadline, paces = 1 / 3, OUTER_LATENCY, _PACE
+        patience = share * self.parameters.patience
+        waited_for = [Partner(TOPICS[topic], *paces[topic]) for topic in partners]
         matcher = Matcher(timed, waited_for, patience, deadline if self.parameters.clock == "realtime" else None)
         for topic, partner in zip(partners, waited_for, strict=True):
-            self.listen(topic, partial(matcher.on_partner, partner))
+            is_thinned = outer and topic == "estimate" and self.parameters.clock != "replay"
+            self.listen(topic, partial(matcher.on_partner, partner), OUTER_ESTIMATE if is_thinned else "")
         if not outer:
             self.listen("drive_state", matcher.on_state)
         elif self.parameters.clock == "replay":

@@ -16,7 +16,7 @@ from emla_io.errors import InputError
 from emla_model.constants import OUTER_LATENCY, STRIDE
 from emla_model.kernels.records import Frame, Records, new_frame, view_records
 from emla_model.loop.configuration import Configuration
-from emla_model.loop.frames import TOPICS, Demand, DriveState, Estimate, GoalState
+from emla_model.loop.frames import TOPICS, Demand, DriveState, Estimate, GoalState, Reference, ToolReference
 from emla_model.machine.machine import build_machine
 from emla_trajectory.instructions import Cancel, Goal, Instruction, Trajectory, Twist, parse_instruction
 
@@ -39,11 +39,18 @@ def recompute(recording: Recording, configuration: Configuration, progress: Call
             controller.voltage.remember(recorded["command"][row])
         return output
 
-    replay = _Replay(recording, progress)
-    replay.run("reference", controller.generator.step)
-    _restore_references(replay.frames["reference"], recording)
-    replay.run("demand", controller.vdc.step, reference=0)
+    def reference(state: Frame[DriveState], estimate: Frame[Estimate]) -> Frame[Reference]:
+        output = controller.generator.step(state, estimate)
+        tools.extend(controller.generator.tool.tobytes())
+        return output
+
+    replay, tools = _Replay(recording, progress), bytearray()
     replay.run("estimate", controller.estimator.step)
+    replay.run("reference", reference, estimate=STRIDE)
+    replay.frames["tool_reference"] = view_records(ToolReference, tools)
+    for topic in ("reference", "tool_reference"):
+        _restore(replay.frames[topic], recording, topic)
+    replay.run("demand", controller.vdc.step, reference=0)
     replay.run("command", command, estimate=0, demand=OUTER_LATENCY)
     return Recording(configuration, recorded | replay.frames, recording.instructions)
 
@@ -98,7 +105,10 @@ class _Replay:
         cycles, recorded = self._cycles[topic], self._recorded[topic]
         used = cycles - lag
         _, ours, theirs = np.intersect1d(cycles, recorded["cycle"], return_indices=True)
-        used[ours] = recorded[f"{partner}_cycle"][theirs]
+        if topic == "reference":  # It says only whether its estimate was late, and then any older one will do.
+            used[ours[recorded["reserved"][theirs, 0] > 0]] -= STRIDE
+        else:
+            used[ours] = recorded[f"{partner}_cycle"][theirs]
         return used
 
 
@@ -121,9 +131,9 @@ def _instructions(recording: Recording) -> Iterator[tuple[int, Instruction]]:
             yield cycle, instruction
 
 
-def _restore_references(references: Records, recording: Recording) -> None:
+def _restore(references: Records, recording: Recording, topic: str) -> None:
     """Put back the recorded references wherever the recording lacks what they were computed from."""
-    states, recorded = recording.frames["drive_state"], recording.frames["reference"]
+    states, recorded = recording.frames["drive_state"], recording.frames[topic]
     unknown = (states["enabled_at"] > 0) & ~(whole_since_enable(states) & bool(recording.instructions))
     cycles = np.intersect1d(states["cycle"][unknown], np.intersect1d(references["cycle"], recorded["cycle"]))
     references[np.searchsorted(references["cycle"], cycles)] = recorded[np.searchsorted(recorded["cycle"], cycles)]

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
-from emla_model.loop.frames import EstimateFlag
+from emla_model.constants import STRIDE
+from emla_model.kernels.records import Frame
+from emla_model.loop.frames import DriveState, EstimateFlag
 from emla_node.health import Health, Level
-from emla_node.loop_node import LoopNode
+from emla_node.loop_node import OUTER_ESTIMATE, LoopNode
 from emla_node.main import run_node
 from emla_sensorless.estimator.estimator import PikEstimator
 
@@ -17,8 +19,14 @@ class EstimatorNode(LoopNode):
         block = PikEstimator(self.machine)
         block.warm_up()
         report_estimator(self, block)
-        send = self.sender("estimate")
-        self.on_each_state(lambda state: send(block.step(state)))
+        send, send_outer = self.sender("estimate"), self.sender("estimate", OUTER_ESTIMATE)
+
+        def step(state: Frame[DriveState]) -> None:
+            send(block.step(state))
+            if int(state["cycle"]) % STRIDE == 0:
+                send_outer(block.output)
+
+        self.on_each_state(step)
 
 
 def report_estimator(node: LoopNode, estimator: PikEstimator) -> None:

@@ -1,13 +1,18 @@
 """The `trajectory_generator` block: goals in, a safety-ensured reference out."""
 
-from emla_model.kernels.records import Frame, new_frame
-from emla_model.loop.frames import DriveState, Limit, Reference
+import numpy as np
+
+from emla_model.constants import STRIDE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array, Frame, Records, new_frame
+from emla_model.loop.frames import DriveState, Estimate, Limit, Mode, Reference, ToolReference
 from emla_model.machine.machine import Machine
+from emla_model.physics.joint import JointRecord
+from emla_model.physics.kinematics import place_links
 from emla_trajectory.generator.feedback import PositionFeedback
 from emla_trajectory.generator.sequencer import GoalResult, Sequencer
-from emla_trajectory.instructions import (
-    Instruction,
-)
+from emla_trajectory.generator.weighing import Weighing
+from emla_trajectory.instructions import Instruction
 
 _WHY = {
     Limit.SPEED: "its speed limit",
@@ -15,6 +20,24 @@ _WHY = {
     Limit.POSITION: "a position limit ahead",
     Limit.SINGULARITY: "a singularity nearby",
 }
+
+
+@kernel
+def _place_tool(
+    frame: Frame[ToolReference], reference: Frame[Reference], chain: Records[JointRecord], origin: Array, poses: Array
+) -> None:
+    """Where the unbent arm has its tool at the reference, in the base frame, m."""
+    place_links(chain, origin, reference[()].position, poses)
+    for axis in range(3):
+        frame[()].position[axis] = poses[len(chain), axis, 3]
+
+
+@kernel
+def _label(frame: Frame[ToolReference], source: Frame[DriveState], payload: float, std: float, rope: float) -> None:
+    """Fill in the header and the load."""
+    tool, state = frame[()], source[()]
+    tool.sec, tool.nanosec, tool.cycle = state.sec, state.nanosec, state.cycle
+    tool.payload, tool.payload_std, tool.rope = payload, std, rope
 
 
 class TrajectoryGenerator:
@@ -28,12 +51,16 @@ class TrajectoryGenerator:
         self._machine = machine
         self._sequencer = Sequencer(machine)
         self._feedback = PositionFeedback(machine)
+        self._weighing = Weighing(machine)
+        self._kinematics = (machine.chain, machine.tool_origin, np.empty((len(machine.chain) + 1, 4, 4)))
         self.output: Frame[Reference] = self._sequencer.reference.copy()
+        self.tool = new_frame(ToolReference)
+        """Where the tool should be after the last step, and the payload."""
 
     def warm_up(self) -> None:
         """Compile everything now, on a twin, so that no cycle waits for it."""
         self._sequencer.warm_up()
-        TrajectoryGenerator(self._machine).step(new_frame(DriveState))
+        TrajectoryGenerator(self._machine).step(new_frame(DriveState), new_frame(Estimate))
 
     def check(self, instruction: Instruction) -> None:
         """Raise InputError with the reason if a goal cannot be made from here. Safe to call from another thread."""
@@ -51,11 +78,21 @@ class TrajectoryGenerator:
         """Why the reference is slower than asked, or ""."""
         return describe_limit(self.output, self._machine)
 
-    def step(self, state: Frame[DriveState]) -> Frame[Reference]:
-        """The reference for one drive state."""
-        sequencer = self._sequencer
+    def step(self, state: Frame[DriveState], estimate: Frame[Estimate] | None = None) -> Frame[Reference]:
+        """The reference for one drive state.
+
+        The payload is weighed with an `estimate` that is at most four cycles old. Without any, it is as declared.
+        """
+        sequencer, weighing = self._sequencer, self._weighing
+        is_late = estimate is not None and not 0 <= int(state["cycle"]) - int(estimate["cycle"]) <= STRIDE
         sequencer.step(state)
+        weighing.step(state, None if is_late else estimate, sequencer.reference)
+        sequencer.assume_payload(weighing.payload)
         self.output[...] = sequencer.reference
+        if is_late and state["mode"] == Mode.ENABLED:
+            self.output["reserved"][0] = 1
+        _place_tool(self.tool, self.output, *self._kinematics)
+        _label(self.tool, state, weighing.payload, weighing.deviation, sequencer.rope)
         sequencer.observe(self._feedback.step(self.output, state))
         self.output["goal_state"] = sequencer.reference["goal_state"]
         return self.output
