@@ -3,9 +3,11 @@
     DISABLED ─ enable ─► ENABLING ─► ENABLED ─ disable or trip ─► STOPPING ─► DISABLED, or FAULT until reset
 
 ENABLING switches the power on, waits until every motor gives the torque asked of it, and only then opens the
-brakes. STOPPING has the drives stop by themselves and closes the brakes, and only then switches the power off.
+brakes. STOPPING ramps the motors down, closes the brakes at standstill, and only then switches the power off.
+A motor that cannot be ramped gets its drive's quick stop and its brake at once.
 """
 
+from emla_lowlevel.supervision.ramp import FAULT_SHARE, Ramp, begin_ramps, follow_ramp, is_on_ramp, observe_currents
 from emla_lowlevel.supervision.trips import (
     Limits,
     Watch,
@@ -16,7 +18,7 @@ from emla_lowlevel.supervision.trips import (
     motion_trip,
     silent_node,
 )
-from emla_model.constants import CYCLE, OUTER_LATENCY
+from emla_model.constants import CYCLE, OUTER_LATENCY, WATCHDOG
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Frame, Record, Records
 from emla_model.kernels.vectors import clamp
@@ -38,6 +40,10 @@ class Sequence(Record):
     newest: int
     """The newest command's place in the ring."""
     wants_enable: int
+    wants_ramps: int
+    """Whether the next cycle begins an enable, or the ramps of a stop."""
+    stop_time: float
+    """Of a ramp from top speed, s."""
     resets_until: int
     """The cycle up to which the drives are told to reset their faults."""
     overdue: int
@@ -47,8 +53,12 @@ class Sequence(Record):
 _DISABLED, _ENABLING, _ENABLED, _STOPPING, _FAULT = (mode.value for mode in Mode)
 _CARRY_CYCLES = 20
 _ENABLE_CYCLES = 3000
-_STOP_CYCLES = 500
-"""After the brakes' delay, the power stays on for at most this long while a motor still turns."""
+_STANDSTILL = 0.02
+"""As a share of top speed."""
+_RAMP_OVERTIME = 0.1
+"""Seconds after the end of its ramp at which a motor is braked, even if it still turns."""
+_BRAKE_MARGIN = 50
+"""Cycles for which the power stays on after the brakes should have closed."""
 _MOST_OVERDUE = 50
 """The voltage law bears a gap in its commands, or one cycle more of delay. With two more, its currents swing."""
 
@@ -57,7 +67,9 @@ _MOST_OVERDUE = 50
 def stop(state: DriveState, sequence: Sequence) -> None:
     """Begin a stop, if the drives are on."""
     sequence.wants_enable = False
-    if state.mode in (_ENABLING, _ENABLED):
+    if state.mode == _ENABLED:
+        state.mode, sequence.wants_ramps = _STOPPING, True
+    elif state.mode == _ENABLING:
         state.mode, state.braked, sequence.since = _STOPPING, True, state.cycle
 
 
@@ -68,6 +80,12 @@ def _trip(state: DriveState, sequence: Sequence, fault: int, joint: int) -> None
         state.fault, state.fault_joint = fault, joint
         state.fault_code = state.error_code[joint] if joint >= 0 else 0
         stop(state, sequence)
+
+
+@kernel
+def _is_still(joint: JointRecord, watch: Watch) -> bool:
+    """Whether the motor was at standstill when it was last heard of."""
+    return abs(watch.speed) < _STANDSTILL * joint.actuator.max_speed
 
 
 @kernel
@@ -98,6 +116,42 @@ def _take_due_command(state: DriveState, sequence: Sequence, ring: Records[Comma
 
 
 @kernel
+def _ramp_down(
+    state: DriveState,
+    output: DriveOutput,
+    sequence: Sequence,
+    chain: Records[JointRecord],
+    watches: Records[Watch],
+    ramps: Records[Ramp],
+    cycles: int,
+) -> None:
+    """Put the ramps in the place of the quick stop, for as long as each motor can be trusted and its brake is open."""
+    if sequence.wants_ramps:
+        begin_ramps(chain, watches, ramps, state, sequence.stop_time * (FAULT_SHARE if state.fault else 1.0))
+        sequence.wants_ramps = False
+    under_way = False
+    for index in range(len(chain)):
+        joint, watch, ramp = chain[index], watches[index], ramps[index]
+        fault = drive_trip(joint, watch, sequence.limits, state, index)
+        if not (fault or state.powered[index]):
+            fault = Fault.DRIVE.value
+        if not state.braked:
+            _trip(state, sequence, fault, index)
+        if fault or (state.braked and state.cycle - sequence.since > sequence.closing_cycles):
+            ramp.active = False
+        if ramp.active:
+            follow_ramp(joint, ramp, state, output, index, cycles * CYCLE)
+            ramp.active = is_on_ramp(joint, watch, ramp, sequence.limits)
+        if ramp.active and ramp.elapsed < ramp.duration + (0.0 if _is_still(joint, watch) else _RAMP_OVERTIME):
+            under_way = True
+    if not (under_way or state.braked):
+        state.braked, sequence.since = True, state.cycle
+    for index in range(len(chain)):
+        output.quick_stop[index] = not ramps[index].active
+        output.release_brake[index] = ramps[index].active and not state.braked
+
+
+@kernel
 def before_exchange(
     cycle: int,
     state_frame: Frame[DriveState],
@@ -105,6 +159,7 @@ def before_exchange(
     frame: Frame[Sequence],
     chain: Records[JointRecord],
     watches: Records[Watch],
+    ramps: Records[Ramp],
     ring: Records[Command],
 ) -> int:
     """Start a cycle and fill in its output. Returns the cycles since the one before."""
@@ -127,8 +182,10 @@ def before_exchange(
         output.torque[index] = clamp(command.torque[index], -peak, peak) if follows else 0.0
         output.power[index] = state.mode in (_ENABLING, _ENABLED, _STOPPING)
         output.release_brake[index] = not state.braked
-        output.quick_stop[index] = state.mode == _STOPPING
+        output.quick_stop[index] = False
         output.reset_fault[index] = cycle < sequence.resets_until
+    if state.mode == _STOPPING:
+        _ramp_down(state, output, sequence, chain, watches, ramps, cycles)
     return cycles
 
 
@@ -183,11 +240,12 @@ def _go_on_enabling(
 def _go_on_stopping(
     state: DriveState, sequence: Sequence, chain: Records[JointRecord], watches: Records[Watch]
 ) -> None:
-    waited = state.cycle - sequence.since - sequence.closing_cycles - round(0.05 / CYCLE)
+    """Switch off once the brakes have closed. A motor that still turns gets the time for its drive's own stop."""
+    waited = state.cycle - sequence.since - sequence.closing_cycles - _BRAKE_MARGIN
     still = True
     for index in range(len(chain)):
-        still &= abs(watches[index].speed) < 0.02 * chain[index].actuator.max_speed or not state.fresh[index]
-    if waited >= (0 if still else _STOP_CYCLES):
+        still &= _is_still(chain[index], watches[index])
+    if waited >= (0 if still else WATCHDOG + sequence.stop_time / CYCLE):
         state.mode = _FAULT if state.fault else _DISABLED
 
 
@@ -199,6 +257,7 @@ def after_exchange(
     frame: Frame[Sequence],
     chain: Records[JointRecord],
     watches: Records[Watch],
+    ramps: Records[Ramp],
     ring: Records[Command],
 ) -> None:
     """Check what the drives reported, and move the mode on."""
@@ -206,6 +265,8 @@ def after_exchange(
     lost = saturated = False
     for index in range(len(chain)):
         follow(chain[index], watches[index], state, index, cycles)
+        if not state.torque_mode:
+            observe_currents(chain[index].actuator, ramps[index], state, output, index)
         lost |= not state.fresh[index]
         saturated |= is_saturated(chain[index], state, output, index)
     state.lost_frames += lost
@@ -214,7 +275,7 @@ def after_exchange(
         _check(state, sequence, chain, watches, ring)
     if state.mode == _ENABLING:
         _go_on_enabling(state, output, sequence, chain, ring)
-    elif state.mode == _STOPPING:
+    elif state.mode == _STOPPING and state.braked:
         _go_on_stopping(state, sequence, chain, watches)
 
 

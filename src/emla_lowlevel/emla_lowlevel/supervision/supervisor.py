@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from emla_lowlevel.supervision.ramp import Ramp, fault_deceleration
 from emla_lowlevel.supervision.sequence import Sequence, after_exchange, before_exchange, stop, store_command
 from emla_lowlevel.supervision.trips import Watch, silent_node
 from emla_model.constants import CYCLE
@@ -47,19 +48,21 @@ class Supervisor:
         self._drives, self._names = drives, machine.joint_names
         self.state = new_frame(DriveState, joints=len(machine.chain), latency=latency, braked=True, fault_joint=-1)
         self.state["torque_mode"], self.state["has_sensors"] = drives.torque_mode, drives.has_sensors
-        self._output = new_frame(DriveOutput)
+        self._output = new_frame(DriveOutput, brake_at_standstill=True)
+        self._output["fault_deceleration"][: len(machine.chain)] = fault_deceleration(machine)
         opening, closing = (machine.chain["actuator"][name].max() for name in ("brake_delay", "brake_closing_time"))
         self._sequence = new_frame(Sequence, opening_cycles=opening / CYCLE + 5, closing_cycles=closing / CYCLE + 5)
+        self._sequence["stop_time"] = machine.safety.stop_time
         limits = machine.safety.model_dump() | {"timeout": round(machine.safety.timeout / CYCLE)}
         for name in Sequence.dtype["limits"].names or ():
             self._sequence["limits"][name] = limits[name]
         self._ring = new_records(Command, _RING + 1)
-        watches = new_records(Watch, len(machine.chain))
-        self._arguments = (self.state, self._output, self._sequence, machine.chain, watches, self._ring)
+        watches, ramps = new_records(Watch, len(machine.chain)), new_records(Ramp, len(machine.chain))
+        self._arguments = (self.state, self._output, self._sequence, machine.chain, watches, ramps, self._ring)
 
     def warm_up(self) -> None:
         """Compile everything now, on copies, so that no cycle waits for it."""
-        state, _, sequence, _, _, ring = copies = [argument.copy() for argument in self._arguments]
+        state, _, sequence, *_, ring = copies = [argument.copy() for argument in self._arguments]
         after_exchange(before_exchange(1, *copies), *copies)
         store_command(new_frame(Command), sequence, ring)
         stop(state[()], sequence[()])
@@ -93,7 +96,7 @@ class Supervisor:
         return ""
 
     def disable(self) -> str:
-        """Stop, close the brakes and switch the motors off."""
+        """Slow down to standstill, close the brakes and switch the motors off."""
         stop(self.state[()], self._sequence[()])
         return ""
 

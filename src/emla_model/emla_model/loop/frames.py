@@ -227,6 +227,11 @@ class DriveOutput(Record):
     release_brake: BytePerJoint
     quick_stop: BytePerJoint
     reset_fault: BytePerJoint
+    quick_stop_deceleration: PerJoint
+    fault_deceleration: PerJoint
+    """Settings of a drive: how it stops when told to, and when it loses the bus, rad/s². 0 is its factory setting."""
+    brake_at_standstill: BytePerJoint
+    """Another: whether a drive that has lost the bus waits for the end of its ramp before it closes the brake."""
 
 
 TOPICS: dict[str, type[Stamped]] = {

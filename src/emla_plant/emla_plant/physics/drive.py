@@ -26,7 +26,11 @@ class Drive(Record):
     """The set-points that were last heard."""
     stop_speed: float
     stop_torque: float
-    """The quick stop's speed set-point, and its integrator."""
+    stop_deceleration: float
+    """The speed set-point of the drive's own stop, its integrator, and its rate in rad/s²."""
+    fault_deceleration: float
+    brake_at_standstill: int
+    """Its settings for a lost bus, as `DriveOutput` has them."""
     bus_voltage: float
     torque_constant: float
     """The data sheet's, which the firmware uses, N·m/A."""
@@ -46,7 +50,7 @@ class Drive(Record):
     on: int
     stopping: int
     release: int
-    """Whether the power stage is on, a quick stop is under way, and the master asks for an open brake."""
+    """Whether the power stage is on, its own stop is under way, and the master asks for an open brake."""
     silent: int
     """Cycles since a frame was last heard."""
     error: int
@@ -63,23 +67,24 @@ _TRIP = 1.2
 _CURRENT_BANDWIDTH = 1500.0
 _STOP_BANDWIDTH = 150.0
 _STOP_TIME = 0.15
-"""A quick stop from rated speed takes this long, s."""
+"""With its factory settings, a drive stops from rated speed in this time, s."""
 
 
 @kernel
-def _begin_stop(drive: Drive, speed: float) -> None:
-    """Start the quick stop from the present speed and torque."""
+def _begin_stop(drive: Drive, motor: ActuatorRecord, deceleration: float) -> None:
+    """Start the drive's own stop from the present speed and torque, unless one is under way."""
     if not drive.stopping:
-        drive.stopping, drive.stop_speed, drive.stop_torque = True, speed, drive.torque_constant * drive.i_q
+        drive.stop_speed, drive.stop_torque = drive.velocity * motor.k, drive.torque_constant * drive.i_q
+        drive.stopping, drive.stop_deceleration = True, deceleration or motor.rated_speed / _STOP_TIME
 
 
 @kernel
 def run_firmware(drive: Drive, motor: ActuatorRecord, output: DriveOutput, index: int, heard: bool) -> None:
     """One cycle. A drive that hears nothing keeps its set-points until its watchdog stops it.
 
-    The brake opens only under power. It closes by itself on any error.
+    The brake opens only under power. It closes by itself on any error: at once, or if the drive is set so and
+    still has its power, at the end of the ramp.
     """
-    speed = drive.velocity * motor.k
     drive.silent = 0 if heard else drive.silent + 1
     if heard:
         if output.reset_fault[index] and not drive.on:
@@ -87,18 +92,22 @@ def run_firmware(drive: Drive, motor: ActuatorRecord, output: DriveOutput, index
         if not drive.error:
             drive.on, drive.release = output.power[index], output.release_brake[index]
             drive.set_v_d, drive.set_v_q, drive.set_torque = output.v_d[index], output.v_q[index], output.torque[index]
+            drive.fault_deceleration = output.fault_deceleration[index]
+            drive.brake_at_standstill = output.brake_at_standstill[index]
             if output.quick_stop[index]:
-                _begin_stop(drive, speed)
+                _begin_stop(drive, motor, output.quick_stop_deceleration[index])
+                drive.release = False
     elif drive.on and drive.silent >= WATCHDOG and not drive.error:
         drive.error = WATCHDOG_EXPIRED
-        _begin_stop(drive, speed)
+        _begin_stop(drive, motor, drive.fault_deceleration)
     if math.hypot(drive.i_d, drive.i_q) * drive.torque_constant > _TRIP * motor.peak_torque:
         drive.error, drive.on = OVER_CURRENT, False
     if drive.error and drive.brake_closed and drive.velocity == 0:
         drive.on = False
     drive.stopping &= drive.on
 
-    should_close = not (drive.on and drive.release) or drive.stopping == 1 or drive.error != 0
+    waits = drive.error == WATCHDOG_EXPIRED and drive.brake_at_standstill == 1 and abs(drive.stop_speed) > 1e-6
+    should_close = not (drive.on and drive.release) or ((drive.stopping == 1 or drive.error != 0) and not waits)
     drive.brake_travel = drive.brake_travel + CYCLE if should_close != drive.brake_closed else 0.0
     if drive.brake_travel > (motor.brake_closing_time if should_close else motor.brake_delay) + CYCLE / 2:
         drive.brake_closed, drive.brake_travel = should_close, 0.0
@@ -115,7 +124,7 @@ def brake_torque(drive: Drive, actuator: ActuatorRecord) -> float:
 @kernel
 def _stopping_torque(drive: Drive, motor: ActuatorRecord, speed: float, dt: float) -> float:
     """A PI loop on a ramp to standstill."""
-    ramp = clamp(-drive.stop_speed / dt, -motor.rated_speed / _STOP_TIME, motor.rated_speed / _STOP_TIME)
+    ramp = clamp(-drive.stop_speed / dt, -drive.stop_deceleration, drive.stop_deceleration)
     drive.stop_speed += ramp * dt
     correction = motor.inertia * _STOP_BANDWIDTH * (drive.stop_speed - speed)
     drive.stop_torque += _STOP_BANDWIDTH / 5 * correction * dt

@@ -1,0 +1,161 @@
+"""The controlled stop: the drive side's own speed loop takes each motor down a ramp to standstill.
+
+It needs no controller and no model of the structure. With ω_0 and τ_0 the motor's speed and torque as the stop begins,
+
+    ω_r = ω_0·s(t/T),        τ = τ_0 + J·dω_r/dt + J·λ·(e + λ/4·∫e dt),        e = ω_r - ω.
+
+s falls from 1 to 0 at a constant rate, with rounded corners. J is the least inertia that the motor drives.
+"""
+
+import math
+
+from emla_lowlevel.supervision.trips import Limits, Watch
+from emla_lowlevel.voltage.predictor import flux_after, linked_flux, transition, voltage_between
+from emla_model.constants import CYCLE, TORQUE_SHARE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array, Record, Records
+from emla_model.kernels.vectors import clamp
+from emla_model.linkages.strokes import stroke
+from emla_model.loop.frames import DriveOutput, DriveState
+from emla_model.machine.machine import Machine
+from emla_model.physics.drivetrain import ActuatorRecord
+from emla_model.physics.joint import JointRecord
+from emla_model.physics.motor import limit_voltage
+
+
+class Ramp(Record):
+    """One motor's controlled stop. Torques (N·m) and speeds (rad/s) are at its shaft."""
+
+    active: int
+    """Whether the speed loop has the motor. If not, a stop leaves it to its drive's quick stop and its brake."""
+    initial_speed: float
+    duration: float
+    elapsed: float
+    """ω_0, and T and t in seconds."""
+    error: float
+    """e, at the latest reading."""
+    integral: float
+    """τ_0 and the integral term."""
+    initial_stroke: float
+    """By the joint's encoder, m."""
+    travel: float
+    """Of the stroke since then, by the motor, m."""
+    flux: complex
+    predicted: complex
+    """For a drive that takes voltages: the predictor's λ at the latest cycle, and at the next, Wb."""
+    disturbance: complex
+    """Its d, V."""
+    observed: int
+    """The cycle at which `flux` was last measured."""
+
+
+FAULT_SHARE = 0.75
+"""Of `stop_time`, for the stop after a fault. The rest allows for the time that the fault took to show."""
+_CORNER = 0.12
+"""The share of T over which the deceleration builds up, and over which it fades."""
+_SPEED_BANDWIDTH = 50.0
+_CURRENT_BANDWIDTH = 300.0
+"""rad/s. Both are low enough for drives that apply their set-points two cycles late."""
+_OBSERVER = 0.05
+"""The share of each cycle's voltage error that goes into the disturbance."""
+_SPEED_WINDOW = 0.25
+"""The most that a motor's speed may stray from the ramp, as a share of its top speed."""
+_STEEPEST = 0.15
+"""A ramp that would take less than this from top speed is left to the quick stop, s."""
+_OVERRUN = 0.001
+"""Stroke past a joint's limit at which a ramp may end, m."""
+
+
+def fault_deceleration(machine: Machine) -> Array:
+    """The rate at which each motor should stop after a fault, rad/s². A drive that loses the bus has to know it."""
+    actuators = machine.chain["actuator"]
+    top_speeds: Array = actuators["max_speed"] * actuators["k"]
+    return top_speeds / (FAULT_SHARE * machine.safety.stop_time)
+
+
+@kernel
+def _reference_speed(ramp: Ramp, time: float) -> float:
+    """ω_r at `time` seconds into the ramp."""
+    if time >= ramp.duration:
+        return 0.0
+    u = time / ramp.duration
+    lost = u**2 - max(u - _CORNER, 0.0) ** 2 - max(u - 1 + _CORNER, 0.0) ** 2
+    return ramp.initial_speed * (1 - lost / (2 * _CORNER * (1 - _CORNER)))
+
+
+@kernel
+def _room_ahead(joint: JointRecord, watch: Watch, speed: float) -> float:
+    """The stroke that is left in the direction of `speed`, m. What an encoder has jumped or missed is taken off."""
+    x, one_end, other_end = watch.x - watch.drift, stroke(joint, joint.lower)[0], stroke(joint, joint.upper)[0]
+    return _OVERRUN + (max(one_end, other_end) - x if speed > 0 else x - min(one_end, other_end))
+
+
+@kernel
+def begin_ramps(
+    chain: Records[JointRecord], watches: Records[Watch], ramps: Records[Ramp], state: DriveState, stop_time: float
+) -> None:
+    """Take over each motor at its present speed and torque. `stop_time` is T from top speed, s.
+
+    All ramps last equally long, which keeps the tool near its path. Only a limit ahead shortens one.
+    """
+    fastest = 0.0
+    for index in range(len(chain)):
+        fastest = max(fastest, abs(watches[index].speed) / chain[index].actuator.max_speed)
+    for index in range(len(chain)):
+        joint, watch, ramp = chain[index], watches[index], ramps[index]
+        in_room = 2 * _room_ahead(joint, watch, watch.speed) / max(abs(watch.speed), 1e-9)
+        ramp.active = in_room >= _STEEPEST * abs(watch.speed) / joint.actuator.max_speed
+        ramp.duration = min(stop_time * math.sqrt(min(fastest, 1.0)), in_room)
+        ramp.initial_speed, ramp.integral = state.motor_speed[index], state.motor_torque[index]
+        ramp.initial_stroke, ramp.travel, ramp.elapsed, ramp.error = watch.x, 0.0, 0.0, 0.0
+
+
+@kernel
+def observe_currents(motor: ActuatorRecord, ramp: Ramp, state: DriveState, output: DriveOutput, index: int) -> None:
+    """Keep the predictor up to date in every cycle, so that a stop can take over the voltages without a bump."""
+    cycle = transition(motor, state.motor_speed[index])
+    flux = linked_flux(motor, state.i_d[index], state.i_q[index])
+    if not state.powered[index]:
+        ramp.disturbance = 0j
+    elif state.fresh[index] and ramp.observed == state.cycle - 1:
+        needed = voltage_between(cycle, ramp.flux, flux)
+        ramp.disturbance += _OBSERVER * (needed - complex(state.v_d[index], state.v_q[index]) - ramp.disturbance)
+    if state.fresh[index]:
+        ramp.flux, ramp.observed = flux, state.cycle
+    else:
+        ramp.flux = ramp.predicted
+    ramp.predicted = flux_after(cycle, ramp.flux, complex(output.v_d[index], output.v_q[index]) + ramp.disturbance)
+
+
+@kernel
+def follow_ramp(joint: JointRecord, ramp: Ramp, state: DriveState, output: DriveOutput, index: int, dt: float) -> None:
+    """Fill in one drive's set-points, `dt` seconds after the last. Without a new reading, the last error stands."""
+    motor, inertia = joint.actuator, joint.mass / joint.actuator.k**2
+    reference = _reference_speed(ramp, ramp.elapsed)
+    if state.fresh[index]:
+        ramp.error = reference - state.motor_speed[index]
+    ramp.travel += (reference - ramp.error) / motor.k * dt
+    ramp.elapsed += dt
+    acceleration = (_reference_speed(ramp, ramp.elapsed + CYCLE) - _reference_speed(ramp, ramp.elapsed)) / CYCLE
+
+    limit, correction = TORQUE_SHARE * motor.peak_torque, inertia * _SPEED_BANDWIDTH * ramp.error
+    ramp.integral = clamp(ramp.integral + _SPEED_BANDWIDTH / 4 * correction * dt, -limit, limit)
+    output.torque[index] = torque = clamp(ramp.integral + correction + inertia * acceleration, -limit, limit)
+    if not state.torque_mode:
+        desired = linked_flux(motor, 0.0, torque / motor.torque_constant)
+        required = desired + math.exp(-_CURRENT_BANDWIDTH * CYCLE) * (ramp.predicted - desired)
+        cycle = transition(motor, reference - ramp.error + acceleration * CYCLE)
+        voltage = voltage_between(cycle, ramp.predicted, required) - ramp.disturbance
+        output.v_d[index], output.v_q[index] = limit_voltage(voltage.real, voltage.imag, state.bus_voltage[index])
+
+
+@kernel
+def is_on_ramp(joint: JointRecord, watch: Watch, ramp: Ramp, limits: Limits) -> bool:
+    """Whether the motor keeps to its ramp, and the joint's encoder shows no travel that the motor denies.
+
+    An encoder that shows less has frozen, which the ramp can do without. If it shows more, the motor's speed may be
+    the reading that is wrong.
+    """
+    shown, slack = watch.x - ramp.initial_stroke, max(limits.encoder_error, 5 * joint.resolution)
+    agrees = min(ramp.travel, 0.0) - slack <= shown <= max(ramp.travel, 0.0) + slack
+    return agrees and abs(ramp.error) <= _SPEED_WINDOW * joint.actuator.max_speed * joint.actuator.k
