@@ -13,7 +13,9 @@ from emla_model.kernels.records import (
 )
 from emla_model.kernels.vectors import clamp, vector
 from emla_model.linkages.strokes import stroke
-from emla_model.loop.frames import Demand, DriveState, Mode, Reference
+from emla_model.loop.configuration import Feedback
+from emla_model.loop.frames import Demand, DriveState, Estimate, Mode, Reference
+from emla_model.loop.rod_force import force_error
 from emla_model.machine.machine import GRAVITY, Machine
 from emla_model.physics.drivetrain import clear_of_friction
 from emla_model.physics.inertia import point_mass
@@ -30,6 +32,8 @@ class _Tuning(Adaptation):
     """The bandwidths of K_A and K_v, rad/s."""
     tool: Matrix4
     """The pseudo-inertia of 1 kg at the tool."""
+    measured: int
+    """Whether load cells give the force."""
     payload: float
     enabled_at: int
     cycle: int
@@ -53,9 +57,23 @@ def _start_afresh(bodies: Records[Body], tuning: _Tuning) -> None:
 
 
 @kernel
+def _composite_error(
+    joint: JointRecord, axis: Axis, slope: float, reference: float, excess: float, tuning: _Tuning
+) -> float:
+    """w·(q̇_r - q̇ - (F_r - F)/(K_v·x')), with the weight w falling to 0 at rest, where friction hides the load.
+
+    The voltage law's integrator takes up a wrong mass, so the velocity error alone hardly shows it. The force error
+    `excess` (N) does. It counts as the velocity error that it would cause through K_v.
+    """
+    weight = clear_of_friction(joint.actuator, max(abs(reference), abs(slope * axis.qd)))
+    return weight * (axis.required_qd - axis.qd - excess / (tuning.velocity * joint.mass * slope))
+
+
+@kernel
 def _step(
     state_frame: Frame[DriveState],
     reference_frame: Frame[Reference],
+    estimate_frame: Frame[Estimate],
     output_frame: Frame[Demand],
     tuning_frame: Frame[_Tuning],
     chain: Records[JointRecord],
@@ -63,7 +81,8 @@ def _step(
     axes: Records[Axis],
 ) -> None:
     """Algorithms 5 and 6 and one step of the adaptation. The stroke's ẋ_r = x'·q̇_r and ẍ_r = x'·q̈ + x''·q̇²."""
-    state, reference, demand, tuning = state_frame[()], reference_frame[()], output_frame[()], tuning_frame[()]
+    state, reference, estimate = state_frame[()], reference_frame[()], estimate_frame[()]
+    demand, tuning = output_frame[()], tuning_frame[()]
     if tuning.enabled_at != reference.enabled_at or tuning.payload != reference.payload or state.cycle < tuning.cycle:
         tuning.enabled_at, tuning.payload = reference.enabled_at, reference.payload
         _start_afresh(bodies, tuning)
@@ -82,9 +101,8 @@ def _step(
         )
         axis.q, axis.qd = state.position[index], state.motor_speed[index] / joint.actuator.k / slope
         axis.required_qd, axis.required_qdd = reference.required_velocity[index] + gained, reference.acceleration[index]
-        axis.weight = clear_of_friction(
-            joint.actuator, max(abs(demand.reference_velocity[index]), abs(slope * axis.qd))
-        )
+        excess = force_error(joint.actuator, state, estimate, index, demand.force[index], tuning.measured != 0)
+        axis.weighted_error = _composite_error(joint, axis, slope, demand.reference_velocity[index], excess, tuning)
 
     required_forces(chain, bodies, axes, vector(reference.gravity), tuning.body)
 
@@ -94,8 +112,7 @@ def _step(
         demand.force[index] = axis.force + reference.load
         demand.velocity[index] = axis.slope * axis.required_qd
         demand.acceleration[index] = axis.slope * axis.required_qdd + axis.curvature * reference.velocity[index] ** 2
-        error = axis.weight * axis.slope * (axis.required_qd - axis.qd)
-        dissipation += tuning.velocity * chain[index].mass * error**2
+        dissipation += tuning.velocity * chain[index].mass * (axis.slope * axis.weighted_error) ** 2
     if tuning.adaptation > 0 and state.mode == Mode.ENABLED.value and not state.saturated and age == 0:
         adapt(bodies, tuning, dissipation, STRIDE * CYCLE)
 
@@ -116,10 +133,10 @@ def _least_gamma(machine: Machine) -> float:
     """
     chain, control = machine.chain, machine.control
     bodies, axes = _bodies(machine), new_records(Axis, len(chain))
-    axes["q"], axes["weight"] = machine.home, 1.0
+    axes["q"] = machine.home
     quotients = np.zeros(len(chain))
     for index, unit in enumerate(np.eye(len(chain))):
-        axes["required_qd"] = unit
+        axes["required_qd"] = axes["weighted_error"] = unit
         for gravity in GRAVITY * np.eye(3):
             required_forces(chain, bodies, axes, tuple(gravity), 0.0)
             dissipation = control.velocity * chain["mass"][index] * axes["slope"][index] ** 2
@@ -133,13 +150,15 @@ class VdcController:
     The estimates return to the model at each enable, and whenever the declared payload changes.
     """
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, feedback: Feedback = "sensorless") -> None:
         self.output = new_frame(Demand)
+        self._no_estimate = new_frame(Estimate, cycle=-(2**32))
         chain, control = machine.chain, machine.control
         self._bodies = _bodies(machine)
         liftable = (chain["actuator"]["peak_torque"] * chain["actuator"]["k"]).max() / GRAVITY
         tuning = new_frame(
             _Tuning,
+            measured=feedback == "measured",
             body=control.body,
             velocity=control.velocity,
             adaptation=control.adaptation,
@@ -154,7 +173,12 @@ class VdcController:
         """Compile the step now, so that no cycle waits for it."""
         self.step(new_frame(DriveState), new_frame(Reference))
 
-    def step(self, state: Frame[DriveState], reference: Frame[Reference]) -> Frame:
-        """The demand for one drive state and the newest reference."""
-        _step(state, reference, *self._arguments)
+    def step(
+        self, state: Frame[DriveState], reference: Frame[Reference], estimate: Frame[Estimate] | None = None
+    ) -> Frame[Demand]:
+        """The demand for one drive state and the newest reference.
+
+        Without a recent `estimate`, or load cells, the adaptation learns from the velocity error alone.
+        """
+        _step(state, reference, self._no_estimate if estimate is None else estimate, *self._arguments)
         return self.output

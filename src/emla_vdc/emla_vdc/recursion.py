@@ -45,14 +45,14 @@ LINK, BARREL, ROD = range(3)
 class Axis(Record):
     """A joint's motion going in; its stroke x, dx/dq, d²x/dq² and its actuator's required force coming out.
 
-    `weight`, from 0 to 1, is how much the adaptation may learn from this joint's velocity error.
+    `weighted_error` is what the adaptation learns from, in the units of q̇.
     """
 
     q: float
     qd: float
     required_qd: float
     required_qdd: float
-    weight: float
+    weighted_error: float
     x: float
     slope: float
     curvature: float
@@ -164,7 +164,7 @@ def _carry(parent: Motion, mount: Mount, axis: Axis) -> Motion:
         unrotate(mount.rotation, spin_rate),
         unrotate(mount.rotation, acceleration),
         _carry_twist(parent.error, mount, error),
-        _carry_twist(parent.weighted_error, mount, axis.weight * error),
+        _carry_twist(parent.weighted_error, mount, axis.weighted_error),
     )
 
 

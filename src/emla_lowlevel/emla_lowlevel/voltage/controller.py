@@ -22,7 +22,8 @@ from emla_model.kernels.records import (
 )
 from emla_model.kernels.vectors import clamp
 from emla_model.loop.configuration import Feedback
-from emla_model.loop.frames import Command, Demand, DriveState, Estimate, EstimateFlag, Mode
+from emla_model.loop.frames import Command, Demand, DriveState, Estimate, Mode
+from emla_model.loop.rod_force import force_error
 from emla_model.machine.machine import Machine
 from emla_model.physics.drivetrain import ActuatorRecord, clear_of_friction, motor_torque
 from emla_model.physics.joint import JointRecord
@@ -51,6 +52,8 @@ class _Axis(Record):
     """Of the K_v and K_f terms, N."""
     friction_side: float
     """How much of the dry friction the integral holds, from -1 to 1."""
+    sensor_offset: float
+    """LP(ẋ_sensor - ω/k), m/s."""
     speed: float
     """The motor's in the cycle before, rad/s, or NaN."""
     flux: complex
@@ -73,30 +76,25 @@ _SPEED_NOISE = 0.25
 """A motor that seems to turn slower than this may be at rest, rad/s."""
 _PHASE_LAG = 0.6
 """The most that the loop's delay may cost at the velocity bandwidth, rad. A long latency lowers the bandwidth."""
-_UNLEARNT = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
-_UNLEARNT_TRUST = 0.3
-"""The share of K_f for a force estimate that rests on physics alone."""
-_BACK_DRIVABLE = 0.3
-"""With a lower load gain than this, the motor's torque says too little about a load that is being lowered."""
+_FORCE_BAND = 0.03
+"""K_f acts on a force error up to this share of `max_force`. A greater one is a wrong model, which is the adaptation's
+to mend: fed back, it would only push the stroke off its path."""
+_SENSOR_CORNER = 1.0
+"""Above this frequency the motor's speed stands in for a velocity sensor, which sits beyond the backlash, rad/s."""
 
 
 @kernel
-def _feedback(
-    joint: JointRecord, tuning: _Tuning, state: DriveState, estimate: Estimate, index: int, required: float
-) -> tuple[float, float]:
-    """(ẋ, F_r - F), from the sensors or the estimate.
-
-    The motor's speed stands in without either, and on the brake, where a sensor's noise would only shake the torque.
-    """
-    measured = tuning.measured and state.has_sensors
-    if state.braked or not (measured or estimate.cycle == state.cycle):
-        return state.motor_speed[index] / joint.actuator.k, 0.0
-    if measured:
-        return state.velocity[index], required - state.force[index]
-    if joint.actuator.back_driven_gain < _BACK_DRIVABLE:
-        return estimate.velocity[index], 0.0
-    trust = _UNLEARNT_TRUST if estimate.flags[index] & _UNLEARNT else 1.0
-    return estimate.velocity[index], trust * (required - estimate.force[index])
+def _velocity(
+    joint: JointRecord, axis: _Axis, tuning: _Tuning, state: DriveState, estimate: Estimate, index: int
+) -> float:
+    """ẋ, m/s: the estimate's, or else ω/k, to which a sensor adds LP(ẋ_sensor - ω/k) while the stroke moves."""
+    velocity = state.motor_speed[index] / joint.actuator.k
+    if state.braked:
+        return velocity
+    if tuning.measured and state.has_sensors:
+        axis.sensor_offset += _SENSOR_CORNER * CYCLE * (state.velocity[index] - velocity - axis.sensor_offset)
+        return velocity + clear_of_friction(joint.actuator, velocity) * axis.sensor_offset
+    return estimate.velocity[index] if estimate.cycle == state.cycle else velocity
 
 
 @kernel
@@ -148,11 +146,13 @@ def _desired_torque(
     actuator, force, acceleration = joint.actuator, demand.force[index], demand.acceleration[index]
     required = demand.velocity[index] + acceleration * age
     reference = demand.reference_velocity[index] + acceleration * age
-    velocity, force_error = _feedback(joint, tuning, state, estimate, index, force)
+    velocity = _velocity(joint, axis, tuning, state, estimate, index)
+    excess = force_error(actuator, state, estimate, index, force, tuning.measured != 0)
+    excess = clamp(excess, -_FORCE_BAND * actuator.max_force, _FORCE_BAND * actuator.max_force)
     delay = (state.latency + 0.5) * CYCLE
     bandwidth = min(tuning.velocity, _PHASE_LAG / (delay + 1 / tuning.current))
     correction = bandwidth * _effective_mass(joint, tuning, state, delay) * (required - velocity)
-    correction += tuning.force_feedback * clear_of_friction(actuator, reference) * force_error
+    correction += tuning.force_feedback * clear_of_friction(actuator, reference) * excess
 
     # An integrator that chases the encoder's last count against static friction would hunt for ever.
     settled = reference == 0 and abs(required) < 1.5 * tuning.position * joint.resolution
@@ -211,6 +211,7 @@ def _voltage(
 def _clear(axis: _Axis) -> None:
     """Forget everything."""
     axis.integral, axis.friction_side, axis.disturbance, axis.limited, axis.speed = 0.0, 0.0, 0j, 0, math.nan
+    axis.sensor_offset = 0.0
     for slot in range(_HISTORY):
         axis.sent[slot] = 0j
 

@@ -1,0 +1,27 @@
+"""The rod's force as the control laws take it: from a load cell, or from the estimate."""
+
+from emla_model.kernels.jit import kernel
+from emla_model.loop.frames import DriveState, Estimate, EstimateFlag
+from emla_model.physics.drivetrain import ActuatorRecord
+
+_UNLEARNT = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
+_UNLEARNT_TRUST = 0.3
+"""In an estimate that rests on physics alone."""
+_OLDEST_ESTIMATE = 16
+"""Cycles."""
+_BACK_DRIVABLE = 0.3
+"""With a lower load gain than this, the motor's torque says too little about a load that is being lowered."""
+
+
+@kernel
+def force_error(
+    actuator: ActuatorRecord, state: DriveState, estimate: Estimate, index: int, required: float, measured: bool
+) -> float:
+    """F_r - F of one joint, N, times the trust in F, from 0 to 1. `measured` asks for the load cell."""
+    if state.braked:
+        return 0.0
+    if measured and state.has_sensors:
+        return required - state.force[index]
+    if actuator.back_driven_gain < _BACK_DRIVABLE or not 0 <= state.cycle - estimate.cycle <= _OLDEST_ESTIMATE:
+        return 0.0
+    return (_UNLEARNT_TRUST if estimate.flags[index] & _UNLEARNT else 1.0) * (required - estimate.force[index])
