@@ -129,7 +129,7 @@ def _least_gamma(machine: Machine) -> float:
     """γ_min = 0.3·min_j(W_j²/D_j)/bandwidth, at home, with W² and D as in `adapt`, for an error in joint j alone.
 
     Each joint's quotient is the greatest over three directions of gravity. So every joint that gravity loads adapts at
-    the full bandwidth, while motion that says less about the masses than that, such as a slew, changes them more slowly.
+    the full bandwidth, while motion that says less about the masses, such as a slew, changes them more slowly.
     """
     chain, control = machine.chain, machine.control
     bodies, axes = _bodies(machine), new_records(Axis, len(chain))

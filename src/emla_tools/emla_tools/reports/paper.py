@@ -15,8 +15,8 @@ from emla_tools.simulation.paper import JOINT, PAPER_RMSE, PAYLOADS, Experiments
 
 CAVEAT = (
     "Our figures are simulated; the paper's were measured on hardware. The simulated plant has model errors, friction "
-    "and sensor noise, but no backlash, compliance or hydraulics, and its geometry and motion are assumed. Smaller "
-    "errors here show that the method works in this software, not that it would beat the paper on a rig."
+    "and sensor noise. Only the elastic testbed has backlash and compliance. Its geometry and motion are assumed. "
+    "Smaller errors here show that the method works in this software, not that it would beat the paper on a rig."
 )
 
 
@@ -86,7 +86,7 @@ def _forces(lifts: Sequence[Lift]) -> dict[str, Any]:
             ("force_m2l", "M2L alone", MUTED, 0.7),
             ("force_est", "PIK estimate", COLOURS[2], 1),
             ("force_req", "required", COLOURS[1], 1.5),
-            ("force", "emulated", INK, 1.5),
+            ("force", "true", INK, 1.5),
         ):
             panels.add(panel, curve(lift.trace["t"], _column(lift, column) / 1e3, name, colour, width=width))
     return panels.figure
@@ -108,7 +108,7 @@ def write_paper_report(path: Path, experiments: Experiments) -> None:
     """All of the paper's figures and tables."""
     lifts, sensorless, machine = experiments.lifts, _sensorless(experiments), experiments.machine
     page = Page(
-        "The paper's experiments, simulated", f"arXiv 2509.15778 on the machine testbed, seed {experiments.seed}"
+        "The paper's experiments, simulated", f"arXiv 2509.15778 on the machine {machine.name}, seed {experiments.seed}"
     )
     page.note(CAVEAT)
     ratio = experiments.worst_ratio
@@ -126,7 +126,7 @@ def write_paper_report(path: Path, experiments: Experiments) -> None:
     page.section("Before and after the safety limits", "The move asks for too much speed, and aims past the limit.")
     page.figure(_limits(lifts[0], machine.joints[0].upper, float(machine.chain["actuator"]["max_speed"][0])))
     page.section(
-        "Required against emulated force",
+        "Required against true force",
         "Sensorless. The controller is not told the payload: it adapts to it. At rest, friction hides the force.",
     )
     page.figure(_forces(sensorless))

@@ -114,9 +114,9 @@ def run_lift(machine: Machine, payload: int, feedback: Feedback, seed: int) -> L
     return Lift(payload, feedback, trace, errors, *(part["force_estimate_error"]["rms"] for part in (pik, m2l)))
 
 
-def run_experiments(seed: int, progress: Callable[[float, str], None]) -> Experiments:
+def run_experiments(seed: int, progress: Callable[[float, str], None], testbed: str = "testbed") -> Experiments:
     """Calibrate the testbed's actuator afresh, then lift each payload with each kind of feedback."""
-    machine = load_machine("testbed")
+    machine = load_machine(testbed)
     actuator = machine.joints[0].actuator
     fit = calibrate(actuator, seed, progress=lambda done: progress(0.6 * done, "calibrating"))
     machine, lifts = machine.with_actuator(JOINT, actuator, model_text(fit.model)), list[Lift]()
@@ -149,6 +149,7 @@ def summarise(experiments: Experiments) -> dict[str, Any]:
     return {
         "format": 1,
         "simulated": True,
+        "machine": experiments.machine.name,
         "seed": experiments.seed,
         "upper_limit": limit,
         "tracking": tracking,

@@ -15,6 +15,7 @@ def register(app: typer.Typer) -> None:
 def paper(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("runs/paper"),
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, metavar="N", help="For mass errors and noise.")] = 0,
+    elastic: Annotated[bool, typer.Option("--elastic", help="On a testbed that bends and has backlash.")] = False,
 ) -> None:
     """Repeat the experiments of arXiv 2509.15778 on the simulated testbed: calibration, then eight lifts."""
     from emla_io.console import Progress, print_table, say
@@ -26,7 +27,7 @@ def paper(
 
     make_folder(out)
     with Progress("The paper's experiments", 1) as progress:
-        experiments = run_experiments(seed, progress.update)
+        experiments = run_experiments(seed, progress.update, "elastic_testbed" if elastic else "testbed")
     save_model(experiments.fit.model, out / "model.json")
     for lift in experiments.lifts:
         write_table(out / f"{lift.payload}kg-{lift.feedback}.csv", lift.trace)
