@@ -18,7 +18,7 @@ class Controller:
 
     def __init__(self, machine: Machine, feedback: Feedback = "sensorless") -> None:
         self.generator = TrajectoryGenerator(machine)
-        self.vdc = VdcController(machine)
+        self.vdc = VdcController(machine, feedback)
         self.estimator = PikEstimator(machine)
         self.voltage = VoltageController(machine, feedback)
         self._demand = new_frame(Demand)
@@ -40,7 +40,7 @@ class Controller:
             waiting.clear()
         estimate = self.estimator.step(state)
         if cycle % STRIDE == 0:
-            demand = self.vdc.step(state, self.generator.step(state, self._outer_estimate))
+            demand = self.vdc.step(state, self.generator.step(state, self._outer_estimate), self._outer_estimate)
             self._outer_estimate[...] = estimate
             waiting.append((cycle + OUTER_LATENCY, demand.tobytes()))
         while waiting and waiting[0][0] <= cycle:

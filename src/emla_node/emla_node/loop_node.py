@@ -33,6 +33,7 @@ OUTER_ESTIMATE = "outer_estimate"
 _REPORT_INTERVAL = 1.0
 _PACE = {"reference": (STRIDE, 0), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
 """For each topic that a node waits for: on every how many cycles it comes, and how many cycles later it is used."""
+_OUTER_PACE = _PACE | {"estimate": (STRIDE, STRIDE)}
 
 
 class LoopNode(Node):
@@ -81,10 +82,10 @@ class LoopNode(Node):
         # Each node gives up before the one that waits for it does, so that the fault names the silent one.
         if not outer:
             share, deadline, paces = 2 / 3, self.configuration.latency, _PACE
-        elif "estimate" in partners:
-            share, deadline, paces = 1 / 6, 0, _PACE | {"estimate": (STRIDE, STRIDE)}
+        elif "reference" in partners:
+            share, deadline, paces = 1 / 3, OUTER_LATENCY, _OUTER_PACE
         else:
-            share, deadline, paces = 1 / 3, OUTER_LATENCY, _PACE
+            share, deadline, paces = 1 / 6, 0, _OUTER_PACE
         patience = share * self.parameters.patience
         waited_for = [Partner(TOPICS[topic], *paces[topic]) for topic in partners]
         matcher = Matcher(timed, waited_for, patience, deadline if self.parameters.clock == "realtime" else None)

@@ -1,4 +1,4 @@
-"""The `vdc_controller` node: references in, required forces and velocities out."""
+"""The `vdc_controller` node: references and estimates in, required forces and velocities out."""
 
 from emla_node.loop_node import LoopNode
 from emla_node.main import run_node
@@ -10,10 +10,10 @@ class VdcNode(LoopNode):
 
     def __init__(self) -> None:
         super().__init__("vdc_controller")
-        block = VdcController(self.machine)
+        block = VdcController(self.machine, self.configuration.feedback)
         block.warm_up()
         send = self.sender("demand")
-        self.on_each_state(lambda state, reference: send(block.step(state, reference)), "reference", outer=True)
+        self.on_each_state(lambda *frames: send(block.step(*frames)), "reference", "estimate", outer=True)
 
 
 def main() -> None:

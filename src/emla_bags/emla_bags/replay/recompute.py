@@ -50,7 +50,7 @@ def recompute(recording: Recording, configuration: Configuration, progress: Call
     replay.frames["tool_reference"] = view_records(ToolReference, tools)
     for topic in ("reference", "tool_reference"):
         _restore(replay.frames[topic], recording, topic)
-    replay.run("demand", controller.vdc.step, reference=0)
+    replay.run("demand", controller.vdc.step, reference=0, estimate=STRIDE)
     replay.run("command", command, estimate=0, demand=OUTER_LATENCY)
     return Recording(configuration, recorded | replay.frames, recording.instructions)
 
@@ -107,7 +107,7 @@ class _Replay:
         _, ours, theirs = np.intersect1d(cycles, recorded["cycle"], return_indices=True)
         if topic == "reference":  # It says only whether its estimate was late, and then any older one will do.
             used[ours[recorded["reserved"][theirs, 0] > 0]] -= STRIDE
-        else:
+        elif (topic, partner) != ("demand", "estimate"):  # The VDC waits for that one as long as a demand is of use.
             used[ours] = recorded[f"{partner}_cycle"][theirs]
         return used
 
