@@ -16,6 +16,7 @@ from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
 from emla_model.physics.structure import Segment, chain_segments, load_segments, place_segments
 from emla_trajectory.generator.weighing_filter import PayloadFilter
+from emla_trajectory.generator.weighing_stretch import StretchGauge
 from emla_trajectory.planning.limits import STEP
 
 _WINDOW = 50
@@ -41,6 +42,8 @@ _NOISE = 0.01
 """As a share of the force."""
 _DECLARED_ERROR = 0.02
 """As a share of a declared payload."""
+_STIFFNESS_ERROR = 0.15
+"""As a share of a drive train's `stiffness`."""
 _CHANGE_AT_REST = 0.3
 """The probability that the payload changes while the loaded joints stand."""
 
@@ -125,18 +128,19 @@ def _sample(
 class Weighing:
     """Estimates a point mass at the tool. Step it on every fourth drive cycle.
 
-    It starts from the declared payload at each enable, and whenever that changes. Without load cells it learns only
-    from joints that move, and keeps its last result while they stand.
+    It starts from the declared payload at each enable, and whenever that changes. Without load cells it weighs only
+    with joints that move. At rest it keeps its last result, unless the drive trains' stretch shows a change.
     """
 
     def __init__(self, machine: Machine) -> None:
         chain = machine.chain
         levers = np.where(chain["prismatic"], 1.0, np.abs(chain_strokes(chain, machine.home)[1]) / machine.size)
-        self.capacity = float((chain["actuator"]["max_force"] * levers).max() / GRAVITY)
+        self._capacity = float((chain["actuator"]["max_force"] * levers).max() / GRAVITY)
         """What the strongest actuator holds at the whole arm's length, kg. It only sets scales."""
-        self._window = new_records(_Sums, len(chain))
-        work = chain_segments(chain, machine.hinges[:0]), np.empty((len(chain) + 1, 4, 4)), self._window
-        self._arguments = (chain, machine.tool_origin, self.capacity, *work)
+        self._window, self._segments = new_records(_Sums, len(chain)), chain_segments(chain, machine.hinges[:0])
+        work = self._segments, np.empty((len(chain) + 1, 4, 4)), self._window
+        self._arguments = (chain, machine.tool_origin, self._capacity, *work)
+        self._gauge = StretchGauge(chain) if chain["stiffness"].any() else None
         self._cycle = self._enabled_at = 0
         self._start_afresh(0.0)
 
@@ -160,19 +164,34 @@ class Weighing:
         self._cycle, self._enabled_at = cycle, enabled_at
         if estimate is not None:
             _sample(state, estimate, reference, *self._arguments)
+        if self._gauge and not self._gauge.sample(state, reference):
+            self._before_rest, self._change = (self.payload, self.deviation), 0.0
         if cycle % (_WINDOW * STRIDE) == 0:
             self._measure()
+            if self._gauge and estimate is not None and not state["has_sensors"]:
+                self._follow_stretch(self._gauge.change(state, self._segments))
 
     def _start_afresh(self, declared: float) -> None:
-        self._filter = PayloadFilter(len(self._window), self.capacity / 2)
+        self._filter = PayloadFilter(len(self._window), self._capacity / 2)
         self._declare(declared)
         if not declared:
             self._filter.allow_jump(0.5)
+        self._before_rest, self._change = (self.payload, self.deviation), 0.0
+        if self._gauge:
+            self._gauge.reset()
 
     def _declare(self, mass: float) -> None:
         self._declared, self._has_stood = mass, True
         self._filter.assume(mass, _DECLARED_ERROR * mass)
         self._window.fill(0)
+
+    def _follow_stretch(self, change: tuple[float, float] | None) -> None:
+        """A change counts from the payload that the machine stopped with: one declared since may be this very load."""
+        if change:
+            self._change += change[0]
+            mass, deviation = self._before_rest
+            deviation = math.hypot(deviation, change[1], _STIFFNESS_ERROR * self._change)
+            self._filter.assume(max(mass + self._change, 0.0), deviation)
 
     def _measure(self) -> None:
         joints = np.flatnonzero(self._window["samples"] > _WINDOW / 2)

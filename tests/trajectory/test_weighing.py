@@ -1,0 +1,98 @@
+"""Weighing on the reference plant, which is never told what it carries."""
+
+import numpy as np
+import pytest
+from loaded_runs import LoadedRun
+from random_arms import bundled
+
+from emla_model.kernels.records import new_frame
+from emla_model.loop.frames import DriveState, Estimate, Mode
+from emla_trajectory import Payload, TrajectoryGenerator
+from emla_trajectory.generator.weighing_filter import PayloadFilter
+
+
+def without_pik(machine):
+    for joint in machine.joints:
+        machine = machine.with_actuator(joint.name, joint.actuator.model_copy(update={"pik": None}))
+    return machine
+
+
+def assert_weighs(run, mass, within):
+    error, deviation = abs(run.tool["payload"] - mass), run.tool["payload_std"]
+    assert error < min(within, 3 * deviation) and deviation < 3 * within, (run.tool["payload"], deviation)
+
+
+@pytest.mark.parametrize("friction", [0.7, 1.3])
+def test_friction_misleads_in_one_direction_and_cancels_in_two(friction):
+    run = LoadedRun(bundled("crane"), {"friction": friction}, payload=300, seed=1)
+    run.move(joints={"lift": 0.6}, duration=1.5)
+    assert 25 < abs(run.tool["payload"] - 300) < 2 * run.tool["payload_std"]
+    run.move(joints={"lift": 0.5}, duration=1.5)
+    assert_weighs(run, 300, 15)
+
+
+def test_a_load_that_changes_at_rest_is_weighed_within_a_second_of_motion_whatever_was_declared():
+    run = LoadedRun(bundled("crane"), {"friction": 1.3}, seed=2)
+    run.raise_and_lower()
+    assert_weighs(run, 0, 15)
+    run.pick(250)
+    run.loop.send(Payload(mass=80))
+    run.loop.run(8)
+    assert run.tool["payload"] == 80
+    weighed = run.move(joints={"lift": 0.6}, duration=1.5)[0]["payload"]
+    assert np.abs(weighed[250:] - 250).max() < 25
+
+
+def test_the_drive_trains_stretch_shows_a_change_before_anything_moves():
+    run = LoadedRun(bundled("elastic_crane"), seed=4)
+    run.raise_and_lower()
+    run.loop.send(Payload(mass=300))  # It must not be counted twice.
+    run.pick(300)
+    assert_weighs(run, 300, 40)
+    run.pick(100)
+    assert_weighs(run, 100, 40)
+
+
+def test_a_machine_without_pik_models_is_weighed_too():
+    run = LoadedRun(without_pik(bundled("crane")), payload=200, seed=5)
+    run.raise_and_lower()
+    assert_weighs(run, 200, 35)
+
+
+def test_load_cells_weigh_at_rest():
+    run = LoadedRun(bundled("crane"), sensors=True, payload=120, seed=6)
+    assert_weighs(run, 120, 15)
+    run.pick(330)
+    assert_weighs(run, 330, 15)
+
+
+@pytest.mark.parametrize(
+    ("age", "force", "weighs"), [(4, 5e4, True), (None, 5e4, False), (5, 5e4, False), (0, np.nan, False)]
+)
+def test_without_a_fresh_and_finite_reading_the_payload_is_as_declared(age, force, weighs):
+    generator = TrajectoryGenerator(bundled("crane"))
+    generator.submit(0, Payload(mass=150))
+    state = new_frame(DriveState, mode=Mode.ENABLED, enabled_at=8, has_sensors=1, fresh=1, force=force)
+    state["position"][:6] = bundled("crane").home
+    for cycle in range(8, 1000, 4):
+        state["cycle"] = cycle
+        generator.step(state, None if age is None else new_frame(Estimate, cycle=cycle - age))
+    assert (generator.tool["payload"] != 150) == weighs
+    assert generator.output["reserved"][0] == (age == 5)
+
+
+def test_the_filters_deviation_covers_its_error_when_the_data_follow_its_model():
+    random, covered = np.random.default_rng(0), []
+    for _ in range(150):
+        mass, friction, bias = 300.0, random.normal(), random.normal()
+        weighing = PayloadFilter(1, 200.0)
+        weighing.assume(mass, 0.0)
+        for direction in (1, -1, 1):
+            mass += random.normal(0, 200) * (random.random() < 0.3)
+            weighing.allow_jump(0.3)
+            for _ in range(3):
+                row = np.array([[75.0, 4000.0 * direction, 800.0]])
+                force = row @ [mass, friction, bias] + random.normal(0, 500)
+                weighing.measure(np.array([0]), force, row, np.array([500.0]), 0.2)
+        covered.append(abs(weighing.mass - mass) / weighing.deviation)
+    assert 0.7 < np.sqrt(np.mean(np.square(covered))) < 1.3
