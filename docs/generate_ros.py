@@ -37,6 +37,11 @@ INPUTS = [
     ("twist", "geometry_msgs/msg/TwistStamped", "The tool's velocity, until `twist_timeout` passes without another."),
     ("speed_scale", "std_msgs/msg/Float64", "Slows all motion, from 1 down to 0, which pauses it."),
     ("payload", "std_msgs/msg/Float64", "A known mass at the tool, kg."),
+    (
+        "rope",
+        "std_msgs/msg/Float64",
+        "How far below the tool the payload hangs, m. Motion is shaped against its swing.",
+    ),
     ("imu", "sensor_msgs/msg/Imu", "The direction of gravity, for a base that tilts."),
 ]
 OUTPUTS = [

@@ -16,6 +16,7 @@ from emla_model.loop.frames import GoalState
 from emla_model.machine.geometry import link_frames, strokes, tool_positions
 from emla_msgs.action import Execute
 from emla_msgs.msg import Move
+from emla_trajectory import Payload
 
 Result = Execute.Result
 
@@ -153,6 +154,20 @@ def test_a_known_payload_reaches_the_reference_and_a_negative_one_does_not(crane
     crane.publish_until("payload", Float64(data=-5.0), lambda: "payload refused" in complaints(crane))
     crane.pass_time(0.05)
     assert crane.reference["payload"] == 5.0
+
+
+def test_a_declared_rope_shapes_motion_and_neither_it_nor_the_payload_resets_the_other(crane):
+    def steps_of_a_move():
+        crane.forget_references()
+        assert crane.finish(crane.submit(joint_goal(0.5, a_slew=crane.joints["a_slew"] + 0.01))).result.outcome == 0
+        return np.count_nonzero(crane.references["velocity"][:, 0])
+
+    crane.publish_until("rope", Float64(data=-1.0), lambda: "rope refused" in complaints(crane))
+    crane.send(Payload(mass=7.0, rope=0.1))
+    assert steps_of_a_move() == pytest.approx(125 + 254, abs=5)
+    crane.publish("rope", Float64(data=0.0))
+    crane.pass_time(0.3)
+    assert steps_of_a_move() == pytest.approx(125, abs=5) and crane.reference["payload"] == 7.0
 
 
 def test_a_joint_trajectory_is_matched_by_name(crane):

@@ -10,6 +10,8 @@ from emla_io.settings import Point, Positive, Settings
 from emla_model.loop.payload import Mass
 
 Seconds = Annotated[float, Field(ge=0, le=86400)]
+LONGEST_ROPE = 100.0
+"""m."""
 
 
 class Move(Settings):
@@ -128,7 +130,7 @@ class Payload(_Instruction):
 
     kind: Literal["payload"] = "payload"
     mass: Mass
-    rope: Annotated[float, Field(ge=0, le=100)] = 0.0
+    rope: Annotated[float, Field(ge=0, le=LONGEST_ROPE)] = 0.0
     """How far below the tool it hangs, m. With a rope, motion is shaped so that the load does not swing."""
 
 

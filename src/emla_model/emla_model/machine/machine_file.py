@@ -82,6 +82,8 @@ class Control(Settings):
     """Sets γ of the natural adaptation. 0 turns it off."""
     force_feedback: Annotated[float, Field(ge=0, le=1)] = 0.6
     """Sets K_f, as newtons asked for each newton of force error."""
+    shaping: bool = True
+    """Whether the reference is shaped for the machine's `flex` and for a declared rope."""
 
 
 class Safety(Settings):

@@ -56,11 +56,12 @@ class Client:
         """The newest feedback of the goal."""
         self._result: Any = None
         self._announced = 0
+        self._rope = 0.0
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._services = {name: node.create_client(Trigger, name) for name in ("enable", "disable", "reset")}
         self._action = ActionClient(node, Execute, "execute")
-        kinds = {"payload": Float64, "speed_scale": Float64, "imu": Imu}
+        kinds = {"payload": Float64, "rope": Float64, "speed_scale": Float64, "imu": Imu}
         self._inputs = {topic: node.create_publisher(kind, topic, 1) for topic, kind in kinds.items()}
         latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         node.create_subscription(InstructionMessage, "instructions", self._on_announcement, latched)
@@ -101,8 +102,13 @@ class Client:
             self.wait(lambda: False, _POLL)
 
     def send(self, instruction: Instruction) -> None:
-        """Send a payload, a speed scale or gravity, and wait until the trajectory generator has taken it."""
-        topic, message = _input_message(instruction)
+        """Send a payload with its rope, a speed scale or gravity, and wait until the generator has taken it."""
+        if isinstance(instruction, Payload) and instruction.rope != self._rope:
+            self._publish("rope", Float64(data=instruction.rope))
+            self._rope = instruction.rope
+        self._publish(*_input_message(instruction))
+
+    def _publish(self, topic: str, message: Any) -> None:
         before = self._announced
         for _ in range(round(TIMEOUT / _RETRY)):
             self._inputs[topic].publish(message)

@@ -20,7 +20,7 @@ from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
 from emla_trajectory.instructions import Twist
-from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, joint_steps
+from emla_trajectory.planning.jacobian import TURN_DAMPING, JacobianColumn, fill_jacobian, joint_steps
 from emla_trajectory.planning.limits import STEP, motion_limits, room_ahead, safe_velocity, soft_scale
 from emla_trajectory.planning.paths import Path
 from emla_trajectory.planning.quintic import hermite, segment_at
@@ -216,7 +216,7 @@ def _follow_twist(
         wanted[index] = reference.position[index]
     place_links(chain, tool_origin, wanted, poses)
     fill_jacobian(chain, poses, size, columns)
-    joint_steps(chain, columns, size, linear, angular, _TWIST_DAMPING, True)
+    joint_steps(chain, columns, size, linear, angular, _TWIST_DAMPING, TURN_DAMPING)
     for index in range(len(chain)):
         wanted[index] = reference.requested_velocity[index] = columns[index].step * throttle
         reference.requested_position[index] = reference.position[index]

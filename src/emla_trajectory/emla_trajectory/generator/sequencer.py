@@ -28,6 +28,8 @@ from emla_trajectory.instructions import (
     Twist,
     awaits_enable,
 )
+from emla_trajectory.planning.limits import derated
+from emla_trajectory.shaping.shaper import Shaper
 
 _STILL = round(0.1 / CYCLE)
 """Cycles for which the machine must stand at its target before a goal succeeds."""
@@ -71,24 +73,30 @@ class Sequencer:
     """Runs goals, and keeps `reference` where they have come to.
 
     A new goal stops the motion before it on its path, and starts from there. While the drives are off, the
-    reference stays at the measured pose.
+    reference stays at the measured pose. Motions move a plan, of which `reference` is the shaped copy. Each waits
+    until the one before has come out of the shaper, so no corner is cut.
     """
 
     def __init__(self, machine: Machine) -> None:
         self.reference = new_frame(Reference, gravity=(0, 0, -GRAVITY))
         self.reference["position"][: len(machine.home)] = machine.home
-        self.rope = 0.0
-        """How far below the tool the payload is declared to hang, m."""
-        self._machine, self._chain, self._payload = machine, machine.chain, 0.0
+        self._planned = self.reference.copy()
+        self._shaper = Shaper(machine, self._planned, self.reference)
+        self._machine, self._chain = machine, machine.chain
         self._delay, self._is_rig = machine.start_delay, machine.description.load_emulator is not None
         self._inbox: deque[tuple[int, Instruction]] = deque()
         self._results: list[GoalResult] = []
-        self._checked: tuple[Instruction | None, list[Leg]] = (None, [])
+        self._checked: tuple[Instruction | None, float, list[Leg]] = (None, 1.0, [])
         self._task: _Task | None = None
         self._next: Goal | Trajectory | None = None
         self._motion: Motion | None = None
         self._cycle = self._enabled_at = self._moved_at = 0
         self._mode, self._scale, self._load = int(Mode.DISABLED), 1.0, 0.0
+
+    @property
+    def rope(self) -> float:
+        """How far below the tool the payload is declared to hang, m."""
+        return self._shaper.rope
 
     def warm_up(self) -> None:
         """Compile everything now, by running each kind of motion on a twin, so that no cycle waits for it."""
@@ -102,11 +110,13 @@ class Sequencer:
         TwistMotion(self._machine, Twist()).advance(twin.reference, 1.0, False)
         rest(twin.reference, self._chain)
         ramp_load(twin.reference, self._chain, 0.0)
+        twin._shaper.warm_up()
 
     def check(self, instruction: Instruction) -> None:
         """Raise InputError with the reason if a goal cannot be made from here. Safe to call from another thread."""
         if isinstance(instruction, Goal | Trajectory):
-            self._checked = instruction, plan_goal(self._machine, instruction, self._position())
+            speed = self._shaper.tool_speed
+            self._checked = instruction, speed, plan_goal(self._machine, instruction, self._position(), speed)
 
     def submit(self, cycle: int, instruction: Instruction) -> None:
         """Act on an instruction at the first step from `cycle` on. Instructions act in the order of submission."""
@@ -114,7 +124,7 @@ class Sequencer:
 
     def assume_payload(self, mass: float) -> None:
         """Take this as the best guess of the whole payload, kg. It sets the frequencies that motion is shaped for."""
-        self._payload = mass
+        self._shaper.payload = mass
 
     def take_results(self) -> list[GoalResult]:
         """The goals that have ended since the last call."""
@@ -128,7 +138,8 @@ class Sequencer:
         if self._mode not in RUNNING or enabled_at != self._enabled_at or cycle < self._cycle:
             cause = describe_fault(state, self._machine.joint_names)
             self._give_up(f"the drives have a fault: {cause}" if cause else "the drives were disabled", was_running)
-            stand_at_measured(self.reference, state, self._chain)
+            stand_at_measured(self._planned, state, self._chain)
+            self._shaper.reset()
             self._cycle = cycle - STRIDE
         self._enabled_at = enabled_at
         for moment in range(max(self._cycle + STRIDE, cycle - _LONGEST_GAP * STRIDE), cycle + 1, STRIDE):
@@ -143,19 +154,20 @@ class Sequencer:
             self._await_arrival(self._task.settling_since)
 
     def _position(self) -> Array:
-        return np.array(self.reference["position"][: len(self._chain)])
+        return np.array(self._planned["position"][: len(self._chain)])
 
     def _tick(self, cycle: int) -> None:
         while self._inbox and self._inbox[0][0] <= cycle:
             self._obey(self._inbox.popleft()[1])
         task = self._task
         stopping = bool(task.halt) if task else self._next is not None
-        if self._motion and self._motion.advance(self.reference, self._scale, stopping):
+        if self._motion and self._motion.advance(self._planned, self._scale, stopping):
             self._motion = None
-            rest(self.reference, self._chain)
+            rest(self._planned, self._chain)
         if self._is_rig:
-            ramp_load(self.reference, self._chain, self._load)
-        if self._motion:
+            ramp_load(self._planned, self._chain, self._load)
+        self._shaper.step()
+        if self._motion or self._shaper.is_busy:
             return
         if task and task.halt:
             self._end(Outcome.CANCELED, task.halt)
@@ -182,7 +194,7 @@ class Sequencer:
         elif isinstance(instruction, Gravity):
             self.reference["gravity"] = instruction.vector
         else:
-            self.reference["payload"], self.rope = instruction.mass, instruction.rope
+            self.reference["payload"], self._shaper.rope = instruction.mass, instruction.rope
 
     def _take_goal(self, goal: Goal | Trajectory) -> None:
         if self._mode not in RUNNING and not awaits_enable(goal):
@@ -193,35 +205,40 @@ class Sequencer:
             self._task.halt = self._task.halt or "pre-empted by a newer goal"
         self._next = goal
         self.reference["goal"], self.reference["goal_state"] = goal.id, GoalState.WAITING
-        self.reference["move"], self.reference["progress"] = 0, 0.0
+        self._show_move(0)
 
     def _take_twist(self, twist: Twist) -> None:
         """A goal keeps the arm until it ends: a joystick that sends zeros must not stop it."""
         if self._task or self._next or self._mode != Mode.ENABLED:
             return
-        if isinstance(self._motion, TwistMotion):
+        if isinstance(self._motion, TwistMotion) and self._planned["velocity"].any():
             self._motion.renew(twist)
         else:
-            self._motion = TwistMotion(self._machine, twist)
+            self._motion = TwistMotion(derated(self._machine, self._shaper.tool_speed), twist)
+            self._shaper.expect(True, None)
 
     def _begin_leg(self, task: _Task, cycle: int) -> None:
         if task.legs == count_legs(task.goal):
             task.settling_since = cycle
             return
-        start, (checked, legs) = self._position(), self._checked
+        start, speed, (checked, checked_speed, legs) = self._position(), self._shaper.tool_speed, self._checked
         try:
-            is_planned = checked is task.goal and np.array_equal(legs[task.legs].start, start)
-            leg = legs[task.legs] if is_planned else plan_leg(self._machine, task.goal, task.legs, start)
+            is_planned = (
+                checked is task.goal and checked_speed == speed and np.array_equal(legs[task.legs].start, start)
+            )
+            leg = legs[task.legs] if is_planned else plan_leg(self._machine, task.goal, task.legs, start, speed)
         except InputError as error:
             self._end(Outcome.ABORTED if task.legs else Outcome.REJECTED, str(error))
             return
         self._motion, self._load = leg.begin(), leg.load
-        self.reference["goal_state"], self.reference["move"], self.reference["progress"] = (
-            GoalState.MOVING,
-            task.legs,
-            0.0,
-        )
+        self._shaper.expect(leg.straight, leg.end)
+        self.reference["goal_state"] = GoalState.MOVING
+        self._show_move(task.legs)
         task.legs += 1
+
+    def _show_move(self, number: int) -> None:
+        self.reference["move"] = number
+        self.reference["progress"] = self._planned["progress"] = 0.0
 
     def _await_arrival(self, since: int) -> None:
         if self._cycle - max(self._moved_at, since) >= _STILL:
@@ -249,6 +266,6 @@ class Sequencer:
     def _report(self, goal: Goal | Trajectory, outcome: Outcome, reason: str) -> None:
         self._results.append(GoalResult(goal.id, outcome, reason))
         if self._checked[0] is goal:
-            self._checked = (None, [])
+            self._checked = (None, 1.0, [])
         if self.reference["goal"] == goal.id:
             self.reference["goal_state"] = _LAST_STATE[outcome]

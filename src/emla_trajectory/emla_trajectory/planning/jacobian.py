@@ -44,7 +44,7 @@ class JacobianColumn(Record):
     """Of J_o·N: how the joint can turn the tool without shifting it."""
 
 
-_TURN_DAMPING = 0.03
+TURN_DAMPING = 0.03
 _TURN_STEPS = 4
 _STEPS = 30
 
@@ -88,23 +88,24 @@ def joint_steps(
     shift: Vector,
     turn: Vector,
     damping: float,
-    turning: bool,
+    turn_damping: float,
 ) -> None:
     """Leave in `columns.step` the joint motion that shifts the tool, and turns it as far as that leaves room.
 
     Δq = J_p⁺·shift + (J_o·N)⁺·(turn - J_o·J_p⁺·shift), where N projects on the null space of J_p.
+    An infinite `turn_damping` leaves the orientation free.
     """
     gram, mixed = _diagonal(damping**2), _diagonal(0.0)
     for column in columns:
         gram = _plus_outer(gram, vector(column.linear), vector(column.linear))
         mixed = _plus_outer(mixed, vector(column.angular), vector(column.linear))
     pull = _solve(gram, scaled(shift, 1 / size))
-    turn_gram = _diagonal(_TURN_DAMPING**2)
+    turn_gram = _diagonal(turn_damping**2)
     for column in columns:
         projected = subtract(vector(column.angular), rotate(mixed, _solve(gram, vector(column.linear))))
         column.projected[0], column.projected[1], column.projected[2] = projected
         turn_gram = _plus_outer(turn_gram, projected, projected)
-    twist = _solve(turn_gram, subtract(turn, rotate(mixed, pull))) if turning else ZERO
+    twist = _solve(turn_gram, subtract(turn, rotate(mixed, pull))) if turn_damping < math.inf else ZERO
     for index in range(len(chain)):
         column = columns[index]
         column.step = dot(vector(column.linear), pull) + dot(vector(column.projected), twist)
@@ -112,7 +113,7 @@ def joint_steps(
 
 
 @kernel
-def _turn_between(actual: Matrix, wanted: Matrix) -> tuple[Vector, float]:
+def turn_between(actual: Matrix, wanted: Matrix) -> tuple[Vector, float]:
     """(axis·sin(angle), angle) of the rotation that takes `actual` to `wanted`."""
     turn, trace = ZERO, 0.0
     for axis in range(3):
@@ -145,13 +146,14 @@ def follow_line(
         for step in range(_STEPS + 1):
             rotation, position = split_pose(poses[len(chain)])
             shift = subtract(vector(points[row]), position)
-            turn, misses[row, 1] = _turn_between(rotation, held)
+            turn, misses[row, 1] = turn_between(rotation, held)
             misses[row, 0] = norm(shift)
             if step == _STEPS or (step >= _TURN_STEPS and misses[row, 0] < 1e-11 * size):
                 break
             fill_jacobian(chain, poses, size, columns)
+            turn_damping = TURN_DAMPING if hold and step < _TURN_STEPS else math.inf
             # Damping that grows with the error keeps a step under half a radian at full reach.
-            joint_steps(chain, columns, size, shift, turn, misses[row, 0] / size + 1e-3, hold and step < _TURN_STEPS)
+            joint_steps(chain, columns, size, shift, turn, misses[row, 0] / size + 1e-3, turn_damping)
             for index in range(len(chain)):
                 q[row, index] += columns[index].step
             place_links(chain, tool_origin, q[row], poses)

@@ -1,16 +1,26 @@
 """How fast one joint may go: speed, acceleration, the paper's soft limit and braking distance."""
 
 import math
+from dataclasses import replace
 
 from emla_model.constants import CYCLE, STRIDE
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.vectors import clamp
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import Limit
+from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 
 STEP = STRIDE * CYCLE
 """Seconds from one reference to the next."""
+
+
+def derated(machine: Machine, share: float) -> Machine:
+    """The machine with this share of its speed limits."""
+    chain = machine.chain.copy()
+    chain["max_velocity"] *= share
+    chain["actuator"]["max_speed"] *= share
+    return replace(machine, chain=chain)
 
 
 @kernel

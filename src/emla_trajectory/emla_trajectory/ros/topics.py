@@ -37,6 +37,7 @@ class TopicInputs(Client):
         self._node, self._parameters = node, parameters
         self._exchange, self._goals, self._reader = exchange, goals, reader
         self._gravity = GravityFilter(parameters)
+        self._payload = Payload(mass=0)
         self._imu_heard: float | None = None
         self._refusals = 0
         self._last_refusal = ("", -_WARNING_TIME)
@@ -46,6 +47,7 @@ class TopicInputs(Client):
         self._subscribe(Imu, "imu", self._on_imu, _STREAM)
         self._subscribe(Float64, "speed_scale", self._on_speed_scale, 10)
         self._subscribe(Float64, "payload", self._on_payload, 10)
+        self._subscribe(Float64, "rope", self._on_rope, 10)
 
     def health(self) -> Health:
         """The inputs' status. Any thread may ask."""
@@ -53,6 +55,7 @@ class TopicInputs(Client):
         if snapshot := self._exchange.newest:
             values["goal"] = GoalState(int(snapshot.reference["goal_state"])).name.lower()
             values["known payload (kg)"] = float(snapshot.reference["payload"])
+            values["rope (m)"] = self._payload.rope
             values["gravity (m/s^2)"] = " ".join(f"{part:.3f}" for part in snapshot.reference["gravity"])
         refusal, refused_at = self._last_refusal
         if time.monotonic() - refused_at < _WARNING_TIME:
@@ -89,7 +92,14 @@ class TopicInputs(Client):
         self._exchange.send(validated(SpeedScale, scale=message.data))
 
     def _on_payload(self, message: Any) -> None:
-        self._exchange.send(validated(Payload, mass=message.data))
+        self._declare(message.data, self._payload.rope)
+
+    def _on_rope(self, message: Any) -> None:
+        self._declare(self._payload.mass, message.data)
+
+    def _declare(self, mass: float, rope: float) -> None:
+        self._payload = validated(Payload, mass=mass, rope=rope)
+        self._exchange.send(self._payload)
 
     def _on_trajectory(self, message: Any) -> None:
         if not message.points:

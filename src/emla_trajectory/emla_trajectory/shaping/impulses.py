@@ -1,0 +1,67 @@
+"""The impulses of a shaper: positive amplitudes A_i that add up to 1, at delays t_i.
+
+Of the vibration that a motion would leave in an undamped mode ω, the shaped motion leaves V(ω) = |Σ A_i·exp(jωt_i)|.
+With n + 1 impulses at a spacing Δ, and the amplitudes of a Dolph-Chebyshev window, that is
+
+    V(ω) = V₀·|T_n(x₀·cos(ωΔ/2))|,   x₀ = cosh(arcosh(1/V₀)/n),
+
+which stays below V₀ wherever x₀·|cos(ωΔ/2)| ≤ 1. No other amplitudes give a wider band.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emla_model.kernels.records import Array
+from emla_model.machine.machine import GRAVITY
+from emla_trajectory.instructions import LONGEST_ROPE
+from emla_trajectory.planning.limits import STEP
+
+LOWEST_FREQUENCY = 2 * math.pi * 0.25
+"""No boom is shaped for less, rad/s."""
+
+
+class Impulses(NamedTuple):
+    """A shaper. Its delays are in steps."""
+
+    delays: NDArray[np.int64]
+    amplitudes: Array
+
+
+def _chebyshev(intervals: int, residual: float) -> tuple[Array, float]:
+    """The amplitudes for n intervals and V₀, and ωΔ at the lower edge of the band."""
+    x0, count = math.cosh(math.acosh(1 / residual) / intervals), intervals + 1
+    half_phases = np.pi * np.arange(count) / count
+    response = residual * np.polynomial.Chebyshev.basis(intervals)(x0 * np.cos(half_phases))
+    return np.fft.ifft(response * np.exp(-1j * intervals * half_phases)).real, 2 * math.acos(1 / x0)
+
+
+_TOOL_SWING, _ = _chebyshev(2, 0.02)
+"""Half a period apart, these are the extra-insensitive (EI) shaper. Its band is ±13 % about the rope's frequency."""
+_JOINT_SWING, _ = _chebyshev(3, 0.02)
+"""The tool's path is not linear in the joints, which spreads a motion over nearby frequencies. This band is ±27 %."""
+_JOINT_SPACING = 16 / 15
+"""In half periods. It shifts that band down, where a motion has more of its energy."""
+_RINGING, _RINGING_EDGE = _chebyshev(32, 0.05)
+"""A band from the boom's lowest frequency to 26 times that."""
+
+
+def design_impulses(rope: float, frequency: float, straight: bool) -> Impulses:
+    """The shaper for a rope (m, or 0) in series with that for all modes from `frequency` up (rad/s, or infinite).
+
+    `straight` says that it will filter the tool's pose, rather than only the joints.
+    """
+    half_period = math.pi * math.sqrt(rope / GRAVITY)
+    swing = (_TOOL_SWING, half_period) if straight else (_JOINT_SWING, _JOINT_SPACING * half_period)
+    times, amplitudes = np.zeros(1), np.ones(1)
+    for window, spacing in (swing, (_RINGING, _RINGING_EDGE / max(frequency, LOWEST_FREQUENCY))):
+        if spacing:
+            times = np.add.outer(times, spacing * np.arange(len(window))).ravel()
+            amplitudes = np.outer(amplitudes, window).ravel()
+    return Impulses(np.rint(times / STEP).astype(np.int64), amplitudes)
+
+
+LONGEST_DELAY = int(design_impulses(LONGEST_ROPE, LOWEST_FREQUENCY, False).delays[-1])
+"""Steps."""

@@ -1,0 +1,195 @@
+"""The stage between the planned reference and the one that the machine follows. It knows nothing of goals."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array, Frame, Record, Records, new_frame, new_records
+from emla_model.loop.frames import Reference
+from emla_model.machine.machine import Machine
+from emla_model.physics.joint import JointRecord
+from emla_model.physics.kinematics import place_links
+from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian
+from emla_trajectory.shaping.boom import Boom
+from emla_trajectory.shaping.history import Sample, convolve, fill_sample, tool_twist
+from emla_trajectory.shaping.impulses import LONGEST_DELAY, design_impulses
+from emla_trajectory.shaping.tracking import Pursuit, aim_joints, aim_tool, has_arrived, pursue
+
+_ALMOST_THERE = 1 - 1e-9
+"""The most progress that a move shows while some of it is still in the shaper."""
+_TOOL_SPEED = 0.85
+"""On a rope, the tool's planned velocity is applied a metre further on, where it may ask more of a joint."""
+
+
+class _Run(Record):
+    """One stretch of shaped motion, from rest to rest."""
+
+    age: int
+    """Steps since it began."""
+    quiet: int
+    """Steps since the plan last moved."""
+    straight: bool
+    """Whether the tool's pose is shaped, rather than only the joints."""
+    pursuit: Pursuit
+
+
+@kernel
+def _pass_remarks(planned: Reference, reference: Reference) -> None:
+    """Copy what a motion says besides where it is: what was asked, what slows it, and a rig's load."""
+    for index in range(len(planned.position)):
+        reference.requested_position[index] = planned.requested_position[index]
+        reference.requested_velocity[index] = planned.requested_velocity[index]
+    reference.scale, reference.limit, reference.limit_joint = planned.scale, planned.limit, planned.limit_joint
+    reference.load = planned.load
+
+
+@kernel
+def _pass_on(planned_frame: Frame[Reference], frame: Frame[Reference]) -> None:
+    """Copy all that a motion sets."""
+    planned, reference = planned_frame[()], frame[()]
+    _pass_remarks(planned, reference)
+    for index in range(len(planned.position)):
+        reference.position[index], reference.velocity[index] = planned.position[index], planned.velocity[index]
+        reference.acceleration[index] = planned.acceleration[index]
+    reference.progress = planned.progress
+
+
+@kernel
+def _differs(planned: Reference, position: Array) -> bool:
+    """Whether the plan moves, or is elsewhere."""
+    differs = False
+    for index in range(len(position)):
+        differs |= planned.velocity[index] != 0 or planned.position[index] != position[index]
+    return differs
+
+
+@kernel
+def _sets_off(planned_frame: Frame[Reference], frame: Frame[Reference]) -> bool:
+    """Whether the plan leaves a reference that is at rest."""
+    reference = frame[()]
+    return not _differs(reference, reference.position) and _differs(planned_frame[()], reference.position)
+
+
+@kernel
+def _remember(
+    frame: Frame[Reference],
+    history: Records[Sample],
+    age: int,
+    chain: Records[JointRecord],
+    tool_origin: Array,
+    size: float,
+    poses: Array,
+    columns: Records[JacobianColumn],
+) -> None:
+    """Store a reference as sample number `age`."""
+    reference = frame[()]
+    place_links(chain, tool_origin, reference.position, poses)
+    fill_jacobian(chain, poses, size, columns)
+    linear, angular = tool_twist(chain, columns, size, reference.velocity)
+    fill_sample(history[age % len(history)], reference, poses[len(chain)], linear, angular)
+
+
+@kernel
+def _shape(
+    planned_frame: Frame[Reference],
+    frame: Frame[Reference],
+    run_frame: Frame[_Run],
+    delays: NDArray[np.int64],
+    amplitudes: Array,
+    samples: Records[Sample],
+    numbers: Array,
+    chain: Records[JointRecord],
+    tool_origin: Array,
+    size: float,
+    poses: Array,
+    columns: Records[JacobianColumn],
+) -> bool:
+    """One step of a run. Returns whether it goes on.
+
+    `samples` is the ring of planned samples and then the filtered one. `numbers` is the same memory, a row for each.
+    """
+    planned, reference, run = planned_frame[()], frame[()], run_frame[()]
+    history, target = samples[:-1], samples[len(samples) - 1]
+    run.quiet = 0 if _differs(planned, history[run.age % len(history)].position) else run.quiet + 1
+    run.age += 1
+    _remember(planned_frame, history, run.age, chain, tool_origin, size, poses, columns)
+    convolve(numbers[:-1], run.age, delays, amplitudes, numbers[-1])
+
+    is_empty = run.quiet > delays[-1]
+    if is_empty and has_arrived(reference, target, chain):
+        return False
+    _pass_remarks(planned, reference)
+    aim_joints(run.pursuit, reference, target, len(chain))
+    if run.straight and not is_empty:  # Another pose may put the tool there too, but the run must end at the plan's.
+        place_links(chain, tool_origin, run.pursuit.predicted, poses)
+        fill_jacobian(chain, poses, size, columns)
+        aim_tool(run.pursuit, target, chain, columns, size, poses[len(chain)])
+    pursue(run.pursuit, reference, target, chain)
+    reference.progress = min(target.progress, _ALMOST_THERE)
+    return True
+
+
+class Shaper:
+    """Keeps the motion in `reference` a shaped copy of that in `planned`, or an exact one if nothing can vibrate.
+
+    The impulses are chosen when the plan sets off, and stay until the reference is at rest again. So neither a new rope
+    nor a new payload can move it.
+    """
+
+    def __init__(self, machine: Machine, planned: Frame[Reference], reference: Frame[Reference]) -> None:
+        self.rope = 0.0
+        """How far below the tool the payload hangs, m."""
+        self.payload = 0.0
+        """The best guess of its mass, kg."""
+        self.is_busy = False
+        """Whether planned motion has yet to come out."""
+        self._frames = planned, reference
+        self._is_on = machine.control.shaping
+        self._boom = Boom(machine) if machine.description.flex and self._is_on else None
+        self._straight = False
+        self._destination: Array | None = None
+        self._arguments: tuple[Any, ...] = ()
+        self._samples = new_records(Sample, LONGEST_DELAY + 2)
+        self._joints = joints = len(machine.chain)
+        work = np.empty((joints + 1, 4, 4)), new_records(JacobianColumn, joints)
+        self._kinematics = (machine.chain, machine.tool_origin, machine.size, *work)
+
+    @property
+    def tool_speed(self) -> float:
+        """The share of the speed limits that a plan for the tool may take, so that none has to cut its shaped copy."""
+        return _TOOL_SPEED if self._is_on and self.rope else 1.0
+
+    def warm_up(self) -> None:
+        """Compile everything now. This spoils the reference, so it is for a twin."""
+        _sets_off(*self._frames)
+        self._begin()
+        self.step()
+
+    def expect(self, straight: bool, destination: Array | None) -> None:
+        """Say of the coming motion whether it steers the tool rather than the joints, and its last pose if known."""
+        self._straight, self._destination = straight, destination
+
+    def reset(self) -> None:
+        """Forget all that has not come out, and put the reference at the plan."""
+        self.is_busy = False
+        _pass_on(*self._frames)
+
+    def step(self) -> None:
+        """Take in one step of the plan, and move the reference on."""
+        if not self.is_busy and self._is_on and (self.rope or self._boom) and _sets_off(*self._frames):
+            self._begin()
+        if not (self.is_busy and _shape(*self._arguments)):
+            self.reset()
+
+    def _begin(self) -> None:
+        reference = self._frames[1]
+        start = reference["position"][: self._joints]
+        frequency = self._boom.lowest_frequency(start, self._destination, self.payload) if self._boom else math.inf
+        impulses = design_impulses(self.rope, frequency, self._straight)
+        numbers = self._samples.view(np.float64).reshape(len(self._samples), -1)
+        run = new_frame(_Run, straight=self._straight)
+        self._arguments, self.is_busy = (*self._frames, run, *impulses, self._samples, numbers, *self._kinematics), True
+        _remember(reference, self._samples, 0, *self._kinematics)
