@@ -83,8 +83,7 @@ class Recorder:
     @property
     def connected(self) -> bool:
         """Whether every topic that a robot has is matched with a publisher."""
-        optional = (*SIMULATED_TOPICS, "tool_reference")
-        wanted = (self._subscriptions.get(topic) for topic in self._names if topic not in optional)
+        wanted = (self._subscriptions.get(topic) for topic in self._names if topic not in SIMULATED_TOPICS)
         return all(subscription and subscription.get_publisher_count() for subscription in wanted)
 
     def newest(self, topic: str) -> Frame | None:

@@ -9,6 +9,7 @@ from emla_io.settings import NonNegative, Positive, Settings
 from emla_io.wording import quoted
 from emla_model.constants import MAX_LATENCY
 from emla_model.loop.faults import InjectedFault
+from emla_model.loop.payload import Mass
 from emla_model.machine.machine_file import MachineFile, file_references
 
 Feedback = Literal["sensorless", "measured"]
@@ -30,11 +31,22 @@ class PlantFactors(Settings):
     """On the rope's length."""
 
 
+class Pick(Settings):
+    """A change of the payload during a goal."""
+
+    move: Annotated[int, Field(ge=0)]
+    """The index of the move during which it changes."""
+    mass: Mass
+    """The payload from then on, kg."""
+
+
 class Simulation(Settings):
     """What the plant knows and the controllers are not told."""
 
     payload: NonNegative = 0.0
-    """A point mass at the tool, kg."""
+    """A point mass at the tool, until the first pick, kg."""
+    picks: tuple[Pick, ...] = ()
+    """Loads that are taken up and set down."""
     rope: NonNegative = 0.0
     """How far below the tool the payload hangs, before `plant.rope`, m."""
     plant: PlantFactors = PlantFactors()
@@ -51,6 +63,11 @@ class Simulation(Settings):
     """Make the plant equal to the model, without noise. For checking physics, never for tracking figures."""
     faults: tuple[InjectedFault, ...] = ()
     """What goes wrong, and when."""
+
+    @property
+    def heaviest(self) -> float:
+        """The greatest payload of the run, kg."""
+        return max([self.payload, *(pick.mass for pick in self.picks)])
 
 
 class Configuration(Settings):

@@ -83,6 +83,11 @@ class Machine:
         return self.description.safety
 
     @property
+    def is_elastic(self) -> bool:
+        """Whether any drive train stretches or any link bends."""
+        return bool(len(self.hinges) or self.chain["stiffness"].any())
+
+    @property
     def size(self) -> float:
         """A length that stands for the whole arm, m."""
         offsets = np.linalg.norm(self.chain["origin"][1:, :3, 3], axis=1).sum()

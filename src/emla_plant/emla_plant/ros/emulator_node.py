@@ -12,6 +12,7 @@ from emla_node.settings import PRIORITY, LoopParameters, Priority
 from emla_node.wire import NANOSECONDS, simulated_stamp
 from emla_plant.emulator.emulator import Emulator
 from emla_plant.emulator.segment import Segment
+from emla_plant.ros.topics import PlantTopics
 
 _OUTWAITS_BRIDGE = 1.5
 """In lockstep no frame comes while the bridge waits for a command, so the drives must have more patience."""
@@ -37,9 +38,9 @@ class EmulatorNode(LoopNode):
         super().__init__("emulated_drives")
         self._lockstep = self.parameters.clock == "lockstep"
         self._steps = 0
-        self._send_truth = self.sender("truth")
         bus = load_bus(self.parameters.drives, self.configuration)
         self._segment = Segment(bus, self.machine, self.configuration.simulation or Simulation())
+        self._topics = PlantTopics(self, self._segment.plant)
         patience = _OUTWAITS_BRIDGE * self.parameters.patience if self._lockstep else None
         self._emulator = Emulator(self.parameters.interface, self._segment, patience, self._publish_truth)
 
@@ -68,10 +69,8 @@ class EmulatorNode(LoopNode):
     def _publish_truth(self, cycle: int) -> None:
         self._steps += 1
         if cycle % STRIDE == 0:
-            truth = self._segment.plant.truth
             stamp = simulated_stamp(cycle) if self._lockstep else divmod(time.time_ns(), NANOSECONDS)
-            (truth["sec"], truth["nanosec"]), truth["cycle"] = stamp, cycle
-            self._send_truth(truth)
+            self._topics.update(cycle, stamp)
 
 
 def main() -> None:

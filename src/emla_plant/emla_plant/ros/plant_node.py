@@ -7,6 +7,7 @@ from emla_model.loop.configuration import Simulation
 from emla_model.loop.frames import DriveState
 from emla_node.main import run_node
 from emla_plant.plant import Plant
+from emla_plant.ros.topics import PlantTopics
 
 
 class PlantNode(DriveNode):
@@ -14,20 +15,18 @@ class PlantNode(DriveNode):
 
     def __init__(self) -> None:
         super().__init__("plant")
-        self._send_truth = self.sender("truth")
 
     def open_drives(self) -> Plant:
         """The plant, with its brakes on."""
-        self._plant = Plant(self.machine, self.configuration.simulation or Simulation())
-        self._plant.warm_up()
-        return self._plant
+        plant = Plant(self.machine, self.configuration.simulation or Simulation())
+        plant.warm_up()
+        self._topics = PlantTopics(self, plant)
+        return plant
 
     def after_cycle(self, state: Frame[DriveState]) -> None:
         """Publish the truth on every fourth cycle."""
-        if int(state["cycle"]) % STRIDE == 0:
-            truth = self._plant.truth
-            truth["sec"], truth["nanosec"], truth["cycle"] = state["sec"], state["nanosec"], state["cycle"]
-            self._send_truth(truth)
+        if (cycle := int(state["cycle"])) % STRIDE == 0:
+            self._topics.update(cycle, (int(state["sec"]), int(state["nanosec"])))
 
 
 def main() -> None:

@@ -72,10 +72,9 @@ class Run:
 
     def _start(self) -> None:
         client, recorder = self._client, self._recorder
-        awaited = TOPICS.keys() - {"structure", "tool_reference"}
 
         def is_running() -> bool:
-            return recorder.connected and all(map(recorder.count, awaited)) and client.is_connected()
+            return recorder.connected and all(recorder.count(topic) for topic in TOPICS) and client.is_connected()
 
         if not client.wait(is_running, START_TIMEOUT):
             silent = ", ".join(topic for topic in TOPICS if not recorder.count(topic)) or "the services"

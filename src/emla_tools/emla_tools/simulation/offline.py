@@ -17,6 +17,7 @@ from emla_model.loop.causes import describe_fault
 from emla_model.loop.faults import InjectedFault
 from emla_model.loop.frames import HELD, TOPICS, DriveOutput
 from emla_model.loop.injection import CommandFaults, FaultTimes
+from emla_model.loop.picks import Picks
 from emla_plant.plant import Plant
 from emla_tools.simulation.scenario import Job
 from emla_trajectory.instructions import Instruction
@@ -51,6 +52,7 @@ class ClosedLoop:
         """The injected signal or the death of the bridge, neither of which latches a fault."""
         self._job, self._command_faults = job, CommandFaults(configuration.simulation, job.machine)
         self._node_faults = FaultTimes(filter(InjectedFault.hits_nodes, job.simulation.faults), job.machine)
+        self._picks = Picks(job.simulation.picks, self.plant.set_payload)
         self._blocks = {name: getattr(self.controller, name) for name in _BLOCKS.values()}
         self._down: set[str | None] = set()
         self._log = {topic: bytearray() for topic in TOPICS}
@@ -106,7 +108,9 @@ class ClosedLoop:
         if self.cycle % STRIDE == 0:
             log["reference"] += controller.generator.output.tobytes()
             log["demand"] += controller.vdc.output.tobytes()
-            log["truth"] += self.plant.truth.tobytes()
+            log["tool_reference"] += self.generator.tool.tobytes()
+            self._picks.observe(self.generator.output)
+            self._follow_plant()
 
     def _coast(self) -> None:
         """With the bridge down, the drives hear nothing."""
@@ -115,7 +119,12 @@ class ClosedLoop:
         self.plant.sense(state)
         self.plant.advance(new_frame(DriveOutput), np.zeros(MAX_JOINTS, np.uint8))
         if self.cycle % STRIDE == 0:
-            self._log["truth"] += self.plant.truth.tobytes()
+            self._follow_plant()
+
+    def _follow_plant(self) -> None:
+        self._log["truth"] += self.plant.truth.tobytes()
+        self._log["structure"] += self.plant.structure.tobytes()
+        self._picks.advance(self.cycle)
 
     def _hit_nodes(self) -> None:
         active = self._node_faults.active(self.supervisor.state, self.cycle)

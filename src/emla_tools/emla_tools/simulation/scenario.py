@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from emla_io.errors import InputError
 from emla_io.settings import Settings
 from emla_io.yaml import Document, read_yaml
 from emla_model.kernels.records import Array
-from emla_model.loop.configuration import Configuration, Feedback, Latency, Seed, Simulation, Tilt
+from emla_model.loop.configuration import Configuration, Feedback, Latency, Pick, PlantFactors, Seed, Simulation, Tilt
 from emla_model.loop.faults import InjectedFault
 from emla_model.loop.payload import Mass
 from emla_model.machine.bundled import find_file
@@ -18,6 +18,32 @@ from emla_model.machine.machine import Machine, build_machine, load_machine, til
 from emla_model.machine.machine_file import Control
 from emla_trajectory.generator.legs import plan_goal
 from emla_trajectory.instructions import Goal, Gravity, Instruction, Move, Payload, SpeedScale
+
+PICK_TIME = 1.5
+"""Seconds for which the machine waits while its load changes."""
+
+
+class PickMove(Settings):
+    """Take up a load or set it down. The controller is not told: to it, this is a wait of 1.5 s."""
+
+    pick: Mass
+    """The payload from here on, kg. 0 sets it down."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stands_alone(cls, keys: object) -> object:
+        if isinstance(keys, dict) and len(keys) > 1:
+            raise ValueError("a `pick` is a move of its own, and takes no other key")
+        return keys
+
+
+def _kind_of_move(move: object) -> str:
+    return "of the load" if isinstance(move, PickMove) or (isinstance(move, dict) and "pick" in move) else "of the arm"
+
+
+_AnyMove = Annotated[
+    Annotated[Move, Tag("of the arm")] | Annotated[PickMove, Tag("of the load")], Discriminator(_kind_of_move)
+]
 
 
 class Scenario(Settings):
@@ -29,12 +55,16 @@ class Scenario(Settings):
     """A bundled name, or a path relative to this file."""
     start: dict[str, float] = Field(default_factory=dict)
     """Joints that do not start at home, rad or m."""
-    moves: Annotated[tuple[Move, ...], Field(min_length=1)]
+    moves: Annotated[tuple[_AnyMove, ...], Field(min_length=1)]
     """Made one after the other."""
     payload: Mass = 0.0
-    """A point mass at the tool that the plant carries, kg. The controller is not told."""
+    """A point mass at the tool that the plant carries until the first `pick`, kg. The controller is not told."""
     known_payload: Mass = 0.0
     """What the controller is told the payload is, kg."""
+    rope: Annotated[float, Field(ge=0, le=100)] = 0.0
+    """How far below the tool the payload hangs, m. The controller is told."""
+    plant: PlantFactors = PlantFactors()
+    """How the simulated machine differs from the reference plant."""
     feedback: Feedback = "sensorless"
     """Whether the loop closes on the PIK estimate, or on a load cell and a velocity sensor."""
     sensors: bool = False
@@ -90,7 +120,12 @@ class Job:
 
     def standing_still(self) -> "Job":
         """The same job, but only holding the start pose for a moment."""
-        return replace(self, goal=Goal(moves=(Move(wait=0.5),), await_enable=True))
+        return replace(self.carrying(self.simulation.payload), goal=Goal(moves=(Move(wait=0.5),), await_enable=True))
+
+    def carrying(self, payload: float) -> "Job":
+        """The same job with this payload (kg) from start to end. Its picks are only waits."""
+        simulation = self.simulation.model_copy(update={"payload": payload, "picks": ()})
+        return replace(self, configuration=self.configuration.model_copy(update={"simulation": simulation}))
 
 
 def load_job(
@@ -121,7 +156,7 @@ def _check_names(scenario: Scenario, machine: Machine, document: Document) -> No
         with document.blame("start", name):
             machine.pose({name: value})
     for number, move in enumerate(scenario.moves):
-        for name in move.joints or ():
+        for name in (isinstance(move, Move) and move.joints) or ():
             with document.blame("moves", number, "joints", name):
                 machine.index(name)
     for number, fault in enumerate(scenario.faults):
@@ -137,6 +172,11 @@ def make_job(scenario: Scenario, machine: Machine, name: str = "scenario") -> Jo
         machine = build_machine(machine.description.model_copy(update={"control": control}))
     simulation = Simulation(
         payload=scenario.payload,
+        picks=tuple(
+            Pick(move=index, mass=move.pick) for index, move in enumerate(scenario.moves) if isinstance(move, PickMove)
+        ),
+        rope=scenario.rope,
+        plant=scenario.plant,
         seed=scenario.seed,
         start=scenario.start,
         tilt=scenario.tilt,
@@ -149,8 +189,9 @@ def make_job(scenario: Scenario, machine: Machine, name: str = "scenario") -> Jo
     instructions: list[Instruction] = []
     if scenario.imu and any(scenario.tilt):
         instructions.append(Gravity(vector=tilted_gravity(*scenario.tilt)))
-    if scenario.known_payload:
-        instructions.append(Payload(mass=scenario.known_payload))
+    if scenario.known_payload or scenario.rope:
+        instructions.append(Payload(mass=scenario.known_payload, rope=scenario.rope))
     if scenario.speed_scale < 1:
         instructions.append(SpeedScale(scale=scenario.speed_scale))
-    return Job(name, configuration, machine, Goal(moves=scenario.moves, await_enable=True), tuple(instructions))
+    moves = tuple(Move(wait=PICK_TIME) if isinstance(move, PickMove) else move for move in scenario.moves)
+    return Job(name, configuration, machine, Goal(moves=moves, await_enable=True), tuple(instructions))

@@ -125,11 +125,15 @@ def size(
     if duty:
         source, demand, notes, axes = duty, read_duty(duty, column or (), say), [], None
     else:
-        source = load_task(machine, str(joint), scenario, payload, duration)
+        source, notes = load_task(machine, str(joint), scenario, payload, duration), []
+        if source.job.simulation.picks:
+            carried = source.job.simulation.heaviest if payload is None else payload
+            source = Task(source.job.carrying(carried), source.joint)
+            notes.append(f"The scenario's load changes. This is for {carried:g} kg through all of its moves.")
         wanted = any(value is not None for value in of_envelope.values())
         axes = size_options.envelope_axes(source, payloads, durations) if wanted else None
         motion = source.plan()
-        demand, notes = motion.duty(source.payload), motion.notes
+        demand, notes = motion.duty(source.payload), notes + motion.notes
         notes += [] if source.payload else ["This is for no payload: give one with --payload."]
     make_folder(out)
 
