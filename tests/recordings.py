@@ -1,5 +1,6 @@
 """Short simulated runs, and bags of them that the `rosbags` library writes, as another recorder would."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from emla_bags.storage.topics import MESSAGE_TYPES
+from emla_model.loop.frames import SIMULATED_TOPICS
 from emla_model.machine.machine import load_machine
 from emla_node.wire import serialise
 from emla_tools.simulation.offline import run_offline
@@ -24,6 +26,13 @@ def job_for(machine="testbed", moves=SHORT_LIFT, **settings):
 @cache
 def short_run():
     return run_offline(job_for(payload=100))
+
+
+def as_on_a_robot(recording):
+    frames = recording.frames | {topic: recording.frames[topic][:0] for topic in SIMULATED_TOPICS}
+    return replace(
+        recording, configuration=recording.configuration.model_copy(update={"simulation": None}), frames=frames
+    )
 
 
 @cache

@@ -34,7 +34,8 @@ def run_on_wire(wire, job, drives):
         assert results[0].outcome == Outcome.SUCCEEDED, results
         loop.run(100)
     recording = loop.recording()
-    recording = replace(recording, frames=recording.frames | {"truth": wire.truths[wire.truths["cycle"] > 0]})
+    truth = {"truth": wire.truths[wire.truths["cycle"] > 0], "structure": recording.frames["structure"][:0]}
+    recording = replace(recording, frames=recording.frames | truth)
     metrics = measure(recording, build_trace(recording))
     assert metrics["failure"] == ""
     return metrics

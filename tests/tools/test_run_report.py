@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from recordings import job_for, short_run
+from recordings import as_on_a_robot, job_for, short_run
 
 from emla_bags.replay.changes import change_configuration
 from emla_bags.replay.comparison import Comparison
@@ -44,13 +44,6 @@ def report(tmp_path):
 
 def words(path):
     return re.sub(r"<script.*?</script>", "", path.read_text(), flags=re.DOTALL).replace("&#x27;", "'")
-
-
-def as_on_a_robot(recording):
-    frames = recording.frames | {"truth": recording.frames["truth"][:0]}
-    return replace(
-        recording, configuration=recording.configuration.model_copy(update={"simulation": None}), frames=frames
-    )
 
 
 def test_a_report_draws_its_plots_and_moves_its_machine_in_a_browser_without_a_network(tab, report):

@@ -1,4 +1,4 @@
-// Plays the scenes that _scene.py describes. Not every browser has WebGL, so this fills a depth buffer itself.
+// Plays the scenes that emla_tools/reports/scene.py describes. Not every browser has WebGL, so this fills a depth buffer itself.
 "use strict";
 
 const add = (a, b, k = 1) => [a[0] + k * b[0], a[1] + k * b[1], a[2] + k * b[2]];
@@ -93,9 +93,13 @@ function play(root) {
   const [pen, layer] = [canvas.getContext("2d"), document.createElement("canvas")];
   const [poses, count] = [floats(scene.poses), scene.times.length];
   const solidsAt = (i) => scene.parts.flatMap((part) => faces(part, poses.subarray((i * poses.length) / count)));
+  const unbent = floats(scene.unbent);
+  const unbentAt = (i) =>
+    Array.from({ length: unbent.length / count / 3 }, (_, k) => unbent.subarray((i * unbent.length) / count + 3 * k));
   const onFloor = (p) => [p[0], p[1], scene.floor];
   const samples = Array.from({ length: 24 }, (_, i) => solidsAt(Math.round((i * (count - 1)) / 23)));
   const extent = [...samples.flat().map((face) => face.corners[0]), ...scene.path, ...scene.path.map(onFloor)];
+  for (let i = 0; i < count; i += 10) extent.push(...unbentAt(i));
   let [azimuth, elevation, view, timer] = [scene.azimuth, 0.38, null, 0];
 
   const trace = (points) => {
@@ -128,6 +132,7 @@ function play(root) {
     line(scene.planned, "#64748b", 1.2, [10, 8]);
     line(scene.path.slice(0, now + 1), "#2563eb", 2.4);
     drawSolids(pen, layer, view, solids);
+    line(unbentAt(now), "#0f172a", 0.9);
     clock.textContent = `${scene.times[now].toFixed(1)} s`;
     root.querySelectorAll(".gauge").forEach((element, i) => {
       const { values, full, unit: symbol, digits } = scene.gauges[i];

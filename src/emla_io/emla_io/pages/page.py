@@ -79,7 +79,7 @@ class Page:
         self._add_drawing(f'<div class="plot" style="height: {height}px"></div>', content, caption)
 
     def animation(self, scene: Mapping[str, Any], caption: str = "") -> None:
-        """A moving machine, as `_scene.build_scene` describes it."""
+        """A moving machine, as `build_scene` describes it."""
         gauges = "".join(
             f'<div class="gauge">{escape(gauge["name"])}<b></b>'
             f'<p><i style="background: {gauge["colour"]}"></i></p></div>'

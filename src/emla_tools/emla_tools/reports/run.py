@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from emla_bags.recording import Recording
 from emla_bags.storage.gaps import lost_states
 from emla_io.pages.page import Page
+from emla_io.wording import listed
 from emla_model.constants import CYCLE
+from emla_model.machine.machine import Machine
 from emla_tools.reports.events import Event, list_events
 from emla_tools.reports.run_plots import RunPlots
 from emla_tools.reports.scene import build_scene, grid_step
-from emla_tools.simulation.metrics import Metrics, in_units, remarks
+from emla_tools.simulation.metrics import Metrics, in_units, move_table, remarks
+from emla_tools.simulation.move_metrics import SETTLING
 from emla_tools.simulation.trace import Trace
 
 MAX_EVENTS = 200
@@ -27,7 +28,8 @@ def write_run_report(path: Path, recording: Recording, trace: Trace, metrics: Me
     marks = [event.time for event in events if event.is_bad and trace["t"][0] <= event.time <= trace["t"][-1]]
     plots = RunPlots(recording, trace, sorted(set(marks))[:_MAX_MARKS])
     _add_machine(page, recording, trace, plots)
-    _add_tracking(page, metrics, plots)
+    _add_tracking(page, metrics, plots, bends=bool(len(recording.machine.hinges)))
+    _add_load(page, recording, metrics, plots)
     _add_forces(page, metrics, plots)
     _add_drives(page, plots)
     _add_events(page, events, plots)
@@ -37,7 +39,8 @@ def write_run_report(path: Path, recording: Recording, trace: Trace, metrics: Me
 def _conditions(metrics: Metrics) -> str:
     parts = ["Recorded from the drives"]
     if metrics["simulated"]:
-        load = f"{metrics['payload']:g} kg at the tool" if metrics["payload"] else "no payload"
+        place = f"on a {metrics['rope']:g} m rope" if metrics["rope"] else "at the tool"
+        load = f"{metrics['payload']:g} kg {place}" if metrics["payload"] else "no payload"
         parts = ["Simulated", load, f"seed {metrics['seed']}"]
     return " · ".join([*parts, f"{metrics['feedback']} feedback", f"latency {metrics['latency']} ms"])
 
@@ -56,11 +59,15 @@ def _add_summary(page: Page, recording: Recording, metrics: Metrics, events: Seq
         page.note(f"The recording lacks {lost} drive states ({lost * CYCLE:.3f} s). The figures leave them out.")
     for remark in remarks(metrics):
         page.note(remark)
+    if rigid := _taken_as_rigid(recording.machine):
+        page.note(rigid)
 
     tiles = {
         "Tool error, RMS": _quantity(metrics["tool_error"]["rms"], 1e3, "mm"),
         "Tool error, worst": _quantity(metrics["tool_error"]["max"], 1e3, "mm"),
     }
+    if metrics["sag"]["max"]:
+        tiles["Sag, greatest"] = _quantity(metrics["sag"]["max"], 1e3, "mm")
     forces = {name: joint["force"]["max"] for name, joint in metrics["joints"].items() if joint["force"]["max"]}
     if forces:
         name = max(forces, key=forces.__getitem__)
@@ -71,28 +78,48 @@ def _add_summary(page: Page, recording: Recording, metrics: Metrics, events: Seq
     page.tiles(tiles | {"Duration": f"{metrics['duration']:.1f} s"})
 
 
+def _taken_as_rigid(machine: Machine) -> str:
+    """What the machine file leaves out, or ""."""
+    if not machine.is_elastic:
+        return (
+            "This machine was taken as rigid: its file has no stiffness, backlash or flex. "
+            "These figures leave out the sag and the ringing of a real one."
+        )
+    stiff = [name for name, joint in zip(machine.joint_names, machine.chain, strict=True) if not joint["stiffness"]]
+    parts = [] if len(machine.hinges) else ["the links (no flex)"]
+    parts += [f"the drive trains of {listed(stiff)} (no stiffness)"] if stiff else []
+    return f"Parts of this machine were taken as rigid: {' and '.join(parts)}." if parts else ""
+
+
 def _quantity(value: float | None, factor: float, unit: str) -> str | None:
     return None if value is None else f"{value * factor:.{2 if value * factor < 10 else 1}f} {unit}"
 
 
 def _add_machine(page: Page, recording: Recording, trace: Trace, plots: RunPlots) -> None:
-    machine, simulation = recording.machine, recording.configuration.simulation
-    payload = simulation.payload if simulation else float(recording.frames["reference"]["payload"].max(initial=0))
-    forces = np.column_stack(
-        [trace[f"{name}.{'force' if plots.actual else 'force_est'}"] for name in machine.joint_names]
-    )
-    if scene := build_scene(machine, trace, forces, payload):
+    machine = recording.machine
+    if scene := build_scene(recording, trace):
         page.section("The machine")
         page.animation(
             scene,
             f"The bars show each actuator's {plots.actual or 'estimated'} force against its rating. The dashed line is "
-            f"the tool's reference, and the floor's squares are {grid_step(machine):g} m. Drag to turn the view.",
+            f"the tool's reference, and the floor's squares are {grid_step(machine):g} m. Drag to turn the view."
+            + _bending_caption(scene["magnification"]),
         )
 
 
-def _add_tracking(page: Page, metrics: Metrics, plots: RunPlots) -> None:
+def _bending_caption(factor: int) -> str:
+    if not factor:
+        return ""
+    how = f"magnified {factor} times, with the joints turned to keep the tool in place" if factor > 1 else "to scale"
+    return f" The bending is drawn {how}. The thin black line is the same arm unbent."
+
+
+def _add_tracking(page: Page, metrics: Metrics, plots: RunPlots, *, bends: bool) -> None:
     source = "the plant's true motion" if plots.simulated else "what the joint encoders read"
-    page.section("Tracking", f"Errors are {source} minus the reference after the safety limits.")
+    text = f"Errors are {source} minus the reference after the safety limits and any shaping."
+    if bends:
+        text += f" The tool's error includes {'its bending' if plots.simulated else 'the sag that the model predicts'}."
+    page.section("Tracking", text)
     page.figure(plots.tool_errors().figure)
     page.figure(plots.stroke_errors().figure)
     page.table(
@@ -110,6 +137,23 @@ def _add_tracking(page: Page, metrics: Metrics, plots: RunPlots) -> None:
         ],
         decimals=3,
     )
+
+
+def _add_load(page: Page, recording: Recording, metrics: Metrics, plots: RunPlots) -> None:
+    simulation, sags = recording.configuration.simulation, bool(len(recording.machine.hinges))
+    if not (metrics["elastic"] or metrics["rope"] or (simulation and simulation.picks)):
+        return
+    text = "The controller goes by the estimated payload, or by a declared one."
+    if sags:
+        text += " Sag is how far bending lowers the tool. The joints' reference makes up for the estimated sag."
+    page.section("Load and bending", text)
+    page.figure(plots.load(sags=sags, swings=bool(metrics["rope"]) and plots.simulated).figure)
+    if metrics["moves"]:
+        page.table(*move_table(metrics), decimals=1)
+        page.paragraph(
+            "The end error is the tool's, as each move ends. Ringing (up and down) and swing are peak to peak, "
+            f"from {SETTLING:g} s into a wait."
+        )
 
 
 def _add_forces(page: Page, metrics: Metrics, plots: RunPlots) -> None:

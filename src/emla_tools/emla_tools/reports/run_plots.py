@@ -47,6 +47,21 @@ class RunPlots:
                 )
         return panels
 
+    def load(self, *, sags: bool, swings: bool) -> Panels:
+        """The payload and its estimate; if asked for, also the sag and its prediction, and the swing."""
+        trace = self._trace
+        titles = ["Payload, kg", *["Sag of the tool, mm"] * sags, *["The load beside the tool, mm"] * swings]
+        panels = Panels(titles, 1, 210, self._marks)
+        if np.isfinite(trace["payload_std"]).any():
+            panels.add(0, band(trace["t"], trace["payload_est"], 2 * trace["payload_std"], "estimate ± 2σ", _ORANGE))
+        for panel, (column, scale) in enumerate([("payload", 1.0), ("sag", 1e3)][: 1 + sags]):
+            panels.add(panel, self._curve(scale * trace[f"{column}_est"], "estimated", _ORANGE, 1.5))
+            if self.simulated:
+                panels.add(panel, self._curve(scale * trace[column], "true", INK, 1.2))
+        for axis, colour in zip("xy" * swings, (_BLUE, _GREEN), strict=False):
+            panels.add(1 + sags, self._curve(1e3 * (trace[f"load.{axis}"] - trace[f"tool.{axis}"]), axis, colour, 1.2))
+        return panels
+
     def forces(self) -> Panels:
         """Each actuator's estimated, required and actual force."""
         panels = self._joint_panels("kN", columns=2, height=210)

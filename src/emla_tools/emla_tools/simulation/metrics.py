@@ -10,12 +10,21 @@ from emla_io.console import print_table, warn
 from emla_io.wording import listed
 from emla_model.kernels.records import Array
 from emla_model.loop.frames import Mode
+from emla_tools.simulation.move_metrics import measure_moves
 from emla_tools.simulation.trace import Trace, tool_error
 
 Metrics = dict[str, Any]
 
 _MOVING = 0.005
 """Forces are compared above this stroke speed, m/s. Below it, friction hides them."""
+_MOVES_SHOWN = 40
+_MOVE_COLUMNS = {
+    "end_error": ("end error, mm", 1e3),
+    "ringing": ("ringing, mm", 1e3),
+    "swing": ("swing, mm", 1e3),
+    "payload": ("payload, kg", 1.0),
+    "payload_est": ("estimate, kg", 1.0),
+}
 
 
 def _spread(errors: Array) -> dict[str, float | None]:
@@ -52,20 +61,24 @@ def measure(recording: Recording, trace: Trace) -> Metrics:
         "simulated": simulation is not None,
         "feedback": configuration.feedback,
         "latency": configuration.latency,
-        "payload": simulation.payload if simulation else None,
+        "elastic": machine.is_elastic,
+        "payload": simulation.heaviest if simulation else None,
+        "rope": simulation.rope if simulation else float(recording.frames["tool_reference"]["rope"].max(initial=0)),
         "seed": simulation.seed if simulation else None,
         "failure": recording.failure or recording.fault,
         "duration": float(trace["t"][-1]),
         "tool_error": _spread(tool_error(trace)),
+        "sag": _spread(trace["sag"]),
+        "moves": list(measure_moves(recording, trace)),
         "joints": {name: _joint_metrics(trace, name) for name in machine.joint_names},
         "physics_only": [joint.name for joint in machine.joints if joint.pik is None],
         "cycles": {"enabled": len(enabled), "saturated": int(enabled["saturated"].sum()), **counts},
     }
 
 
-def in_units(value: float | None, factor: float) -> float | None:
-    """A metric times `factor`, to three decimals. What was not measured stays None."""
-    return None if value is None else round(value * factor, 3)
+def in_units(value: float | None, factor: float, decimals: int = 3) -> float | None:
+    """A metric times `factor`, rounded. What was not measured stays None."""
+    return None if value is None else round(value * factor, decimals)
 
 
 def print_metrics(metrics: Metrics) -> None:
@@ -83,8 +96,27 @@ def print_metrics(metrics: Metrics) -> None:
     rows.append(["tool", *(in_units(metrics["tool_error"][kind], 1e3) for kind in ("rms", "max")), None, None])
     load = f" with {metrics['payload']:g} kg, simulated" if metrics["simulated"] else ""
     print_table(header, rows, f"{metrics['machine']}{load}, {metrics['feedback']}, {metrics['duration']:.1f} s")
+    if metrics["moves"] and (metrics["elastic"] or metrics["rope"]):
+        print_table(*move_table(metrics))
     for remark in remarks(metrics):
         warn(remark)
+
+
+def move_table(metrics: Metrics) -> tuple[list[str], list[list[object]]]:
+    """The header and the rows of a table of the moves, without empty columns. Of many moves it has the first."""
+    moves = metrics["moves"][:_MOVES_SHOWN]
+    columns = {key: column for key, column in _MOVE_COLUMNS.items() if any(move[key] is not None for move in moves)}
+    rows: list[list[object]] = [
+        [
+            move["move"],
+            round(move["end"], 1),
+            *(in_units(move[key], factor, 1) for key, (_, factor) in columns.items()),
+        ]
+        for move in moves
+    ]
+    if left_out := len(metrics["moves"]) - len(moves):
+        rows.append([f"{left_out} more", *[None] * (len(columns) + 1)])
+    return ["move", "ends at, s", *(title for title, _ in columns.values())], rows
 
 
 def remarks(metrics: Metrics) -> Iterator[str]:

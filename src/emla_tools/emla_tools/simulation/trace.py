@@ -1,13 +1,15 @@
 """A run's trace: one table, with a row every 8 ms from the start of the first move."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emla_bags.recording import Recording
 from emla_model.constants import CYCLE
-from emla_model.kernels.records import Array
+from emla_model.kernels.records import Array, Records
 from emla_model.machine.geometry import strokes, tool_positions
 
 Trace = dict[str, Array]
+Cycles = NDArray[np.int64]
 
 ROW_CYCLES = 8
 _LONGEST_GAP = 100
@@ -15,7 +17,10 @@ _LONGEST_GAP = 100
 
 
 def build_trace(recording: Recording) -> Trace:
-    """In simulation the actual values are the plant's truth. On a robot they are what its sensors read."""
+    """In simulation the actual values are the plant's truth. On a robot they are what its sensors read.
+
+    A robot's tool is where its encoders and the predicted sag put it.
+    """
     machine, frames = recording.machine, recording.frames
     joints, heard = len(machine.joints), frames["drive_state"]["cycle"]
     cycles = np.arange(recording.start_cycle, recording.end_cycle + 1, ROW_CYCLES)
@@ -24,10 +29,7 @@ def build_trace(recording: Recording) -> Trace:
     cycles = cycles[cycles - known[np.maximum(np.searchsorted(known, cycles, "right") - 1, 0)] <= _LONGEST_GAP]
 
     def sample(topic: str, field: str) -> Array:
-        rows = frames[topic]
-        if not len(rows):
-            return np.full((len(cycles), joints), np.nan)
-        return np.column_stack([np.interp(cycles, rows["cycle"], rows[field][:, joint]) for joint in range(joints)])
+        return resampled(frames[topic], field, cycles)[:, :joints]
 
     q, q_ref = sample("truth" if simulated else "drive_state", "position"), sample("reference", "position")
     x_ref, slopes = strokes(machine, q_ref)
@@ -50,11 +52,54 @@ def build_trace(recording: Recording) -> Trace:
     trace = {"t": (cycles - recording.start_cycle) / round(1 / CYCLE)}
     for index, joint in enumerate(machine.joint_names):
         trace |= {f"{joint}.{name}": values[:, index] for name, values in columns.items()}
-    for suffix, pose in (("", q), ("_ref", q_ref)):
-        trace |= {f"tool.{axis}{suffix}": row for axis, row in zip("xyz", tool_positions(machine, pose).T, strict=True)}
-    return trace
+    return trace | _tool_columns(recording, cycles, q, q_ref)
+
+
+def _tool_columns(recording: Recording, cycles: Cycles, q: Array, q_ref: Array) -> Trace:
+    """A bag without `structure` and `tool_reference` is of a machine that was taken as rigid, and had no rope."""
+    machine, simulation = recording.machine, recording.configuration.simulation
+    structure, told = recording.frames["structure"], recording.frames["tool_reference"]
+    unbent, unknown = tool_positions(machine, q), np.full(len(cycles), np.nan)
+    planned = resampled(told, "position", cycles) if len(told) else tool_positions(machine, q_ref)
+    predicted = resampled(told, "sag", cycles) if len(told) else np.zeros_like(unbent)
+    if len(structure):
+        tool, load, payload = (resampled(structure, field, cycles) for field in ("tool", "load", "payload"))
+        sag = (unbent - tool)[:, 2] if len(machine.hinges) else np.zeros(len(cycles))
+    else:
+        tool, sag = unbent + predicted, unknown
+        load = np.where(resampled(told, "rope", cycles)[:, None] > 0, np.nan, tool)  # Nothing measures the swing.
+        payload = np.full(len(cycles), simulation.payload) if simulation and not simulation.picks else unknown
+    points = {"tool.{}": tool, "tool.{}_ref": planned, "load.{}": load}
+    return {
+        name.format(axis): point[:, index] for name, point in points.items() for index, axis in enumerate("xyz")
+    } | {
+        "sag": sag,
+        "sag_est": 0.0 - predicted[:, 2],
+        "payload": payload,
+        "payload_est": resampled(told, "payload", cycles),
+        "payload_std": resampled(told, "payload_std", cycles),
+    }
+
+
+def resampled(frames: Records, field: str, cycles: Cycles) -> Array:
+    """One field of a topic, interpolated at these cycles. NaN if the topic is empty."""
+    values = frames[field]
+    if not len(values):
+        return np.full((len(cycles), *values.shape[1:]), np.nan)
+    columns = [np.interp(cycles, frames["cycle"], column) for column in values.reshape(len(values), -1).T]
+    return np.column_stack(columns).reshape(len(cycles), *values.shape[1:])
+
+
+def row_cycles(recording: Recording, trace: Trace) -> Cycles:
+    """The cycle of each row."""
+    return np.asarray(recording.start_cycle + np.rint(trace["t"] / CYCLE), np.int64)
+
+
+def positions(trace: Trace, point: str, suffix: str = "") -> Array:
+    """The columns of "tool" or "load" side by side, m: (rows, 3)."""
+    return np.column_stack([trace[f"{point}.{axis}{suffix}"] for axis in "xyz"])
 
 
 def tool_error(trace: Trace) -> Array:
     """The tool's distance from its reference in each row, m."""
-    return np.asarray(np.linalg.norm([trace[f"tool.{axis}"] - trace[f"tool.{axis}_ref"] for axis in "xyz"], axis=0))
+    return np.asarray(np.linalg.norm(positions(trace, "tool") - positions(trace, "tool", "_ref"), axis=1))
