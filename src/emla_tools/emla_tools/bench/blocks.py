@@ -69,8 +69,8 @@ class Sample:
 
 
 @cache
-def demo_sample() -> Sample:
-    """Of the demo's job."""
+def crane_sample() -> Sample:
+    """Of `pick_and_place` with 300 kg. The crane is rigid, as it is to the peers."""
     return Sample(load_job("pick_and_place", payload=300.0))
 
 

@@ -56,18 +56,18 @@ def bench(
 
 
 def _measure(part: Part, seconds: float) -> Iterator[Figure]:
-    from emla_tools.bench.blocks import block_figures, demo_sample
+    from emla_tools.bench.blocks import block_figures, crane_sample
     from emla_tools.bench.growth import growth_figures
     from emla_tools.bench.sizing import sizing_figures
 
     if part == Part.SIZING:
         return sizing_figures()
     if part in (Part.BLOCKS, Part.GROWTH):
-        return (block_figures if part == Part.BLOCKS else growth_figures)(demo_sample())
+        return (block_figures if part == Part.BLOCKS else growth_figures)(crane_sample())
 
     from emla_tools.bench.nodes import real_time_figures, round_trip_figures, start_figures
 
-    sample = demo_sample()  # which also fills the cache of kernels
+    sample = crane_sample()  # which also fills the cache of kernels
     if part == Part.REALTIME:
         return real_time_figures(sample.job, seconds)
     return round_trip_figures(sample) if part == Part.ROUND_TRIP else start_figures()

@@ -12,8 +12,6 @@ import typer
 if TYPE_CHECKING:
     from emla_tools.simulation.scenario import Job
 
-DEMO_PAYLOAD = 300.0
-
 
 class Feedback(StrEnum):
     """The values of `--feedback`."""
@@ -39,7 +37,9 @@ def run(
     scenario: Annotated[str, typer.Argument(help="A bundled name or a path.")],
     out: Annotated[Path, typer.Option(help="The folder for the report, the metrics, the trace and the bag.")],
     machine: Annotated[str | None, typer.Option(help="A bundled name or a path, in place of the scenario's.")] = None,
-    payload: Annotated[float | None, typer.Option(help="kg at the tool. The controller is not told.")] = None,
+    payload: Annotated[
+        float | None, typer.Option(help="kg at the tool, until a pick. The controller is not told.")
+    ] = None,
     feedback: Annotated[Feedback | None, typer.Option(help="The PIK estimate (the default), or sensors.")] = None,
     latency: Annotated[int | None, typer.Option(help="Cycles until a command is applied, 1 to 8 (3).")] = None,
     seed: Annotated[int | None, typer.Option(help="For the plant's mass errors and noise (0).")] = None,
@@ -72,7 +72,7 @@ def demo(out: Annotated[Path | None, typer.Option(help="The folder for the resul
     from emla_tools.simulation.scenario import load_job
 
     folder = out or next(path for number in count(1) if not (path := Path("runs", f"demo-{number}")).exists())
-    _carry_out(load_job("pick_and_place", payload=DEMO_PAYLOAD), folder, Clock.LOCKSTEP)
+    _carry_out(load_job("lift_and_carry"), folder, Clock.LOCKSTEP)
 
 
 def _carry_out(
