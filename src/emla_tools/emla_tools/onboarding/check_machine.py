@@ -17,6 +17,7 @@ from emla_model.machine.urdf import Chain, parse_chain, read_urdf
 from emla_model.machine.urdf_tree import parse_tree
 from emla_model.physics.drivetrain import ActuatorRecord
 from emla_sensorless.estimator.model import check_actuator, load_model, parse_model
+from emla_tools.onboarding.check_springs import describe_springs, spring_doubts
 from emla_tools.onboarding.demand import holding_forces, spread_poses
 from emla_tools.onboarding.findings import Findings, located
 from emla_tools.onboarding.plausibility import DEGREES, actuator_doubts, joint_doubts, looks_like_degrees, urdf_doubts
@@ -77,6 +78,7 @@ def check_machine(path: Path) -> Findings:
     findings = describe_machine(machine)
     findings.notes[:0] = arm.notes
     weak = overloads(machine, spread_poses(machine), 0.0)
+    problems += located(document, spring_doubts(machine))
     findings.problems = problems + located(document, ((("joints", name, "actuator"), text) for name, text in weak))
     return findings
 
@@ -121,6 +123,7 @@ def describe_machine(machine: Machine) -> Findings:
         notes.append(
             f"at rest it holds a payload of {payload:.4g} kg in all {len(poses)} poses tried; {weakest} limits that"
         )
+    notes += describe_springs(machine)
     if without := [joint.name for joint in machine.joints if not joint.pik]:
         notes.append(f"no PIK model, so force is estimated by M2L alone: {', '.join(without)}")
     summary = f"machine {machine.name}: {len(machine.joints)} joint(s) from {machine.base} to {machine.tool}"

@@ -8,17 +8,19 @@ import numpy as np
 
 from emla_design.actuator.settings import load_settings
 from emla_io.errors import InputError
-from emla_io.problems import Problem
+from emla_io.problems import Location, Problem
 from emla_io.wording import listed
 from emla_io.yaml import read_yaml
 from emla_io.yaml_writer import inline
 from emla_lowlevel.ethercat.bus import BusFile, load_bus
 from emla_lowlevel.ethercat.profile import Profile
+from emla_model.kernels.records import Array
 from emla_model.loop.configuration import Configuration
 from emla_model.machine.bundled import find_file
 from emla_model.machine.machine import load_machine
 from emla_sensorless.estimator.model import load_model
 from emla_tools.onboarding.check_machine import check_machine, overloads
+from emla_tools.onboarding.check_springs import ringing_and_sag, weak_hinges
 from emla_tools.onboarding.findings import Findings, located
 from emla_tools.onboarding.plausibility import DEGREES, LONGEST, MILLIMETRES, looks_like_degrees
 from emla_tools.simulation.scenario import Job, Scenario, load_job
@@ -26,7 +28,7 @@ from emla_trajectory.generator.legs import plan_leg
 
 
 def check_scenario(path: Path, machine: str | None) -> Findings:
-    """The scenario, its machine, and whether the planner accepts each move."""
+    """The scenario, its machine, whether the planner accepts each move, and whether each load can be held."""
     document = read_yaml(path)
     scenario = document.validate(Scenario)
     with document.blame("machine"):
@@ -36,14 +38,22 @@ def check_scenario(path: Path, machine: str | None) -> Findings:
     summary = f"scenario: {len(rows)} move(s) of {job.machine.name} that ask for {job.duration:g} s"
     options = scenario.model_dump(exclude={"format", "machine", "moves"}, exclude_defaults=True)
     notes = [f"{key}: {inline(value)}" for key, value in options.items()]
-    problems = of_machine.problems + located(document, _move_problems(job, scenario))
-    return Findings(summary, ("move", ""), rows, notes + of_machine.notes, problems)
+    notes += of_machine.notes
+    poses, problems = _plan(job)
+    for place, mass, carried in _loads(job, poses):
+        problems += [(place, f"{name}: {text}") for name, text in overloads(job.machine, carried, mass)]
+        problems += [(place, text) for _, text in weak_hinges(job.machine, mass)]
+        if job.machine.is_elastic:
+            notes.append(
+                f"with {mass:g} kg, at worst where its moves end, {ringing_and_sag(job.machine, carried, mass)}"
+            )
+    return Findings(summary, ("move", ""), rows, notes, of_machine.problems + located(document, problems))
 
 
-def _move_problems(job: Job, scenario: Scenario) -> Iterator[Problem]:
-    """The first move that is refused, and whether the payload is too heavy where the moves before it end."""
-    poses = [job.machine.pose(scenario.start)]
-    for number, move in enumerate(scenario.moves):
+def _plan(job: Job) -> tuple[Array, list[Problem]]:
+    """The start pose and where each move ends, up to the first move that is refused; and that refusal."""
+    poses = [job.start]
+    for number, move in enumerate(job.goal.moves):
         try:
             poses.append(plan_leg(job.machine, job.goal, number, poses[-1]).end)
         except InputError as error:
@@ -53,11 +63,18 @@ def _move_problems(job: Job, scenario: Scenario) -> Iterator[Problem]:
             for name, value in (move.joints or {}).items():
                 if job.machine.joints[job.machine.index(name)].kind == "revolute" and looks_like_degrees(value):
                     cause += f"; {value:g} {DEGREES}"
-            yield ("moves", number), cause
-            break
-    if scenario.payload:
-        for name, text in overloads(job.machine, np.array(poses), scenario.payload):
-            yield ("payload",), f"{name}: {text}"
+            return np.array(poses), [(("moves", number), cause)]
+    return np.array(poses), []
+
+
+def _loads(job: Job, poses: Array) -> Iterator[tuple[Location, float, Array]]:
+    """Each payload (kg), with its place in the file and those of `poses` in which it is carried."""
+    picks = job.simulation.picks
+    loads: list[tuple[Location, float, int]] = [(("payload",), job.simulation.payload, 0)]
+    loads += [(("moves", pick.move, "pick"), pick.mass, pick.move) for pick in picks]
+    for (place, mass, first), last in zip(loads, [*(pick.move for pick in picks), len(poses)], strict=True):
+        if mass and first < len(poses):
+            yield place, mass, poses[first : last + 1]
 
 
 def check_sizing(path: Path) -> Findings:

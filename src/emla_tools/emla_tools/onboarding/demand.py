@@ -1,13 +1,15 @@
-"""What an arm asks of its actuators, over its whole range."""
+"""What an arm asks of its actuators and its structure, over its whole range."""
 
 import numpy as np
 from scipy.stats import qmc
 
 from emla_model.kernels.records import Array
-from emla_model.machine.machine import Machine
+from emla_model.machine.geometry import link_frames
+from emla_model.machine.machine import GRAVITY, Machine
 from emla_vdc.forces import actuator_forces
 
 _POSES = 1024
+_HINGE_POSES = 128
 
 
 def spread_poses(machine: Machine) -> Array:
@@ -30,3 +32,22 @@ def peak_forces(machine: Machine, speeds: Array, payload: float) -> Array:
         2
     ]
     return np.asarray(np.abs(forces).max(axis=0))
+
+
+def hinge_loads(machine: Machine, payload: float) -> tuple[Array, Array]:
+    """For each hinge under `flex`, the greatest moment of the weight beyond it (N·m) and the tool's longest lever (m).
+
+    The moment is g·|Σ m·r × axis|, as if gravity came from the worst side. So it also bounds what would topple an
+    upright link.
+    """
+    frames = np.array([[np.eye(4), *link_frames(machine, q)] for q in spread_poses(machine)[:_HINGE_POSES]])
+    # A pseudo-inertia's last column is [m·c, m], which a pose transforms as it does a point.
+    links = np.einsum("rjab,jb->rja", frames[:, 1:-1], machine.chain["pseudo_inertia"][:, :, 3])
+    tool, loads = frames[:, -1, :, 3], np.zeros((2, len(machine.hinges)))
+    for hinge in machine.hinges:
+        frame = frames[:, hinge["link"] + 1]
+        at, axis = frame @ [*hinge["at"], 1], frame[:, :3, :3] @ hinge["axis"]
+        beyond = frame @ hinge["beyond"][:, 3] + links[:, hinge["link"] + 1 :].sum(axis=1) + payload * tool
+        arms = np.array([GRAVITY * (beyond - beyond[:, 3:] * at), tool - at])[:, :, :3]
+        loads[:, hinge["entry"]] = np.linalg.norm(np.cross(arms, axis), axis=2).max(axis=1)
+    return loads[0], loads[1]
