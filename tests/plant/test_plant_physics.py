@@ -4,12 +4,12 @@ import pinocchio as pin
 import pytest
 from motulator.drive.model import SynchronousMachine
 from motulator.drive.utils import SynchronousMachinePars
+from open_loop import drive
 from random_arms import bundled, heavy_with, random_arm, random_state, without_tube_masses
 from scipy.integrate import solve_ivp
 
 from emla_model.kernels.records import new_frame
 from emla_model.loop.configuration import Simulation
-from emla_model.loop.frames import DriveOutput, DriveState
 from emla_model.machine.geometry import strokes
 from emla_plant.physics.mechanics import Arm, new_frames, new_links, stroke_dynamics
 from emla_plant.plant import Plant
@@ -31,20 +31,6 @@ def dynamics(machine, q, qd):
     arm = new_frame(Arm, gravity=(0, 0, -9.81))
     stroke_dynamics(arm[()], machine.chain, links, new_frames(joints))
     return arm["mass"][:joints, :joints], arm["bias"][:joints], links
-
-
-def drive(plant, cycles, **output):
-    """Run on one output, and return the truth and the state at each cycle."""
-    output, state, rows = (
-        new_frame(DriveOutput, **{"power": 1, "release_brake": 1} | output),
-        new_frame(DriveState),
-        [],
-    )
-    for _ in range(cycles):
-        plant.sense(state)
-        rows.append((plant.truth.copy(), state.copy()))
-        plant.advance(output, plant.reachable)
-    return tuple(np.array(column) for column in zip(*rows, strict=True))
 
 
 @pytest.mark.parametrize("machine", [1, 5, 8, "crane"])

@@ -76,10 +76,16 @@ def _rigid_stroke(
 def _sprung_stroke(
     drive: Drive, actuator: ActuatorRecord, train: Train, link: Link, mass: float, bias: float, dt: float
 ) -> float:
-    """The a of a stroke behind a spring, from F(a) = mass·a + bias + friction. Its motor's a is solved for first."""
+    """The a of a stroke behind a spring, from F(a) = mass·a + bias + friction.
+
+    Its motor's a is solved for first. That meets the damper, in series with the links unless they are held.
+    """
     damper = added_mass(actuator, train, dt)
+    links = max(mass, 1e-6 * actuator.inertia * actuator.k**2)
+    series = damper * links / (damper + links)
+    met = damper if train.held else series
     drive.acceleration = motor_acceleration(
-        drive, actuator, train, damper, drive.force - damper * drive.acceleration, -drive.velocity / dt
+        drive, actuator, train, met, drive.force - met * drive.acceleration, -drive.velocity / dt
     )
     motor_velocity, halt = drive.velocity + drive.acceleration * dt, -link.velocity / dt
     drive.force = spring_force(train, motor_velocity, dt)
@@ -89,10 +95,10 @@ def _sprung_stroke(
         train.held = drive.end_stop = True
     if train.held:
         return halt
-    mass, bias = max(mass, 1e-6 * damper), bias + math.copysign(train.joint_friction, excess)
-    coasting = link.velocity - bias / mass * dt
-    drive.force = spring_force(train, motor_velocity - coasting, dt) * mass / (mass + damper)
-    return (drive.force - bias) / mass
+    bias += math.copysign(train.joint_friction, excess)
+    coasting = link.velocity - bias / links * dt
+    drive.force = spring_force(train, motor_velocity - coasting, dt) * series / damper
+    return (drive.force - bias) / links
 
 
 @kernel

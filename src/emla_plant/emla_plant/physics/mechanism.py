@@ -93,7 +93,7 @@ def move(
             step_elastic(world.arm, world.solver, chain, links, drives, trains, _STEP)
         else:
             step_rigid(world.arm, chain, links, drives, trains, _STEP)
-    _update(world_frame, bodies, links, frames, np.bool_(False))  # a literal would compile it all a second time
+    _update(world_frame, bodies, links, frames, False)
     for index in range(len(chain)):
         train = trains[index]
         link = links[train.body]
