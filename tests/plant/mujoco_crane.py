@@ -4,7 +4,7 @@ A drive train is a tendon with a dead band, from a slide that has the rotor's ma
 lumped at their pins.
 """
 
-from xml.etree import ElementTree
+import xml.etree.ElementTree as ET
 
 import mujoco
 import numpy as np
@@ -89,7 +89,7 @@ def _drive_train(spec, name, parent, child):
 
 
 def _model(urdf, payload, rope):
-    robot, spec = ElementTree.fromstring(urdf), mujoco.MjSpec()
+    robot, spec = ET.fromstring(urdf), mujoco.MjSpec()
     spec.compiler.fusestatic = False
     spec.option.timestep, spec.option.integrator = STEP, mujoco.mjtIntegrator.mjINT_IMPLICITFAST
     parent = _bend(spec.worldbody, "base_link")

@@ -16,7 +16,7 @@ def record(plant, cycles, torques=None, **output):
     for cycle in range(cycles):
         plant.sense(state)
         for log, source in zip(frames, sources, strict=True):
-            log += source.tobytes()
+            log.extend(source.tobytes())
         if torques is not None:
             output["torque"][: torques.shape[1]] = torques[cycle]
         plant.advance(output, plant.reachable)

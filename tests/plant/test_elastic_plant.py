@@ -79,7 +79,7 @@ def test_after_rough_handling_it_comes_to_rest_on_its_brakes(member):
     torques = np.repeat(random.uniform(-0.5, 0.5, (20, 6)), 50, axis=0) * machine.chain["actuator"]["peak_torque"]
     plant = Plant(machine, member.simulation, torque_mode=True)
     record(plant, 1000, torques)
-    truth, _, structure = record(plant, 4000, power=0)
+    structure = record(plant, 4000, power=0)[2]
     first, last = (np.ptp(structure["tool"][start : start + 1300], axis=0).max() for start in (300, 2700))
     assert not plant.motor_speed.any() and last <= 0.95 * first + 1e-9 and last < 0.3
 

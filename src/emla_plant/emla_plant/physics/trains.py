@@ -65,7 +65,7 @@ def _dry_friction(drive: Drive, actuator: ActuatorRecord, train: Train, directio
 def motor_acceleration(
     drive: Drive, actuator: ActuatorRecord, train: Train, mass: float, bias: float, halt: float
 ) -> float:
-    """Solve J·k·a = τ - τ_friction - g·F/k for the motor's a (m/s² of stroke), where the rod's force F = mass·a + bias.
+    """Equations (5) and (6), J·k·a = τ - τ_friction - g·F/k, for the motor's a (m/s² of stroke), if F = mass·a + bias.
 
     `halt` is the a that ends the step at rest. It is the answer unless the torque overcomes friction from there.
     """
