@@ -1,5 +1,6 @@
 # A CiA 402 drive in cyclic synchronous torque mode. It has run only against emla's emulated drives, never against a
-# real one. For yours, change the identity, the units of position and speed and the brake's bit, and drop 0x2F00.
+# real one. For yours, change the identity, the units of position, speed and deceleration, and the brake's bit.
+# 0x2F00 and 0x2F03 are the emulator's own: drop the first, and find your drive's setting for the second.
 format: 1
 vendor_id: 0x00000000
 product_id: 0x454D0402
@@ -7,6 +8,9 @@ assign_activate: 0x0300
 sdo:
   - {index: 0x6060, type: int8, value: 10}                 # cyclic synchronous torque
   - {index: 0x605A, type: int16, value: 6}                 # after a quick stop, hold with torque
+  - {index: 0x605E, type: int16, value: 1}                 # without the bus, stop on the ramp of 0x6084
+  - {index: 0x6084, type: uint32, value: fault_deceleration, factor: 1000}
+  - {index: 0x2F03, type: uint8, value: 1}                 # and close the brake only at its end
   - {index: 0x60C2, sub_index: 1, type: uint8, value: 1}   # the cycle is 1 x 10^-3 s
   - {index: 0x60C2, sub_index: 2, type: int8, value: -3}
   - {index: 0x60FE, sub_index: 2, type: uint32, value: 1}  # the master works the brake
@@ -26,3 +30,4 @@ tpdo:
       - {index: 0x606C, type: int32, state_interface: motor_speed, factor: 1.0e-3}
       - {index: 0x6077, type: int16, state_interface: motor_torque, factor: 1.0e-3, relative_to: rated_torque}
       - {index: 0x6079, type: uint32, state_interface: bus_voltage, factor: 1.0e-3}
+      - {index: 0x6063, type: int32, state_interface: motor_position, factor: 5.992112452678286e-6}  # 2^20 a turn

@@ -8,6 +8,9 @@ assign_activate: 0x0300
 sdo:
   - {index: 0x2014, type: uint16, value: 0}                # voltage mode (Everest)
   - {index: 0x605A, type: int16, value: 6}                 # after a quick stop, hold with torque
+  - {index: 0x605E, type: int16, value: 1}                 # without the bus, stop on the ramp of 0x6084
+  - {index: 0x6084, type: uint32, value: fault_deceleration, factor: 1000}
+  - {index: 0x2F03, type: uint8, value: 1}                 # and close the brake only at its end
   - {index: 0x60C2, sub_index: 1, type: uint8, value: 1}   # the cycle is 1 x 10^-3 s
   - {index: 0x60C2, sub_index: 2, type: int8, value: -3}
   - {index: 0x60FE, sub_index: 2, type: uint32, value: 1}  # the master works the brake
@@ -31,3 +34,4 @@ tpdo:
       - {index: 0x2F01, type: float32, state_interface: v_d}
       - {index: 0x2F02, type: float32, state_interface: v_q}
       - {index: 0x6079, type: uint32, state_interface: bus_voltage, factor: 1.0e-3}
+      - {index: 0x6063, type: int32, state_interface: motor_position, factor: 5.992112452678286e-6}  # 2^20 a turn

@@ -73,6 +73,10 @@ def test_the_spellings_of_ethercat_driver_ros2_are_read(testbed, edited_profile)
         (lambda data: inputs(data).pop(0), "must also give statusword"),
         (lambda data: inputs(data).pop(2), "no drive with a joint encoder"),
         (lambda data: data["sdo"][0].update(value=-1), "-1 does not fit uint16"),
+        (lambda data: data["sdo"][0].update(factor=2), "factor is for value: fault_deceleration"),
+        (lambda data: data["sdo"][3].update(type="uint16"), "deceleration for 0x6084:00: 529163 does not fit uint16"),
+        (lambda data: inputs(data)[-1].update(type="float32"), "motor_position is a count"),
+        (lambda data: inputs(data)[2].update(modulo=4096), "modulo is only for motor_position"),
         (lambda data: data.update(auto_fault_reset=True), "auto_fault_reset"),
         (lambda data: data.update(sm=[{"index": 3, "type": "input", "pdo": "tpdo"}]), "must have pdo: rpdo"),
         (

@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 import pytest
+from profile_data import inputs
 
 from emla_lowlevel.supervision.supervisor import Supervisor
+from emla_model.constants import CYCLE
+from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import load_machine
 from emla_tools.simulation.metrics import measure
 from emla_tools.simulation.offline import ClosedLoop
@@ -60,3 +63,19 @@ def test_losing_one_frame_or_command_in_a_hundred_at_most_doubles_the_error(wire
         assert lossy["cycles"][counter] / lossy["cycles"]["enabled"] == pytest.approx(0.01, rel=0.6)
         for statistic in ("rms", "max"):
             assert lossy["tool_error"][statistic] <= 2 * clean["tool_error"][statistic]
+
+
+@pytest.mark.parametrize("gives_position", [True, False])
+def test_a_drives_position_takes_the_bias_out_of_its_speed(wire, edited_profile, gives_position):
+    def change(data):
+        inputs(data)[3] |= {"factor": 1.02e-3, "offset": 1.5}
+        del inputs(data)[len(inputs(data)) - (not gives_position) :]
+
+    wire.start(edited_profile("dq_voltage", change), machine="testbed", faults=[{"kind": "frame_loss", "size": 0.02}])
+    start, travel = strokes(wire.machine, wire.machine.home)[0], 0.0
+    for cycle in range(wire.machine.start_delay + 1200):
+        seen = wire.cycle(power=True, release_brake=cycle > 20, v_q=min(0.1 * cycle, 40))
+        travel += seen["motor_speed"] / wire.machine.chain["actuator"]["k"] * CYCLE
+    moved = strokes(wire.machine, seen["position"])[0] - start
+    assert moved > 0.02 and wire.drives.short_frames > 5
+    assert abs(travel - moved) < 3e-5 if gives_position else abs(travel - moved) > 1e-3

@@ -141,14 +141,22 @@ def test_a_drives_fault_comes_with_its_code_and_stays_until_reset(wire):
     assert not wire.cycle(STEPS_TO_ENABLE, power=False, reset_fault=True)["error_code"].any()
 
 
-def test_the_brakes_close_when_frames_stop(wire):
-    wire.start(machine="testbed", patience=2.0)
+@pytest.mark.parametrize(("fault_reaction", "ramp"), [(1, 0.4), (2, 0.2)], ids=["slow-down ramp", "quick stop"])
+def test_when_frames_stop_a_drive_ramps_down_as_it_was_set_and_then_brakes(wire, edited_profile, fault_reaction, ramp):
+    def change(data):
+        next(sdo for sdo in data["sdo"] if sdo["index"] == 0x605E)["value"] = fault_reaction
+        data["sdo"].append({"index": 0x6085, "type": "uint32", "value": "fault_deceleration", "factor": 2000})
+
+    wire.start(edited_profile("dq_voltage", change), machine="testbed", patience=2.0)
     for cycle in range(400):
         wire.cycle(power=True, release_brake=True, v_q=0.4 * max(cycle - 100, 0))
     assert wire.truth["velocity"][0] > 0.02 and not wire.truth["brake_closed"][0]
-    while wire.truth["cycle"] < 400 + WATCHDOG + 200:
+    while wire.truth["cycle"] < 400 + WATCHDOG + 450:
         time.sleep(0.01)
-    assert wire.truth["brake_closed"][0] and wire.truth["velocity"][0] == 0
+    truth = wire.truths[wire.truths["cycle"] >= 400 + WATCHDOG]
+    speeds, closed = truth["velocity"][:, 0], truth["brake_closed"][:, 0] == 1
+    assert truth["cycle"][closed][0] - truth["cycle"][0] == pytest.approx(1e3 * ramp * speeds[0] / 0.07 + 50, abs=10)
+    assert closed[-1] and not speeds[closed].any()
     assert wire.cycle()["error_code"][0] == 0x8130
 
 

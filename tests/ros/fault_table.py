@@ -46,7 +46,7 @@ INJECTED = {
 SIGNALS = {"freeze": signal.SIGSTOP, "kill": signal.SIGKILL, "interrupt": signal.SIGINT, "terminate": signal.SIGTERM}
 TARGETS = {"lifting": 1.0, "lowering": 0.05}
 
-FAULT_AT, FAULT_LASTS = 0.75, 0.3
+FAULT_AT, FAULT_LASTS = 0.75, 0.7
 AT_SPEED = 0.065
 AT_REST = 1e-5
 HOLD = 200

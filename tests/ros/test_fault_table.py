@@ -42,12 +42,13 @@ def table(request, tmp_path_factory, claim_domain):
     return json.loads(path.read_text())
 
 
-def test_the_load_is_held_within_half_a_second_and_25_mm(table, case):
+def test_the_load_is_held_within_700_ms_and_30_mm(table, case):
     result = table[str(case)]
     assert result["speed"] * {"lifting": 1, "lowering": -1}[case.direction] > 0.06, "the top speed is 0.07 m/s"
-    assert result["time"] <= 0.5
-    assert result["travel"] <= 0.025
+    assert result["time"] <= 0.7
+    assert result["travel"] <= 0.03
     assert not result["end_stop"]
+    assert (result["time"] > 0.35) == (case.kind not in ("drive_fault", "bus_sag")), "a drive with power ramps down"
     if case.kind in CAUSES:
         assert result["time"] < fault_table.FAULT_LASTS, "the machine may have stopped only because the fault ended"
 

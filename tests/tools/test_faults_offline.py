@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from random_arms import bundled
@@ -56,6 +58,19 @@ def test_after_a_reset_and_a_new_enable_nothing_moves_and_the_goal_stays_ended()
     assert np.ptp(strokes(job.machine, truth["position"][truth["cycle"] > held_since])[0], axis=0).max() < 1e-3
 
 
+def test_a_stroke_that_rings_on_its_brake_is_held_and_one_that_slips_is_not():
+    moves, fault = [{"joints": {"lift": 0.0}, "duration": 1, "per_joint": True}], {"kind": "bus_sag", "at": AT}
+    recording = run_offline(
+        make_job(Scenario(machine="elastic_crane", payload=300, moves=moves, faults=[fault]), bundled("elastic_crane"))
+    )
+    truth, stop = recording.frames["truth"].copy(), assess_stop(recording, AT)
+    late = truth["cycle"] > recording.start_cycle + 1e3 * AT + 150
+    assert stop.holds_load and stop.time < 0.15 and np.abs(truth["velocity"][late, 1]).max() > 1e-3
+    assert not assess_stop(recording, AT + 0.05).holds_load, "a trip before the fault is not its doing"
+    truth["position"][late, 1] -= np.linspace(0, 0.01, late.sum())
+    assert assess_stop(replace(recording, frames=recording.frames | {"truth": truth}), AT).time > 0.15
+
+
 def test_a_load_that_the_actuator_cannot_lift_ends_in_a_fault():
     moves = [{"joints": {"lift": 1.0}, "duration": 3}]
     recording = run_offline(make_job(Scenario(machine="crane", payload=5000, moves=moves), bundled("crane")))
@@ -63,7 +78,9 @@ def test_a_load_that_the_actuator_cannot_lift_ends_in_a_fault():
 
 
 @pytest.mark.slow
-def test_a_random_campaign_drops_no_load():
-    trials = list(run_campaign(bundled("crane"), 300, count=24, seed=1, jobs=1))
+@pytest.mark.parametrize("machine", ["crane", "elastic_crane"])
+def test_a_random_campaign_drops_no_load_and_spares_the_rods(machine):
+    trials = list(run_campaign(bundled(machine), 300, count=24, seed=1, jobs=1))
     assert [trial for trial in trials if not trial.stop.holds_load] == []
+    assert max(trial.stop.force for trial in trials if trial.keeps_power) <= 1.5
     assert len({trial.scenario.faults[0].kind for trial in trials}) > 6

@@ -14,6 +14,7 @@ from emla_io.settings import Positive, Settings
 from emla_io.wording import listed, suggestion
 from emla_io.yaml import Document, read_yaml
 from emla_lowlevel.ethercat.profile import Identity, Profile
+from emla_lowlevel.supervision.ramp import fault_deceleration
 from emla_model.loop.configuration import Configuration
 from emla_model.machine.bundled import bundled_names, config_folder, find_file, resolve_path
 from emla_model.machine.machine import Machine, build_machine
@@ -23,7 +24,7 @@ MAX_SLAVES = 64
 MAX_PROCESS_DATA = 1400
 """Bytes. All of it travels in one frame."""
 
-_TURNED_WITH_MOTOR = {"motor_speed", "motor_torque", "torque", "i_q", "v_q"}
+_TURNED_WITH_MOTOR = {"motor_position", "motor_speed", "motor_torque", "torque", "i_q", "v_q"}
 _SENSORS = {"encoder": "position", "load_cell": "force", "velocity_sensor": "velocity"}
 
 
@@ -88,6 +89,8 @@ class Station:
     """The inputs that are used. A sensor of its own wins over the drive's."""
     centre: float
     """The middle of the joint's range if the encoder wraps round, or else NaN."""
+    fault_deceleration: float = 0.0
+    """Of the joint's motor, rad/s²."""
 
     def __str__(self) -> str:
         return f"slave {self.position} ({', '.join(filter(None, (self.entry.joint, self.source.stem)))})"
@@ -193,7 +196,8 @@ def _stations(document: Document, entries: tuple[SlaveEntry, ...], machine: Mach
         centre = math.nan
         if joint is not None and entry.encoder.single_turn:
             centre = (machine.joints[joint].lower + machine.joints[joint].upper) / 2
-        stations.append(Station(position, entry, profile, source, joint, readings, centre))
+        deceleration = 0.0 if joint is None else float(fault_deceleration(machine)[joint])
+        stations.append(Station(position, entry, profile, source, joint, readings, centre, deceleration))
     return tuple(stations)
 
 
@@ -222,6 +226,11 @@ def _station_flaws(station: Station, machine: Machine) -> Iterator[tuple[Locatio
         yield (), f"{station.source.stem} serves a joint; name it with the key 'joint'"
     if "motor_sign" in entry.model_fields_set and not station.profile.is_drive:
         yield ("motor_sign",), f"{station.source.stem} is no drive"
+    for sdo in station.profile.sdo:
+        try:
+            sdo.data(station.fault_deceleration)
+        except ValueError as error:
+            yield (), f"{station}: the deceleration for {sdo.label}: {error}; check its factor"
     for key, signal in _SENSORS.items():
         if key in entry.model_fields_set and signal not in station.readings:
             yield (key,), f"{signal} is not taken from this slave; put {key} on the one that gives it"

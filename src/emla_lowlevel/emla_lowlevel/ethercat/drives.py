@@ -17,6 +17,7 @@ from emla_lowlevel.ethercat.cia402 import (
 )
 from emla_lowlevel.ethercat.image import Bytes, ProcessImage, Signals
 from emla_lowlevel.ethercat.link import PATIENCE, Answer, Link
+from emla_lowlevel.ethercat.speed_trim import SpeedTrim, trimmed_speed
 from emla_lowlevel.ethercat.startup import configure, expect_state, request_state
 from emla_lowlevel.ethercat.survey import STATE_TIMEOUT, settled, wait_for_slaves
 from emla_model.constants import CYCLE, CYCLE_NS
@@ -61,6 +62,7 @@ class _Axis(Record):
     """Whether every slave that serves the joint has answered the latest frame."""
     deaf: bool
     """Whether one of them has left OP, and so ignores its outputs."""
+    trim: SpeedTrim
 
 
 def clock_shift(bus_time: int) -> float:
@@ -100,7 +102,8 @@ def _report(signals_frame: Frame[Signals], axes: Records[_Axis], state_frame: Fr
         error = reported_error(status, int(signals.error_code[j]))
         state.error_code[j] = COMMUNICATION_ERROR if axis.deaf and not error else error
         state.powered[j] = is_powered(status)
-        state.position[j], state.motor_speed[j] = signals.position[j], signals.motor_speed[j]
+        state.position[j] = signals.position[j]
+        state.motor_speed[j] = trimmed_speed(axis.trim, state.cycle, signals.motor_position[j], signals.motor_speed[j])
         state.motor_torque[j] = signals.motor_torque[j] if axis.gives_torque else axis.torque_constant * signals.i_q[j]
         state.i_q[j] = signals.i_q[j] if axis.gives_current else signals.motor_torque[j] / axis.torque_constant
         state.i_d[j], state.bus_voltage[j] = signals.i_d[j], signals.bus_voltage[j]
@@ -111,7 +114,13 @@ def _report(signals_frame: Frame[Signals], axes: Records[_Axis], state_frame: Fr
 
 def _axes(bus: Bus, machine: Machine) -> Records[_Axis]:
     axes = new_records(_Axis, len(machine.joint_names))
-    axes["torque_constant"] = machine.chain["actuator"]["torque_constant"]
+    actuators = machine.chain["actuator"]
+    axes["torque_constant"] = actuators["torque_constant"]
+    axes["trim"]["top_speed"] = actuators["max_speed"] * actuators["k"]
+    for station in bus.stations:
+        for channel in station.profile.inputs:
+            if channel.signal == "motor_position":
+                axes["trim"]["period"][station.joint] = channel.period
     for flag, signal in {"torque": "motor_torque", "current": "i_q", "v_d": "v_d", "v_q": "v_q"}.items():
         axes[f"gives_{flag}"] = [signal in bus.readings(joint) for joint in range(len(axes))]
     return axes

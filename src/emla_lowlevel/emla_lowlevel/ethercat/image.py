@@ -20,11 +20,6 @@ from emla_model.kernels.records import (
     new_frame,
 )
 
-_NAMES = """
-    controlword v_d_demand v_q_demand torque_demand release_brake load cycle
-    statusword error_code position motor_speed motor_torque i_d i_q v_d v_q bus_voltage force velocity
-""".split()  # noqa: SIM905
-
 
 class Signals(Record):
     """Everything that a channel can carry, for each joint."""
@@ -39,6 +34,7 @@ class Signals(Record):
     statusword: PerJoint
     error_code: PerJoint
     position: PerJoint
+    motor_position: PerJoint
     motor_speed: PerJoint
     motor_torque: PerJoint
     i_d: PerJoint
@@ -68,6 +64,7 @@ class _Placement(Record):
     """Unsigned, signed or float."""
 
 
+_NAMES = Signals.dtype.names or ()
 _UNSIGNED, _SIGNED, _FLOAT = 0, 1, 2
 _DEMANDS = {"v_d": "v_d_demand", "v_q": "v_q_demand", "torque": "torque_demand"}
 

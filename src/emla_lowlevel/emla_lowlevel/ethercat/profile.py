@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from emla_io.settings import Settings
+from emla_io.settings import Positive, Settings
 
 CONTROLWORD, STATUSWORD, ERROR_CODE = 0x6040, 0x6041, 0x603F
 
@@ -41,7 +41,17 @@ Identity = Annotated[int, Field(ge=0, le=0xFFFFFFFF)]
 Rating = Literal["rated_torque", "rated_current"]
 Command = Literal["v_d", "v_q", "torque", "release_brake", "load", "cycle"]
 Reading = Literal[
-    "position", "motor_speed", "motor_torque", "i_d", "i_q", "v_d", "v_q", "bus_voltage", "force", "velocity"
+    "position",
+    "motor_position",
+    "motor_speed",
+    "motor_torque",
+    "i_d",
+    "i_q",
+    "v_d",
+    "v_q",
+    "bus_voltage",
+    "force",
+    "velocity",
 ]
 
 
@@ -89,12 +99,23 @@ class Entry(Settings):
 class Sdo(Entry):
     """A value that is written at start-up."""
 
-    value: int | float
-    """In the slave's own unit."""
+    value: int | float | Literal["fault_deceleration"]
+    """In the slave's own unit. Or the rate at which the machine file has this motor stop after a fault, in rad/s²."""
+    factor: Positive = 1.0
+    """For `fault_deceleration`: the slave's units for one rad/s²."""
+
+    def data(self, fault_deceleration: float) -> bytes:
+        """What is written. Raises ValueError if it does not fit."""
+        if not isinstance(self.value, str):
+            return self.pack(self.value)
+        value = self.factor * fault_deceleration
+        return self.pack(value if self.type == "float32" else math.ceil(value))
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        self.pack(self.value)
+        if self.factor != 1 and not isinstance(self.value, str):
+            raise ValueError("a number is written as it stands; factor is for value: fault_deceleration")
+        self.data(0.0)
         return self
 
 
@@ -145,12 +166,27 @@ class Input(Channel):
     """A channel from the slave to the master. 0x6041 is always the statusword, and 0x603F the error code."""
 
     state_interface: Annotated[Reading | None, _effort_as("motor_torque")] = None
-    """The field of the drive state that this fills."""
+    """The field of the drive state that this fills. `motor_position`, rad, only corrects `motor_speed`."""
+    modulo: Annotated[int, Field(ge=256)] | None = None
+    """For `motor_position`: the counts after which it wraps round. Default: all that its type holds."""
+
+    @property
+    def period(self) -> float:
+        """The change of the SI value after which it wraps round."""
+        return abs(self.factor) * (self.modulo or 1 << self.bits)
 
     @property
     def signal(self) -> str | None:
         """What the channel carries, if emla uses it."""
         return {STATUSWORD: "statusword", ERROR_CODE: "error_code"}.get(self.index, self.state_interface)
+
+    @model_validator(mode="after")
+    def _counts(self) -> Self:
+        if self.signal == "motor_position" and (self.type == "float32" or self.relative_to):
+            raise ValueError("motor_position is a count: it takes an integer type, and no relative_to")
+        if self.signal != "motor_position" and self.modulo:
+            raise ValueError("modulo is only for motor_position")
+        return self
 
 
 class RxPdo(Settings):
@@ -268,6 +304,8 @@ class Profile(Settings):
             yield from self._drive_flaws()
         elif strays := self.commands - {"load", "cycle"}:
             yield f"only a drive takes {min(strays)}, and a drive maps the controlword 0x6040"
+        elif "motor_position" in self.readings:
+            yield "only a drive gives motor_position, and a drive maps the controlword 0x6040"
 
     def _drive_flaws(self) -> Iterator[str]:
         if self.commands & {"v_d", "v_q", "torque"} not in ({"v_d", "v_q"}, {"torque"}):

@@ -77,7 +77,7 @@ def _write_settings(station: Station, slave: Slave) -> None:
 
     profile = station.profile
     for sdo in profile.sdo:
-        write(sdo.index, sdo.sub_index, sdo.pack(sdo.value))
+        write(sdo.index, sdo.sub_index, sdo.data(station.fault_deceleration))
     for manager, pdos in profile.assignments if profile.pdo_mapping != "fixed" else ():
         write(ASSIGNMENT + manager.index, 0, b"\0")
         for pdo in pdos if profile.pdo_mapping == "write" else ():

@@ -2,9 +2,9 @@
 
 It needs no controller and no model of the structure. With ω_0 and τ_0 the motor's speed and torque as the stop begins,
 
-    ω_r = ω_0·s(t/T),        τ = τ_0 + J·dω_r/dt + J·λ·(e + λ/4·∫e dt),        e = ω_r - ω.
+    ω_r = ω_0·s(t/T),        τ = τ_0 + J·dω_r/dt + J·λ·(e + λ_I·∫e dt),        e = ω_r - ω.
 
-s falls from 1 to 0 at a constant rate, with rounded corners. J is the least inertia that the motor drives.
+s falls from 1 to 0 at a rate that is a trapezoid in time. J is the least inertia that the motor drives.
 """
 
 import math
@@ -49,17 +49,23 @@ class Ramp(Record):
     """The cycle at which `flux` was last measured."""
 
 
-FAULT_SHARE = 0.75
+FAULT_SHARE = 2 / 3
 """Of `stop_time`, for the stop after a fault. The rest allows for the time that the fault took to show."""
-_CORNER = 0.12
-"""The share of T over which the deceleration builds up, and over which it fades."""
+_RISE, _FALL = 0.5, 0.06
+"""The shares of T over which the deceleration builds up, and fades. A sudden one would double a flexible rod's load."""
+_REACH = 1 - ((1 - (1 - _RISE) ** 3) / _RISE - _FALL**2) / (3 * (2 - _RISE - _FALL))
+"""∫s du: the travel on a ramp, over ω_0·T."""
 _SPEED_BANDWIDTH = 50.0
 _CURRENT_BANDWIDTH = 300.0
-"""rad/s. Both are low enough for drives that apply their set-points two cycles late."""
+"""rad/s. Both are low enough for drives that apply their set-points a cycle late."""
+_INTEGRAL_CORNER = 6.0
+"""λ_I, rad/s. Above it the loop acts as a damper, which takes energy out of the structure's ringing."""
 _OBSERVER = 0.05
 """The share of each cycle's voltage error that goes into the disturbance."""
 _SPEED_WINDOW = 0.25
 """The most that a motor's speed may stray from the ramp, as a share of its top speed."""
+_HEADROOM = 1.15
+"""The share of top speed that a healthy motor may reach."""
 _STEEPEST = 0.15
 """A ramp that would take less than this from top speed is left to the quick stop, s."""
 _OVERRUN = 0.001
@@ -79,8 +85,8 @@ def _reference_speed(ramp: Ramp, time: float) -> float:
     if time >= ramp.duration:
         return 0.0
     u = time / ramp.duration
-    lost = u**2 - max(u - _CORNER, 0.0) ** 2 - max(u - 1 + _CORNER, 0.0) ** 2
-    return ramp.initial_speed * (1 - lost / (2 * _CORNER * (1 - _CORNER)))
+    lost = (u**2 - max(u - _RISE, 0.0) ** 2) / _RISE - max(u - 1 + _FALL, 0.0) ** 2 / _FALL
+    return ramp.initial_speed * (1 - lost / (2 - _RISE - _FALL))
 
 
 @kernel
@@ -97,15 +103,17 @@ def begin_ramps(
     """Take over each motor at its present speed and torque. `stop_time` is T from top speed, s.
 
     All ramps last equally long, which keeps the tool near its path. Only a limit ahead shortens one.
+    T is shorter under half of top speed, so that a machine at rest is braked at once, and over top speed too.
     """
     fastest = 0.0
     for index in range(len(chain)):
         fastest = max(fastest, abs(watches[index].speed) / chain[index].actuator.max_speed)
+    duration = stop_time * min(math.sqrt(2 * fastest), 1 / clamp(fastest, 1.0, _HEADROOM))
     for index in range(len(chain)):
         joint, watch, ramp = chain[index], watches[index], ramps[index]
-        in_room = 2 * _room_ahead(joint, watch, watch.speed) / max(abs(watch.speed), 1e-9)
+        in_room = _room_ahead(joint, watch, watch.speed) / max(_REACH * abs(watch.speed), 1e-9)
         ramp.active = in_room >= _STEEPEST * abs(watch.speed) / joint.actuator.max_speed
-        ramp.duration = min(stop_time * math.sqrt(min(fastest, 1.0)), in_room)
+        ramp.duration = min(duration, in_room)
         ramp.initial_speed, ramp.integral = state.motor_speed[index], state.motor_torque[index]
         ramp.initial_stroke, ramp.travel, ramp.elapsed, ramp.error = watch.x, 0.0, 0.0, 0.0
 
@@ -139,12 +147,13 @@ def follow_ramp(joint: JointRecord, ramp: Ramp, state: DriveState, output: Drive
     acceleration = (_reference_speed(ramp, ramp.elapsed + CYCLE) - _reference_speed(ramp, ramp.elapsed)) / CYCLE
 
     limit, correction = TORQUE_SHARE * motor.peak_torque, inertia * _SPEED_BANDWIDTH * ramp.error
-    ramp.integral = clamp(ramp.integral + _SPEED_BANDWIDTH / 4 * correction * dt, -limit, limit)
+    ramp.integral = clamp(ramp.integral + _INTEGRAL_CORNER * correction * dt, -limit, limit)
     output.torque[index] = torque = clamp(ramp.integral + correction + inertia * acceleration, -limit, limit)
     if not state.torque_mode:
-        desired = linked_flux(motor, 0.0, torque / motor.torque_constant)
-        required = desired + math.exp(-_CURRENT_BANDWIDTH * CYCLE) * (ramp.predicted - desired)
+        # The error decays as it turns with the rotor. To cancel that turning would take an exact delay.
         cycle = transition(motor, reference - ramp.error + acceleration * CYCLE)
+        desired = linked_flux(motor, 0.0, torque / motor.torque_constant)
+        required = desired + math.exp(-_CURRENT_BANDWIDTH * CYCLE) * cycle.decay * (ramp.predicted - desired)
         voltage = voltage_between(cycle, ramp.predicted, required) - ramp.disturbance
         output.v_d[index], output.v_q[index] = limit_voltage(voltage.real, voltage.imag, state.bus_voltage[index])
 

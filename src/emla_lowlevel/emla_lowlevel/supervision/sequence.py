@@ -55,7 +55,7 @@ _CARRY_CYCLES = 20
 _ENABLE_CYCLES = 3000
 _STANDSTILL = 0.02
 """As a share of top speed."""
-_RAMP_OVERTIME = 0.1
+_RAMP_OVERTIME = 0.03
 """Seconds after the end of its ramp at which a motor is braked, even if it still turns."""
 _BRAKE_MARGIN = 50
 """Cycles for which the power stays on after the brakes should have closed."""

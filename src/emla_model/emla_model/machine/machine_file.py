@@ -91,8 +91,8 @@ class Safety(Settings):
 
     ramp_time: Annotated[float, Field(ge=0.02, le=30)] = 0.5
     """Shortest time from rest to full speed, s. Longer where the motor's torque asks for it."""
-    stop_time: Annotated[float, Field(ge=0.15, le=3)] = 0.44
-    """Of the ramp from top speed to rest when the machine is disabled, s. After a fault it is a quarter shorter."""
+    stop_time: Annotated[float, Field(ge=0.15, le=3)] = 0.6
+    """Of the ramp from top speed to rest when the machine is disabled, s. After a fault it is a third shorter."""
     following_error: Positive = 0.01
     """Between a stroke and its reference, m."""
     encoder_error: Positive = 0.003

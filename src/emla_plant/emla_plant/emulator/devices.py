@@ -12,7 +12,9 @@ VENDOR_ID = 0
 POSITION_UNIT = 1e-7
 """rad or m for one count."""
 SPEED_UNIT = 1e-3
-"""rad/s for one count."""
+"""rad/s for one count, and rad/s² too."""
+MOTOR_COUNTS = 2**20
+"""For one turn of a motor."""
 CYCLE_NUMBER = (0x2F00, 0)
 """An output that no real drive has: it gives the truth the master's cycle numbers."""
 
@@ -35,11 +37,14 @@ OBJECTS = {
     CYCLE_NUMBER: Object("cycle", "<u4", True),
     (0x2F01, 0): Object("v_d", "<f4"),
     (0x2F02, 0): Object("v_q", "<f4"),
+    (0x2F03, 0): Object("brake_at_standstill", "u1", True),
     (0x603F, 0): Object("error_code", "<u2"),
     (0x6040, 0): Object("controlword", "<u2", True),
     (0x6041, 0): Object("statusword", "<u2", False, 0x40),
     (0x605A, 0): Object("quick_stop_option", "<i2", True, 2),
+    (0x605E, 0): Object("fault_reaction_option", "<i2", True, 2),
     (0x6060, 0): Object("mode", "i1", True),
+    (0x6063, 0): Object("motor_position", "<i4"),
     (0x6064, 0): Object("position", "<i4"),
     (0x606C, 0): Object("speed", "<i4"),
     (0x6071, 0): Object("torque_demand", "<i2", True),
@@ -48,6 +53,8 @@ OBJECTS = {
     (0x6077, 0): Object("torque", "<i2"),
     (0x6078, 0): Object("current", "<i2"),
     (0x6079, 0): Object("bus_voltage", "<u4"),
+    (0x6084, 0): Object("profile_deceleration", "<u4", True),
+    (0x6085, 0): Object("quick_stop_deceleration", "<u4", True),
     (0x60C2, 1): Object("period", "u1", True, 1),
     (0x60C2, 2): Object("period_exponent", "i1", True, -3),
     (0x60FE, 1): Object("outputs", "<u4", True),

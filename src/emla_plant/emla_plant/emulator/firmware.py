@@ -1,17 +1,18 @@
 """What lies between a slave's objects and the plant: units, mounting, and the drive's CiA 402 state machine."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import (
+    Array,
     Frame,
     Record,
     Records,
 )
 from emla_model.loop.frames import DriveOutput, DriveState
-from emla_plant.emulator.devices import POSITION_UNIT, SPEED_UNIT
+from emla_plant.emulator.devices import MOTOR_COUNTS, POSITION_UNIT, SPEED_UNIT
 from emla_plant.plant import Flags
 
 
@@ -38,6 +39,8 @@ _SWITCH_ON, _ENABLE_VOLTAGE, _NO_QUICK_STOP, _ENABLE_OPERATION, _FAULT_RESET = 0
 _SET_BRAKE = 0x01
 _STAYS_IN_QUICK_STOP = 5  # and the option codes above it
 _STANDSTILL = 1.0  # rad/s
+_SLOW_DOWN_RAMP = 1  # the fault reaction that uses 0x6084; any other is taken as the quick stop
+_FIRST_COUNT = 2**31 - MOTOR_COUNTS  # a turn before the counter wraps, so that a master has to cope with that
 
 
 @kernel
@@ -47,8 +50,8 @@ def _counts(value: float, limit: int) -> int:
 
 
 @kernel
-def _next_state(drive: Record) -> int:
-    """One transition. A drive that has no mode of operation does not enable."""
+def _next_state(drive: Any) -> int:
+    """One transition, on a drive's objects. A drive that has no mode of operation does not enable."""
     state, word = drive.statusword, drive.controlword
     if state in (_FAULT, _FAULT_REACTION):
         return int(state)
@@ -86,11 +89,16 @@ def obey(values: Records, wiring: Records[Wiring], heard: Flags, output_frame: F
         output.release_brake[j] = output.power[j] and not slave.outputs & slave.output_mask & _SET_BRAKE
         output.v_d[j], output.v_q[j] = slave.v_d_demand, wire.motor_sign * slave.v_q_demand
         output.torque[j] = wire.motor_sign * 1e-6 * slave.torque_demand * slave.rated_torque
+        slows_down = slave.fault_reaction_option == _SLOW_DOWN_RAMP
+        reaction = slave.profile_deceleration if slows_down else slave.quick_stop_deceleration
+        output.quick_stop_deceleration[j] = SPEED_UNIT * slave.quick_stop_deceleration
+        output.fault_deceleration[j] = SPEED_UNIT * reaction
+        output.brake_at_standstill[j] = slave.brake_at_standstill != 0
 
 
 @kernel
-def report(state_frame: Frame[DriveState], wiring: Records[Wiring], values: Records) -> None:
-    """Turn what the plant's sensors show into the slaves' input objects."""
+def report(state_frame: Frame[DriveState], angles: Array, wiring: Records[Wiring], values: Records) -> None:
+    """Turn what the plant's sensors show, and its motors' `angles` (rad), into the slaves' input objects."""
     state = state_frame[()]
     for index, wire in enumerate(wiring):
         slave, j, sign = values[index], wire.joint, wire.motor_sign
@@ -105,6 +113,7 @@ def report(state_frame: Frame[DriveState], wiring: Records[Wiring], values: Reco
             slave.statusword = _FAULT_REACTION if state.powered[j] else _FAULT
         elif slave.statusword & _FAULT or (slave.statusword in (_ENABLED, _QUICK_STOP) and not state.powered[j]):
             slave.statusword = _DISABLED
+        slave.motor_position = np.int32(_FIRST_COUNT + round(sign * angles[j] / (2 * np.pi) * MOTOR_COUNTS))
         slave.speed = _counts(sign * state.motor_speed[j] / SPEED_UNIT, 2**31 - 1)
         slave.torque = _counts(sign * 1e6 * state.motor_torque[j] / slave.rated_torque, 2**15 - 1)
         slave.current = _counts(sign * 1e6 * state.i_q[j] / slave.rated_current, 2**15 - 1)

@@ -1,10 +1,12 @@
 """A line of emulated slaves with the plant behind it. It knows frames and cycles, but no socket and no clock."""
 
+from typing import cast
+
 import numpy as np
 
 from emla_lowlevel.ethercat.bus import Bus, Station
 from emla_model.constants import MAX_JOINTS
-from emla_model.kernels.records import new_frame, new_records
+from emla_model.kernels.records import Records, new_frame, new_records
 from emla_model.loop.configuration import Simulation
 from emla_model.loop.frames import DriveOutput, DriveState
 from emla_model.machine.machine import Machine
@@ -30,7 +32,7 @@ class Segment:
 
     def __init__(self, bus: Bus, machine: Machine, simulation: Simulation) -> None:
         count = len(bus.stations)
-        self._values, self._wiring = np.zeros(count, VALUES), new_records(Wiring, count)
+        self._values, self._wiring = cast("Records", np.zeros(count, VALUES)), new_records(Wiring, count)
         self._slaves = [
             Slave(_device_for(station), self._values[index : index + 1], station.position, is_last=index == count - 1)
             for index, station in enumerate(bus.stations)
@@ -93,4 +95,4 @@ class Segment:
 
     def _sense(self) -> None:
         self.plant.sense(self._state)
-        report(self._state, self._wiring, self._values)
+        report(self._state, self.plant.motor_angle, self._wiring, self._values)

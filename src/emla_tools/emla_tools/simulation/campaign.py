@@ -5,29 +5,36 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 from joblib import Parallel, delayed
+from numpy.typing import NDArray
 
 from emla_bags.recording import Recording
 from emla_model.constants import CYCLE
+from emla_model.kernels.records import Array, Records
 from emla_model.loop.faults import FaultKind, InjectedFault, NodeName
+from emla_model.loop.frames import Truth
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import Machine
 from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory.instructions import Move
 
-REST_WITHIN = 0.5
+REST_WITHIN = 0.7
 """s."""
-TRAVEL_WITHIN = 0.025
+TRAVEL_WITHIN = 0.03
 """m of stroke."""
 _AT_REST = 1e-5
+"""m/s."""
+_STIFFNESS_ERROR = 0.25
+"""By how much a simulated spring may differ from its machine file, as a share."""
 _MOVE_TIME = 1.5
 _KINDS = [kind for kind in get_args(FaultKind) if not kind.endswith("_loss")]
 
 
 class Stop(NamedTuple):
-    """From a fault's first cycle: seconds until all stands on its brakes, and the most that a stroke moved, m.
+    """From a fault's first cycle: seconds until every motor stands on its brake, and the most that a stroke moved, m.
 
-    `force` is the greatest on any rod meanwhile, as a multiple of its actuator's `max_force`.
+    `force` is the greatest on any rod meanwhile, as a multiple of its actuator's `max_force`. `early` says
+    that the machine had tripped before the fault began, which no machine should.
     """
 
     time: float
@@ -35,11 +42,13 @@ class Stop(NamedTuple):
     force: float
     end_stop: bool
     cause: str
+    early: bool
 
     @property
     def holds_load(self) -> bool:
-        """Whether the stop was quick and short, touched no end stop and was explained."""
-        return self.time <= REST_WITHIN and self.travel <= TRAVEL_WITHIN and not self.end_stop and bool(self.cause)
+        """Whether the stop was quick and short, touched no end stop, and was explained by the fault."""
+        explained = bool(self.cause) and not self.early
+        return self.time <= REST_WITHIN and self.travel <= TRAVEL_WITHIN and not self.end_stop and explained
 
 
 class Trial(NamedTuple):
@@ -49,6 +58,25 @@ class Trial(NamedTuple):
     torque_mode: bool
     stop: Stop
 
+    @property
+    def keeps_power(self) -> bool:
+        """Whether every drive could still give torque, and so spare the structure."""
+        return self.scenario.faults[0].kind not in ("drive_fault", "bus_sag")
+
+
+def _motors_rest(machine: Machine, truth: Records[Truth], lengths: Array) -> NDArray[np.bool_]:
+    """For each row, whether the motors have stopped. `lengths` are the strokes, m.
+
+    Behind a spring a stroke rings on. Its motor is then at x + F/k, and counts as stopped within the backlash of
+    where it ends.
+    """
+    chain = machine.chain
+    sprung = chain["stiffness"] > 0
+    stretch = truth["force"][:, : len(chain)] / np.where(sprung, chain["stiffness"], np.inf)
+    motors, play = lengths + stretch, chain["backlash"] + _STIFFNESS_ERROR * np.ptp(stretch, axis=0) + _AT_REST
+    still = np.where(sprung, np.abs(motors - motors[-1]) <= play, np.abs(truth["velocity"][:, : len(chain)]) < _AT_REST)
+    return np.asarray(still.all(axis=1))
+
 
 def assess_stop(recording: Recording, at: float) -> Stop:
     """How the machine came to rest after a fault that began `at` seconds into the run."""
@@ -56,14 +84,15 @@ def assess_stop(recording: Recording, at: float) -> Stop:
     truth = truth[max(np.searchsorted(truth["cycle"], begin, "right") - 1, 0) :]
     actuators = recording.machine.chain["actuator"]
     braked = truth["brake_closed"][:, : len(actuators)].all(axis=1)
-    held = np.logical_and.accumulate((braked & (np.abs(truth["velocity"]).max(axis=1) < _AT_REST))[::-1])[::-1]
-    lengths = strokes(recording.machine, truth["position"])[0]
+    lengths, states = strokes(recording.machine, truth["position"])[0], recording.frames["drive_state"]
+    held = np.logical_and.accumulate((braked & _motors_rest(recording.machine, truth, lengths))[::-1])[::-1]
     return Stop(
         float(truth["cycle"][held.argmax()] - begin) * CYCLE if held.any() else np.inf,
         float(np.abs(lengths - lengths[0]).max()),
         float((np.abs(truth["force"][:, : len(actuators)]) / actuators["max_force"]).max()),
         bool(truth["end_stop"].any()),
         recording.failure or recording.fault,
+        bool(states["fault"][states["cycle"] < begin].any()),
     )
 
 

@@ -24,15 +24,21 @@ def campaign(
         for trial in run_campaign(load_machine(machine), payload, count, seed):
             trials.append(trial)
             progress.update(len(trials))
-    rows = []
-    for kind in sorted({trial.scenario.faults[0].kind for trial in trials}):
-        stops = [trial.stop for trial in trials if trial.scenario.faults[0].kind == kind]
-        worst = (
-            max(stop.time for stop in stops),
-            1e3 * max(stop.travel for stop in stops),
-            max(stop.force for stop in stops),
-        )
-        rows.append([kind, len(stops), sum(stop.holds_load for stop in stops), *worst])
+    kinds: list[str] = sorted({trial.scenario.faults[0].kind for trial in trials})
+    groups = {kind: [trial.stop for trial in trials if trial.scenario.faults[0].kind == kind] for kind in kinds}
+    groups["all with power"] = [trial.stop for trial in trials if trial.keeps_power]
+    rows = [
+        [
+            name,
+            len(stops),
+            sum(stop.holds_load for stop in stops),
+            round(max(stop.time for stop in stops), 2),
+            round(1e3 * max(stop.travel for stop in stops), 1),
+            round(max(stop.force for stop in stops), 2),
+        ]
+        for name, stops in groups.items()
+        if stops
+    ]
     print_table(
         ["fault", "runs", "held", "longest to rest, s", "longest travel, mm", "rod force over max_force"],
         rows,

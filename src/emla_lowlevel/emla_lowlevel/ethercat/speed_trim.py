@@ -1,0 +1,52 @@
+"""A complementary filter that makes the integral of a motor's reported speed follow its position.
+
+The position loop integrates that speed, and a drive's own reading ω of it may be biased, late or out of scale. So where
+a drive also gives the motor's angle θ, the bridge reports
+
+    ω̂ = ω + 2·λ·e + λ²·∫e dt,        e = θ - ∫ω̂ dt.
+"""
+
+from emla_model.constants import CYCLE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Record
+from emla_model.kernels.vectors import clamp
+
+
+class SpeedTrim(Record):
+    """The filter of one motor. Angles are in rad, and speeds in rad/s."""
+
+    period: float
+    """The angle after which the drive's counter wraps round, or 0 if it gives no position."""
+    top_speed: float
+    cycle: int
+    angle: float
+    speed: float
+    """The latest reading: its cycle (0 before the first), θ and ω̂."""
+    error: float
+    """e."""
+    bias: float
+    """λ²·∫e dt."""
+
+
+_BANDWIDTH = 10.0
+"""λ, rad/s. A higher one would turn more of the jitter in the time of sampling into noise."""
+_MOST_TRIM = 0.1
+"""As a share of top speed. Past this the position is wrong rather than the speed, and the encoder check will trip."""
+_LONGEST_GAP = 0.02
+"""Seconds without a reading, over which the speed no longer tells how far the motor went."""
+
+
+@kernel
+def trimmed_speed(trim: SpeedTrim, cycle: int, angle: float, speed: float) -> float:
+    """ω̂ for one reading of θ and ω. A jump of the counter, as when a drive restarts, is not taken for motion."""
+    if not trim.period:
+        return speed
+    dt, most = (cycle - trim.cycle) * CYCLE, _MOST_TRIM * trim.top_speed
+    expected = (trim.speed + speed + clamp(trim.bias + 2 * _BANDWIDTH * trim.error, -most, most)) / 2 * dt
+    surplus = (angle - trim.angle - expected + trim.period / 2) % trim.period - trim.period / 2
+    if trim.cycle and 0 < dt <= _LONGEST_GAP and abs(surplus) < trim.top_speed * (dt + CYCLE):
+        trim.error = clamp(trim.error + surplus, -most / _BANDWIDTH, most / _BANDWIDTH)
+        trim.bias = clamp(trim.bias + _BANDWIDTH**2 * trim.error * dt, -most, most)
+    trim.cycle, trim.angle = cycle, angle
+    trim.speed = speed + clamp(trim.bias + 2 * _BANDWIDTH * trim.error, -most, most)
+    return trim.speed
