@@ -50,8 +50,7 @@ def run(member, moves, rigid=False, feedback="sensorless", latency=3, rest=REST,
     rows, failure, ended = [], "the goal did not end", None
     for cycle in range(1, 90_000):
         state = supervisor.step(cycle)
-        command = controller.step(state)
-        supervisor.receive(command)
+        supervisor.receive(controller.step(state))
         if cycle == 32:
             assert supervisor.enable() == ""
         if cycle % 4 == 0:

@@ -48,12 +48,23 @@ def test_the_lifts_required_force_settles_on_the_true_one(seed):
     assert error[0] > 0.3
     settled = error[(trace["t"] > 4) & (np.abs(trace["lift.v"]) > 0.005)]
     # The worst sample is a draw of the noise, and differs between processors.
-    assert np.percentile(settled, 99) < 0.03 and settled.max() < 0.045
+    assert np.percentile(settled, 99) < 0.012 and settled.max() < 0.02
 
 
-def test_adaptation_lowers_the_error():
-    with_it, without = (tool_error(trace_of(crane_job(control={"adaptation": rate}))).mean() for rate in (2, 0))
-    assert with_it < without / 2
+@pytest.mark.parametrize("seed", range(2))
+def test_the_defaults_track_no_worse_than_the_integrator_alone(seed):
+    plain = {"adaptation": 0, "force_feedback": 0}
+    ours, baseline = (tool_error(trace_of(crane_job(control=control, seed=seed))) for control in ({}, plain))
+    assert np.linalg.norm(ours) < np.linalg.norm(baseline) and ours.max() < baseline.max()
+
+
+def test_the_rigid_crane_keeps_within_a_tenth_of_a_millimetre():
+    assert np.sqrt(np.mean(tool_error(demo()) ** 2)) < 1e-4
+
+
+def test_the_first_gains_for_a_real_machine_are_not_taken_for_an_oscillation():
+    slow = [{"joints": {"lift": 0.52, "wrist_pitch": 0.85}, "duration": 3}, {**SHORT[0], "duration": 0.1}]
+    assert_tracks(trace_of(crane_job(slow, control={"current": 250, "velocity": 40, "integral": 8, "position": 5})))
 
 
 @pytest.mark.parametrize("seed", range(1, 7))

@@ -24,6 +24,7 @@ uint8 FAULT_ENCODER=13
 uint8 FAULT_BUS_VOLTAGE=14
 uint8 FAULT_ENABLE_TIMEOUT=15
 uint8 FAULT_LATE_COMMANDS=16
+uint8 FAULT_OSCILLATION=17
 
 builtin_interfaces/Time stamp  # when this was sampled
 int64 cycle                    # counts milliseconds; a cycle that the computer missed is skipped

@@ -2,6 +2,7 @@
 
 import math
 
+from emla_lowlevel.supervision.oscillation import Oscillation, is_oscillating
 from emla_model.constants import CYCLE, TORQUE_SHARE
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record
@@ -17,6 +18,7 @@ class Limits(Record):
     following_error: float
     encoder_error: float
     over_speed: float
+    oscillation: float
     bus_voltage: float
     timeout: int
 
@@ -34,6 +36,7 @@ class Watch(Record):
     """Cycles since the drive last answered."""
     tracking: int
     """Whether `x` and `speed` are those of the cycle before."""
+    oscillation: Oscillation
 
 
 _OVER_CURRENT = 1.05
@@ -127,7 +130,8 @@ def motion_trip(
 ) -> int:
     """The fault that one stroke's motion shows, if any. A joint that starts past a limit may move back."""
     q, coarse = state.position[index], 5 * joint.resolution
-    if abs(watch.drift) > max(limits.encoder_error, coarse):
+    play = joint.backlash + (joint.actuator.max_force / joint.stiffness if joint.stiffness else 0.0)
+    if abs(watch.drift) > max(limits.encoder_error, coarse, 2 * play):
         return Fault.ENCODER.value
     slope = stroke(joint, q)[1]
     outwards = 1.0 if q > joint.upper else -1.0
@@ -137,4 +141,6 @@ def motion_trip(
     is_current = command.enabled_at == state.enabled_at
     if is_current and abs(watch.x - command.reference_stroke[index]) > max(limits.following_error, coarse):
         return Fault.FOLLOWING_ERROR.value
+    if is_current and is_oscillating(joint.actuator, watch.oscillation, state, command, index, limits.oscillation):
+        return Fault.OSCILLATION.value
     return Fault.NONE.value

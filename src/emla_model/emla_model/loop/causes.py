@@ -22,6 +22,7 @@ _CAUSES = {
     Fault.BUS_VOLTAGE: "the bus voltage is out of range",
     Fault.ENABLE_TIMEOUT: "the drive did not take the load in time",
     Fault.LATE_COMMANDS: "commands keep coming late: this computer needs a higher latency",
+    Fault.OSCILLATION: "oscillation: the machine rings up; check the gains under `control`, or move more gently",
 }
 
 

@@ -50,6 +50,7 @@ class Fault(IntEnum):
     BUS_VOLTAGE = 14
     ENABLE_TIMEOUT = 15
     LATE_COMMANDS = 16
+    OSCILLATION = 17
 
 
 class GoalState(IntEnum):

@@ -99,6 +99,8 @@ class Safety(Settings):
     """Between a joint's encoder and its motor's travel, m of stroke."""
     over_speed: Annotated[float, Field(gt=1.15, le=3)] = 1.4
     """As a multiple of the actuator's top speed."""
+    oscillation: Positive = 0.1
+    """A motor's speed may not keep swinging about its reference by this share of its top speed, peak to peak."""
     timeout: Annotated[float, Field(ge=0.02, le=1)] = 0.05
     """For which a node or a drive may be silent, s."""
     bus_voltage: Annotated[float, Field(ge=0, lt=1)] = 0.8

@@ -5,8 +5,9 @@ loop closes on the motor's travel y, which a complementary filter pulls slowly t
 
     ẏ = ω/k - α·LP(y - x),        LP a first-order lag with its corner at 4·α, which damps the pull critically.
 
-At rest that pull would chase the ringing of the structure through the backlash. There it acts only on an error that
-has stayed on one side of the target for a dwell time. The dwell doubles whenever the side changes, so nothing hunts.
+At rest that pull would chase the ringing of the structure through the backlash. There the motor is only trimmed: driven
+one way until the joint is at its target, if the joint has stayed to one side of it for a dwell time. The dwell doubles
+whenever the side changes, so nothing hunts.
 """
 
 import math
@@ -26,11 +27,17 @@ _HEADROOM = 1.15
 _PULL = 1.0
 """α, rad/s. It must stay well under the structure's first natural frequency."""
 _ARRIVED = 2e-4
-"""Stroke error, m, unless the encoder is coarser."""
-_DEAD_BAND = 5e-5
-"""The stroke error that is left alone at rest, m, unless the encoder is coarser."""
+"""The stroke error within which a joint has arrived, and is left alone at rest, m, unless the encoder is coarser."""
+_FINE = 5e-5
+"""A move ends with a trim if it leaves a greater error than this, m, unless the encoder is coarser."""
 _DWELL = 0.6
 """The first dwell time, s: over half a period of the softest structure."""
+_TRIM_SPEED = 3e-4
+"""The least speed of a trim, m/s. A faster one would kick the load across the backlash."""
+_WIDEST_PLAY = 1e-3
+"""A trim that has gone further than this, m, speeds up. Behind a frozen encoder the drive supervision then trips."""
+_LEAK = 0.2
+"""The rate at which a small error of a motor at rest is forgotten, 1/s."""
 _RINGING = 2
 """A joint that has passed through its target this often, with its motor still, swings about it and has arrived."""
 _STOPPED = 0.01
@@ -63,15 +70,19 @@ class _Axis(Record):
     rested: float
     """For how long the reference has stood."""
     side: float
-    """The sign of the error when it was last outside the dead band."""
+    """The sign of the error when it was last more than `_ARRIVED`."""
     outside: float
-    """For how long it has been outside on that side."""
+    """For how long it has been so on that side."""
+    inside: float
+    """For how long it has been less: a load that drifts through the backlash only passes by."""
     passes: int
     """How often it has changed sides since the motor was last trimmed."""
     dwell: float
     trim: float
     """The side from which the joint is being pulled to its target at rest, or 0."""
     last_trim: float
+    trimmed: float
+    """How far this trim has taken the motor."""
 
 
 @kernel
@@ -84,35 +95,40 @@ def _follow_motor(axis: _Axis, x: float, speed: float, dt: float, most_offset: f
 
 
 @kernel
-def _watch_rest(axis: _Axis, error: float, resolution: float, dt: float) -> None:
+def _watch_rest(axis: _Axis, error: float, band: float, dt: float) -> None:
     """Start and end the trimming of a joint whose reference stands. `error` is x_ref - x."""
-    side, outside = math.copysign(1.0, error), abs(error) > max(_DEAD_BAND, 2.5 * resolution)
+    side, outside = math.copysign(1.0, error), abs(error) > max(_ARRIVED, band)
     if axis.rested == 0:
-        axis.trim, axis.last_trim, axis.dwell, axis.side, axis.passes = side, 0.0, _DWELL, side, 0
+        axis.trim, axis.last_trim, axis.dwell, axis.side = side * (abs(error) > band), 0.0, _DWELL, side
+        axis.inside = math.inf
     axis.rested += dt
+    axis.inside = 0.0 if outside or axis.trim else axis.inside + dt
     axis.outside = axis.outside + dt if outside and side == axis.side else 0.0
     if outside and side != axis.side:
         axis.side, axis.passes = side, axis.passes + 1
-    if axis.trim * error <= 1.5 * resolution:
-        axis.trim = 0.0
+    if axis.trim * error <= band / 2:
+        axis.trim = axis.trimmed = 0.0
     if not axis.trim and axis.outside > axis.dwell:
         axis.dwell *= 2.0 if side == -axis.last_trim else 1.0
         axis.trim, axis.last_trim, axis.passes = side, side, 0
 
 
 @kernel
-def _motor_error(axis: _Axis, error: float, resolution: float, moving: bool, dt: float) -> float:
+def _motor_error(axis: _Axis, error: float, band: float, moving: bool, dt: float) -> float:
     """x_ref - y, m, after one step of the pull. `error` is x_ref - x."""
     if moving:
-        axis.rested, axis.trim, axis.passes = 0.0, 0.0, 0
+        axis.rested, axis.trim, axis.trimmed, axis.inside, axis.passes = 0.0, 0.0, 0.0, 0.0, 0
     else:
-        _watch_rest(axis, error, resolution, dt)
+        _watch_rest(axis, error, band, dt)
     axis.smooth_offset += 4 * _PULL * dt * (axis.offset - axis.smooth_offset)
-    if axis.trim or axis.rested < 1 / _PULL:
+    if axis.trim:
+        step = max(2 * _PULL * axis.trim * axis.smooth_offset, _TRIM_SPEED, _PULL * (axis.trimmed - _WIDEST_PLAY)) * dt
+        axis.offset, axis.trimmed = axis.offset - axis.trim * step, axis.trimmed + step
+    elif moving:
         axis.offset -= _PULL * dt * axis.smooth_offset
-    elif abs(error - axis.offset) < max(_DEAD_BAND, 2.5 * resolution):
+    elif axis.rested > 2 * _DWELL and abs(error - axis.offset) < band:
         # Where friction holds the motor this near, it stays. Nor can the noise in its speed add up to a motion.
-        axis.offset += _PULL * dt * (error - axis.offset)
+        axis.offset += _LEAK * dt * (error - axis.offset)
     return error - axis.offset
 
 
@@ -139,14 +155,14 @@ def _step(
         speed = state.motor_speed[index] / joint.actuator.k
         _follow_motor(axis, x, speed, dt, loop.most_offset)
         if afresh:
-            axis.offset = axis.smooth_offset = axis.rested = 0.0
-        moving = reference.velocity[index] != 0
-        error = _motor_error(axis, x_ref - x, joint.resolution, moving, clamp(dt, 0.0, _LONGEST_STEP))
+            axis.offset = axis.smooth_offset = axis.rested = axis.trimmed = 0.0
+        moving, band = reference.velocity[index] != 0, max(_FINE, 3 * joint.resolution)
+        error = _motor_error(axis, x_ref - x, band, moving, clamp(dt, 0.0, _LONGEST_STEP))
         most = _HEADROOM * motion_limits(joint, q, joint.actuator.max_speed)[0]
         reference.required_velocity[index] = clamp(reference.velocity[index] + loop.gain * error / slope, -most, most)
 
         swings_about_it = axis.passes >= _RINGING and axis.outside < _DWELL and abs(x_ref - x) < loop.most_offset / 3
-        arrived &= abs(x_ref - x) <= max(_ARRIVED, 3 * joint.resolution) or swings_about_it
+        arrived &= axis.inside > _DWELL or (swings_about_it and not axis.trim)
         arrived &= abs(speed) <= max(_STOPPED * joint.actuator.max_speed, 0.3 / joint.actuator.k)
     return arrived
 
