@@ -16,15 +16,16 @@ os.environ.update(
 )
 os.environ.pop("ROS_STATIC_PEERS", None)
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of third-party data that is kept beside the checkout, not in it."""
-    if not SHARED_DATA.is_dir():
-        pytest.skip(f"needs third-party data that is not part of the repository, in {SHARED_DATA}")
-    return SHARED_DATA
+    """The folder of third-party data, which is not part of the repository. docs/contributing.md lists its files."""
+    folder = os.environ.get("EMLA_TEST_DATA")
+    if not folder:
+        pytest.skip("needs third-party data: set EMLA_TEST_DATA to its folder")
+    if not Path(folder).is_dir():
+        pytest.skip(f"needs third-party data, but EMLA_TEST_DATA names no folder: {folder}")
+    return Path(folder).resolve()
 
 
 @pytest.fixture(scope="session")
