@@ -13,8 +13,6 @@ import openpyxl
 import pytest
 
 from emla_io.errors import InputError
-from emla_io.tables import body as _table_body
-from emla_io.tables import sources as _table_sources
 from emla_io.tables.table import Column, read_table, write_table
 
 DUTY = [Column("t", "s", aliases=("time",)), Column("force", "N"), Column("velocity", "m/s")]
@@ -211,7 +209,7 @@ def test_a_formula_that_was_never_calculated_is_no_number(tmp_path):
 
 
 def test_a_workbook_is_limited_by_its_unpacked_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(_table_sources, "MAX_WORKBOOK_BYTES", 1_000_000)
+    monkeypatch.setattr("emla_io.tables.sources.MAX_WORKBOOK_BYTES", 1_000_000)
     with zipfile.ZipFile(save_workbook(tmp_path / "a.xlsx", Data=[]), "a", zipfile.ZIP_DEFLATED) as book:
         book.writestr("xl/media/photo.bmp", bytes(2_000_000))
     with pytest.raises(InputError, match="unpacks to over 1 MB"):
@@ -287,7 +285,7 @@ def test_damaged_files_give_a_table_or_a_message(read, tmp_path):
 @pytest.mark.parametrize("european", [False, True])
 @pytest.mark.slow
 def test_a_long_log_takes_little_more_memory_than_its_columns(tmp_path, monkeypatch, european):
-    monkeypatch.setattr(_table_sources, "BLOCK_CHARACTERS", 50_000)
+    monkeypatch.setattr("emla_io.tables.sources.BLOCK_CHARACTERS", 50_000)
     body, path = (EUROPEAN if european else TEXT).split("\n", 1), tmp_path / "long.csv"
     path.write_text(f"{body[0]}\n{body[1] * 40_000}")
     tracemalloc.start()
@@ -313,12 +311,12 @@ def test_reading_in_bulk_and_cell_by_cell_agree(read, monkeypatch):
         at = rng.randrange(30, len(text))
         contents.append(text[:at] + rng.choice([*'",; .\n#', "", '""', "nan"]) + text[at + rng.choice([0, 1, 4, 7]) :])
     in_bulk = [outcome(content) for content in contents]
-    monkeypatch.setattr(_table_body, "load_numbers", lambda *_: None)
+    monkeypatch.setattr("emla_io.tables.body.load_numbers", lambda *_: None)
     assert [outcome(content) for content in contents] == in_bulk
 
 
 def test_a_mistake_far_down_has_its_own_line(read, monkeypatch):
-    monkeypatch.setattr(_table_sources, "BLOCK_CHARACTERS", 9000)
+    monkeypatch.setattr("emla_io.tables.sources.BLOCK_CHARACTERS", 9000)
     with pytest.raises(InputError, match="line 3002: 'force': 'x' is not a number"):
         read(f"{HEADER}\n{BODY * 1000}1,x,2\n{BODY}")
 

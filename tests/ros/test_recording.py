@@ -16,7 +16,6 @@ from rosbags.highlevel import AnyReader
 from running import until
 
 from emla_bags.ros.recorder import QUEUE_DEPTH, Recorder
-from emla_bags.storage import writer as _writer
 from emla_bags.storage.reader import read_recording
 from emla_bags.storage.topics import MESSAGE_NAMES, MESSAGE_TYPES
 from emla_bags.storage.writer import BagWriter, Topic
@@ -140,7 +139,7 @@ def test_nothing_is_lost_while_the_disk_stalls(ros, tmp_path, monkeypatch):
     publisher = ros.create_publisher(msg.DriveState, "drive_state", QoSProfile(depth=1000))
     with Recorder(ros, tmp_path / "bag") as recorder:
         until(publisher.get_subscription_count)
-        monkeypatch.setattr(_writer, "write_text", lambda *_: (stalled.set(), resume.wait(120)))
+        monkeypatch.setattr("emla_bags.storage.writer.write_text", lambda *_: (stalled.set(), resume.wait(120)))
         assert stalled.wait(120)
         for cycle in range(1, 2 * QUEUE_DEPTH + 1):
             publisher.publish(serialise(new_frame(DriveState, cycle=cycle)))
@@ -155,7 +154,7 @@ def test_a_full_disk_is_reported(ros, tmp_path, monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     recorder = Recorder(ros, tmp_path / "bag")
-    monkeypatch.setattr(_writer, "write_text", refuse)
+    monkeypatch.setattr("emla_bags.storage.writer.write_text", refuse)
     with pytest.raises(JobError, match="the recording ended early: No space left"), recorder:
         pass
 
@@ -170,7 +169,7 @@ def test_a_bag_is_never_overwritten(tmp_path):
 
 
 def test_a_long_recording_is_split_into_files_that_each_stand_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(_writer, "FLUSHES_PER_FILE", 3)
+    monkeypatch.setattr("emla_bags.storage.writer.FLUSHES_PER_FILE", 3)
     writer = BagWriter(tmp_path / "bag", ALL_TOPICS, preamble="/configuration")
     for cycle, topic, data in messages_of(short_run()):
         writer.write(f"/{topic}", data, 1_000_000 * cycle, 1_000_000 * cycle)

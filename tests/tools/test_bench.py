@@ -3,7 +3,6 @@ import sys
 
 import pytest
 
-from emla_tools.bench import figure as _figure
 from emla_tools.bench.blocks import Sample, block_figures
 from emla_tools.bench.figure import Figure
 from emla_tools.bench.growth import JOINT_COUNTS, POINT_COUNTS, growth_figures
@@ -18,7 +17,7 @@ def sample():
 
 @pytest.fixture(autouse=True)
 def one_round(monkeypatch):
-    monkeypatch.setattr(_figure, "ROUNDS", 1)
+    monkeypatch.setattr("emla_tools.bench.figure.ROUNDS", 1)
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,9 @@ class Axis(Record):
 
 
 class Body(Record):
-    """inertia: the estimate of L, plus `tare`: mass that is not there, but draws the adaptation to where a payload goes.
+    """One rigid body.
+
+    inertia: the estimate of L, plus `tare`: mass that is not there, but draws the adaptation to where a payload goes.
     gradient: S = sym(Eᵀ·A), so that tr(L·S) = θᵀ·Yᵀ·(V_r - V). change: room for the adaptation.
 
     A link also keeps its pose, and the required wrench of itself and of what it carries, for the way back.

@@ -69,7 +69,7 @@ class _Replay:
     def run(self, topic: str, step: Callable[..., Frame], **lags: int) -> None:
         """Call `step(state, *partners)` for each state that the node answered. `lags` are the partners' usual ones."""
         cycles = self._cycles[topic]
-        sources = [(self._states, cycles, new_frame(DriveState))]
+        sources = [(self._states, cycles, new_frame(TOPICS["drive_state"]))]
         for partner, lag in lags.items():
             sources.append((self.frames[partner], self._used(topic, partner, lag), new_frame(TOPICS[partner])))
         inputs = [frame for _, _, frame in sources]

@@ -45,8 +45,11 @@ _LOCKING_CYCLES = 300
 
 
 class _Axis(Record):
-    """What is known of one joint's drive besides its signals. v_d and v_q are those of the frame before.
-    deaf: a slave that serves the joint has left OP, and ignores its outputs."""
+    """What is known of one joint's drive besides its signals.
+
+    torque_constant: N·m/A. v_d, v_q: the demands of the frame before, V. gives_*: the drive maps that signal.
+    fresh: the joint's slaves answered in this cycle. deaf: one of them has left OP, and ignores its outputs.
+    """
 
     torque_constant: float
     v_d: float

@@ -18,12 +18,8 @@ from emla_model.kernels.records import (
     Record,
     Records,
     new_frame,
+    records_of,
 )
-
-_NAMES = """
-    controlword v_d_demand v_q_demand torque_demand release_brake load cycle
-    statusword error_code position motor_speed motor_torque i_d i_q v_d v_q bus_voltage force velocity
-""".split()  # noqa: SIM905
 
 
 class Signals(Record):
@@ -122,7 +118,7 @@ def _record(station: Station, channel: Channel, start: int, ratings: Mapping[str
     else:
         factor, offset = gain * rating * channel.factor, gain * rating * channel.offset + zero
     centre = station.centre if name == "position" else math.nan
-    signal = _NAMES.index(name) * MAX_JOINTS + (station.joint or 0)
+    signal = list(Signals.__annotations__).index(name) * MAX_JOINTS + (station.joint or 0)
     kind = _FLOAT if channel.type == "float32" else _SIGNED if channel.signed else _UNSIGNED
     return factor, offset, centre, station.position - 1, signal, start, channel.bits, kind
 
@@ -149,7 +145,7 @@ class ProcessImage:
                     defaults |= int.from_bytes(output.pack(output.default), "little") << start
             placed = _placed(station.profile.inputs, input_at)
             inputs += [_record(station, each, start, rated) for start, each in placed if _used(station, each)]
-        self._outputs, self._inputs = np.array(outputs, _Placement), np.array(inputs, _Placement)
+        self._outputs, self._inputs = records_of(_Placement, outputs), records_of(_Placement, inputs)
         self._sent = np.array(list(defaults.to_bytes(output_bounds[-1], "little")), np.uint8)
         self._parts = [self._sent[start:end] for start, end in pairwise(output_bounds)]
 

@@ -25,8 +25,11 @@ from emla_model.physics.joint import JointRecord
 
 
 class Sequence(Record):
-    """since: the cycle at which the brakes were last told to move. carried: cycles in a row with the load taken.
-    newest: a place in the ring of commands. overdue: commands applied two or more cycles late, less the others since."""
+    """The state of the enabling and stopping sequence.
+
+    since: the cycle at which the brakes were last told to move. carried: cycles in a row with the load taken. newest: a
+    place in the ring of commands. overdue: commands applied two or more cycles late, less the others since.
+    """
 
     limits: Limits
     since: int

@@ -7,7 +7,7 @@
 Such a class is never instantiated. It stands for its `dtype`, which NumPy finds by itself: `np.zeros(3, Axis)`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, ClassVar, Generic, cast, get_args, get_origin, get_type_hints, overload
 
 import numpy as np
@@ -100,6 +100,11 @@ def new_record(layout: type[R], **values: object) -> R:
 def new_records(layout: type[R], shape: int | tuple[int, ...]) -> Records[R]:
     """An array of records of zeros."""
     return cast("Records[R]", np.zeros(shape, layout.dtype))
+
+
+def records_of(layout: type[R], rows: Sequence[object]) -> Records[R]:
+    """An array of these records, or of tuples of their fields."""
+    return cast("Records[R]", np.array(rows, layout.dtype))
 
 
 def view_records(layout: type[R], data: bytes | bytearray) -> Records[R]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emla_model.kernels.records import Records
-from emla_plant.emulator.devices import DRIVE_OBJECTS, OBJECTS, Address, Device, span
+from emla_plant.emulator.devices import DRIVE_OBJECTS, OBJECTS, Address, Device, Objects, span
 
 RX_ASSIGNMENT, TX_ASSIGNMENT = 0x1C12, 0x1C13
 
@@ -42,9 +42,9 @@ def _array(items: Iterable[int]) -> list[int]:
 
 
 class Dictionary:
-    """The objects of one slave. `values` is an array with one element of layout `VALUES`."""
+    """The objects of one slave. `values` is an array with one element."""
 
-    def __init__(self, device: Device, values: Records) -> None:
+    def __init__(self, device: Device, values: Records[Objects]) -> None:
         for each in OBJECTS.values():
             values[each.name] = each.default
         self.bytes = values.view(np.uint8)

@@ -11,7 +11,7 @@ from emla_model.kernels.records import (
     Records,
 )
 from emla_model.loop.frames import DriveOutput, DriveState
-from emla_plant.emulator.devices import POSITION_UNIT, SPEED_UNIT
+from emla_plant.emulator.devices import POSITION_UNIT, SPEED_UNIT, Objects
 from emla_plant.plant import Flags
 
 
@@ -46,7 +46,7 @@ def _counts(value: float, limit: int) -> int:
 
 
 @kernel
-def _next_state(drive: Record) -> int:
+def _next_state(drive: Objects) -> int:
     """One transition. A drive that has no mode of operation does not enable."""
     state, word = drive.statusword, drive.controlword
     if state in (_FAULT, _FAULT_REACTION):
@@ -68,7 +68,7 @@ def _next_state(drive: Record) -> int:
 
 
 @kernel
-def obey(values: Records, wiring: Records[Wiring], heard: Flags, output_frame: Frame[DriveOutput]) -> None:
+def obey(values: Records[Objects], wiring: Records[Wiring], heard: Flags, output_frame: Frame[DriveOutput]) -> None:
     """Turn the slaves' output objects into what the plant takes. `heard` marks the joints whose drives got new ones."""
     output = output_frame[()]
     for index, wire in enumerate(wiring):
@@ -88,7 +88,7 @@ def obey(values: Records, wiring: Records[Wiring], heard: Flags, output_frame: F
 
 
 @kernel
-def report(state_frame: Frame[DriveState], wiring: Records[Wiring], values: Records) -> None:
+def report(state_frame: Frame[DriveState], wiring: Records[Wiring], values: Records[Objects]) -> None:
     """Turn what the plant's sensors show into the slaves' input objects."""
     state = state_frame[()]
     for index, wire in enumerate(wiring):

@@ -9,7 +9,7 @@ from emla_model.loop.configuration import Simulation
 from emla_model.loop.frames import DriveOutput, DriveState
 from emla_model.machine.machine import Machine
 from emla_plant.emulator.datagrams import pass_through, process_data
-from emla_plant.emulator.devices import COUPLER, DRIVE, ENCODER, LOAD, SENSORS, VALUES, Device
+from emla_plant.emulator.devices import COUPLER, DRIVE, ENCODER, LOAD, SENSORS, Device, Objects
 from emla_plant.emulator.firmware import TORQUE_MODE, Wiring, obey, report
 from emla_plant.emulator.slave import Slave
 from emla_plant.plant import Plant
@@ -30,7 +30,7 @@ class Segment:
 
     def __init__(self, bus: Bus, machine: Machine, simulation: Simulation) -> None:
         count = len(bus.stations)
-        self._values, self._wiring = np.zeros(count, VALUES), new_records(Wiring, count)
+        self._values, self._wiring = new_records(Objects, count), new_records(Wiring, count)
         self._slaves = [
             Slave(_device_for(station), self._values[index : index + 1], station.position, is_last=index == count - 1)
             for index, station in enumerate(bus.stations)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import Records
 from emla_plant.emulator import eeprom
-from emla_plant.emulator.devices import CYCLE_NUMBER, DRIVE, Device, span
+from emla_plant.emulator.devices import CYCLE_NUMBER, DRIVE, Device, Objects, span
 from emla_plant.emulator.dictionary import RX_ASSIGNMENT, TX_ASSIGNMENT, Dictionary
 
 INIT, PREOP, SAFEOP, OP, ERROR = 1, 2, 4, 8, 0x10
@@ -32,7 +32,7 @@ _BAD_OUTPUTS, _BAD_INPUTS, _BAD_SYNC = 0x1D, 0x1E, 0x30
 class Slave:
     """Serves the datagrams addressed to it. `values` holds its objects; `serial` is its place on the bus."""
 
-    def __init__(self, device: Device, values: Records, serial: int, *, is_last: bool) -> None:
+    def __init__(self, device: Device, values: Records[Objects], serial: int, *, is_last: bool) -> None:
         self.device = device
         self.station = 0
         self.status = INIT

@@ -12,9 +12,12 @@ from emla_model.physics.motor import current_rates, electromagnetic_torque, limi
 
 
 class Drive(Record):
-    """torque_constant: the data sheet's, which the firmware uses. droop: the share of torque lost at peak current.
-    brake_travel: seconds for which the brake has been on its way. velocity, acceleration, force: of the stroke.
-    lowest, highest: the end stops, in q."""
+    """One drive with its motor and stroke.
+
+    torque_constant: the data sheet's, which the firmware uses. droop: the share of torque lost at peak current.
+    brake_travel: seconds for which the brake has been on its way. velocity, acceleration, force: of the stroke. lowest,
+    highest: the end stops, in q.
+    """
 
     i_d: float
     i_q: float

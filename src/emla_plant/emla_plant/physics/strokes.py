@@ -17,8 +17,11 @@ from emla_plant.physics.mechanics import Arm, Link, LinkFrame, stroke_dynamics
 
 
 class World(Record):
-    """breakaway: static over Coulomb friction. load_friction: the share that Coulomb friction gains at rated load.
-    emulator_lag: 0 unless a load emulator plays the links; `load` is what it adds, `emulated` what it exerts."""
+    """What all joints share.
+
+    breakaway: static over Coulomb friction. load_friction: the share that Coulomb friction gains at rated load.
+    emulator_lag: 0 unless a load emulator plays the links; `load` is what it adds, `emulated` what it exerts.
+    """
 
     breakaway: float
     load_friction: float

@@ -4,13 +4,14 @@ import statistics
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from typing import cast
 
 import numpy as np
 
 from emla_bags.recording import Recording
 from emla_control.controller import Controller
 from emla_model.constants import CYCLE, STRIDE
-from emla_model.kernels.records import Frame, Records
+from emla_model.kernels.records import Frame, R, Records
 from emla_model.machine.machine import Machine
 from emla_sensorless.estimator.estimator import PikEstimator
 from emla_tools.bench.figure import Figure, Round, take_turns
@@ -55,8 +56,9 @@ class Sample:
         step = PikEstimator(machine).step
         return lambda: self._median(step, [(state,) for state in self.states])
 
-    def _frames(self, records: Records) -> list[Frame]:
-        return [np.array(record) for record in records[records["cycle"] < self._start + _MOVING_CYCLES]]
+    def _frames(self, records: Records[R]) -> list[Frame[R]]:
+        moving = records[records["cycle"] < self._start + _MOVING_CYCLES]
+        return [cast("Frame[R]", np.array(record)) for record in moving]
 
     def _median(self, step: Callable[..., object], calls: Sequence[tuple[Frame, ...]], stride: int = 1) -> float:
         times = []
