@@ -7,7 +7,7 @@ import pytest
 from joblib import parallel_config
 from pymoo.indicators.hv import HV
 
-from emla_design import Duty, SizingSettings, _space, size, size_each
+from emla_design import Duty, SizingSettings, size, size_each
 from emla_design.actuator.design import Evaluator
 from emla_design.actuator.settings import Losses
 from emla_design.search.evolution import evolve
@@ -71,7 +71,7 @@ def test_another_catalogue_gets_its_own_network_stored_as_json(catalogue, tmp_pa
 @pytest.mark.slow
 def test_twenty_seeds_reach_the_hypervolume_of_exhaustive_search(catalogue, lift, network, exhaustive, monkeypatch):
     remembered = cache(Evaluator(lift, SETTINGS).design)  # It only saves time: the same duty gives the same designs.
-    monkeypatch.setattr(_space, "Evaluator", lambda *_: SimpleNamespace(design=remembered))
+    monkeypatch.setattr("emla_design.search.space.Evaluator", lambda *_: SimpleNamespace(design=remembered))
     for seed in range(20):
         sizing = size(lift, catalogue, SETTINGS, seed=seed, network=network)
         assert sizing.checked < 0.7 * sizing.possible
