@@ -29,7 +29,7 @@ class EntryError(InputError):
         self.key = key
 
 
-def joint_record(urdf: UrdfJoint, settings: JointSettings, actuator: Actuator) -> Records:
+def joint_record(urdf: UrdfJoint, settings: JointSettings, actuator: Actuator) -> Records[JointRecord]:
     """A chain of this one joint. What depends on the other joints is left at zero."""
     chain = new_records(JointRecord, 1)
     joint = chain[0]
@@ -76,6 +76,8 @@ def _limits(urdf: UrdfJoint, settings: JointSettings) -> tuple[float, float]:
 
 def _sweep(chain: Records[JointRecord], q: Array) -> tuple[Array, Array]:
     lengths, slopes = chain_strokes(chain, q[:, None])
+    if np.isnan(lengths).all():
+        raise EntryError("linkage", "no stroke is known for this type of linkage")
     return lengths[:, 0], slopes[:, 0]
 
 

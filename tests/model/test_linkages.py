@@ -1,0 +1,52 @@
+"""Every kind of linkage has a stroke, with the right derivatives."""
+
+from typing import get_args
+
+import numpy as np
+import pytest
+
+from emla_model import InputError
+from emla_model.linkages.rack import Rack
+from emla_model.linkages.strokes import AnyLinkage, stroke
+from emla_model.machine.machine import build_machine
+from emla_model.machine.machine_file import MachineFile
+
+EXAMPLES = {
+    "rack": {"radius": -0.2},
+    "direct": {},
+    "cylinder": {"base_pin": [0.1, -0.9, -0.4], "rod_pin": [0.5, 0.1, 0.2]},
+}
+URDF = """<robot name="arm"><link name="base"/>
+  <link name="boom"><inertial><mass value="20"/>
+    <inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial></link>
+  <joint name="joint" type="{}"><parent link="base"/><child link="boom"/>
+    <origin xyz="0.1 0.2 0.3" rpy="0.1 -0.2 0.1"/><axis xyz="0 0.6 0.8"/>
+    <limit lower="-0.3" upper="0.3" velocity="1" effort="1e6"/></joint></robot>"""
+KINDS = [
+    (get_args(kind.model_fields["type"].annotation)[0], joint_kind)
+    for kind in get_args(AnyLinkage)
+    for joint_kind in kind.joint_kinds
+]
+
+
+def one_joint(kind, joint_kind):
+    entry = {"actuator": "heavy", "linkage": {"type": kind, **EXAMPLES[kind]}}
+    return build_machine(MachineFile(urdf=URDF.format(joint_kind), joints={"joint": entry})).chain[0]
+
+
+@pytest.mark.parametrize(("kind", "joint_kind"), KINDS)
+def test_the_derivatives_of_a_stroke_match_finite_differences(kind, joint_kind):
+    joint, step = one_joint(kind, joint_kind), 1e-5
+    for q in np.linspace(joint["lower"], joint["upper"], 9):
+        before, here, after = (np.array(stroke(joint, q + shift)) for shift in (-step, 0.0, step))
+        assert np.isfinite(here).all() and abs(here[1]) > 0.01
+        np.testing.assert_allclose(here[1:], (after - before)[:2] / (2 * step), rtol=0, atol=1e-9)
+
+
+def test_a_kind_that_has_no_stroke_does_not_load(monkeypatch):
+    def fill(self, joint, parent_origin):
+        joint["linkage"], joint["ratio"] = 99, self.radius
+
+    monkeypatch.setattr(Rack, "fill", fill)
+    with pytest.raises(InputError, match="no stroke is known for this type"):
+        one_joint("rack", "revolute")
