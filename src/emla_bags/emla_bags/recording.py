@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from emla_model.kernels.records import Records
 from emla_model.loop.causes import describe_fault
 from emla_model.loop.configuration import Configuration
-from emla_model.loop.frames import GoalState
+from emla_model.loop.frames import DriveState, GoalState
 from emla_model.machine.machine import Machine, build_machine
 
 
@@ -48,10 +49,11 @@ class Recording:
         return int(first), int(last)
 
     @cached_property
-    def states_in_motion(self) -> Records:
+    def states_in_motion(self) -> Records[DriveState]:
         """The drive states from `start_cycle` to `end_cycle`."""
         states = self.frames["drive_state"]
-        return states[slice(*np.searchsorted(states["cycle"], [self.start_cycle, self.end_cycle + 1]))]
+        first, end = np.searchsorted(states["cycle"], [self.start_cycle, self.end_cycle + 1])
+        return cast("Records[DriveState]", states[first:end])
 
     @property
     def start_cycle(self) -> int:

@@ -6,7 +6,7 @@ from emla_lowlevel.voltage.controller import VoltageController
 from emla_model.constants import OUTER_LATENCY, STRIDE
 from emla_model.kernels.records import Frame, new_frame
 from emla_model.loop.configuration import Feedback
-from emla_model.loop.frames import Demand, DriveState
+from emla_model.loop.frames import Command, Demand, DriveState
 from emla_model.machine.machine import Machine
 from emla_sensorless.estimator.estimator import PikEstimator
 from emla_trajectory.generator.generator import TrajectoryGenerator
@@ -32,7 +32,7 @@ class Controller:
         self.estimator.warm_up()
         self.voltage.warm_up()
 
-    def step(self, state: Frame[DriveState]) -> Frame:
+    def step(self, state: Frame[DriveState]) -> Frame[Command]:
         """The command for one drive state."""
         cycle, waiting = int(state["cycle"]), self._waiting
         if waiting and waiting[-1][0] > cycle + OUTER_LATENCY:

@@ -29,7 +29,7 @@ POLL = 0.05
 OUTER_STATE = "outer_state"
 """The topic with every fourth drive state. It spares the slower nodes three wake-ups in four, and no bag needs it."""
 _REPORT_INTERVAL = 1.0
-_PACE = {"reference": (STRIDE, 0), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
+_PERIOD_AND_LAG = {"reference": (STRIDE, 0), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
 """For each topic that a node waits for: on every how many cycles it comes, and how many cycles later it is used."""
 
 
@@ -79,7 +79,7 @@ class LoopNode(Node):
         # Each node gives up before the one that waits for it does, so that the fault names the silent one.
         patience = self.parameters.patience * (1 if outer else 2) / 3
         deadline = OUTER_LATENCY if outer else self.configuration.latency
-        waited_for = [Partner(TOPICS[topic], *_PACE[topic]) for topic in partners]
+        waited_for = [Partner(TOPICS[topic], *_PERIOD_AND_LAG[topic]) for topic in partners]
         matcher = Matcher(timed, waited_for, patience, deadline if self.parameters.clock == "realtime" else None)
         for topic, partner in zip(partners, waited_for, strict=True):
             self.listen(topic, partial(matcher.on_partner, partner))

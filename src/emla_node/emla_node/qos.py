@@ -14,8 +14,8 @@ PUBLISHED = QoSProfile(depth=2000, reliability=ReliabilityPolicy.RELIABLE)
 """Reliable, so that a recorder misses nothing, with two seconds for it to catch up. A full history never blocks."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
-_LOSSLESS = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.RELIABLE)
-_TIMELY = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
+_RELIABLE = QoSProfile(depth=BACKLOG, reliability=ReliabilityPolicy.RELIABLE)
+_BEST_EFFORT = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
 _PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 
 
@@ -47,4 +47,4 @@ def _bundled_profile() -> str:
 
 def subscribed(clock: Clock) -> QoSProfile:
     """In real time a message that is sent again is too late, and holds up those behind it. Otherwise each counts."""
-    return _TIMELY if clock == "realtime" else _LOSSLESS
+    return _BEST_EFFORT if clock == "realtime" else _RELIABLE

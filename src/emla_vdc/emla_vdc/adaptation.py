@@ -76,7 +76,7 @@ def _congruence(body: Body, step: float) -> None:
 @kernel
 def _bulk(body: Body, size: float) -> float:
     """A body's mass, with its second moments counted as mass at the distance `size`, kg."""
-    return body.inertia[3, 3] + (body.inertia[0, 0] + body.inertia[1, 1] + body.inertia[2, 2]) / size**2
+    return float(body.inertia[3, 3] + (body.inertia[0, 0] + body.inertia[1, 1] + body.inertia[2, 2]) / size**2)
 
 
 @kernel

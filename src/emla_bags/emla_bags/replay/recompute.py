@@ -16,7 +16,7 @@ from emla_io.errors import InputError
 from emla_model.constants import OUTER_LATENCY, STRIDE
 from emla_model.kernels.records import Frame, Records, new_frame, view_records
 from emla_model.loop.configuration import Configuration
-from emla_model.loop.frames import TOPICS, Demand, DriveState, Estimate, GoalState
+from emla_model.loop.frames import TOPICS, Command, Demand, DriveState, Estimate, GoalState, Reference
 from emla_model.machine.machine import build_machine
 from emla_trajectory.instructions import Cancel, Goal, Instruction, Trajectory, Twist, parse_instruction
 
@@ -33,7 +33,7 @@ def recompute(recording: Recording, configuration: Configuration, progress: Call
         controller.generator.submit(cycle, instruction)
     sent = {cycle: row for row, cycle in enumerate(recorded["command"]["cycle"].tolist())}
 
-    def command(state: Frame[DriveState], estimate: Frame[Estimate], demand: Frame[Demand]) -> Frame:
+    def command(state: Frame[DriveState], estimate: Frame[Estimate], demand: Frame[Demand]) -> Frame[Command]:
         output = controller.voltage.step(state, estimate, demand)
         if (row := sent.get(int(state["cycle"]))) is not None:
             controller.voltage.remember(recorded["command"][row])
@@ -91,7 +91,7 @@ class _Replay:
         if not len(recorded):
             return cycles
         outside = (cycles < recorded[0]) | (cycles > recorded[-1])
-        return cycles[outside | np.isin(cycles, recorded) | np.isin(cycles, arrived)]
+        return np.asarray(cycles[outside | np.isin(cycles, recorded) | np.isin(cycles, arrived)])
 
     def _used(self, topic: str, partner: str, lag: int) -> Cycles:
         """For each step, the cycle of the partner's message that it had."""
@@ -121,7 +121,7 @@ def _instructions(recording: Recording) -> Iterator[tuple[int, Instruction]]:
             yield cycle, instruction
 
 
-def _restore_references(references: Records, recording: Recording) -> None:
+def _restore_references(references: Records[Reference], recording: Recording) -> None:
     """Put back the recorded references wherever the recording lacks what they were computed from."""
     states, recorded = recording.frames["drive_state"], recording.frames["reference"]
     unknown = (states["enabled_at"] > 0) & ~(whole_since_enable(states) & bool(recording.instructions))

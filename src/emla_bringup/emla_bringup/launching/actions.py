@@ -21,7 +21,7 @@ from emla_io.paths import package_share
 
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _STOPPING_TIME = "15"  # seconds after Ctrl-C in which the drive side brakes the machine, before launch insists
-_CATCHING_UP = 5.0  # seconds from the end of a bag until the end of its replay
+_SHUTDOWN_DELAY = 5.0  # seconds from the end of a bag until the end of its replay
 
 
 def describe_launch(name: str) -> Any:
@@ -67,7 +67,7 @@ def _start(name: str, context: Any) -> list[Any]:
 def _play(plan: Plan, gate_exit: Any, context: Any) -> list[Any]:
     if context.is_shutdown or gate_exit.returncode != 0:
         return []
-    end = TimerAction(period=_CATCHING_UP, actions=[Shutdown(reason="the bag has ended")])
+    end = TimerAction(period=_SHUTDOWN_DELAY, actions=[Shutdown(reason="the bag has ended")])
     return [ExecuteProcess(cmd=plan.player, name="play", output="screen", on_exit=[end])]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from emla_design.actuator.catalogue import CatalogueMotor
 from emla_design.actuator.check import Check, violation
 from emla_design.actuator.duty import Duty, Sample
-from emla_design.actuator.power import Totals, cycle_totals, inverter_drop, operating_points
+from emla_design.actuator.power import OperatingPoint, Totals, cycle_totals, inverter_drop, operating_points
 from emla_design.actuator.screw import choose_screw, screw_checks, screw_inertia, screw_length
 from emla_design.actuator.settings import BallScrew, SizingSettings
 from emla_io.units import RPM
@@ -45,7 +45,7 @@ class Drive:
         self.record = actuator_record(self.actuator)
         self.drop = inverter_drop(losses, self.actuator.bus_voltage)
 
-    def operate(self, samples: Records[Sample]) -> Records:
+    def operate(self, samples: Records[Sample]) -> Records[OperatingPoint]:
         """Speed, torque, current, voltage and bus power at each sample."""
         return operating_points(self.record, self.drop, samples)
 
@@ -63,8 +63,8 @@ class Drive:
         record, screw, points = self.record, self.actuator.screw, self.operate(samples)
         speed, rod_power = np.abs(points["speed"]), samples["force"] * samples["velocity"]
 
-        def transmission(driving_gain: float, back_driven_gain: float) -> Records:
-            return (np.where(rod_power > 0, driving_gain, back_driven_gain) - 1) * rod_power
+        def transmission(driving_gain: float, back_driven_gain: float) -> Array:
+            return np.asarray((np.where(rod_power > 0, driving_gain, back_driven_gain) - 1) * rod_power)
 
         thread = transmission(*load_gains(screw.lead, screw.radius, screw.friction, 1.0))
         bearings = (record["coulomb"] + record["viscous"] * speed) * speed

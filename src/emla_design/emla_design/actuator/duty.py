@@ -19,7 +19,11 @@ from emla_model.kernels.records import (
 
 
 class Sample(Record):
-    """A point of the duty. An integral over time is the sum of the values times `weight`."""
+    """A point of the duty. An integral over time is the sum of the values times `weight`.
+
+    t, weight: s. force (N), velocity (m/s), acceleration (m/s²): at the rod, positive when extending.
+    direction: the sign of the motion.
+    """
 
     t: float
     weight: float
@@ -93,7 +97,7 @@ def _validate(t: Array, force: Array, velocity: Array, name: str, place: Callabl
         raise InputError(f"{name}: force and velocity are zero throughout, so there is nothing to size for")
 
 
-def steady_samples(force: ArrayLike, velocity: ArrayLike) -> Records:
+def steady_samples(force: ArrayLike, velocity: ArrayLike) -> Records[Sample]:
     """Operating points without acceleration, one second each, as a flat array."""
     forces, velocities = np.broadcast_arrays(force, velocity)
     samples = new_records(Sample, forces.size)
@@ -102,7 +106,7 @@ def steady_samples(force: ArrayLike, velocity: ArrayLike) -> Records:
     return samples
 
 
-def _sample(t: Array, force: Array, velocity: Array) -> Records:
+def _sample(t: Array, force: Array, velocity: Array) -> Records[Sample]:
     """Both ends of each short piece of the duty.
 
     A row is sampled twice, because acceleration and the direction of friction may jump there.

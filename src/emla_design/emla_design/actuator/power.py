@@ -64,7 +64,7 @@ def point_efficiency(rod_power: Array, bus_power: Array) -> Array:
     """Power out over power in. Zero where both the bus and the load put power in."""
     power_out = np.maximum(rod_power, 0) + np.maximum(-bus_power, 0)
     power_in = np.maximum(bus_power, 0) + np.maximum(-rod_power, 0)
-    return np.divide(power_out, power_in, out=np.zeros_like(power_in), where=power_in > 0)
+    return np.asarray(np.divide(power_out, power_in, out=np.zeros_like(power_in), where=power_in > 0))
 
 
 def inverter_drop(losses: Losses, bus_voltage: float) -> float:
@@ -79,7 +79,11 @@ def inverter_drop(losses: Losses, bus_voltage: float) -> float:
 def _operate(
     actuator: ActuatorRecord, drop: float, sample: Sample, inertia: float
 ) -> tuple[float, float, float, float, float]:
-    """The fields of OperatingPoint at one sample."""
+    """The fields of `OperatingPoint` at one sample: equations (5) and (6), then (3) in the steady state with i_d = 0.
+
+    ω = k·ẋ, τ_e = `motor_torque` + `iron_drag` + J·k·ẍ, i_q = τ_e/K_t, and the power is 1.5·v_q·i_q + drop·|i_q|.
+    `inertia` is J, kg·m², and `drop` the inverter's, V.
+    """
     speed = actuator.k * sample.velocity
     torque = (
         motor_torque(actuator, sample.force, speed, sample.direction)
@@ -93,13 +97,14 @@ def _operate(
 
 @kernel
 def _fill(actuator: ActuatorRecord, drop: float, samples: Records[Sample], points: Records[OperatingPoint]) -> None:
+    """`_operate` for each sample, with the inertia of the drive train."""
     for index in range(len(samples)):
         point = points[index]
         values = _operate(actuator, drop, samples[index], actuator.inertia)
         point.speed, point.torque, point.current, point.voltage, point.power = values
 
 
-def operating_points(actuator: ActuatorRecord, drop: float, samples: Records[Sample]) -> Records:
+def operating_points(actuator: ActuatorRecord, drop: float, samples: Records[Sample]) -> Records[OperatingPoint]:
     """The operating point at each sample. `drop` is the `inverter_drop`."""
     points = new_records(OperatingPoint, len(samples))
     _fill(actuator, drop, samples, points)
@@ -108,7 +113,7 @@ def operating_points(actuator: ActuatorRecord, drop: float, samples: Records[Sam
 
 @kernel
 def cycle_totals(actuator: ActuatorRecord, drop: float, samples: Records[Sample]) -> Totals:
-    """Peaks and integrals over the samples of a duty."""
+    """Peaks and integrals over the samples of a duty. The RMS torque is √(∫τ_e² dt / ∫dt), N·m."""
     steady_power = steady_torque = peak_torque = peak_voltage = 0.0
     steady_drawn = steady_regenerated = time = heat = drawn = regenerated = work = absorbed = 0.0
     for sample in samples:

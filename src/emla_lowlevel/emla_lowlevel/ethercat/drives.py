@@ -16,7 +16,7 @@ from emla_lowlevel.ethercat.cia402 import (
     reported_error,
 )
 from emla_lowlevel.ethercat.image import Bytes, ProcessImage, Signals
-from emla_lowlevel.ethercat.link import PATIENCE, Answer, Link
+from emla_lowlevel.ethercat.link import ACYCLIC_TIMEOUT, Answer, Link
 from emla_lowlevel.ethercat.startup import configure, expect_state, request_state
 from emla_lowlevel.ethercat.survey import STATE_TIMEOUT, settled, wait_for_slaves
 from emla_model.constants import CYCLE, CYCLE_NS
@@ -45,21 +45,22 @@ _LOCKING_CYCLES = 300
 
 
 class _Axis(Record):
-    """What is known of one joint's drive besides its signals.
-
-    torque_constant: N·m/A. v_d, v_q: the demands of the frame before, V. gives_*: the drive maps that signal.
-    fresh: the joint's slaves answered in this cycle. deaf: one of them has left OP, and ignores its outputs.
-    """
+    """What is known of one joint's drive besides its signals."""
 
     torque_constant: float
+    """N·m/A."""
     v_d: float
     v_q: float
+    """As sent in the frame before, V."""
     gives_torque: bool
     gives_current: bool
     gives_v_d: bool
     gives_v_q: bool
+    """Which of the optional inputs its profile maps."""
     fresh: bool
+    """Whether every slave that serves the joint has answered the latest frame."""
     deaf: bool
+    """Whether one of them has left OP, and so ignores its outputs."""
 
 
 def clock_shift(bus_time: int) -> float:
@@ -70,6 +71,7 @@ def clock_shift(bus_time: int) -> float:
 
 @kernel
 def _command(output_frame: Frame[DriveOutput], cycle: int, axes: Records[_Axis], signals_frame: Frame[Signals]) -> None:
+    """Turn the supervision's output into each drive's controlword and set-points."""
     output, signals = output_frame[()], signals_frame[()]
     for j, axis in enumerate(axes):
         axis.v_d, axis.v_q = limit_voltage(signals.v_d_demand[j], signals.v_q_demand[j], signals.bus_voltage[j])
@@ -107,7 +109,7 @@ def _report(signals_frame: Frame[Signals], axes: Records[_Axis], state_frame: Fr
         state.force[j], state.velocity[j] = signals.force[j], signals.velocity[j]
 
 
-def _axes(bus: Bus, machine: Machine) -> Records:
+def _axes(bus: Bus, machine: Machine) -> Records[_Axis]:
     axes = new_records(_Axis, len(machine.joint_names))
     axes["torque_constant"] = machine.chain["actuator"]["torque_constant"]
     for flag, signal in {"torque": "motor_torque", "current": "i_q", "v_d": "v_d", "v_q": "v_q"}.items():
@@ -140,7 +142,7 @@ class EthercatDrives:
         self._answers: list[Answer] = []
         self._complete = False
         with ExitStack() as stack:
-            self._link = stack.enter_context(closing(Link(interface, patience or PATIENCE)))
+            self._link = stack.enter_context(closing(Link(interface, patience or ACYCLIC_TIMEOUT)))
             wait_for_slaves(self._link, slave_timeout)
             self._configure()
             stack.pop_all()
@@ -173,7 +175,7 @@ class EthercatDrives:
     def recover(self) -> str:
         """Bring every slave to OP, unless all are there. Returns why that failed, or "". This can take seconds."""
         try:
-            states = {answer.state for answer in self._link.roll_call(PATIENCE)} if self._slaves else set()
+            states = {answer.state for answer in self._link.roll_call(ACYCLIC_TIMEOUT)} if self._slaves else set()
             if states == {pysoem.OP_STATE}:
                 return ""
             if states != {pysoem.SAFEOP_STATE}:

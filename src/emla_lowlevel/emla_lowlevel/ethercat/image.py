@@ -23,7 +23,7 @@ from emla_model.kernels.records import (
 
 
 class Signals(Record):
-    """Everything that a channel can carry, for each joint."""
+    """Everything that a channel can carry, for each joint, in the units of `DriveOutput` and `DriveState`."""
 
     controlword: PerJoint
     v_d_demand: PerJoint
@@ -47,16 +47,21 @@ class Signals(Record):
 
 
 class _Placement(Record):
-    """TODO."""
+    """Where one channel lies in the process image, and how it is scaled."""
 
     factor: float
     offset: float
+    """Outputs: sent = factor · signal + offset. Inputs: signal = factor · received + offset."""
     centre: float
+    """The angle about which a single-turn encoder is unwrapped, rad, or else NaN."""
     slave: int
     signal: int
+    """Its place in `Signals`, as a flat array."""
     start: int
     bits: int
+    """Its first bit in the image, and its length."""
     kind: int
+    """Unsigned, signed or float."""
 
 
 _UNSIGNED, _SIGNED, _FLOAT = 0, 1, 2
@@ -68,7 +73,10 @@ Bytes = NDArray[np.uint8]
 
 @kernel
 def _encode(channels: Records[_Placement], signals: Array, image: Bytes) -> None:
-    """An integer that does not fit saturates: wrapping round would turn full torque into its opposite."""
+    """Write factor·signal + offset into each channel's bits, little-endian.
+
+    An integer that does not fit saturates: wrapping round would turn full torque into its opposite.
+    """
     for channel in channels:
         value = channel.factor * signals[channel.signal] + channel.offset
         if channel.kind == _FLOAT:
@@ -87,6 +95,7 @@ def _encode(channels: Records[_Placement], signals: Array, image: Bytes) -> None
 
 @kernel
 def _decode(channels: Records[_Placement], image: Bytes, answered: Bytes, signals: Array) -> None:
+    """The inverse of `_encode`, for the slaves that have answered."""
     for channel in channels:
         if not answered[channel.slave]:
             continue

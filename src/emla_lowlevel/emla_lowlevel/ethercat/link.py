@@ -17,7 +17,7 @@ from emla_io.errors import InputError, JobError
 Slave = Any
 """A slave of pysoem's."""
 
-PATIENCE = 0.5
+ACYCLIC_TIMEOUT = 0.5
 """Seconds for the reply to anything but process data. SOEM's own 2 ms are too few on a busy computer."""
 MAILBOX_ERRORS = (pysoem.SdoError, pysoem.MailboxError, pysoem.PacketError, pysoem.WkcError)
 
@@ -93,7 +93,7 @@ def _socket_of(interface: str) -> socket.socket:
 class Link:
     """An open pysoem master. It sends nothing until it is told to."""
 
-    def __init__(self, interface: str, patience: float = PATIENCE) -> None:
+    def __init__(self, interface: str, patience: float = ACYCLIC_TIMEOUT) -> None:
         _check_interface(interface)
         self.interface = interface
         self.timed_out = False

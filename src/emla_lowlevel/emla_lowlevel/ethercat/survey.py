@@ -11,7 +11,15 @@ import pysoem
 
 from emla_io.errors import JobError
 from emla_lowlevel.ethercat.bus import MAX_SLAVES, Bus, Station
-from emla_lowlevel.ethercat.link import MAILBOX_ERRORS, PATIENCE, Answer, Link, Slave, acyclic_timeout, mailbox_error
+from emla_lowlevel.ethercat.link import (
+    ACYCLIC_TIMEOUT,
+    MAILBOX_ERRORS,
+    Answer,
+    Link,
+    Slave,
+    acyclic_timeout,
+    mailbox_error,
+)
 from emla_lowlevel.ethercat.profile import Entry, RxPdo, TxPdo
 
 ASSIGNMENT = 0x1C10
@@ -40,7 +48,7 @@ class Found(NamedTuple):
 def wait_for_slaves(link: Link, timeout: float) -> int:
     """The number of slaves, as soon as there is one."""
     deadline = time.monotonic() + timeout
-    while not (count := link.count_slaves(PATIENCE)):
+    while not (count := link.count_slaves(ACYCLIC_TIMEOUT)):
         if time.monotonic() >= deadline:
             raise JobError(f"no slave answers on {link.interface}: check the cable, the IN port and the slaves' power")
         time.sleep(0.01)
@@ -59,7 +67,7 @@ def survey(link: Link) -> list[Found]:
 def await_state(link: Link, state: int) -> list[Answer]:
     """The slaves' states, once each has reached `state` or refused it, or time is up."""
     deadline = time.monotonic() + STATE_TIMEOUT
-    while not settled(answers := link.roll_call(PATIENCE), state) and time.monotonic() < deadline:
+    while not settled(answers := link.roll_call(ACYCLIC_TIMEOUT), state) and time.monotonic() < deadline:
         time.sleep(0.001)
     return answers
 

@@ -30,7 +30,7 @@ from emla_node.wire import HEADER, NANOSECONDS, Slot, cycle_of, simulated_stamp
 IDLE_CYCLE = 0.005
 """Seconds that a lockstep cycle takes while the brakes hold the machine."""
 
-_LAST_WORDS = 20  # cycles from the brakes holding until the process ends, for the others to hear of it
+_SHUTDOWN_DELAY = 20  # cycles from the brakes holding until the process ends, for the others to hear of it
 _LATE_WARNING = 10  # late commands in a second
 _STAMP = struct.Struct("<iI")
 
@@ -128,7 +128,7 @@ class DriveNode(LoopNode):
 
     def _run_lockstep(self) -> None:
         due = time.monotonic()
-        while self._held_cycles < _LAST_WORDS:
+        while self._held_cycles < _SHUTDOWN_DELAY:
             if self._mode in HELD and not self.stopping:
                 # No command is awaited: a node that has only just connected needs new states to get going.
                 period = IDLE_CYCLE
@@ -155,7 +155,7 @@ class DriveNode(LoopNode):
     def _run_real_time(self) -> None:
         take = self._fetched.handle.take_message
         cycles = metronome(self.cycle_shift)
-        while self._held_cycles < _LAST_WORDS:
+        while self._held_cycles < _SHUTDOWN_DELAY:
             skipped, late = next(cycles)
             # Fetching saves a wake-up for each command, and none waits behind a service.
             while taken := take(CommandMessage, True):

@@ -1,7 +1,7 @@
 """The records that blocks exchange.
 
 All but `DriveOutput` have the byte layout of the `emla_msgs` message of the same name, which documents
-the fields. So a node can hand a serialised message straight to a kernel.
+the fields and their units. So a node can hand a serialised message straight to a kernel.
 """
 
 from enum import IntEnum

@@ -8,7 +8,7 @@ import numpy as np
 from emla_model.kernels.records import Frame
 from emla_model.loop.configuration import Simulation
 from emla_model.loop.faults import InjectedFault
-from emla_model.loop.frames import Command
+from emla_model.loop.frames import Command, DriveState
 from emla_model.machine.machine import Machine
 
 
@@ -20,7 +20,7 @@ class FaultTimes:
         self._delay = machine.start_delay
         self._starts: list[int] = []
 
-    def active(self, frame: Frame, cycle: int) -> list[InjectedFault]:
+    def active(self, frame: Frame[DriveState] | Frame[Command], cycle: int) -> list[InjectedFault]:
         """Those of `cycle`. `frame` is a recent drive state or command."""
         if frame["enabled_at"] and (start := int(frame["enabled_at"]) + self._delay) not in self._starts:
             self._starts.append(start)

@@ -90,7 +90,7 @@ class Machine:
     def start_delay(self) -> int:
         """Cycles from an enable until a goal that waited for it starts."""
         seconds = _SETTLING + self.chain["actuator"]["brake_delay"].max()
-        return math.ceil(seconds / CYCLE / OUTER_LATENCY) * OUTER_LATENCY
+        return int(math.ceil(seconds / CYCLE / OUTER_LATENCY) * OUTER_LATENCY)
 
     def index(self, name: str) -> int:
         """A joint's place in the chain."""
@@ -177,7 +177,7 @@ def _match_joints(file: MachineFile, arm: Chain, document: Document) -> None:
         raise document.error(("joints",), f"every moving joint needs an actuator; add {listed(missing)}")
 
 
-def _build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) -> tuple[Joint, Records]:
+def _build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) -> tuple[Joint, Records[JointRecord]]:
     folder, place = document.path.parent, ("joints", urdf.name)
     with document.blame(*place, "actuator"):
         actuator = settings.actuator

@@ -63,7 +63,11 @@ LOCKING_GAIN = 0.05
 
 
 def screw_efficiencies(lead: float, radius: float, friction: float) -> tuple[float, float]:
-    """(η_f, η_b) of a screw. η_b ≤ 0 means that it is self-locking."""
+    """Equation (4): η_f = tan λ / tan(λ + φ) and η_b = tan(λ - φ) / tan λ.
+
+    The lead angle is λ = atan(lead / (2π·radius)), lengths in m, and the friction angle φ = atan(friction).
+    η_b ≤ 0 means that the screw is self-locking.
+    """
     lead_angle = math.atan(lead / (2 * math.pi * radius))
     friction_angle = math.atan(friction)
     return (
@@ -83,7 +87,7 @@ def load_gains(lead: float, radius: float, friction: float, gear_efficiency: flo
 
 @kernel
 def load_gain(actuator: DriveTrain, force: float, direction: float) -> float:
-    """g for the direction in which power flows through the screw."""
+    """g for the direction in which power flows through the screw: the choice between equations (5) and (6)."""
     flow = direction if force >= 0 else -direction
     gain = actuator.driving_gain if flow > 0 else actuator.back_driven_gain
     return 1 + (gain - 1) * abs(flow)
@@ -91,19 +95,22 @@ def load_gain(actuator: DriveTrain, force: float, direction: float) -> float:
 
 @kernel
 def friction_torque(actuator: DriveTrain, speed: float, direction: float) -> float:
-    """τ_c·sgn(ω) + f_v·ω, N·m."""
+    """τ_c·sgn(ω) + f_v·ω of equations (5) and (6), N·m. `speed` is ω, rad/s."""
     return actuator.coulomb * direction + actuator.viscous * speed
 
 
 @kernel
 def motor_torque(actuator: DriveTrain, force: float, speed: float, direction: float) -> float:
-    """The torque (N·m) that keeps the motor at `speed` (rad/s) while the rod exerts `force` (N)."""
+    """Equations (5) and (6) at constant speed: τ_e = τ_c·sgn(ω) + f_v·ω + g·F/k, N·m.
+
+    `force` is F, N, and `speed` is ω, rad/s.
+    """
     return friction_torque(actuator, speed, direction) + load_gain(actuator, force, direction) * force / actuator.k
 
 
 @kernel
 def rod_force(actuator: DriveTrain, torque: float, speed: float, direction: float) -> float:
-    """The inverse of `motor_torque`, N.
+    """The inverse of `motor_torque`: F = k·(τ_e - τ_c·sgn(ω) - f_v·ω)/g, N.
 
     A self-locking screw needs torque along the motion whether it lifts or lowers: this is the lifting answer.
     """
@@ -113,5 +120,5 @@ def rod_force(actuator: DriveTrain, torque: float, speed: float, direction: floa
 
 @kernel
 def clear_of_friction(actuator: ActuatorRecord, velocity: float) -> float:
-    """From 0 at rest, where friction hides the load, to 1 at a twentieth of the top speed. `velocity` is in m/s."""
+    """min(|ẋ| / (0.05·top speed), 1)²: 0 at rest, where friction hides the load. `velocity` is ẋ, m/s."""
     return min(abs(velocity) / (0.05 * actuator.max_speed), 1.0) ** 2

@@ -15,7 +15,7 @@ from emla_model.physics.kinematics import chain_frames
 def point_mass(mass: float, position: ArrayLike) -> Array:
     """The pseudo-inertia of a point."""
     point = np.append(position, 1.0)
-    return mass * np.outer(point, point)
+    return np.asarray(mass * np.outer(point, point))
 
 
 def _mass_matrix(chain: Records[JointRecord], q: Array) -> Array:

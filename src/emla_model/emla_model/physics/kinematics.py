@@ -11,6 +11,7 @@ from emla_model.physics.joint import JointRecord, link_pose
 
 @kernel
 def _store(pose: Array, rotation: Matrix, position: Vector) -> None:
+    """Write a rotation R and a position p into the 4×4 `pose` [[R, p], [0, 1]]."""
     for row in range(3):
         pose[row, 0], pose[row, 1], pose[row, 2] = rotation[0][row], rotation[1][row], rotation[2][row]
         pose[row, 3], pose[3, row] = position[row], 0.0
@@ -19,7 +20,7 @@ def _store(pose: Array, rotation: Matrix, position: Vector) -> None:
 
 @kernel
 def place_links(chain: Records[JointRecord], tool_origin: Array, q: Array, poses: Array) -> None:
-    """Fill `poses` (n + 1, 4, 4) with the pose of each link, then of the tool."""
+    """Fill `poses` (n + 1, 4, 4) with T_i = T_(i-1)·`link_pose`(q_i) of each link, then the tool's. Base frame, m."""
     rotation, position = IDENTITY, ZERO
     for index in range(len(chain) + 1):
         turn, shift = link_pose(chain[index], q[index]) if index < len(chain) else split_pose(tool_origin)

@@ -15,8 +15,8 @@ from emla_model.constants import CYCLE
 from emla_plant.emulator.datagrams import ETHERTYPE
 from emla_plant.emulator.segment import Segment
 
-_REAL_TIME_PATIENCE = 1.7 * CYCLE
-_OVERTAKEN = 20
+_FRAME_TIMEOUT = 1.7 * CYCLE
+_LATE_FRAME_WINDOW = 20
 """A frame numbered up to this far back was late, and its cycle has passed. One further back starts a new count."""
 _DAMAGED = b"\xff" * 12 + ETHERTYPE.to_bytes(2) + b"\xff" * 46
 
@@ -71,8 +71,8 @@ class Emulator:
             # The master discards a damaged frame. But that ends its wait, which in lockstep would last seconds.
             with suppress(OSError):  # the master's end may have gone down
                 self._wire.send(frame if comes_back else _DAMAGED)
-        if cycle and (self._patience is not None or not 0 <= self._cycle - cycle < _OVERTAKEN):
-            self._due = time.monotonic() + _REAL_TIME_PATIENCE
+        if cycle and (self._patience is not None or not 0 <= self._cycle - cycle < _LATE_FRAME_WINDOW):
+            self._due = time.monotonic() + _FRAME_TIMEOUT
             self._step(cycle)
         if self._due is not None and self._patience is not None:
             self._due = time.monotonic() + self._patience

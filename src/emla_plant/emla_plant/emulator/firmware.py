@@ -16,7 +16,11 @@ from emla_plant.plant import Flags
 
 
 class Wiring(Record):
-    """How one slave is connected. A quantity of the machine is gain · what the slave sees + zero."""
+    """How one slave is connected. A quantity of the machine is gain · what the slave sees + zero.
+
+    Positions are in rad or m, forces in N and velocities in m/s. motor_sign is 1 if a positive speed extends the rod,
+    or else -1. last_controlword is kept to find the rising edge of a fault reset.
+    """
 
     motor_sign: float
     position_gain: float
@@ -42,6 +46,7 @@ _STANDSTILL = 1.0  # rad/s
 
 @kernel
 def _counts(value: float, limit: int) -> int:
+    """`value` as an integer that saturates at ±`limit`."""
     return int(min(max(np.rint(value), -limit), limit))
 
 

@@ -13,7 +13,7 @@ from emla_node.wire import NANOSECONDS, simulated_stamp
 from emla_plant.emulator.emulator import Emulator
 from emla_plant.emulator.segment import Segment
 
-_OUTWAITS_BRIDGE = 1.5
+_TIMEOUT_FACTOR = 1.5
 """In lockstep no frame comes while the bridge waits for a command, so the drives must have more patience."""
 
 
@@ -40,7 +40,7 @@ class EmulatorNode(LoopNode):
         self._send_truth = self.sender("truth")
         bus = load_bus(self.parameters.drives, self.configuration)
         self._segment = Segment(bus, self.machine, self.configuration.simulation or Simulation())
-        patience = _OUTWAITS_BRIDGE * self.parameters.patience if self._lockstep else None
+        patience = _TIMEOUT_FACTOR * self.parameters.patience if self._lockstep else None
         self._emulator = Emulator(self.parameters.interface, self._segment, patience, self._publish_truth)
 
     def run(self) -> None:

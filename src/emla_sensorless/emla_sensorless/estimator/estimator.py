@@ -48,15 +48,15 @@ _SMOOTHING = 1 - math.exp(-CYCLE / 0.005)
 """Torque and speed each pass two first-order lags of 5 ms."""
 _LONGEST_GAP = 50
 """After more cycles than this without a state, the filters start again."""
-_REST_AGAIN = 0.75
+_REST_HYSTERESIS = 0.75
 """A moving actuator is at rest again below this share of the rest speed."""
-_SETTLED = 0.02
+_SETTLING_TIME = 0.02
 """Seconds in which the filters forget."""
 _N = len(OUTPUTS)
 
 
-class _Signal(Record):
-    """TODO."""
+class _LowPass(Record):
+    """Two first-order lags in series: the input, the first lag's state and the output, in the signal's unit."""
 
     raw: float
     halfway: float
@@ -64,7 +64,13 @@ class _Signal(Record):
 
 
 class _Track(Record):
-    """What the estimator remembers about one joint."""
+    """What the estimator remembers about one joint.
+
+    max_force (N), brake_delay (s): the actuator's. held_for: seconds until the brake is open and the filters settled.
+    torque (N·m), speed (rad/s), acceleration (rad/s²): the motor's. variance: each output's last `learnt_variance`.
+    force_squares (N²), velocity_squares (m²/s²): errors against the sensors, summed over `samples` cycles.
+    slot: which model. cycle, enabled_at: of the last state. started, moving: flags.
+    """
 
     max_force: float
     brake_delay: float
@@ -72,8 +78,8 @@ class _Track(Record):
     acceleration: float
     force_squares: float
     velocity_squares: float
-    torque: _Signal
-    speed: _Signal
+    torque: _LowPass
+    speed: _LowPass
     variance: Annotated[Array, (_N,)]
     slot: int
     cycle: int
@@ -84,13 +90,17 @@ class _Track(Record):
 
 
 @kernel
-def _settle(signal: _Signal, value: float) -> None:
+def _reset_filter(signal: _LowPass, value: float) -> None:
+    """Put the filter in the steady state at `value`."""
     signal.raw = signal.halfway = signal.smooth = value
 
 
 @kernel
-def _follow(signal: _Signal, value: float, cycles: int) -> float:
-    """Filter a signal that went to `value` in a straight line. Returns the smooth signal's rate, per second."""
+def _filter(signal: _LowPass, value: float, cycles: int) -> float:
+    """y ← y + α·(u - y) for each lag and cycle, with α = `_SMOOTHING`. Returns the output's rate, per second.
+
+    Over skipped cycles, the input u goes to `value` in a straight line.
+    """
     step = 0.0
     for left in range(cycles - 1, -1, -1):
         signal.halfway += _SMOOTHING * (value + (signal.raw - value) * left / cycles - signal.halfway)
@@ -101,38 +111,39 @@ def _follow(signal: _Signal, value: float, cycles: int) -> float:
 
 
 @kernel
-def _start_afresh(track: _Track, enabled_at: int) -> None:
+def _reset(track: _Track, enabled_at: int) -> None:
+    """Forget all that came before this enable."""
     track.enabled_at, track.started, track.moving = enabled_at, 1, 0
     track.held_for, track.force_squares, track.velocity_squares, track.samples = 0.0, 0.0, 0.0, 0
     for output in range(_N):
         track.variance[output] = 0.0
-    _settle(track.torque, 0.0)
-    _settle(track.speed, 0.0)
+    _reset_filter(track.torque, 0.0)
+    _reset_filter(track.speed, 0.0)
 
 
 @kernel
-def _take_in(track: _Track, state: DriveState, joint: int) -> None:
+def _filter_inputs(track: _Track, state: DriveState, joint: int) -> None:
     """Filter one drive's torque and speed. A reading that is not a number repeats the one before."""
     cycles = state.cycle - track.cycle
     track.cycle = state.cycle
     if not track.started or track.enabled_at != state.enabled_at:
-        _start_afresh(track, state.enabled_at)
+        _reset(track, state.enabled_at)
         cycles = 0
-    track.held_for = track.brake_delay + _SETTLED if state.braked else track.held_for - cycles * CYCLE
+    track.held_for = track.brake_delay + _SETTLING_TIME if state.braked else track.held_for - cycles * CYCLE
     torque, speed = state.motor_torque[joint], state.motor_speed[joint]
     torque = torque if abs(torque) < WILD else track.torque.raw
     speed = speed if abs(speed) < WILD else track.speed.raw
     if 0 < cycles <= _LONGEST_GAP:
-        _follow(track.torque, torque, cycles)
-        track.acceleration = _follow(track.speed, speed, cycles)
+        _filter(track.torque, torque, cycles)
+        track.acceleration = _filter(track.speed, speed, cycles)
     else:
-        _settle(track.torque, torque)
-        _settle(track.speed, speed)
+        _reset_filter(track.torque, torque)
+        _reset_filter(track.speed, speed)
         track.acceleration = 0.0
 
 
 @kernel
-def _compare(track: _Track, state: DriveState, estimate: Estimate, joint: int) -> None:
+def _sum_shadow_errors(track: _Track, state: DriveState, estimate: Estimate, joint: int) -> None:
     """Shadow mode: sum the squared errors against the sensors."""
     force, velocity = estimate.force[joint] - state.force[joint], estimate.velocity[joint] - state.velocity[joint]
     if abs(force) < WILD and abs(velocity) < WILD:
@@ -143,7 +154,10 @@ def _compare(track: _Track, state: DriveState, estimate: Estimate, joint: int) -
 
 @kernel
 def _deviation(pik: PikMap, track: _Track, torque: float) -> float:
-    """The raw speed shows first that an actuator has stuck."""
+    """σ = √(`learnt_variance` + `physics_variance`), in the output's unit.
+
+    The raw speed shows first that an actuator has stuck.
+    """
     speed = track.speed.smooth
     sticking = min(abs(speed), abs(track.speed.raw)) < pik.rest_speed
     return math.sqrt(track.variance[pik.output] + physics_variance(pik, torque, speed, sticking))
@@ -157,6 +171,7 @@ def _step(
     maps: Records[PikMap],
     work: Array,
 ) -> None:
+    """Algorithm 4 for each joint, on its motor's filtered torque and speed. `maps` is (models, outputs)."""
     state, estimate = state_frame[()], output_frame[()]
     estimate.sec, estimate.nanosec, estimate.cycle = state.sec, state.nanosec, state.cycle
     # A posterior variance costs as much as all the means together, so a cycle computes only one.
@@ -165,25 +180,25 @@ def _step(
         track = tracks[joint]
         force, velocity = maps[track.slot, FORCE], maps[track.slot, VELOCITY]
         fresh = not track.started or track.enabled_at != state.enabled_at
-        _take_in(track, state, joint)
+        _filter_inputs(track, state, joint)
         speed, raw_speed = track.speed.smooth, track.speed.raw
         torque = steady_torque(force.tuned, track.torque.smooth, track.acceleration)
-        track.moving = abs(speed) >= force.rest_speed * (_REST_AGAIN if track.moving else 1.0)
+        track.moving = abs(speed) >= force.rest_speed * (_REST_HYSTERESIS if track.moving else 1.0)
 
         if joint == due_joint:
             track.variance[due_output] = learnt_variance(maps[track.slot, due_output], torque, speed, work)
         if joint == due_joint or fresh:
-            _refresh_others(maps, track, estimate, joint, torque)
+            _update_slow_outputs(maps, track, estimate, joint, torque)
         estimate.force[joint] = mean_of(force, torque, speed)
         estimate.velocity[joint] = mean_of(velocity, torque, raw_speed)
         estimate.force_std[joint] = track.max_force if track.held_for > 0 else _deviation(force, track, torque)
         estimate.flags[joint] = flags_of(force, torque, speed, not track.moving)
         if state.has_sensors and not estimate.flags[joint] & EstimateFlag.AT_REST.value:
-            _compare(track, state, estimate, joint)
+            _sum_shadow_errors(track, state, estimate, joint)
 
 
 @kernel
-def _refresh_others(maps: Records[PikMap], track: _Track, estimate: Estimate, joint: int, torque: float) -> None:
+def _update_slow_outputs(maps: Records[PikMap], track: _Track, estimate: Estimate, joint: int, torque: float) -> None:
     """The outputs that no controller waits for."""
     speed, efficiency, current = track.speed.smooth, maps[track.slot, EFFICIENCY], maps[track.slot, CURRENT]
     estimate.efficiency[joint] = mean_of(efficiency, torque, speed)
@@ -227,7 +242,7 @@ class PikEstimator:
         output, tracks, maps, work = self._arguments
         _step(new_frame(DriveState), output.copy(), tracks.copy(), maps, work)
 
-    def step(self, state: Frame[DriveState]) -> Frame:
+    def step(self, state: Frame[DriveState]) -> Frame[Estimate]:
         """The estimate for one drive state."""
         _step(state, *self._arguments)
         return self.output

@@ -19,7 +19,7 @@ _TAYLOR = np.array([1 / math.factorial(order) for order in range(14, -1, -1)])
 
 
 def correlations(first: Array, second: Array) -> Array:
-    """exp(-|x - x'|²/2) between the rows of two arrays of scaled inputs."""
+    """Equation (20) over the amplitude²: exp(-|x - x'|²/2) between the rows of two arrays of scaled inputs."""
     return np.asarray(np.exp(-0.5 * ((first[:, None] - second[None]) ** 2).sum(axis=-1)))
 
 
@@ -48,12 +48,13 @@ def _decay(x: float) -> float:
 
 @vectorised_kernel
 def _correlation(a: float, b: float, c: float) -> float:
+    """Equation (20) over the amplitude², for the scaled difference (a, b, c) of two inputs."""
     return _decay(0.5 * (a * a + b * b + c * c))
 
 
 @vectorised_kernel
 def posterior_mean(table: Array, count: int, a: float, b: float, c: float) -> float:
-    """cᵀ·K⁻¹·y."""
+    """Equation (22): cᵀ·K⁻¹·y, where c holds the correlations of the query with the points."""
     total = 0.0
     for i in range(count):
         total += table[WEIGHT, i] * _correlation(table[0, i] - a, table[1, i] - b, table[2, i] - c)
@@ -62,7 +63,7 @@ def posterior_mean(table: Array, count: int, a: float, b: float, c: float) -> fl
 
 @vectorised_kernel
 def posterior_variance(table: Array, factor: Array, count: int, a: float, b: float, c: float, work: Array) -> float:
-    """1 - cᵀ·K⁻¹·c, by forward substitution in `work`."""
+    """Equation (23): 1 - cᵀ·K⁻¹·c = 1 - |L⁻¹·c|², by forward substitution in `work`. `factor` is L."""
     for i in range(count):
         work[i] = _correlation(table[0, i] - a, table[1, i] - b, table[2, i] - c)
     explained = 0.0

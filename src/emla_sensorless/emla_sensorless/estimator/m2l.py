@@ -54,7 +54,7 @@ class Physics(Settings):
 
 
 class PhysicsRecord(DriveTrain):
-    """`Physics` as kernels take it."""
+    """`Physics` as kernels take it. torque_constant is in N·m/A and r_s in Ω."""
 
     torque_constant: float
     r_s: float
@@ -81,7 +81,7 @@ def direction_of(speed: Any, rest_speed: float) -> Any:
 
 @kernel
 def steady_torque(physics: PhysicsRecord, torque: Any, acceleration: Any) -> Any:
-    """The reported torque without what accelerates the rotor, N·m."""
+    """τ - J·(dω/dt)/torque_scale, N·m: the reported torque without what accelerates the rotor (rad/s²)."""
     return torque - physics.inertia / physics.torque_scale * acceleration
 
 
@@ -97,7 +97,11 @@ def efficiency_of(electrical: float, mechanical: float) -> float:
 
 @kernel
 def m2l(physics: PhysicsRecord, output: int, torque: float, speed: float, direction: float) -> float:
-    """One output in the steady state: force (N), velocity (m/s), efficiency or phase current (A RMS), with i_d = 0."""
+    """Equation (24): one output in the steady state, from the reported torque τ (N·m) and the speed ω (rad/s).
+
+    Force is `rod_force` (N), velocity ω/k (m/s), and the phase current |τ|/(√2·K_t) (A RMS), with i_d = 0.
+    Efficiency compares the rod's power F·ẋ with the terminals' τ_e·ω + 1.5·R_s·i_q².
+    """
     velocity, i_q = speed / physics.k, torque / physics.torque_constant
     if output == VELOCITY:
         return velocity
@@ -112,7 +116,7 @@ def m2l(physics: PhysicsRecord, output: int, torque: float, speed: float, direct
 
 @kernel
 def m2l_rows(physics: PhysicsRecord, output: int, inputs: Array) -> Array:
-    """One output for rows of (torque, speed, direction)."""
+    """Equation (24): one output for rows of (torque, speed, direction)."""
     values = np.empty(len(inputs))
     for row in range(len(inputs)):
         values[row] = m2l(physics, output, inputs[row, 0], inputs[row, 1], inputs[row, 2])
@@ -121,5 +125,5 @@ def m2l_rows(physics: PhysicsRecord, output: int, inputs: Array) -> Array:
 
 @kernel
 def friction_band(physics: PhysicsRecord, torque: float) -> float:
-    """Half the span of the forces that `torque` can hold at rest, N."""
+    """|F(ω → 0⁻) - F(ω → 0⁺)|/2, N: half the span of the forces that `torque` (N·m) can hold at rest."""
     return abs(m2l(physics, FORCE, torque, 0.0, -1.0) - m2l(physics, FORCE, torque, 0.0, 1.0)) / 2

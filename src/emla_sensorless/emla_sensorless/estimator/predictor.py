@@ -38,7 +38,7 @@ from emla_sensorless.estimator.model import MAX_POINTS, Axis, PikModel, Process
 
 _MARGIN, _FADING, _FADED = 0.05, 0.3, 1.0
 """This far outside the training range, as shares of its span, the flag rises, trust starts to fade, and it is gone."""
-_PHYSICS_DOUBT = 0.1
+_M2L_RELATIVE_DEVIATION = 0.1
 """The relative standard deviation that is assumed for M2L where nothing was measured."""
 WILD = 1e12
 """No reading is this large."""
@@ -46,7 +46,7 @@ _CHUNK = 50_000
 
 
 class _AxisRecord(Record):
-    """TODO."""
+    """`Axis` as kernels take it: an input's normalisation and training range, in N·m or rad/s."""
 
     mean: float
     deviation: float
@@ -55,7 +55,12 @@ class _AxisRecord(Record):
 
 
 class PikMap(Record):
-    """One output of one model, as kernels take it. `count` is the number of points: 0 for M2L alone."""
+    """One output of one model, as kernels take it. `count` is the number of points: 0 for M2L alone.
+
+    rest_speed: rad/s. amplitude, scatter: standard deviations of the process and of a raw sample, in the output's unit.
+    output: its place in `OUTPUTS`. nominal, tuned: M2L's figures from the actuator file, and as adjusted to the log.
+    length_scales: for normalised torque, normalised speed and direction. table, factor: from `condition`.
+    """
 
     rest_speed: float
     amplitude: float
@@ -91,7 +96,7 @@ def normalise(points: Array, torque: Axis, speed: Axis) -> Array:
     return (points - [torque.mean, speed.mean, 0.0]) / [torque.deviation, speed.deviation, 1.0]
 
 
-def _lay_out(pik: PikMap, model: PikModel, process: Process) -> None:
+def _fill_map(pik: PikMap, model: PikModel, process: Process) -> None:
     try:
         with np.errstate(over="raise", invalid="raise"):
             points = normalise(np.array(process.points), model.torque, model.speed) / process.length_scales
@@ -106,7 +111,7 @@ def _lay_out(pik: PikMap, model: PikModel, process: Process) -> None:
         pik[name] = getattr(process, name)
 
 
-def compile_models(models: Sequence[PikModel | Untrained]) -> Records:
+def compile_models(models: Sequence[PikModel | Untrained]) -> Records[PikMap]:
     """Factorise each model's covariances, for the kernels. The first index is the model, the second the output."""
     maps = new_records(PikMap, (len(models), len(OUTPUTS)))
     for index, model in enumerate(models):
@@ -116,21 +121,22 @@ def compile_models(models: Sequence[PikModel | Untrained]) -> Records:
         if isinstance(model, PikModel):
             for pik, process in zip(outputs, model.processes, strict=True):
                 if process:
-                    _lay_out(pik, model, process)
+                    _fill_map(pik, model, process)
     return maps
 
 
 @kernel
-def _beyond(axis: _AxisRecord, value: float) -> float:
+def _range_distance(axis: _AxisRecord, value: float) -> float:
+    """How far `value` is outside the training range, in spans of that range. Negative inside it."""
     return max(axis.low - value, value - axis.high) / max(axis.high - axis.low, axis.deviation)
 
 
 @kernel
-def _remoteness(pik: PikMap, torque: float, speed: float, start: float) -> float:
+def _extrapolation(pik: PikMap, torque: float, speed: float, start: float) -> float:
     """0 up to `start` spans outside the training range, then rising smoothly to 1. Without training it is 1."""
     if not pik.count:
         return 1.0
-    share = (max(_beyond(pik.torque, torque), _beyond(pik.speed, speed)) - start) / (_FADED - start)
+    share = (max(_range_distance(pik.torque, torque), _range_distance(pik.speed, speed)) - start) / (_FADED - start)
     share = min(max(share, 0.0), 1.0)
     return share * share * (3 - 2 * share)
 
@@ -141,11 +147,12 @@ def flags_of(pik: PikMap, torque: float, speed: float, at_rest: bool) -> int:
     flags = EstimateFlag.AT_REST.value if at_rest else 0
     if not pik.count:
         return flags | EstimateFlag.PHYSICS_ONLY.value
-    return flags | (EstimateFlag.OUT_OF_RANGE.value if _remoteness(pik, torque, speed, _MARGIN) > 0 else 0)
+    return flags | (EstimateFlag.OUT_OF_RANGE.value if _extrapolation(pik, torque, speed, _MARGIN) > 0 else 0)
 
 
 @kernel
-def _query(pik: PikMap, torque: float, speed: float) -> tuple[float, float, float]:
+def _scaled_query(pik: PikMap, torque: float, speed: float) -> tuple[float, float, float]:
+    """The inputs, normalised as in Algorithm 3 and divided by their length scales."""
     return (
         (torque - pik.torque.mean) / (pik.torque.deviation * pik.length_scales[0]),
         (speed - pik.speed.mean) / (pik.speed.deviation * pik.length_scales[1]),
@@ -155,12 +162,15 @@ def _query(pik: PikMap, torque: float, speed: float) -> tuple[float, float, floa
 
 @kernel
 def mean_of(pik: PikMap, torque: float, speed: float) -> float:
-    """The estimate. The process adds nothing to velocity at rest, so that a still actuator cannot seem to drift."""
+    """Algorithm 4: M2L + trust·(tuned M2L + posterior mean - M2L), at a torque (N·m) and a speed (rad/s).
+
+    The process adds nothing to velocity at rest, so that a still actuator cannot seem to drift.
+    """
     direction = direction_of(speed, pik.rest_speed)
     value = m2l(pik.nominal, pik.output, torque, speed, direction)
-    trust = 1 - _remoteness(pik, torque, speed, _FADING)
+    trust = 1 - _extrapolation(pik, torque, speed, _FADING)
     if trust > 0:
-        a, b, c = _query(pik, torque, speed)
+        a, b, c = _scaled_query(pik, torque, speed)
         residual = pik.amplitude * posterior_mean(pik.table, pik.count, a, b, c)
         if pik.output == VELOCITY:
             residual *= abs(direction)
@@ -172,30 +182,35 @@ def mean_of(pik: PikMap, torque: float, speed: float) -> float:
 
 @kernel
 def learnt_variance(pik: PikMap, torque: float, speed: float, work: Array) -> float:
-    """The process's posterior variance, plus the scatter of a raw sample. `work` has room for every point."""
+    """Equation (23) times amplitude², plus the scatter² of a raw sample. `work` has room for every point."""
     if not pik.count:
         return 0.0
-    a, b, c = _query(pik, torque, speed)
+    a, b, c = _scaled_query(pik, torque, speed)
     return pik.amplitude**2 * posterior_variance(pik.table, pik.factor, pik.count, a, b, c, work) + pik.scatter**2
 
 
 @kernel
 def physics_variance(pik: PikMap, torque: float, speed: float, at_rest: bool) -> float:
-    """What no process accounts for: M2L's own error outside the training range, and the friction band at rest."""
-    doubt = _remoteness(pik, torque, speed, _MARGIN)
-    if doubt > 0:
+    """What no process accounts for, in the output's unit squared.
+
+    Outside the training range σ = extrapolation·(0.1·|M2L| + |tuned M2L - M2L|), with k·τ_c/2 more in the bracket
+    for force. At rest, force also has the friction band, added in quadrature.
+    """
+    deviation = _extrapolation(pik, torque, speed, _MARGIN)
+    if deviation > 0:
         direction = direction_of(speed, pik.rest_speed)
         nominal = m2l(pik.nominal, pik.output, torque, speed, direction)
         correction = m2l(pik.tuned, pik.output, torque, speed, direction) - nominal
         friction = 0.5 * pik.nominal.coulomb * pik.nominal.k if pik.output == FORCE else 0.0
-        doubt *= _PHYSICS_DOUBT * abs(nominal) + abs(correction) + friction
+        deviation *= _M2L_RELATIVE_DEVIATION * abs(nominal) + abs(correction) + friction
     if pik.output == FORCE and at_rest:
-        doubt = math.hypot(doubt, max(friction_band(pik.nominal, torque), friction_band(pik.tuned, torque)))
-    return doubt * doubt
+        deviation = math.hypot(deviation, max(friction_band(pik.nominal, torque), friction_band(pik.tuned, torque)))
+    return deviation * deviation
 
 
 @kernel
 def _predict(maps: Records[PikMap], inputs: Array, start: int, stop: int, into: Prediction) -> None:
+    """Algorithm 4 for the columns `start` to `stop` of `inputs`: torque (N·m), speed (rad/s), acceleration (rad/s²)."""
     work = np.empty(MAX_POINTS)
     for pik in maps:
         for row in range(start, stop):
@@ -225,7 +240,7 @@ def predict(
     `progress` is told the fraction that is done.
     """
     inputs = np.array(np.broadcast_arrays(torque, speed, acceleration), float).reshape(3, -1)
-    rows, maps = inputs.shape[1], compile_models([model])[0]
+    rows, maps = inputs.shape[1], compile_models([model])[0, :]
     mean, deviation = np.full((2, len(OUTPUTS), rows), math.nan)
     prediction = Prediction(mean, deviation, np.full(rows, EstimateFlag.OUT_OF_RANGE, np.uint8))
     for start in range(0, rows, _CHUNK):

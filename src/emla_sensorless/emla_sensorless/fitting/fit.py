@@ -51,7 +51,7 @@ def fit_model(
         raise InputError(f"the number of operating points must be from {MIN_ROWS} to {MAX_POINTS}, not {points}")
     nominal = nominal_physics(actuator)
     data = extract(log, nominal, nominal_rest_speed(actuator))
-    warnings = _suspicions(log.source, actuator.name, nominal, data)
+    warnings = _plausibility_warnings(log.source, actuator.name, nominal, data)
     # Threads only slow down matrices this small, and would make the result depend on the computer.
     with threadpool_limits(1):
         model = train(actuator.name, nominal, data, points).model
@@ -71,7 +71,7 @@ def fit_model(
     return Fit(model, rows, steady, notes, warnings)
 
 
-def _suspicions(source: str, actuator: str, nominal: Physics, data: Extract) -> list[str]:
+def _plausibility_warnings(source: str, actuator: str, nominal: Physics, data: Extract) -> list[str]:
     """Dead sensors, wrong units and wrong signs. The last would turn feedback round: known physics refuses them."""
     inputs = {"torque": data.rows.inputs[:, 0], "speed": data.rows.inputs[:, 1], "force": data.rows.outputs[FORCE]}
     warnings = [

@@ -8,9 +8,9 @@ from emla_sensorless.estimator.m2l import CURRENT, EFFICIENCY, FORCE, VELOCITY, 
 from emla_sensorless.fitting.points import Samples
 
 _MOST_SAMPLES = 3000
-_EVIDENCE = 200
+_EFFECTIVE_SAMPLES = 200
 """A log weighs against the data sheet like this many independent readings."""
-_NOTICEABLE = 0.02
+_INERTIA_SHARE = 0.02
 """Inertia is tuned only if accelerating the rotor takes this share of the torque."""
 _SCALES = {FORCE: ("torque_scale", 1), VELOCITY: ("k", -1), CURRENT: ("torque_constant", -1)}
 """The figure that sets each output's size, and the power with which it does."""
@@ -23,7 +23,9 @@ def rms(values: Array) -> float:
 
 def residuals(physics: Physics, output: int, samples: Samples, inertial: Physics) -> Array:
     """Measured minus M2L. `inertial` says what accelerating the rotor takes."""
-    return samples.outputs[output] - m2l_rows(physics.record(), output, inputs_for(output, samples, inertial))
+    return np.asarray(
+        samples.outputs[output] - m2l_rows(physics.record(), output, inputs_for(output, samples, inertial))
+    )
 
 
 def inputs_for(output: int, samples: Samples, inertial: Physics) -> Array:
@@ -39,21 +41,21 @@ def size_ratio(nominal: Physics, output: int, samples: Samples) -> float:
     return product / rms(expected) ** 2 if abs(product) > 0.8 * rms(measured) * rms(expected) > 0 else 1.0
 
 
-def _doubts(start: Physics, output: int, samples: Samples, with_inertia: bool) -> dict[str, float]:
+def _prior_deviations(start: Physics, output: int, samples: Samples, with_inertia: bool) -> dict[str, float]:
     """The figures to tune for an output, each with the standard deviation of its prior."""
     if output in (VELOCITY, CURRENT):
         name = _SCALES[output][0]
         return {name: 0.1 * getattr(start, name)}
     torque, speed = rms(samples.inputs[:, 0]), rms(samples.inputs[:, 1])
     friction, gain = 0.1 * torque * start.torque_scale, 0.1 if start.lossless else 0.03
-    doubts = {"driving_gain": gain, "back_driven_gain": gain, "coulomb": friction, "viscous": friction / (speed or 1)}
+    priors = {"driving_gain": gain, "back_driven_gain": gain, "coulomb": friction, "viscous": friction / (speed or 1)}
     if output == EFFICIENCY:
-        doubts["r_s"] = 0.05 * speed * start.torque_constant**2 / (torque or 1)
+        priors["r_s"] = 0.05 * speed * start.torque_constant**2 / (torque or 1)
     else:
-        doubts["torque_scale"] = 0.1 * start.torque_scale
-        if with_inertia and start.inertia * rms(samples.acceleration) > _NOTICEABLE * torque * start.torque_scale:
-            doubts["inertia"] = start.inertia
-    return {name: doubt for name, doubt in doubts.items() if doubt > 0}
+        priors["torque_scale"] = 0.1 * start.torque_scale
+        if with_inertia and start.inertia * rms(samples.acceleration) > _INERTIA_SHARE * torque * start.torque_scale:
+            priors["inertia"] = start.inertia
+    return {name: deviation for name, deviation in priors.items() if deviation > 0}
 
 
 def tune(nominal: Physics, output: int, samples: Samples, inertial: Physics | None) -> Physics:
@@ -62,14 +64,14 @@ def tune(nominal: Physics, output: int, samples: Samples, inertial: Physics | No
     if output in _SCALES and not 0.7 < (ratio := abs(size_ratio(nominal, output, samples))) < 1.4:
         name, power = _SCALES[output]
         start = nominal.model_copy(update={name: getattr(nominal, name) * ratio**power})
-    doubts = _doubts(start, output, samples, inertial is None)
-    centre, spread = np.array([getattr(start, name) for name in doubts]), np.array(list(doubts.values()))
+    priors = _prior_deviations(start, output, samples, inertial is None)
+    centre, spread = np.array([getattr(start, name) for name in priors]), np.array(list(priors.values()))
     floors = {"back_driven_gain": -np.inf, "viscous": -np.inf, "coulomb": 0.0, "r_s": 0.0, "inertia": 0.0}
-    lowest = np.array([floors.get(name, 0.1 * getattr(start, name)) for name in doubts])
+    lowest = np.array([floors.get(name, 0.1 * getattr(start, name)) for name in priors])
 
     def physics(steps: Array) -> Physics:
         return start.model_copy(
-            update=dict(zip(doubts, np.maximum(centre + spread * steps, lowest).tolist(), strict=True))
+            update=dict(zip(priors, np.maximum(centre + spread * steps, lowest).tolist(), strict=True))
         )
 
     def misfit(steps: Array) -> Array:
@@ -79,7 +81,7 @@ def tune(nominal: Physics, output: int, samples: Samples, inertial: Physics | No
     def cost(steps: Array, scale: float) -> Array:
         errors = misfit(steps) / scale
         softened = errors / (1 + errors**2 / 9) ** 0.25
-        return np.concatenate([softened * np.sqrt(min(_EVIDENCE / len(errors), 1)), steps])
+        return np.concatenate([softened * np.sqrt(min(_EFFECTIVE_SAMPLES / len(errors), 1)), steps])
 
     bound = (lowest - centre) / spread
     steps = np.maximum(0.0, bound + 0.1)

@@ -14,7 +14,7 @@ from emla_tools.ros.processes import Processes
 from emla_tools.ros.run import START_TIMEOUT
 from emla_tools.ros.site import private_domain
 
-_WHEELS_ARE_SET_UP = "_ROS_WHEELS_BOOTSTRAP_COMPLETE"
+_BOOTSTRAP_VARIABLE = "_ROS_WHEELS_BOOTSTRAP_COMPLETE"
 
 
 def time_to_first_motion() -> float:
@@ -27,7 +27,7 @@ def time_to_first_motion() -> float:
     ):
         start = time.monotonic()
         # As from a shell, where the ROS wheels have Python start twice.
-        demo = ["env", "-u", _WHEELS_ARE_SET_UP, sys.executable, "-m", "emla_bringup", "demo", "--out", out]
+        demo = ["env", "-u", _BOOTSTRAP_VARIABLE, sys.executable, "-m", "emla_bringup", "demo", "--out", out]
         processes.start_command("emla demo", demo)
         runner, subscription, slot = f"runner_{processes.pids['emla demo']}", None, Slot(Reference)
         while slot.frame["goal_state"] != GoalState.MOVING:

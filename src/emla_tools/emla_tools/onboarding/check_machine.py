@@ -19,7 +19,13 @@ from emla_model.physics.drivetrain import ActuatorRecord
 from emla_sensorless.estimator.model import check_actuator, load_model, parse_model
 from emla_tools.onboarding.demand import holding_forces, spread_poses
 from emla_tools.onboarding.findings import Findings, located
-from emla_tools.onboarding.plausibility import DEGREES, actuator_doubts, joint_doubts, looks_like_degrees, urdf_doubts
+from emla_tools.onboarding.plausibility import (
+    DEGREES,
+    actuator_problems,
+    joint_problems,
+    looks_like_degrees,
+    urdf_problems,
+)
 
 
 def describe_urdf(text: str, source: str, base: str | None, tool: str | None) -> tuple[Chain, Findings]:
@@ -28,7 +34,7 @@ def describe_urdf(text: str, source: str, base: str | None, tool: str | None) ->
     header = "joint", "kind", "lower", "upper", "velocity", "link", "mass, kg"
     rows = [(j.name, j.kind, j.lower, j.upper, j.velocity, j.child, j.pseudo_inertia[3, 3]) for j in arm.joints]
     summary = f"URDF {arm.name}: {len(arm.joints)} moving joint(s) from {arm.base} to {arm.tool}"
-    return arm, Findings(summary, header, rows, list(arm.notes), list(urdf_doubts(parse_tree(text, source), arm)))
+    return arm, Findings(summary, header, rows, list(arm.notes), list(urdf_problems(parse_tree(text, source), arm)))
 
 
 def check_urdf(path: Path) -> Findings:
@@ -52,7 +58,7 @@ def check_actuator_file(path: Path) -> Findings:
     if actuator.pik:
         with document.blame("pik"):
             check_actuator(load_model(actuator.pik), actuator, actuator.pik)
-    problems = located(document, actuator_doubts(actuator))
+    problems = located(document, actuator_problems(actuator))
     return Findings(f"actuator {actuator.name}", ("", "value", "unit"), rows, notes, problems)
 
 
@@ -65,7 +71,7 @@ def check_machine(path: Path) -> Findings:
         source = "the URDF" if inline else str(resolve_path(file.urdf, path.parent))
         file = file if inline else file.model_copy(update={"urdf": read_urdf(source)})
         arm, of_urdf = describe_urdf(file.urdf, source, file.base, file.tool)
-    problems = [*of_urdf.problems, *_entry_doubts(document, file, arm)]
+    problems = [*of_urdf.problems, *_entry_problems(document, file, arm)]
     try:
         machine = build_machine(file, document)
     except InputError as error:
@@ -81,20 +87,20 @@ def check_machine(path: Path) -> Findings:
     return findings
 
 
-def _entry_doubts(document: Document, file: MachineFile, arm: Chain) -> Iterator[str]:
+def _entry_problems(document: Document, file: MachineFile, arm: Chain) -> Iterator[str]:
     for joint in arm.joints:
         if joint.kind == "revolute" and looks_like_degrees(home := file.home.get(joint.name, 0.0)):
             yield str(document.error(("home", joint.name), f"{home:g} {DEGREES}"))
         if (settings := file.joints.get(joint.name)) is None:
             continue
         place = "joints", joint.name
-        yield from located(document, joint_doubts(joint, settings, arm), place)
+        yield from located(document, joint_problems(joint, settings, arm), place)
         if isinstance(settings.actuator, Actuator):
-            yield from located(document, actuator_doubts(settings.actuator), (*place, "actuator"))
+            yield from located(document, actuator_problems(settings.actuator), (*place, "actuator"))
         else:
             with document.blame(*place, "actuator"):
                 own = read_yaml(find_file("actuator", settings.actuator, document.path.parent))
-                yield from located(own, actuator_doubts(own.validate(Actuator)))
+                yield from located(own, actuator_problems(own.validate(Actuator)))
 
 
 def describe_machine(machine: Machine) -> Findings:

@@ -45,7 +45,7 @@ def tidy_positions(machine: Machine, q: Array) -> Array:
     return np.array([round(float(value), int(places)) + 0.0 for value, places in zip(q, digits, strict=True)])
 
 
-def jacobian_columns(machine: Machine, q: Array) -> Records:
+def jacobian_columns(machine: Machine, q: Array) -> Records[JacobianColumn]:
     """Each joint's `linear` and `angular` effect on the tool."""
     columns = new_records(JacobianColumn, len(q))
     fill_jacobian(machine.chain, link_frames(machine, q), machine.size, columns)

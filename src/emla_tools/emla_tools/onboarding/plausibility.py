@@ -33,22 +33,22 @@ def _size(arm: Chain) -> float:
     return sum(float(np.linalg.norm(pose[:3, 3])) for pose in poses)
 
 
-def urdf_doubts(tree: Tree, arm: Chain) -> Iterator[str]:
+def urdf_problems(tree: Tree, arm: Chain) -> Iterator[str]:
     """What is wrong with the links that move and with the chain's joints, each with its line."""
     size = _size(arm)
     for link, _ in tree.links[arm.joints[0].child].subtree():
-        if doubt := _inertia_doubt(link, max(size, 2.0)):
-            yield f"{link.element.required('inertial').place}: link {quoted(link.name)}: {doubt}"
+        if problem := _inertia_problem(link, max(size, 2.0)):
+            yield f"{link.element.required('inertial').place}: link {quoted(link.name)}: {problem}"
         if link.joint and (length := np.linalg.norm(link.origin[:3, 3])) > LONGEST:
             place = link.joint.required("origin").place
             yield f"{place}: joint {quoted(link.joint.text('name'))}: an offset of {length:.4g} {MILLIMETRES}"
     for joint in arm.joints:
         element = tree.links[joint.child].joint
-        if element and (doubt := _range_doubt(joint, joint.lower, joint.upper)):
-            yield f"{element.required('limit').place}: joint {quoted(joint.name)}: {doubt}"
+        if element and (problem := _range_problem(joint, joint.lower, joint.upper)):
+            yield f"{element.required('limit').place}: joint {quoted(joint.name)}: {problem}"
 
 
-def _inertia_doubt(link: Link, size: float) -> str:
+def _inertia_problem(link: Link, size: float) -> str:
     least, middle, most = moments = np.linalg.eigvalsh(link.inertia)
     if least + middle < most - _ROUNDING * np.abs(moments).sum():
         rule = "none can be negative" if least < -_ROUNDING * most else "none can exceed the sum of the other two"
@@ -60,7 +60,7 @@ def _inertia_doubt(link: Link, size: float) -> str:
     return ""
 
 
-def _range_doubt(joint: UrdfJoint, lower: float, upper: float) -> str:
+def _range_problem(joint: UrdfJoint, lower: float, upper: float) -> str:
     if joint.kind == "revolute" and (looks_like_degrees(lower) or looks_like_degrees(upper)):
         return f"a range of {lower:g} to {upper:g} {DEGREES}"
     if joint.kind == "prismatic" and LONGEST < upper - lower < 1e3 * LONGEST:
@@ -68,7 +68,7 @@ def _range_doubt(joint: UrdfJoint, lower: float, upper: float) -> str:
     return ""
 
 
-def joint_doubts(joint: UrdfJoint, settings: JointSettings, arm: Chain) -> Iterator[Problem]:
+def joint_problems(joint: UrdfJoint, settings: JointSettings, arm: Chain) -> Iterator[Problem]:
     """What is wrong with a joint's entry in a machine file."""
     size = _size(arm)
     linkage, longest = settings.linkage, max(2 * size, 5.0)
@@ -78,15 +78,15 @@ def joint_doubts(joint: UrdfJoint, settings: JointSettings, arm: Chain) -> Itera
         for key, pin in ("base_pin", linkage.base_pin), ("rod_pin", linkage.rod_pin):
             if math.hypot(*pin) > longest:
                 yield ("linkage", key), f"{list(pin)}, on an arm of {size:.3g} m, {MILLIMETRES}"
-    if settings.limits and (doubt := _range_doubt(joint, *settings.limits)):
-        yield ("limits",), doubt
+    if settings.limits and (problem := _range_problem(joint, *settings.limits)):
+        yield ("limits",), problem
     if settings.stroke and max(map(abs, settings.stroke)) > LONGEST:
         yield ("stroke",), f"{list(settings.stroke)} {MILLIMETRES}"
     if settings.margin and settings.margin > longest:
         yield ("margin",), f"{settings.margin:g} {MILLIMETRES}"
 
 
-def actuator_doubts(actuator: Actuator) -> Iterator[Problem]:
+def actuator_problems(actuator: Actuator) -> Iterator[Problem]:
     """Figures that were copied from a data sheet in the data sheet's units."""
     motor, screw = actuator.motor, actuator.screw
     if screw.friction or actuator.inertia:  # An actuator without either is an abstraction, of any size.

@@ -10,7 +10,7 @@ import sys
 from emla_control.graph import MASTER_END, SLAVE_END
 from emla_io.errors import JobError
 
-_LEFT_BEHIND = "EMLA_OUTER_NETWORK"
+_OUTER_NETWORK_VARIABLE = "EMLA_OUTER_NETWORK"
 _NEW_LINK, _REQUEST_WITH_ACK, _CREATE, _UP = 16, 0x005, 0x600, 1
 _NAME, _LINK_INFO, _KIND, _DATA, _PEER = 3, 18, 1, 2, 1
 
@@ -24,12 +24,12 @@ def enter_own_network() -> None:
     if MASTER_END in (name for _, name in socket.if_nameindex()):
         return
     here = os.readlink("/proc/self/ns/net")
-    if os.environ.pop(_LEFT_BEHIND, here) != here:
+    if os.environ.pop(_OUTER_NETWORK_VARIABLE, here) != here:
         lay_cable()
         return
     command = [*_unshare(), sys.executable, *sys.orig_argv[1:]]
     sys.stdout.flush()
-    os.execve(command[0], command, os.environ | {_LEFT_BEHIND: here})
+    os.execve(command[0], command, os.environ | {_OUTER_NETWORK_VARIABLE: here})
 
 
 def _unshare() -> list[str]:

@@ -9,7 +9,7 @@ from emla_model.constants import CYCLE
 from emla_model.loop.faults import InjectedFault
 
 _SIGNALS = {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP, "interrupt": signal.SIGINT, "terminate": signal.SIGTERM}
-_DONE_TO = {signal.SIGKILL: "was killed", signal.SIGSTOP: "was frozen"}
+_SIGNAL_WORDS = {signal.SIGKILL: "was killed", signal.SIGSTOP: "was frozen"}
 _BLOCKS = ("trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller")
 
 
@@ -43,8 +43,8 @@ class NodeFaults:
             _, node, number = self._events.pop(0)
             send(node, number)
             if number != signal.SIGCONT:
-                self.hit[node] = _DONE_TO.get(number, f"got {number.name}")
-            elif self.hit.get(node) == _DONE_TO[signal.SIGSTOP]:
+                self.hit[node] = _SIGNAL_WORDS.get(number, f"got {number.name}")
+            elif self.hit.get(node) == _SIGNAL_WORDS[signal.SIGSTOP]:
                 del self.hit[node]
 
 

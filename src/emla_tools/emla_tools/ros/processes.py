@@ -128,7 +128,7 @@ class Processes:
     def check(self) -> None:
         """Raise with its last words if a node has ended."""
         for name, status in self.ended().items():
-            raise (InputError if status == 2 else JobError)(self.last_words(name, status))
+            raise (InputError if status == 2 else JobError)(self.exit_message(name, status))
 
     def output(self, name: str) -> str:
         """All that a node has printed."""
@@ -139,7 +139,7 @@ class Processes:
         """What a node has logged at any of these levels: "WARN", "ERROR", "FATAL"."""
         return [text for severity, text in _LOG_LINE.findall(self.output(name)) if severity in severities]
 
-    def last_words(self, name: str, status: int) -> str:
+    def exit_message(self, name: str, status: int) -> str:
         """Why a node has ended, as far as is known."""
         if said := self.complaints(name, "FATAL"):
             return f"{name}: {said[-1]}"

@@ -106,7 +106,7 @@ class Run:
             return f"stopped by {self._signals[0].name}"
         for name, status in self.processes.ended().items():
             if name not in self._faults.hit:
-                return self.processes.last_words(name, status)
+                return self.processes.exit_message(name, status)
         if fault := self._fault():
             return fault
         if self._drive_side in self._faults.hit:

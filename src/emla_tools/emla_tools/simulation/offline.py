@@ -31,7 +31,7 @@ class _Silent:
     """A block whose node has stopped: the others go on with its last output."""
 
     def __init__(self, block: Any) -> None:
-        self.output = block.output
+        self.output: Frame = block.output
 
     def step(self, *_: Frame) -> Frame:
         return self.output

@@ -88,7 +88,7 @@ def _m2l_force(recording: Recording, cycles: Array) -> Array:
     machine, states = recording.machine, recording.frames["drive_state"]
     estimator = PikEstimator(machine.with_actuator(JOINT, machine.joints[0].actuator))
     forces = [estimator.step(states[row, ...])["force"][0] for row in range(len(states))]
-    return np.interp(cycles, states["cycle"], forces)
+    return np.asarray(np.interp(cycles, states["cycle"], forces))
 
 
 def run_lift(machine: Machine, payload: int, feedback: Feedback, seed: int) -> Lift:

@@ -26,7 +26,7 @@ from emla_vdc.forces import actuator_forces
 _SWEEP_DURATION = 20.0
 _SWEEP_CLEARANCE = 0.1
 """Of the joint's range, at each end."""
-_SPEED_TO_SPARE = 1.25
+_SPEED_MARGIN = 1.25
 _SLOWEST = 1e-3
 """m/s: for a joint that the task leaves alone."""
 _ROWS = 800
@@ -80,7 +80,7 @@ class Task:
 
     def plan(self) -> "Motion":
         """The reference that the trajectory generator makes once the joint has an actuator with the speed."""
-        machine = self._unhurried_machine()
+        machine = self._machine_with_raised_limits()
         generator, joints = TrajectoryGenerator(machine), len(machine.joints)
         state = new_frame(DriveState, mode=Mode.ENABLED, enabled_at=1)
         state["position"][:joints] = self.job.start
@@ -97,7 +97,7 @@ class Task:
                 return Motion(self, view_records(Reference, log))
         raise JobError(f"{self.job.name}: the task takes more than {LONGEST_RUN:g} s")
 
-    def _unhurried_machine(self) -> Machine:
+    def _machine_with_raised_limits(self) -> Machine:
         """The machine with the speed that the moves ask for in place of the present actuator's. Other limits stay."""
         machine, index = self.job.machine, self.job.machine.index(self.joint)
         try:
@@ -108,7 +108,7 @@ class Task:
         knots = np.concatenate([move_path(machine, leg.start, move).knots for leg, move in moves])
         asked = np.abs(strokes(machine, knots[:, 0])[1] * knots[:, 1])[:, index].max()
         chain = machine.chain.copy()
-        speed = chain["actuator"]["max_speed"][index] = max(_SPEED_TO_SPARE * asked, _SLOWEST)
+        speed = chain["actuator"]["max_speed"][index] = max(_SPEED_MARGIN * asked, _SLOWEST)
         chain["max_acceleration"][index] = speed / machine.safety.ramp_time
         return replace(machine, chain=chain)
 
@@ -116,7 +116,7 @@ class Task:
 class Motion:
     """A task's reference, which is the same for every payload."""
 
-    def __init__(self, task: Task, references: Records) -> None:
+    def __init__(self, task: Task, references: Records[Reference]) -> None:
         under_way = np.flatnonzero(references["progress"] < 1)
         self._task, self._references = task, references[: max(under_way[-1] + 2, 2)]
         self.duration = STEP * (len(self._references) - 1)

@@ -61,7 +61,7 @@ def _up_from_orientation(imu: Any) -> Array | None:
     # A driver that fills in only the acceleration leaves the orientation at its default, which says "level".
     if (x, y, z) == (0, 0, 0) and not any(imu.orientation_covariance) and _acceleration(imu).any():
         return None
-    return np.array([2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z]) / norm
+    return np.asarray(np.array([2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z]) / norm)
 
 
 def _acceleration(imu: Any) -> Array:

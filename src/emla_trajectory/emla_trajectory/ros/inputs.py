@@ -29,7 +29,7 @@ from emla_trajectory.ros.topics import TopicInputs
 
 _HISTORY = 1000  # instructions that a recorder still gets when it starts late
 _SWITCH_INTERVAL = 1e-4  # seconds that the input thread may keep the cycle waiting for Python's lock
-_FAREWELL = 0.2  # seconds for the last results to reach their clients
+_SHUTDOWN_DELAY = 0.2  # seconds for the last results to reach their clients
 
 
 class LiveInputs:
@@ -78,10 +78,10 @@ class LiveInputs:
         try:
             while not self._closing:
                 self._spin(POLL)
-                self._give_way()
+                self._lower_priority()
                 self._goals.update()
             self._goals.abandon("the trajectory generator is shutting down")
-            self._spin(_FAREWELL)
+            self._spin(_SHUTDOWN_DELAY)
         except Exception as error:  # noqa: BLE001 - the cycle raises it
             self._failure = error
 
@@ -91,7 +91,7 @@ class LiveInputs:
             # Always the same timeout: with a new one rclpy restarts its round, and a busy topic could starve a cancel.
             self._executor.spin_once(POLL)
 
-    def _give_way(self) -> None:
+    def _lower_priority(self) -> None:
         """Stay one real-time priority below the cycle: on one core, an equal would never be interrupted."""
         if self._priority > 1 and os.sched_getparam(0).sched_priority == self._priority:
             os.sched_setparam(0, os.sched_param(self._priority - 1))
