@@ -85,8 +85,8 @@ def test_bad_input_ends_a_node_with_status_2_and_a_reason():
     with Processes(nodes, "/arm/replay") as processes, open_node("user", "") as node:
         assert Client(node).wait(lambda: not processes.pids, PATIENCE)
         assert processes.ended() == {"vdc_controller": 2, "plant": 2}
-        assert "digger: no such machine" in processes.last_words("vdc_controller", 2)
-        assert "is for replays" in processes.last_words("plant", 2)
+        assert "digger: no such machine" in processes.exit_message("vdc_controller", 2)
+        assert "is for replays" in processes.exit_message("plant", 2)
 
 
 def test_real_time_skips_the_cycles_it_missed_and_says_what_it_was_refused():

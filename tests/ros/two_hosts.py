@@ -70,7 +70,7 @@ def main(folder, moves=None):
 
         def check():
             for name, status in processes.ended().items():
-                sys.exit(processes.last_words(name, status))
+                sys.exit(processes.exit_message(name, status))
 
         with open_node("user", "") as node, Recorder(node, folder / "bag") as recorder:
             client = Client(node, check)
