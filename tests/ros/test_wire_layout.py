@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 
-from emla_model.kernels.records import new_frame
 from emla_model.loop import frames
 from emla_model.loop.frames import TOPICS, EstimateFlag, Fault, GoalState, Limit, Mode
 from emla_msgs import msg
@@ -14,7 +13,7 @@ KINDS = {"f8": "double", "i8": "int64", "u4": "uint32", "u2": "uint16", "u1": "u
 
 
 def random_frame(layout):
-    rng, frame = np.random.default_rng(0), new_frame(layout)
+    rng, frame = np.random.default_rng(0), np.zeros((), layout)
     for name in layout.names:
         field = frame[name]
         if field.dtype.kind == "f":
