@@ -76,7 +76,7 @@ def test_an_arm_that_is_let_go_falls_as_in_mujoco():
     plant = Plant(machine, Simulation(exact=True), torque_mode=True)
     truth, _ = drive(plant, 401)
     model = mujoco.MjModel.from_xml_string(machine.urdf)
-    model.dof_armature[:] = actuator.inertia * (actuator.radians_per_metre * machine.chain["ratio"]) ** 2
+    model.dof_armature[:] = actuator.inertia * (actuator.radians_per_metre * strokes(machine, machine.home)[1]) ** 2
     model.opt.timestep, model.opt.integrator = 1e-3, mujoco.mjtIntegrator.mjINT_RK4
     data = mujoco.MjData(model)
     mujoco.mj_step(model, data, 400)
@@ -114,7 +114,7 @@ def test_the_arm_never_has_more_energy_than_its_motors_took(seed):
     pieces = [drive(plant, 60, torque=np.pad(random.normal(0, 5, 3), (0, 5))) for _ in range(12)]
     truth, states = (np.concatenate(part) for part in zip(*pieces, strict=True))
     q, speed = truth["position"][:, :3], states["motor_speed"][:, :3]
-    rows = zip(q, truth["velocity"][:, :3] / machine.chain["ratio"], strict=True)
+    rows = zip(q, truth["velocity"][:, :3] / strokes(machine, q)[1], strict=True)
     data = model.createData()
     energy = np.array(
         [pin.computeKineticEnergy(model, data, q, qd) + pin.computePotentialEnergy(model, data, q) for q, qd in rows]
