@@ -31,9 +31,9 @@ OUTER_STATE = "outer_state"
 OUTER_ESTIMATE = "outer_estimate"
 """Likewise for the estimates. A slower node uses each at its next step, so that in real time it never waits for one."""
 _REPORT_INTERVAL = 1.0
-_PACE = {"reference": (STRIDE, 0), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
+_PERIOD_AND_LAG = {"reference": (STRIDE, 0), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
 """For each topic that a node waits for: on every how many cycles it comes, and how many cycles later it is used."""
-_OUTER_PACE = _PACE | {"estimate": (STRIDE, STRIDE)}
+_OUTER_PERIOD_AND_LAG = _PERIOD_AND_LAG | {"estimate": (STRIDE, STRIDE)}
 
 
 class LoopNode(Node):
@@ -81,13 +81,13 @@ class LoopNode(Node):
 
         # Each node gives up before the one that waits for it does, so that the fault names the silent one.
         if not outer:
-            share, deadline, paces = 2 / 3, self.configuration.latency, _PACE
+            share, deadline, timing = 2 / 3, self.configuration.latency, _PERIOD_AND_LAG
         elif "reference" in partners:
-            share, deadline, paces = 1 / 3, OUTER_LATENCY, _OUTER_PACE
+            share, deadline, timing = 1 / 3, OUTER_LATENCY, _OUTER_PERIOD_AND_LAG
         else:
-            share, deadline, paces = 1 / 6, 0, _OUTER_PACE
+            share, deadline, timing = 1 / 6, 0, _OUTER_PERIOD_AND_LAG
         patience = share * self.parameters.patience
-        waited_for = [Partner(TOPICS[topic], *paces[topic]) for topic in partners]
+        waited_for = [Partner(TOPICS[topic], *timing[topic]) for topic in partners]
         matcher = Matcher(timed, waited_for, patience, deadline if self.parameters.clock == "realtime" else None)
         for topic, partner in zip(partners, waited_for, strict=True):
             is_thinned = outer and topic == "estimate" and self.parameters.clock != "replay"

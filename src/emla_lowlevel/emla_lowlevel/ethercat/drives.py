@@ -16,7 +16,7 @@ from emla_lowlevel.ethercat.cia402 import (
     reported_error,
 )
 from emla_lowlevel.ethercat.image import Bytes, ProcessImage, Signals
-from emla_lowlevel.ethercat.link import PATIENCE, Answer, Link
+from emla_lowlevel.ethercat.link import ACYCLIC_TIMEOUT, Answer, Link
 from emla_lowlevel.ethercat.speed_trim import SpeedTrim, trimmed_speed
 from emla_lowlevel.ethercat.startup import configure, expect_state, request_state
 from emla_lowlevel.ethercat.survey import STATE_TIMEOUT, settled, wait_for_slaves
@@ -151,7 +151,7 @@ class EthercatDrives:
         self._answers: list[Answer] = []
         self._complete = False
         with ExitStack() as stack:
-            self._link = stack.enter_context(closing(Link(interface, patience or PATIENCE)))
+            self._link = stack.enter_context(closing(Link(interface, patience or ACYCLIC_TIMEOUT)))
             wait_for_slaves(self._link, slave_timeout)
             self._configure()
             stack.pop_all()
@@ -184,7 +184,7 @@ class EthercatDrives:
     def recover(self) -> str:
         """Bring every slave to OP, unless all are there. Returns why that failed, or "". This can take seconds."""
         try:
-            states = {answer.state for answer in self._link.roll_call(PATIENCE)} if self._slaves else set()
+            states = {answer.state for answer in self._link.roll_call(ACYCLIC_TIMEOUT)} if self._slaves else set()
             if states == {pysoem.OP_STATE}:
                 return ""
             if states != {pysoem.SAFEOP_STATE}:

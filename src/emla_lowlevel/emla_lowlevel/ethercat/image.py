@@ -18,11 +18,12 @@ from emla_model.kernels.records import (
     Record,
     Records,
     new_frame,
+    records_of,
 )
 
 
 class Signals(Record):
-    """Everything that a channel can carry, for each joint."""
+    """Everything that a channel can carry, for each joint, in the units of `DriveOutput` and `DriveState`."""
 
     controlword: PerJoint
     v_d_demand: PerJoint
@@ -74,7 +75,10 @@ Bytes = NDArray[np.uint8]
 
 @kernel
 def _encode(channels: Records[_Placement], signals: Array, image: Bytes) -> None:
-    """An integer that does not fit saturates: wrapping round would turn full torque into its opposite."""
+    """Write factor·signal + offset into each channel's bits, little-endian.
+
+    An integer that does not fit saturates: wrapping round would turn full torque into its opposite.
+    """
     for channel in channels:
         value = channel.factor * signals[channel.signal] + channel.offset
         if channel.kind == _FLOAT:
@@ -125,7 +129,7 @@ def _record(station: Station, channel: Channel, start: int, ratings: Mapping[str
     else:
         factor, offset = gain * rating * channel.factor, gain * rating * channel.offset + zero
     centre = station.centre if name == "position" else math.nan
-    signal = _NAMES.index(name) * MAX_JOINTS + (station.joint or 0)
+    signal = list(Signals.__annotations__).index(name) * MAX_JOINTS + (station.joint or 0)
     kind = _FLOAT if channel.type == "float32" else _SIGNED if channel.signed else _UNSIGNED
     return factor, offset, centre, station.position - 1, signal, start, channel.bits, kind
 
@@ -152,7 +156,7 @@ class ProcessImage:
                     defaults |= int.from_bytes(output.pack(output.default), "little") << start
             placed = _placed(station.profile.inputs, input_at)
             inputs += [_record(station, each, start, rated) for start, each in placed if _used(station, each)]
-        self._outputs, self._inputs = np.array(outputs, _Placement), np.array(inputs, _Placement)
+        self._outputs, self._inputs = records_of(_Placement, outputs), records_of(_Placement, inputs)
         self._sent = np.array(list(defaults.to_bytes(output_bounds[-1], "little")), np.uint8)
         self._parts = [self._sent[start:end] for start, end in pairwise(output_bounds)]
 

@@ -1,6 +1,6 @@
 """What lies between a slave's objects and the plant: units, mounting, and the drive's CiA 402 state machine."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -12,12 +12,16 @@ from emla_model.kernels.records import (
     Records,
 )
 from emla_model.loop.frames import DriveOutput, DriveState
-from emla_plant.emulator.devices import MOTOR_COUNTS, POSITION_UNIT, SPEED_UNIT
+from emla_plant.emulator.devices import MOTOR_COUNTS, POSITION_UNIT, SPEED_UNIT, Objects
 from emla_plant.plant import Flags
 
 
 class Wiring(Record):
-    """How one slave is connected. A quantity of the machine is gain · what the slave sees + zero."""
+    """How one slave is connected. A quantity of the machine is gain · what the slave sees + zero.
+
+    Positions are in rad or m, forces in N and velocities in m/s. motor_sign is 1 if a positive speed extends the rod,
+    or else -1. last_controlword is kept to find the rising edge of a fault reset.
+    """
 
     motor_sign: float
     position_gain: float
@@ -50,7 +54,7 @@ def _counts(value: float, limit: int) -> int:
 
 
 @kernel
-def _next_state(drive: Any) -> int:
+def _next_state(drive: Objects) -> int:
     """One transition, on a drive's objects. A drive that has no mode of operation does not enable."""
     state, word = drive.statusword, drive.controlword
     if state in (_FAULT, _FAULT_REACTION):
@@ -72,7 +76,7 @@ def _next_state(drive: Any) -> int:
 
 
 @kernel
-def obey(values: Records, wiring: Records[Wiring], heard: Flags, output_frame: Frame[DriveOutput]) -> None:
+def obey(values: Records[Objects], wiring: Records[Wiring], heard: Flags, output_frame: Frame[DriveOutput]) -> None:
     """Turn the slaves' output objects into what the plant takes. `heard` marks the joints whose drives got new ones."""
     output = output_frame[()]
     for index, wire in enumerate(wiring):
@@ -97,7 +101,7 @@ def obey(values: Records, wiring: Records[Wiring], heard: Flags, output_frame: F
 
 
 @kernel
-def report(state_frame: Frame[DriveState], angles: Array, wiring: Records[Wiring], values: Records) -> None:
+def report(state_frame: Frame[DriveState], angles: Array, wiring: Records[Wiring], values: Records[Objects]) -> None:
     """Turn what the plant's sensors show, and its motors' `angles` (rad), into the slaves' input objects."""
     state = state_frame[()]
     for index, wire in enumerate(wiring):

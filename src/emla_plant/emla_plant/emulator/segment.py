@@ -1,17 +1,15 @@
 """A line of emulated slaves with the plant behind it. It knows frames and cycles, but no socket and no clock."""
 
-from typing import cast
-
 import numpy as np
 
 from emla_lowlevel.ethercat.bus import Bus, Station
 from emla_model.constants import MAX_JOINTS
-from emla_model.kernels.records import Records, new_frame, new_records
+from emla_model.kernels.records import new_frame, new_records
 from emla_model.loop.configuration import Simulation
 from emla_model.loop.frames import DriveOutput, DriveState
 from emla_model.machine.machine import Machine
 from emla_plant.emulator.datagrams import pass_through, process_data
-from emla_plant.emulator.devices import COUPLER, DRIVE, ENCODER, LOAD, SENSORS, VALUES, Device
+from emla_plant.emulator.devices import COUPLER, DRIVE, ENCODER, LOAD, SENSORS, Device, Objects
 from emla_plant.emulator.firmware import TORQUE_MODE, Wiring, obey, report
 from emla_plant.emulator.slave import Slave
 from emla_plant.plant import Plant
@@ -32,7 +30,7 @@ class Segment:
 
     def __init__(self, bus: Bus, machine: Machine, simulation: Simulation) -> None:
         count = len(bus.stations)
-        self._values, self._wiring = cast("Records", np.zeros(count, VALUES)), new_records(Wiring, count)
+        self._values, self._wiring = new_records(Objects, count), new_records(Wiring, count)
         self._slaves = [
             Slave(_device_for(station), self._values[index : index + 1], station.position, is_last=index == count - 1)
             for index, station in enumerate(bus.stations)

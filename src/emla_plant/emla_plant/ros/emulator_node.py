@@ -14,7 +14,7 @@ from emla_plant.emulator.emulator import Emulator
 from emla_plant.emulator.segment import Segment
 from emla_plant.ros.topics import PlantTopics
 
-_OUTWAITS_BRIDGE = 1.5
+_TIMEOUT_FACTOR = 1.5
 """In lockstep no frame comes while the bridge waits for a command, so the drives must have more patience."""
 
 
@@ -41,7 +41,7 @@ class EmulatorNode(LoopNode):
         bus = load_bus(self.parameters.drives, self.configuration)
         self._segment = Segment(bus, self.machine, self.configuration.simulation or Simulation())
         self._topics = PlantTopics(self, self._segment.plant)
-        patience = _OUTWAITS_BRIDGE * self.parameters.patience if self._lockstep else None
+        patience = _TIMEOUT_FACTOR * self.parameters.patience if self._lockstep else None
         self._emulator = Emulator(self.parameters.interface, self._segment, patience, self._publish_truth)
 
     def run(self) -> None:

@@ -33,7 +33,7 @@ from emla_trajectory.shaping.shaper import Shaper
 
 _STILL = round(0.1 / CYCLE)
 """Cycles for which the machine must stand at its target before a goal succeeds."""
-_SETTLING_TIMEOUT = round(5 / CYCLE)
+_SETTLING_TIMEOUT = round(10 / CYCLE)
 """Cycles after the reference's arrival at which a goal is aborted if the machine has not come to rest."""
 _LONGEST_GAP = 64
 """Steps that the reference makes up for after lost drive states."""

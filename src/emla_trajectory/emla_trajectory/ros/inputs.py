@@ -78,7 +78,7 @@ class LiveInputs:
         try:
             while not self._closing:
                 self._spin(POLL)
-                self._give_way()
+                self._lower_priority()
                 self._goals.update()
             self._goals.abandon("the trajectory generator is shutting down")
             self._spin(_SHUTDOWN_DELAY)
@@ -91,7 +91,7 @@ class LiveInputs:
             # Always the same timeout: with a new one rclpy restarts its round, and a busy topic could starve a cancel.
             self._executor.spin_once(POLL)
 
-    def _give_way(self) -> None:
+    def _lower_priority(self) -> None:
         """Stay one real-time priority below the cycle: on one core, an equal would never be interrupted."""
         if self._priority > 1 and os.sched_getparam(0).sched_priority == self._priority:
             os.sched_setparam(0, os.sched_param(self._priority - 1))
