@@ -8,7 +8,7 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import Command, DriveOutput, DriveState, Fault
-from emla_model.physics.joint import JointRecord
+from emla_model.physics.joint import JointRecord, greatest_slip
 from emla_model.physics.motor import voltage_limit
 
 
@@ -130,8 +130,7 @@ def motion_trip(
 ) -> int:
     """The fault that one stroke's motion shows, if any. A joint that starts past a limit may move back."""
     q, coarse = state.position[index], 5 * joint.resolution
-    play = joint.backlash + (joint.actuator.max_force / joint.stiffness if joint.stiffness else 0.0)
-    if abs(watch.drift) > max(limits.encoder_error, coarse, 2 * play):
+    if abs(watch.drift) > greatest_slip(joint, limits.encoder_error):
         return Fault.ENCODER.value
     slope = stroke(joint, q)[1]
     outwards = 1.0 if q > joint.upper else -1.0

@@ -85,3 +85,13 @@ def link_pose(joint: JointRecord, q: float) -> tuple[Matrix, Vector]:
     if joint.prismatic:
         return rotation, add_scaled(position, rotate(rotation, vector(joint.axis)), q)
     return compose(rotation, about_axis(vector(joint.axis), q)), position
+
+
+@kernel
+def greatest_slip(joint: JointRecord, encoder_error: float) -> float:
+    """How far a motor's travel and its joint's encoder may part, m of stroke.
+
+    That is `encoder_error`, or five counts, or twice the declared backlash and stretch at `max_force`.
+    """
+    stretch = joint.actuator.max_force / joint.stiffness if joint.stiffness else 0.0
+    return max(encoder_error, 5 * joint.resolution, 2 * (joint.backlash + stretch))

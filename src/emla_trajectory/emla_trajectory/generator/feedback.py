@@ -19,7 +19,7 @@ from emla_model.kernels.vectors import clamp
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import DriveState, Mode, Reference
 from emla_model.machine.machine import Machine
-from emla_model.physics.joint import JointRecord
+from emla_model.physics.joint import JointRecord, greatest_slip
 from emla_trajectory.planning.limits import motion_limits
 
 _HEADROOM = 1.15
@@ -38,8 +38,8 @@ _WIDEST_PLAY = 1e-3
 """A trim that has gone further than this, m, speeds up. Behind a frozen encoder the drive supervision then trips."""
 _LEAK = 0.2
 """The rate at which a small error of a motor at rest is forgotten, 1/s."""
-_RINGING = 2
-"""A joint that has passed through its target this often, with its motor still, swings about it and has arrived."""
+_RINGING = 3
+"""A joint that has come back to its target this often, with its motor still, swings about it and has arrived."""
 _STOPPED = 0.01
 """As a share of top speed."""
 _LONGEST_STEP = 3 * STRIDE * CYCLE
@@ -51,8 +51,8 @@ class _Loop(Record):
 
     gain: float
     """λ, rad/s."""
-    most_offset: float
-    """The most that y - x can be before the drive supervision trips, m."""
+    encoder_error: float
+    """The machine's safety setting, m."""
     cycle: int
     enabled_at: int
 
@@ -70,13 +70,13 @@ class _Axis(Record):
     rested: float
     """For how long the reference has stood."""
     side: float
-    """The sign of the error when it was last more than `_ARRIVED`."""
+    """The sign of the error."""
     outside: float
-    """For how long it has been so on that side."""
+    """For how long it has been more than `_ARRIVED` on that side."""
     inside: float
     """For how long it has been less: a load that drifts through the backlash only passes by."""
-    passes: int
-    """How often it has changed sides since the motor was last trimmed."""
+    returns: int
+    """How often it has come back since the motor was last trimmed."""
     dwell: float
     trim: float
     """The side from which the joint is being pulled to its target at rest, or 0."""
@@ -99,30 +99,31 @@ def _watch_rest(axis: _Axis, error: float, band: float, dt: float) -> None:
     """Start and end the trimming of a joint whose reference stands. `error` is x_ref - x."""
     side, outside = math.copysign(1.0, error), abs(error) > max(_ARRIVED, band)
     if axis.rested == 0:
-        axis.trim, axis.last_trim, axis.dwell, axis.side = side * (abs(error) > band), 0.0, _DWELL, side
-        axis.inside = math.inf
+        axis.trim, axis.last_trim, axis.dwell = side * (abs(error) > band), 0.0, _DWELL
+        axis.inside, axis.outside = math.inf, 0.0
     axis.rested += dt
     axis.inside = 0.0 if outside or axis.trim else axis.inside + dt
-    axis.outside = axis.outside + dt if outside and side == axis.side else 0.0
-    if outside and side != axis.side:
-        axis.side, axis.passes = side, axis.passes + 1
+    stays_outside = outside and side == axis.side
+    axis.returns += axis.outside > 0 and not stays_outside
+    axis.outside, axis.side = axis.outside + dt if stays_outside else 0.0, side
     if axis.trim * error <= band / 2:
         axis.trim = axis.trimmed = 0.0
     if not axis.trim and axis.outside > axis.dwell:
         axis.dwell *= 2.0 if side == -axis.last_trim else 1.0
-        axis.trim, axis.last_trim, axis.passes = side, side, 0
+        axis.trim, axis.last_trim, axis.returns = side, side, 0
 
 
 @kernel
-def _motor_error(axis: _Axis, error: float, band: float, moving: bool, dt: float) -> float:
+def _motor_error(axis: _Axis, error: float, band: float, backlash: float, moving: bool, dt: float) -> float:
     """x_ref - y, m, after one step of the pull. `error` is x_ref - x."""
     if moving:
-        axis.rested, axis.trim, axis.trimmed, axis.inside, axis.passes = 0.0, 0.0, 0.0, 0.0, 0
+        axis.rested, axis.trim, axis.trimmed, axis.inside, axis.returns = 0.0, 0.0, 0.0, 0.0, 0
     else:
         _watch_rest(axis, error, band, dt)
     axis.smooth_offset += 4 * _PULL * dt * (axis.offset - axis.smooth_offset)
     if axis.trim:
-        step = max(2 * _PULL * axis.trim * axis.smooth_offset, _TRIM_SPEED, _PULL * (axis.trimmed - _WIDEST_PLAY)) * dt
+        overdue = axis.trimmed - max(_WIDEST_PLAY, backlash)
+        step = max(2 * _PULL * axis.trim * axis.smooth_offset, _TRIM_SPEED, _PULL * overdue) * dt
         axis.offset, axis.trimmed = axis.offset - axis.trim * step, axis.trimmed + step
     elif moving:
         axis.offset -= _PULL * dt * axis.smooth_offset
@@ -153,15 +154,16 @@ def _step(
         x_ref, slope, _ = stroke(joint, q)
         x = stroke(joint, state.position[index])[0] if abs(state.position[index]) < 1e6 else x_ref
         speed = state.motor_speed[index] / joint.actuator.k
-        _follow_motor(axis, x, speed, dt, loop.most_offset)
+        most_offset = greatest_slip(joint, loop.encoder_error)
+        _follow_motor(axis, x, speed, dt, most_offset)
         if afresh:
             axis.offset = axis.smooth_offset = axis.rested = axis.trimmed = 0.0
         moving, band = reference.velocity[index] != 0, max(_FINE, 3 * joint.resolution)
-        error = _motor_error(axis, x_ref - x, band, moving, clamp(dt, 0.0, _LONGEST_STEP))
+        error = _motor_error(axis, x_ref - x, band, joint.backlash, moving, clamp(dt, 0.0, _LONGEST_STEP))
         most = _HEADROOM * motion_limits(joint, q, joint.actuator.max_speed)[0]
         reference.required_velocity[index] = clamp(reference.velocity[index] + loop.gain * error / slope, -most, most)
 
-        swings_about_it = axis.passes >= _RINGING and axis.outside < _DWELL and abs(x_ref - x) < loop.most_offset / 3
+        swings_about_it = axis.returns >= _RINGING and axis.outside < _DWELL and abs(x_ref - x) < most_offset / 3
         arrived &= axis.inside > _DWELL or (swings_about_it and not axis.trim)
         arrived &= abs(speed) <= max(_STOPPED * joint.actuator.max_speed, 0.3 / joint.actuator.k)
     return arrived
@@ -171,7 +173,7 @@ class PositionFeedback:
     """The position loop."""
 
     def __init__(self, machine: Machine) -> None:
-        loop = new_frame(_Loop, gain=machine.control.position, most_offset=machine.safety.encoder_error)
+        loop = new_frame(_Loop, gain=machine.control.position, encoder_error=machine.safety.encoder_error)
         self._arguments = (loop, machine.chain, new_records(_Axis, len(machine.chain)))
 
     def step(self, reference: Frame[Reference], state: Frame[DriveState]) -> bool:
