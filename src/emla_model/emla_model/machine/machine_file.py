@@ -84,6 +84,8 @@ class Control(Settings):
     """Sets K_f, as newtons asked for each newton of force error."""
     shaping: bool = True
     """Whether the reference is shaped for the machine's `flex` and for a declared rope."""
+    sag_correction: bool = True
+    """Whether straight lines and twists make up for the sag that the machine's `flex` predicts."""
 
 
 class Safety(Settings):

@@ -1,14 +1,10 @@
 """The `trajectory_generator` block: goals in, a safety-ensured reference out."""
 
-import numpy as np
-
 from emla_model.constants import STRIDE
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Array, Frame, Records, new_frame
+from emla_model.kernels.records import Frame, new_frame
 from emla_model.loop.frames import DriveState, Estimate, Limit, Mode, Reference, ToolReference
 from emla_model.machine.machine import Machine
-from emla_model.physics.joint import JointRecord
-from emla_model.physics.kinematics import place_links
 from emla_trajectory.generator.feedback import PositionFeedback
 from emla_trajectory.generator.sequencer import GoalResult, Sequencer
 from emla_trajectory.generator.weighing import Weighing
@@ -20,16 +16,6 @@ _WHY = {
     Limit.POSITION: "a position limit ahead",
     Limit.SINGULARITY: "a singularity nearby",
 }
-
-
-@kernel
-def _place_tool(
-    frame: Frame[ToolReference], reference: Frame[Reference], chain: Records[JointRecord], origin: Array, poses: Array
-) -> None:
-    """Where the unbent arm has its tool at the reference, in the base frame, m."""
-    place_links(chain, origin, reference[()].position, poses)
-    for axis in range(3):
-        frame[()].position[axis] = poses[len(chain), axis, 3]
 
 
 @kernel
@@ -49,10 +35,9 @@ class TrajectoryGenerator:
 
     def __init__(self, machine: Machine) -> None:
         self._machine = machine
-        self._sequencer = Sequencer(machine)
+        self._sequencer = Sequencer(machine, machine.control.sag_correction)
         self._feedback = PositionFeedback(machine)
         self._weighing = Weighing(machine)
-        self._kinematics = (machine.chain, machine.tool_origin, np.empty((len(machine.chain) + 1, 4, 4)))
         self.output: Frame[Reference] = self._sequencer.reference.copy()
         self.tool = new_frame(ToolReference)
         """Where the tool should be after the last step, and the payload."""
@@ -91,7 +76,7 @@ class TrajectoryGenerator:
         self.output[...] = sequencer.reference
         if is_late and state["mode"] == Mode.ENABLED:
             self.output["reserved"][0] = 1
-        _place_tool(self.tool, self.output, *self._kinematics)
+        sequencer.sag.apply(self.output, self.tool)
         _label(self.tool, state, weighing.payload, weighing.deviation, sequencer.rope)
         sequencer.observe(self._feedback.step(self.output, state))
         self.output["goal_state"] = sequencer.reference["goal_state"]

@@ -52,7 +52,9 @@ def plan_leg(machine: Machine, goal: Goal | Trajectory, number: int, start: Arra
     if move.per_joint:
         end = np.clip(end, machine.chain["lower"], machine.chain["upper"])
         return Leg(start, end, move.load, partial(PerJointMotion, machine, path, speed), False)
-    scaling = plan_time_scaling(derated(machine, line_speed) if straight else machine, path, speed, straight)
+    if straight:
+        machine, speed = derated(machine, line_speed), speed * line_speed
+    scaling = plan_time_scaling(machine, path, speed, straight)
     return Leg(start, end, move.load, partial(PathMotion, path, scaling), straight)
 
 

@@ -16,6 +16,7 @@ from emla_model.machine.geometry import tool_positions
 from emla_model.machine.machine import GRAVITY, Machine
 from emla_trajectory.generator.legs import Leg, count_legs, plan_goal, plan_leg
 from emla_trajectory.generator.motions import Motion, TwistMotion
+from emla_trajectory.generator.sag import Order, SagCorrection
 from emla_trajectory.generator.standstill import ramp_load, rest, stand_at_measured
 from emla_trajectory.instructions import (
     Cancel,
@@ -69,19 +70,25 @@ class _Task:
     settling_since: int | None = None
 
 
+def _order(goal: Goal | Trajectory, leg: int) -> Order:
+    return goal.moves[leg] if isinstance(goal, Goal) else goal
+
+
 class Sequencer:
     """Runs goals, and keeps `reference` where they have come to.
 
     A new goal stops the motion before it on its path, and starts from there. While the drives are off, the
     reference stays at the measured pose. Motions move a plan, of which `reference` is the shaped copy. Each waits
-    until the one before has come out of the shaper, so no corner is cut.
+    until the one before has come out of the shaper, so no corner is cut. With `corrects_sag`, each also waits for
+    `sag`, whose offsets are to be added to `reference`.
     """
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, corrects_sag: bool = False) -> None:
         self.reference = new_frame(Reference, gravity=(0, 0, -GRAVITY))
         self.reference["position"][: len(machine.home)] = machine.home
         self._planned = self.reference.copy()
         self._shaper = Shaper(machine, self._planned, self.reference)
+        self.sag = SagCorrection(machine, self.reference, corrects_sag)
         self._machine, self._chain = machine, machine.chain
         self._delay, self._is_rig = machine.start_delay, machine.description.load_emulator is not None
         self._inbox: deque[tuple[int, Instruction]] = deque()
@@ -100,7 +107,7 @@ class Sequencer:
 
     def warm_up(self) -> None:
         """Compile everything now, by running each kind of motion on a twin, so that no cycle waits for it."""
-        twin, home = Sequencer(self._machine), self._machine.home
+        twin, home = Sequencer(self._machine, corrects_sag=True), self._machine.home
         state = new_frame(DriveState, position=self.reference["position"], mode=Mode.ENABLED, enabled_at=1)
         twin.step(state)
         nudge = {joint.name: joint.upper for joint in self._machine.joints}
@@ -111,20 +118,21 @@ class Sequencer:
         rest(twin.reference, self._chain)
         ramp_load(twin.reference, self._chain, 0.0)
         twin._shaper.warm_up()
+        twin.sag.warm_up()
 
     def check(self, instruction: Instruction) -> None:
         """Raise InputError with the reason if a goal cannot be made from here. Safe to call from another thread."""
         if isinstance(instruction, Goal | Trajectory):
-            speed = self._shaper.tool_speed
-            self._checked = instruction, speed, plan_goal(self._machine, instruction, self._position(), speed)
+            start, speed = self.sag.start_for(_order(instruction, 0)), self._tool_speed()
+            self._checked = instruction, speed, plan_goal(self._machine, instruction, start, speed)
 
     def submit(self, cycle: int, instruction: Instruction) -> None:
         """Act on an instruction at the first step from `cycle` on. Instructions act in the order of submission."""
         self._inbox.append((cycle, instruction))
 
     def assume_payload(self, mass: float) -> None:
-        """Take this as the best guess of the whole payload, kg. It sets the frequencies that motion is shaped for."""
-        self._shaper.payload = mass
+        """Take this as the best guess of the whole payload, kg. It sets the sag, and the frequencies to shape for."""
+        self._shaper.payload = self.sag.payload = mass
 
     def take_results(self) -> list[GoalResult]:
         """The goals that have ended since the last call."""
@@ -140,6 +148,7 @@ class Sequencer:
             self._give_up(f"the drives have a fault: {cause}" if cause else "the drives were disabled", was_running)
             stand_at_measured(self._planned, state, self._chain)
             self._shaper.reset()
+            self.sag.reset()
             self._cycle = cycle - STRIDE
         self._enabled_at = enabled_at
         for moment in range(max(self._cycle + STRIDE, cycle - _LONGEST_GAP * STRIDE), cycle + 1, STRIDE):
@@ -153,8 +162,16 @@ class Sequencer:
         if self._task and self._task.settling_since is not None:
             self._await_arrival(self._task.settling_since)
 
-    def _position(self) -> Array:
-        return np.array(self._planned["position"][: len(self._chain)])
+    def _tool_speed(self) -> float:
+        """The share of the speed limits that is left for planning a motion of the tool."""
+        return self._shaper.tool_speed * self.sag.tool_speed
+
+    def _start_from(self, start: Array, order: Order) -> None:
+        """Put the plan where the correction for sag needs it. The corrected reference stays where it is."""
+        if self.sag.begin(start, order):
+            self._planned["position"][: len(start)] = start
+            rest(self._planned, self._chain)
+            self._shaper.reset()
 
     def _tick(self, cycle: int) -> None:
         while self._inbox and self._inbox[0][0] <= cycle:
@@ -167,10 +184,14 @@ class Sequencer:
         if self._is_rig:
             ramp_load(self._planned, self._chain, self._load)
         self._shaper.step()
-        if self._motion or self._shaper.is_busy:
+        is_moving = bool(self._motion or self._shaper.is_busy)
+        self.sag.step(self._scale, is_moving, stopping)
+        if is_moving or self.sag.is_busy:
             return
         if task and task.halt:
             self._end(Outcome.CANCELED, task.halt)
+        elif task and task.legs and self.sag.shortfall:
+            self._end(Outcome.ABORTED, f"move {task.legs}: {self.sag.shortfall}")
         if self._next and not self._task and self._may_start(self._next, cycle):
             self._task, self._next = _Task(self._next), None
         if self._task and self._task.settling_since is None:
@@ -194,6 +215,8 @@ class Sequencer:
         elif isinstance(instruction, Gravity):
             self.reference["gravity"] = instruction.vector
         else:
+            if instruction.mass != self.reference["payload"]:
+                self.assume_payload(instruction.mass)
             self.reference["payload"], self._shaper.rope = instruction.mass, instruction.rope
 
     def _take_goal(self, goal: Goal | Trajectory) -> None:
@@ -214,14 +237,17 @@ class Sequencer:
         if isinstance(self._motion, TwistMotion) and self._planned["velocity"].any():
             self._motion.renew(twist)
         else:
-            self._motion = TwistMotion(derated(self._machine, self._shaper.tool_speed), twist)
+            if not (self._shaper.is_busy or self.sag.is_busy):
+                self._start_from(self.sag.start_for(twist), twist)
+            self._motion = TwistMotion(derated(self._machine, self._tool_speed()), twist)
             self._shaper.expect(True, None)
 
     def _begin_leg(self, task: _Task, cycle: int) -> None:
         if task.legs == count_legs(task.goal):
             task.settling_since = cycle
             return
-        start, speed, (checked, checked_speed, legs) = self._position(), self._shaper.tool_speed, self._checked
+        order = _order(task.goal, task.legs)
+        start, speed, (checked, checked_speed, legs) = self.sag.start_for(order), self._tool_speed(), self._checked
         try:
             is_planned = (
                 checked is task.goal and checked_speed == speed and np.array_equal(legs[task.legs].start, start)
@@ -230,6 +256,7 @@ class Sequencer:
         except InputError as error:
             self._end(Outcome.ABORTED if task.legs else Outcome.REJECTED, str(error))
             return
+        self._start_from(start, order)
         self._motion, self._load = leg.begin(), leg.load
         self._shaper.expect(leg.straight, leg.end)
         self.reference["goal_state"] = GoalState.MOVING

@@ -1,0 +1,207 @@
+"""The correction for sag: the last stage of the reference, after planning and shaping."""
+
+import math
+
+import numpy as np
+
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array, Frame, new_frame, new_records
+from emla_model.kernels.vectors import Vector, add, subtract, vector
+from emla_model.loop.frames import Reference, ToolReference
+from emla_model.machine.machine import Machine
+from emla_model.machine.structure import StructureModel
+from emla_model.physics.structure import chain_segments
+from emla_trajectory.generator.sag_offsets import (
+    GREATEST_SAG,
+    HEADROOM,
+    Arm,
+    Offsets,
+    find_offsets,
+    follow_offsets,
+    manual_pace,
+    tool_and_sag,
+    unbent_tool,
+)
+from emla_trajectory.instructions import Move, Trajectory, Twist
+from emla_trajectory.planning.jacobian import JacobianColumn
+
+Order = Move | Trajectory | Twist
+"""What one motion is made from."""
+
+_TOLERANCE = 1e-3
+_RELATIVE_TOLERANCE = 0.02
+"""The tool counts as where it should be within the greater of these: in m, and as a share of the sag."""
+_FASTEST = 30.0
+"""No natural frequency is taken as higher than this, rad/s."""
+_ITERATIONS = 8
+
+
+@kernel
+def _add_offsets(frame: Frame[Reference], offsets_frame: Frame[Offsets]) -> None:
+    """q = p + d."""
+    reference, offsets = frame[()], offsets_frame[()]
+    for index in range(len(offsets.position)):
+        reference.position[index] += offsets.position[index]
+        reference.requested_position[index] += offsets.position[index]
+        reference.velocity[index] += offsets.velocity[index]
+        reference.acceleration[index] += offsets.acceleration[index]
+
+
+@kernel
+def _place_tool(
+    frame: Frame[ToolReference],
+    planned: Frame[Reference],
+    corrected: Frame[Reference],
+    arm: Arm,
+    payload: float,
+    bent: bool,
+) -> None:
+    """The tool should be at f(p), or with `bent` at f(p) + s(p). Its sag is how far that is from f(q)."""
+    tool, reference = frame[()], planned[()]
+    if bent:
+        unbent, sag = tool_and_sag(arm, reference.position, payload, vector(reference.gravity))
+        position = add(unbent, sag)
+    else:
+        position = unbent_tool(arm, reference.position)
+        sag = subtract(position, unbent_tool(arm, corrected[()].position))
+    for axis in range(3):
+        tool.position[axis], tool.sag[axis] = position[axis], sag[axis]
+
+
+def _arm(machine: Machine) -> Arm:
+    joints = len(machine.chain)
+    work = np.empty((joints + 1, 4, 4)), new_records(JacobianColumn, joints), np.zeros(joints), np.zeros(joints)
+    return Arm(machine.chain, machine.tool_origin, machine.size, chain_segments(machine.chain, machine.hinges), *work)
+
+
+def _is_wait(order: Order) -> bool:
+    return isinstance(order, Move) and order.wait is not None
+
+
+def _steers_tool(order: Order) -> bool:
+    return isinstance(order, Twist) or (isinstance(order, Move) and order.to is not None)
+
+
+class SagCorrection:
+    """Adds offsets to the joints of `planned`, so that the real tool is where the plan has an unbent arm's.
+
+    That holds for straight lines and twists. Joint moves and trajectories get no offsets, and so end at their targets.
+    Where one kind follows the other, the plan is moved by as much as the offsets, and the machine stays where it is.
+    """
+
+    def __init__(self, machine: Machine, planned: Frame[Reference], is_wanted: bool) -> None:
+        self.payload = 0.0
+        """The best guess of its mass, kg."""
+        self.is_busy = False
+        """Whether the offsets move, or a line still waits for them."""
+        self.shortfall = ""
+        """Why the last line has not brought the tool to its target, or ""."""
+        self._machine, self._planned, self._joints = machine, planned, len(machine.chain)
+        self._is_on = is_wanted and len(machine.hinges) > 0
+        self.tool_speed = 1 - HEADROOM * self._is_on
+        """The share of the speed limits that a plan for the tool may take."""
+        self._arm, self._model, self._offsets = _arm(machine), StructureModel(machine), new_frame(Offsets)
+        self._order: Order | None = None
+        """The last motion, if it steered the tool."""
+        self._is_due = False
+        """Whether a line has yet to bring the tool to its target."""
+        self._tuned_for = 0.0
+
+    def warm_up(self) -> None:
+        """Compile everything now. This spoils the offsets, so it is for a twin."""
+        self.begin(self.start_for(Twist()), Twist())
+        self.step(1.0, True, False)
+        self.apply(new_frame(Reference), new_frame(ToolReference))
+
+    def reset(self) -> None:
+        """Drop the offsets. The plan is at the measured pose."""
+        self._offsets.fill(0)
+        self._order, self._is_due, self.is_busy, self.shortfall = None, False, False, ""
+
+    def start_for(self, order: Order) -> Array:
+        """The pose that a motion must be planned from, for a machine at rest. Safe to call from another thread."""
+        planned, joints = self._poses()
+        if not self._is_on or _is_wait(order):
+            return planned
+        if not _steers_tool(order):
+            return joints
+        arm, offsets = _arm(self._machine), np.zeros(self._joints)
+        if self._order and not self._miss(arm):
+            return planned
+        for _ in range(_ITERATIONS):
+            find_offsets(arm, joints - offsets, self.payload, self._gravity(), offsets)
+        return joints - offsets
+
+    def begin(self, start: Array, order: Order) -> bool:
+        """A motion begins at the pose from `start_for`. Returns whether the plan must now be put there."""
+        self.shortfall = ""
+        if not self._is_on or _is_wait(order):
+            return False
+        joints, offsets = self._poses()[1], self._offsets
+        self.reset()
+        if _steers_tool(order):
+            self._order, self._is_due = order, isinstance(order, Move)
+            offsets["planned"][: self._joints], offsets["position"][: self._joints] = start, joints - start
+            self._tune()
+            offsets["stroke_speed"] = getattr(order, "speed", None) or math.inf
+        return True
+
+    def step(self, scale: float, is_moving: bool, stopping: bool) -> None:
+        """Follow one step of the plan, at this speed scale. `is_moving` says that its motion is not over."""
+        if not self._order or not (self.is_busy or is_moving or self._is_due):
+            return
+        if self.payload != self._tuned_for:
+            self._tune()
+        self._is_due &= not stopping
+        pace = (
+            manual_pace(self._planned, self._machine.chain) if isinstance(self._order, Twist) else scale * self._is_due
+        )
+        is_settled, stands = follow_offsets(self._offsets, self._planned, self._arm, self.payload, pace)
+        if self._is_due and is_settled and not is_moving:
+            self._is_due, self._offsets["pace"] = False, 0.0
+            self.shortfall = "" if getattr(self._order, "per_joint", False) else self._explain()
+        self.is_busy = self._is_due or not stands
+
+    def apply(self, reference: Frame[Reference], tool: Frame[ToolReference]) -> None:
+        """Add the offsets to a copy of the plan, and say where that should put the tool."""
+        if self._order:
+            _add_offsets(reference, self._offsets)
+        _place_tool(tool, self._planned, reference, self._arm, self.payload, self._is_on and not self._order)
+
+    def _tune(self) -> None:
+        """Set the offsets' pace by the first natural frequency."""
+        frequencies = self._model.modes(self._poses()[1], self.payload).frequency
+        self._offsets["frequency"], self._tuned_for = frequencies.min(initial=_FASTEST), self.payload
+
+    def _poses(self) -> tuple[Array, Array]:
+        """p and p + d."""
+        planned = np.array(self._planned["position"][: self._joints])
+        return planned, planned + self._offsets["position"][: self._joints] if self._order else planned
+
+    def _gravity(self) -> Vector:
+        x, y, z = self._planned["gravity"].tolist()
+        return x, y, z
+
+    def _miss(self, arm: Arm) -> float:
+        """How far the tool is from where it should be, m, or 0 if that is within the tolerance."""
+        planned, joints = self._poses()
+        tool, sag = tool_and_sag(arm, joints, self.payload, self._gravity())
+        miss = math.dist(np.add(tool, sag), unbent_tool(arm, planned))
+        return 0.0 if miss <= max(_TOLERANCE, _RELATIVE_TOLERANCE * math.hypot(*sag)) else miss
+
+    def _explain(self) -> str:
+        if not (miss := self._miss(self._arm)):
+            return ""
+        chain, (planned, joints) = self._machine.chain, self._poses()
+        wanted = planned + self._offsets["wanted"][: self._joints]
+        excess = np.maximum(chain["lower"] - wanted, wanted - chain["upper"]) + chain["guard"] / 2
+        if excess.max() > 0:
+            cause = f"{self._machine.joint_names[excess.argmax()]} is at its limit"
+        elif (
+            np.linalg.norm(self._model.deflection(joints, self.payload, self._gravity()))
+            > GREATEST_SAG * self._arm.size
+        ):
+            cause = f"{self.payload:.0f} kg bend the arm too far"
+        else:
+            cause = "the arm cannot move that way from this pose"
+        return f"sag leaves the tool {1e3 * miss:.1f} mm from its target: {cause}"

@@ -1,0 +1,180 @@
+"""The joint offsets that make up for sag, and how the reference's own offsets d come to follow them.
+
+For a planned pose p, the wanted offsets Δ put the bent arm's tool where the unbent arm has its own:
+
+    f(p + Δ) + s(p + Δ) = f(p)
+
+f is the forward kinematics and s the tool's static deflection, both in the base frame. As p moves, d moves with Δ at
+once. Any other difference, such as a new payload's, closes through three lags in a row:
+
+    (σ + ω)³·d = ω³·Δ,   σ = d/dτ
+
+The clock τ runs only while the machine is asked to move.
+"""
+
+import math
+from typing import NamedTuple
+
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records
+from emla_model.kernels.vectors import ZERO, Vector, add, clamp, norm, scaled, split_pose, subtract, vector
+from emla_model.loop.frames import Reference
+from emla_model.physics.joint import JointRecord
+from emla_model.physics.kinematics import place_links
+from emla_model.physics.structure import Segment, load_segments, place_segments, tool_deflection
+from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, joint_steps
+from emla_trajectory.planning.limits import STEP, motion_limits
+
+HEADROOM = 0.03
+"""The share of the speed limits that plans leave to the offsets, and of the acceleration limits that they may add."""
+GREATEST_SAG = 0.1
+"""No more is made up for than this share of the arm's size."""
+_DAMPING = 0.03
+_PASSES = 3
+_BANDWIDTH = 0.25
+"""ω as a share of the first natural frequency, which the three lags then attenuate 70 times."""
+_SETTLED = 5e-4
+"""What an offset may still have to go, as travel at the arm's whole length, m."""
+_FULL_PACE = 0.2
+"""Under manual control, τ runs in proportion to the fastest joint, and at full rate from this share of its top speed."""
+
+
+class Arm(NamedTuple):
+    """A machine, and room to work in."""
+
+    chain: Records[JointRecord]
+    tool_origin: Array
+    size: float
+    segments: Records[Segment]
+    poses: Array
+    columns: Records[JacobianColumn]
+    pose: Array
+    zeros: Array
+
+
+class Offsets(Record):
+    """d and what drives it, in rad or m."""
+
+    position: PerJoint
+    velocity: PerJoint
+    acceleration: PerJoint
+    slope: PerJoint
+    bend: PerJoint
+    """σ·d and σ²·d of the three lags."""
+    planned: PerJoint
+    """p at the step before."""
+    before: PerJoint
+    wanted: PerJoint
+    """Δ at the step before and now, both for the present load."""
+    pace: float
+    """dτ/dt, from 0 to 1."""
+    frequency: float
+    """The structure's first natural frequency, rad/s."""
+    stroke_speed: float
+    """The move's cap on every stroke's speed, m/s."""
+
+
+@kernel
+def unbent_tool(arm: Arm, q: Array) -> Vector:
+    """f(q), m."""
+    place_links(arm.chain, arm.tool_origin, q, arm.poses)
+    return split_pose(arm.poses[len(arm.chain)])[1]
+
+
+@kernel
+def tool_and_sag(arm: Arm, q: Array, payload: float, gravity: Vector) -> tuple[Vector, Vector]:
+    """f(q) and s(q), m."""
+    tool = unbent_tool(arm, q)
+    place_segments(arm.segments, arm.poses)
+    load_segments(arm.segments, arm.poses, gravity, arm.zeros, arm.zeros)
+    return tool, tool_deflection(arm.segments, payload)
+
+
+@kernel
+def find_offsets(arm: Arm, planned: Array, payload: float, gravity: Vector, offsets: Array) -> None:
+    """Δ, by a fixed number of damped least-squares steps from zero, so that it stays bounded at a singularity."""
+    target = ZERO
+    for step in range(_PASSES):
+        for index in range(len(arm.chain)):
+            offsets[index] = offsets[index] if step else 0.0
+            arm.pose[index] = planned[index] + offsets[index]
+        tool, sag = tool_and_sag(arm, arm.pose, payload, gravity)
+        target = target if step else tool
+        shift = subtract(target, add(tool, scaled(sag, min(GREATEST_SAG * arm.size / norm(sag), 1.0))))
+        fill_jacobian(arm.chain, arm.poses, arm.size, arm.columns)
+        joint_steps(arm.chain, arm.columns, arm.size, shift, ZERO, _DAMPING, math.inf)
+        for index in range(len(arm.chain)):
+            offsets[index] += arm.columns[index].step
+
+
+@kernel
+def _range(joint: JointRecord, q: float) -> tuple[float, float]:
+    """Up to half the guard before each limit, as for a path. A joint that is past that may go no further."""
+    return min(joint.lower + joint.guard / 2, q), max(joint.upper - joint.guard / 2, q)
+
+
+@kernel
+def _stoppable(room: float, acceleration: float) -> float:
+    """The greatest speed from which a joint stops within `room`, after one more step."""
+    return math.sqrt((acceleration * STEP) ** 2 + 2 * acceleration * room) - acceleration * STEP
+
+
+@kernel
+def _move_offset(offsets: Offsets, reference: Reference, joint: JointRecord, index: int, rate: float) -> None:
+    """One step of d at the nearest `rate` that keeps p + d within the limits of acceleration, speed and position."""
+    before, planned = offsets.velocity[index], reference.velocity[index]
+    q, unchanged = offsets.planned[index] + offsets.position[index], reference.position[index] + offsets.position[index]
+    speed, acceleration = motion_limits(joint, unchanged + before * STEP, offsets.stroke_speed)
+    least = min(-acceleration - reference.acceleration[index], -HEADROOM * acceleration)
+    most = max(acceleration - reference.acceleration[index], HEADROOM * acceleration)
+    rate = clamp(rate, before + least * STEP, before + most * STEP)
+    lowest, highest = _range(joint, q)
+    down, up = min(speed, _stoppable(q - lowest, acceleration)), min(speed, _stoppable(highest - q, acceleration))
+    rate = clamp(rate, -down - planned, up - planned)
+    offsets.position[index] = clamp(unchanged + rate * STEP, lowest, highest) - reference.position[index]
+    offsets.velocity[index], offsets.acceleration[index] = rate, (rate - before) / STEP
+
+
+@kernel
+def manual_pace(frame: Frame[Reference], chain: Records[JointRecord]) -> float:
+    """dτ/dt under manual control. It is 0 while the plan stands."""
+    reference, share = frame[()], 0.0
+    for index in range(len(chain)):
+        speed = motion_limits(chain[index], reference.position[index], math.inf)[0]
+        share = max(share, abs(reference.velocity[index]) / speed)
+    return min(share / _FULL_PACE, 1.0)
+
+
+@kernel
+def follow_offsets(
+    frame: Frame[Offsets], reference_frame: Frame[Reference], arm: Arm, payload: float, pace: float
+) -> tuple[bool, bool]:
+    """One step of d. Returns whether it is as near Δ as the limits let it be, and whether it stands.
+
+    dτ/dt goes to `pace` along a ramp of one natural period for its whole range, which leaves the first mode at rest.
+    """
+    offsets, reference = frame[()], reference_frame[()]
+    find_offsets(arm, offsets.planned, payload, vector(reference.gravity), offsets.before)
+    find_offsets(arm, reference.position, payload, vector(reference.gravity), offsets.wanted)
+    ramp = offsets.frequency / (2 * math.pi) * STEP
+    offsets.pace = clamp(pace, offsets.pace - ramp, offsets.pace + ramp)
+    omega, tick = _BANDWIDTH * offsets.frequency, offsets.pace * STEP
+    is_settled, stands = True, offsets.pace == 0
+    for index in range(len(arm.chain)):
+        joint, p = arm.chain[index], offsets.planned[index]
+        q = p + offsets.position[index]
+        lowest, highest = _range(joint, q)
+        error = clamp(p + offsets.before[index], lowest, highest) - q
+        offsets.bend[index] += (
+            omega * (omega**2 * error - 3 * omega * offsets.slope[index] - 3 * offsets.bend[index]) * tick
+        )
+        offsets.slope[index] += offsets.bend[index] * tick
+        if not tick:
+            offsets.slope[index] = offsets.bend[index] = 0.0
+        rate = (offsets.wanted[index] - offsets.before[index]) / STEP + offsets.pace * offsets.slope[index]
+        _move_offset(offsets, reference, joint, index, rate)
+        offsets.planned[index] = reference.position[index]
+        left = abs(error) + abs(offsets.slope[index]) / omega
+        is_settled &= left * (1.0 if joint.prismatic else arm.size) < _SETTLED
+        stands &= offsets.velocity[index] == 0 and offsets.acceleration[index] == 0
+    return is_settled, stands
