@@ -1,4 +1,5 @@
 # Where the joints should be, every fourth cycle. Units are rad for revolute joints and m for prismatic ones.
+# Position, velocity and acceleration depend on feedback only through the weighed payload, on a machine with `flex`.
 
 uint8 GOAL_NONE=0
 uint8 GOAL_WAITING=1  # for the enable, or for the motion before it to stop
@@ -16,12 +17,12 @@ uint8 LIMIT_SINGULARITY=4
 builtin_interfaces/Time stamp  # when the drive state was sampled
 int64 cycle                    # the drive cycle that this was computed from
 int64 enabled_at               # copied from that drive state
-float64[8] position            # after the safety limits; never depends on feedback
-float64[8] velocity            # per s, after the safety limits
-float64[8] acceleration        # per s^2, after the safety limits
+float64[8] position            # after the safety limits, any shaping and any correction for sag
+float64[8] velocity            # per s, likewise
+float64[8] acceleration        # per s^2, likewise
 float64[8] required_velocity   # velocity plus position feedback, per s
-float64[8] requested_position  # before the safety limits
-float64[8] requested_velocity  # per s, before the safety limits
+float64[8] requested_position  # before the safety limits and shaping, with the correction for sag
+float64[8] requested_velocity  # per s, before the safety limits and shaping
 float64[3] gravity             # m/s^2, in the base frame
 float64 payload                # kg at the tool that the controller has been told about
 float64 load                   # N, asked of a test rig's load emulator
@@ -32,4 +33,4 @@ uint32 move                    # the index of its current move
 uint8 goal_state               # GOAL_*
 uint8 limit                    # LIMIT_*: why the motion is slowed
 int8 limit_joint               # the joint that slows it, or -1
-uint8[5] reserved              # zero
+uint8[5] reserved              # the first is 1 if the estimate came too late to weigh with; the others are zero

@@ -3,7 +3,7 @@
 builtin_interfaces/Time stamp  # when the drive state was sampled
 int64 cycle                    # the drive cycle that this was computed from
 float64[3] position            # m, after the limits and any shaping, and before the correction for sag
-float64[3] sag                 # m: the tool's predicted deflection, as far as the joints' reference makes up for it
+float64[3] sag                 # m: position, less where an unbent arm would have its tool at the joints' reference
 float64 payload                # kg, estimated or declared
 float64 payload_std            # kg
 float64 rope                   # m that the payload is declared to hang below the tool

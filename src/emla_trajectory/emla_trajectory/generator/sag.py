@@ -109,8 +109,9 @@ class SagCorrection:
 
     def warm_up(self) -> None:
         """Compile everything now. This spoils the offsets, so it is for a twin."""
-        self.begin(self.start_for(Twist()), Twist())
-        self.step(1.0, True, False)
+        if self.begin(self.start_for(Twist()), Twist()):
+            self.step(1.0, True, False)
+            self._explain()
         self.apply(new_frame(Reference), new_frame(ToolReference))
 
     def reset(self) -> None:
@@ -126,7 +127,7 @@ class SagCorrection:
         if not _steers_tool(order):
             return joints
         arm, offsets = _arm(self._machine), np.zeros(self._joints)
-        if self._order and not self._miss(arm):
+        if self._order and not self._miss(arm)[0]:
             return planned
         for _ in range(_ITERATIONS):
             find_offsets(arm, joints - offsets, self.payload, self._gravity(), offsets)
@@ -182,26 +183,24 @@ class SagCorrection:
         x, y, z = self._planned["gravity"].tolist()
         return x, y, z
 
-    def _miss(self, arm: Arm) -> float:
-        """How far the tool is from where it should be, m, or 0 if that is within the tolerance."""
+    def _miss(self, arm: Arm) -> tuple[float, float]:
+        """How far the tool is from where it should be (0 within the tolerance), and how far it sags, m."""
         planned, joints = self._poses()
         tool, sag = tool_and_sag(arm, joints, self.payload, self._gravity())
-        miss = math.dist(np.add(tool, sag), unbent_tool(arm, planned))
-        return 0.0 if miss <= max(_TOLERANCE, _RELATIVE_TOLERANCE * math.hypot(*sag)) else miss
+        miss, drop = math.dist(np.add(tool, sag), unbent_tool(arm, planned)), math.hypot(*sag)
+        return 0.0 if miss <= max(_TOLERANCE, _RELATIVE_TOLERANCE * drop) else miss, drop
 
     def _explain(self) -> str:
-        if not (miss := self._miss(self._arm)):
+        miss, sag = self._miss(self._arm)
+        if not miss:
             return ""
-        chain, (planned, joints) = self._machine.chain, self._poses()
-        wanted = planned + self._offsets["wanted"][: self._joints]
+        chain = self._machine.chain
+        wanted = self._poses()[0] + self._offsets["wanted"][: self._joints]
         excess = np.maximum(chain["lower"] - wanted, wanted - chain["upper"]) + chain["guard"] / 2
-        if excess.max() > 0:
-            cause = f"{self._machine.joint_names[excess.argmax()]} is at its limit"
-        elif (
-            np.linalg.norm(self._model.deflection(joints, self.payload, self._gravity()))
-            > GREATEST_SAG * self._arm.size
-        ):
+        if sag > GREATEST_SAG * self._arm.size:
             cause = f"{self.payload:.0f} kg bend the arm too far"
+        elif excess.max() > 0:
+            cause = f"{self._machine.joint_names[excess.argmax()]} is at its limit"
         else:
             cause = "the arm cannot move that way from this pose"
         return f"sag leaves the tool {1e3 * miss:.1f} mm from its target: {cause}"

@@ -36,7 +36,7 @@ _BANDWIDTH = 0.25
 _SETTLED = 5e-4
 """What an offset may still have to go, as travel at the arm's whole length, m."""
 _FULL_PACE = 0.2
-"""Under manual control, τ runs in proportion to the fastest joint, and at full rate from this share of its top speed."""
+"""Under manual control, τ runs with the fastest joint, and at full rate from this share of its top speed."""
 
 
 class Arm(NamedTuple):
