@@ -18,7 +18,7 @@ def ringing(plant):
     They are the eigenvalues of the linear map that takes its motion best from one sample to the next.
     """
     plant._links["velocity"][plant._links["stiffness"] > 0] = 1e-4
-    truth, _, structure = record(plant, 1500, power=0)
+    truth, _, structure = record(plant, 1500, release_brake=0)
     signals = np.hstack([truth["position"][:, :6], structure["bending"][:, :6]])
     signals = np.diff(signals[100::5], axis=0)
     states = np.hstack([signals[:-1], signals[1:]])

@@ -23,9 +23,24 @@ def pushed(machine, peaks=PULSE, cycles=1000, **simulation):
 @pytest.mark.parametrize("member", [*CORNERS.values(), Member(trains=0)], ids=[*CORNERS, "rigid_trains"])
 def test_it_starts_at_rest_with_its_encoders_at_the_start_pose(member, rope):
     machine, changes = member.machine, {"rope": rope, "tilt": (0.05, -0.03), "start": {"slew": 1.0}}
-    truth, states, structure = record(Plant(machine, member.simulation.model_copy(update=changes)), 300, power=0)
+    plant = Plant(machine, member.simulation.model_copy(update=changes))
+    truth, states, structure = record(plant, 300, release_brake=0)
     assert (states["position"][:, :6] == machine.pose({"slew": 1.0})).all() and not truth["velocity"].any()
     assert np.ptp(structure["load"], axis=0).max() < 1e-9 and np.ptp(truth["force"], axis=0).max() < 1e-3
+
+
+def test_a_run_gives_the_same_numbers_however_long_the_plant_has_waited_for_it():
+    runs = []
+    for wait in (1, 333):
+        plant = Plant(bundled("elastic_crane"), Simulation(payload=300, rope=1.5))
+        record(plant, wait, power=0)
+        runs.append(record(plant, 200, v_q=20.0)[2].tobytes())
+    assert runs[0] == runs[1]
+
+
+def test_a_load_that_the_brakes_cannot_hold_sinks_from_the_start():
+    truth, _, _ = record(Plant(Member(hinges=0).machine, Simulation(payload=3000)), 100, power=0)
+    assert truth["velocity"][-1, 1] < -1e-3
 
 
 def test_the_family_stays_within_its_ranges_and_its_machines_are_those_of_their_files():

@@ -22,7 +22,7 @@ from emla_plant.physics.load import Load, carry
 from emla_plant.physics.mechanics import Arm, Link, LinkFrame, new_frames, new_links, stroke_dynamics
 from emla_plant.physics.mismatch import Mismatch
 from emla_plant.physics.rigid import step_rigid
-from emla_plant.physics.trains import Train
+from emla_plant.physics.trains import Train, motor_acceleration
 
 _SUBSTEPS = 4
 _STEP = CYCLE / _SUBSTEPS
@@ -42,6 +42,8 @@ class World(Record):
     solver: Solver
     elastic: int
     """Whether the machine has any spring."""
+    undisturbed: int
+    """Whether it still rests as it began. It is not stepped then, or rounding would make a run depend on the wait."""
     torque_mode: int
 
 
@@ -84,6 +86,14 @@ def move(
 ) -> None:
     """Advance the motors, the arm and the load by one cycle. M and h are those at its start."""
     world = world_frame[()]
+    world.undisturbed &= world.load.progress == 1 and world.arm.emulator_load == 0
+    for index in range(len(chain)):
+        drive = drives[index]
+        if world.undisturbed:
+            slips = motor_acceleration(drive, chain[index].actuator, trains[index], 0.0, drive.force, 0.0) != 0
+            world.undisturbed = not (drive.on or slips)
+    if world.undisturbed:
+        return
     if world.elastic:
         factorise(world.arm, world.solver, len(links))
     for _ in range(_SUBSTEPS):
@@ -105,7 +115,7 @@ def new_mechanism(machine: Machine, simulation: Simulation, mismatch: Mismatch) 
     """The machine as it really is, at rest on its brakes, with its joints at the start pose."""
     chain, hinges = mismatch.spoil(machine, simulation.seed)
     bodies, hinged, tool = cut_at_hinges(chain, hinges, machine.tool_origin)
-    world = new_frame(World, elastic=hinged.any() or chain["stiffness"].any())
+    world = new_frame(World, elastic=hinged.any() or chain["stiffness"].any(), undisturbed=True)
     arm, load = world["arm"], world["load"]
     arm["gravity"] = tilted_gravity(*simulation.tilt)
     if emulator := machine.description.load_emulator:
