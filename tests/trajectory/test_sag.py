@@ -6,6 +6,7 @@ from following import Follower, goal, random_instruction
 from loaded_runs import LoadedRun, tuned
 from random_arms import bundled, random_arm
 
+from emla_bags.replay.recompute import recompute
 from emla_model.loop.frames import Mode
 from emla_model.machine.geometry import link_frames, strokes, tool_positions
 from emla_model.machine.machine import build_machine, tilted_gravity
@@ -202,10 +203,10 @@ def test_no_instruction_or_payload_takes_the_corrected_reference_past_a_limit(se
     run.assert_within_limits()
 
 
-def carry(machine, payload, seed, stiffness=1.0, friction=1.0):
-    """The (end, RMS) errors of three seeded moves, m, after a load has been picked up, raised and lowered."""
+def carry(machine, payload, seed, **plant):
+    """Pick up a load, raise and lower it, and make three seeded moves. Returns the run, and their (end, RMS) errors."""
     random = np.random.default_rng([seed, 3])
-    run = LoadedRun(machine, {"stiffness": stiffness, "friction": friction}, seed=seed)
+    run = LoadedRun(machine, plant, seed=seed)
     run.pick(payload)
     run.raise_and_lower()
     angle, errors = 0.0, []
@@ -213,12 +214,21 @@ def carry(machine, payload, seed, stiffness=1.0, friction=1.0):
         angle, radius = angle + random.uniform(-0.4, 0.4), random.uniform(2.0, 2.8)
         target = radius * np.cos(angle), radius * np.sin(angle), random.uniform(0.4, 1.6)
         errors.append(run.errors(target, random.uniform(2, 5)))
-    return np.array(errors)
+    return run, np.array(errors)
 
 
-def test_with_an_unknown_load_the_real_tool_keeps_its_path_and_arrives_but_not_without_the_correction():
-    assert carry(CRANE, 300, seed=0).max() < 0.003
-    assert carry(tuned(CRANE, sag_correction=False), 300, seed=0).min() > 0.015
+def test_with_an_unknown_load_the_real_tool_keeps_its_path_and_arrives_and_a_replay_is_exact():
+    run, errors = carry(CRANE, 300, seed=0)
+    assert errors.max() < 0.003
+    recording = run.loop.recording()
+    again = recompute(recording, recording.configuration, lambda _: None)
+    for topic in ("reference", "tool_reference", "command"):
+        assert np.array_equal(again.frames[topic], recording.frames[topic]), topic
+
+
+def test_without_the_correction_the_real_tool_is_far_off():
+    run = LoadedRun(tuned(CRANE, sag_correction=False), payload=300)
+    assert min(run.errors((2.6, 0, 1), 1)) > 0.02
 
 
 @pytest.mark.slow
@@ -226,6 +236,7 @@ def test_with_an_unknown_load_the_real_tool_keeps_its_path_and_arrives_but_not_w
 @pytest.mark.parametrize("seed", range(1, 9))
 def test_the_real_tool_is_within_five_millimetres_for_any_seed_payload_and_friction(seed, friction):
     payload = (300, 300, 0, 300, 150, 300, 400, 300)[seed - 1]
-    errors = carry(CRANE, payload, 100 * seed + round(10 * friction), friction=friction)
-    print(f"{payload} kg: {1e3 * errors[:, 0].max():.1f} mm at the end, {1e3 * errors[:, 1].max():.1f} mm RMS")
+    run, errors = carry(CRANE, payload, 100 * seed + round(10 * friction), friction=friction)
+    weighed, (end, rms) = f"{run.tool['payload']:.0f} ± {run.tool['payload_std']:.0f}", 1e3 * errors.max(axis=0)
+    print(f"{payload} kg, weighed as {weighed}: {end:.1f} mm at the end, {rms:.1f} mm RMS")
     assert errors.max() < 0.005

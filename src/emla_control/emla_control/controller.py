@@ -24,6 +24,7 @@ class Controller:
         self._demand = new_frame(Demand)
         self._demand_bytes = self._demand.reshape(1).view("u1").data
         self._outer_estimate = new_frame(Estimate)
+        self._estimate_bytes = self._outer_estimate.reshape(1).view("u1").data
         self._waiting: deque[tuple[int, bytes]] = deque()
 
     def warm_up(self) -> None:
@@ -41,7 +42,7 @@ class Controller:
         estimate = self.estimator.step(state)
         if cycle % STRIDE == 0:
             demand = self.vdc.step(state, self.generator.step(state, self._outer_estimate), self._outer_estimate)
-            self._outer_estimate[...] = estimate
+            self._estimate_bytes[:] = estimate.tobytes()
             waiting.append((cycle + OUTER_LATENCY, demand.tobytes()))
         while waiting and waiting[0][0] <= cycle:
             self._demand_bytes[:] = waiting.popleft()[1]

@@ -39,6 +39,7 @@ class TrajectoryGenerator:
         self._feedback = PositionFeedback(machine)
         self._weighing = Weighing(machine)
         self.output: Frame[Reference] = self._sequencer.reference.copy()
+        self._output_bytes = self.output.reshape(1).view("u1").data
         self.tool = new_frame(ToolReference)
         """Where the tool should be after the last step, and the payload."""
 
@@ -73,7 +74,7 @@ class TrajectoryGenerator:
         sequencer.step(state)
         weighing.step(state, None if is_late else estimate, sequencer.reference)
         sequencer.assume_payload(weighing.payload)
-        self.output[...] = sequencer.reference
+        self._output_bytes[:] = sequencer.reference.tobytes()
         if is_late and state["mode"] == Mode.ENABLED:
             self.output["reserved"][0] = 1
         sequencer.sag.apply(self.output, self.tool)
