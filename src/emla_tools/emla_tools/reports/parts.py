@@ -62,7 +62,7 @@ def _pieces(machine: Machine, body: int) -> list[int]:
 
 def _share(point: Array, tip: Array) -> float:
     """How far along the beam from the origin to `tip` a point lies, from 0 to 1."""
-    return float(np.clip(point @ tip / max(tip @ tip, 1e-12), 0, 1))
+    return float(np.clip(point @ tip / max(float(tip @ tip), 1e-12), 0, 1))
 
 
 def _beam(machine: Machine, body: int, tip: Array, side: Array) -> Iterator[Part]:

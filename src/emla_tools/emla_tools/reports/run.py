@@ -145,7 +145,7 @@ def _add_load(page: Page, recording: Recording, metrics: Metrics, plots: RunPlot
         return
     text = "The controller goes by the estimated payload, or by a declared one."
     if sags:
-        text += " Sag is how far bending lowers the tool. The joints' reference makes up for the estimated sag."
+        text += " Sag is how far bending lowers the tool. Its estimate follows from the machine file and that payload."
     page.section("Load and bending", text)
     page.figure(plots.load(sags=sags, swings=bool(metrics["rope"]) and plots.simulated).figure)
     if metrics["moves"]:

@@ -52,8 +52,9 @@ class RunPlots:
         trace = self._trace
         titles = ["Payload, kg", *["Sag of the tool, mm"] * sags, *["The load beside the tool, mm"] * swings]
         panels = Panels(titles, 1, 210, self._marks)
-        if np.isfinite(trace["payload_std"]).any():
-            panels.add(0, band(trace["t"], trace["payload_est"], 2 * trace["payload_std"], "estimate ± 2σ", _ORANGE))
+        low, high = ((trace["payload_est"] + side * trace["payload_std"]).clip(min=0) for side in (-2, 2))
+        if np.isfinite(high).any():
+            panels.add(0, band(trace["t"], (high + low) / 2, (high - low) / 2, "estimate ± 2σ", _ORANGE))
         for panel, (column, scale) in enumerate([("payload", 1.0), ("sag", 1e3)][: 1 + sags]):
             panels.add(panel, self._curve(scale * trace[f"{column}_est"], "estimated", _ORANGE, 1.5))
             if self.simulated:

@@ -99,8 +99,9 @@ class _Load:
         if half:
             yield part((hook + 1, -half * z), (hook + 1, half * z), x, [half * math.sqrt(2)], colour=_LOAD, sides=BOX)
             for rest in self._rests[:_MAX_STANDS]:
-                foot = rest + (floor - rest[2]) * z
-                yield part((0, foot), (0, rest - half * z), x, [1.7 * half], colour=STEEL, sides=BOX)
+                foot, top = rest + (floor - rest[2]) * z, rest - half * z
+                yield part((0, foot), (0, top - thin / 2 * z), x, [thin], colour=STEEL)
+                yield part((0, top - thin / 2 * z), (0, top), x, [1.5 * half], colour=STEEL)
 
 
 def _gauges(machine: Machine, trace: Trace, rows: Cycles) -> Iterator[dict[str, Any]]:

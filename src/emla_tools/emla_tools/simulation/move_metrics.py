@@ -7,7 +7,6 @@ import numpy as np
 
 from emla_bags.recording import Recording
 from emla_io.pages.series import stretches
-from emla_model.kernels.records import Array
 from emla_model.loop.frames import GoalState
 from emla_tools.simulation.trace import Trace, positions, row_cycles, tool_error
 
@@ -31,24 +30,27 @@ def measure_moves(recording: Recording, trace: Trace) -> Iterator[dict[str, Any]
                 "move": int(references["move"][first]) + 1,
                 "start": float(move["t"][0]),
                 "end": float(move["t"][-1]),
-                "end_error": known(errors[stop - 1]),
-                "payload": known(move["payload"][-1]),
-                "payload_est": known(move["payload_est"][-1]),
+                "end_error": _known(errors[stop - 1]),
+                "payload": _known(move["payload"][-1]),
+                "payload_est": _known(move["payload_est"][-1]),
                 **_residuals(move),
             }
 
 
 def _residuals(move: Trace) -> dict[str, float | None]:
-    """Peak to peak, m: the tool's ringing up and down, and the load's swing below it. Only a wait has them."""
+    """Peak to peak, m: the tool's ringing up and down, and the load's swing below it.
+
+    Only a wait in a simulation has them, and only if the payload stays the same.
+    """
     late = move["t"] >= move["t"][0] + SETTLING
-    stands = np.ptp(positions(move, "tool", "_ref"), axis=0).max() < _STILL and np.ptp(move["payload"]) < _STILL
-    if not stands or move["t"][-1] - move["t"][0] < SETTLING + _SHORTEST:
+    moves = any(column.any() for name, column in move.items() if name.endswith(".v_ref"))
+    if moves or np.ptp(move["payload"]) or move["t"][-1] - move["t"][0] < SETTLING + _SHORTEST:
         return {"ringing": None, "swing": None}
     hanging = (positions(move, "load") - positions(move, "tool"))[late]
-    swing = known(np.linalg.norm(np.ptp(hanging[:, :2], axis=0))) if np.abs(hanging).max() > _STILL else None
-    return {"ringing": known(np.ptp(move["tool.z"][late])), "swing": swing}
+    swing = _known(np.linalg.norm(np.ptp(hanging[:, :2], axis=0))) if np.abs(hanging).max() > _STILL else None
+    return {"ringing": _known(np.ptp(move["tool.z"][late])), "swing": swing}
 
 
-def known(value: float | Array) -> float | None:
+def _known(value: float | np.floating[Any]) -> float | None:
     """A number for JSON, which has no NaN."""
     return float(value) if np.isfinite(value) else None

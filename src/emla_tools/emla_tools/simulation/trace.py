@@ -7,6 +7,7 @@ from emla_bags.recording import Recording
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import Array, Records
 from emla_model.machine.geometry import strokes, tool_positions
+from emla_model.machine.structure import StructureModel
 
 Trace = dict[str, Array]
 Cycles = NDArray[np.int64]
@@ -61,7 +62,8 @@ def _tool_columns(recording: Recording, cycles: Cycles, q: Array, q_ref: Array) 
     structure, told = recording.frames["structure"], recording.frames["tool_reference"]
     unbent, unknown = tool_positions(machine, q), np.full(len(cycles), np.nan)
     planned = resampled(told, "position", cycles) if len(told) else tool_positions(machine, q_ref)
-    predicted = resampled(told, "sag", cycles) if len(told) else np.zeros_like(unbent)
+    estimate = resampled(told, "payload", cycles)
+    predicted = _predicted_sag(recording, cycles, q, estimate)
     if len(structure):
         tool, load, payload = (resampled(structure, field, cycles) for field in ("tool", "load", "payload"))
         sag = (unbent - tool)[:, 2] if len(machine.hinges) else np.zeros(len(cycles))
@@ -76,9 +78,17 @@ def _tool_columns(recording: Recording, cycles: Cycles, q: Array, q_ref: Array) 
         "sag": sag,
         "sag_est": 0.0 - predicted[:, 2],
         "payload": payload,
-        "payload_est": resampled(told, "payload", cycles),
+        "payload_est": estimate,
         "payload_std": resampled(told, "payload_std", cycles),
     }
+
+
+def _predicted_sag(recording: Recording, cycles: Cycles, q: Array, payloads: Array) -> Array:
+    """By the machine file, m: (rows, 3). `tool_reference` has only the part that the joints have made up for."""
+    if not len(recording.machine.hinges):
+        return np.zeros((len(q), 3))
+    model, gravity = StructureModel(recording.machine), resampled(recording.frames["reference"], "gravity", cycles)
+    return np.array([model.deflection(*row) for row in zip(q, payloads, gravity, strict=True)]).reshape(-1, 3)
 
 
 def resampled(frames: Records, field: str, cycles: Cycles) -> Array:

@@ -122,10 +122,11 @@ def size(
     chosen = size_options.sizing_settings(settings, ratios, leads)
     catalogue = load_catalogue(motors, motor_column or (), say)
     source: Task | Path
+    notes: list[str] = []
     if duty:
-        source, demand, notes, axes = duty, read_duty(duty, column or (), say), [], None
+        source, demand, axes = duty, read_duty(duty, column or (), say), None
     else:
-        source, notes = load_task(machine, str(joint), scenario, payload, duration), []
+        source = load_task(machine, str(joint), scenario, payload, duration)
         if source.job.simulation.picks:
             carried = source.job.simulation.heaviest if payload is None else payload
             source = Task(source.job.carrying(carried), source.joint)
