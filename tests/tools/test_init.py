@@ -10,6 +10,7 @@ from arms import BOOM, BUCKET, FINGERS, SLEW, STICK, TELESCOPE, TRACK, WRIST, Z,
 from emla_io.errors import InputError, JobError
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import load_machine
+from emla_model.machine.structure import StructureModel
 from emla_tools.cli.commands.init import init
 from emla_tools.onboarding.check import check_file
 from emla_tools.reports.results import write_results
@@ -40,7 +41,7 @@ def assert_tracks(folder, payload=0):
     assert recording.failure == ""
     assert np.linalg.norm([trace[f"tool.{axis}"] - trace[f"tool.{axis}_ref"] for axis in "xyz"], axis=0).max() < 0.005
     assert all(np.ptp(trace[f"{name}.q"]) > 0.005 for name in job.machine.joint_names)
-    assert trace["t"][-1] < job.duration + 1
+    assert trace["t"][-1] < job.duration + 4, "shaping adds a period of ringing to each move"
 
 
 def test_the_ur5_tracks_within_5_mm(shared, tmp_path):
@@ -70,6 +71,18 @@ def test_an_arm_with_three_cylinders_tracks_within_5_mm(tmp_path):
 def test_other_arms_track_within_5_mm(tmp_path, urdf):
     start(tmp_path, urdf)
     assert_tracks(tmp_path)
+
+
+@pytest.mark.parametrize("scale", [0.7, 2])
+def test_the_assumed_springs_follow_the_arms_size_and_say_that_they_are_assumed(tmp_path, scale):
+    path = start(tmp_path, arm(BOOM, (*STICK[:3], (-2.2, 0.3), *STICK[4:]), scale=scale), payload=100 * scale**3)
+    machine = load_machine(path)
+    sag = -StructureModel(machine).deflection([0, 0], 100 * scale**3)[2]
+    assert sag == pytest.approx(machine.size / 500, rel=0.1)
+    assert machine.chain["stiffness"].all() and machine.chain["backlash"].all()
+    springs = re.findall(r"(?m)^ *(?:stiffness|backlash|flex):.*", path.read_text())
+    assert len(springs) == 5 and all("# assumed" in line for line in springs)
+    assert "measure them or remove `flex`" in path.read_text().replace("\n# ", " ")
 
 
 def test_the_actuators_hold_the_payload_but_not_ten_times_as_much(tmp_path):

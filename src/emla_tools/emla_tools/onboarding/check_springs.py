@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emla_io.console import format_cell
 from emla_io.problems import Problem
 from emla_model.kernels.records import Array
 from emla_model.machine.machine import GRAVITY, Machine
@@ -41,8 +40,8 @@ def ringing_and_sag(machine: Machine, poses: Array, payload: float) -> str:
     model = StructureModel(machine)
     lowest = np.concatenate([model.modes(q, payload).frequency for q in poses]).min(initial=np.inf) / math.tau
     sag = max(float(np.linalg.norm(model.deflection(q, payload))) for q in poses)
-    rings = f"its first natural frequency is {lowest:.2g} Hz" if lowest < np.inf else "it has no mass that could ring"
-    return f"{rings}, and the tool sags {format_cell(rounded(1e3 * sag))} mm"
+    rings = f"its first natural frequency is {rounded(lowest):g} Hz" if lowest < np.inf else "it has no mass to ring"
+    return f"{rings}, and the tool sags {round(rounded(1e3 * sag), 3):g} mm"
 
 
 def spring_doubts(machine: Machine) -> Iterator[Problem]:

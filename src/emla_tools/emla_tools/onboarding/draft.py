@@ -1,4 +1,4 @@
-"""A first machine for a URDF: linkages guessed, and actuators proposed from what the arm then asks of them."""
+"""A first machine for a URDF: linkages and springs guessed, and actuators proposed from what the arm asks."""
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -15,6 +15,7 @@ from emla_model.machine.machine import Machine, build_machine
 from emla_model.machine.machine_file import JointSettings, MachineFile
 from emla_model.machine.urdf import Chain
 from emla_tools.onboarding.demand import peak_forces, spread_poses
+from emla_tools.onboarding.elasticity import with_assumed_springs
 from emla_tools.onboarding.home import choose_home
 from emla_tools.onboarding.linkages import Guess, guess_joint, rounded
 
@@ -42,7 +43,8 @@ def draft_machine(urdf: str, arm: Chain, payload: float, cylinders: Collection[s
 
     speeds = np.array([guess.speed for guess in guesses.values()])
     actuators = {name: _propose(sketch, index, speeds, payload) for index, name in enumerate(guesses)}
-    return _build(urdf, arm, guesses, actuators, dict(zip(guesses, choose_home(sketch).tolist(), strict=True)))
+    home = dict(zip(guesses, choose_home(sketch).tolist(), strict=True))
+    return with_assumed_springs(_build(urdf, arm, guesses, actuators, home), arm, payload)
 
 
 def _propose(sketch: Machine, index: int, speeds: Array, payload: float) -> Actuator:

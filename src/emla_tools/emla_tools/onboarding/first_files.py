@@ -2,6 +2,7 @@
 
 import os
 import re
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from emla_io.yaml_writer import inline, remarked, settings_text
 from emla_model.linkages.cylinder import Cylinder
 from emla_model.linkages.rack import Rack
 from emla_model.machine.machine import Joint, Machine
+from emla_tools.onboarding.elasticity import SIZE_OVER_SAG
 from emla_trajectory.instructions import Move
 
 MACHINE, SCENARIO = "machine.yaml", "scenario.yaml"
@@ -73,16 +75,35 @@ def _machine_lines(
         yield f"  {inline(joint.name)}:"
         yield remarked(f"    actuator: {inline(paths[joint.name])}", joint.actuator.name)
         yield from _linkage_lines(joint)
-        if limits := machine.description.joints[joint.name].limits:
+        settings = machine.description.joints[joint.name]
+        yield remarked(f"    stiffness: {inline(settings.stiffness)}", "assumed; N/m from the motor to the pin")
+        yield remarked(f"    backlash: {inline(settings.backlash)}", "assumed; m of stroke")
+        if limits := settings.limits:
             yield remarked(f"    limits: {inline(limits)}", "assumed: narrower than the URDF's")
     yield "\n# A cylinder in place of a rack, with base_pin in the parent link's frame and rod_pin in the child's:"
     yield "#   linkage: {type: cylinder, base_pin: [0.2, 0, -0.5], rod_pin: [0.6, 0, -0.1]}"
+    yield from _flex_lines(machine)
     yield "\n" + remarked("home:", "clear of singularities; not checked for collisions")
     yield from (f"  {inline(name)}: {inline(value)}" for name, value in machine.description.home.items())
     for key, meaning in ("control", "Gains follow from the model and these bandwidths, rad/s."), ("safety", ""):
         yield "\n" + remarked("", f"{meaning} The values are the defaults.")
         yield f"# {key}:"
         yield from (f"#   {line}" for line in settings_text(getattr(machine, key)).splitlines())
+
+
+def _flex_lines(machine: Machine) -> Iterator[str]:
+    if not machine.description.flex:
+        return
+    advice = (
+        f"How the structure bends, as sprung hinges in N·m/rad. All are assumed, for a sag of about 1/{SIZE_OVER_SAG} "
+        "of the arm's size with the payload. On a real machine the controller raises the tool by the sag that these "
+        "predict, so measure them or remove `flex` first. To measure: with the brakes closed, hang a known mass from "
+        "the tool at home, and see how far it drops. Scale all stiffnesses alike until `emla check` gives that drop."
+    )
+    yield ""
+    yield from (remarked("", line) for line in textwrap.wrap(advice, 116))
+    yield remarked("flex:", "assumed")
+    yield from (f"  - {inline(hinge.model_dump(exclude_defaults=True))}" for hinge in machine.description.flex)
 
 
 def _linkage_lines(joint: Joint) -> Iterator[str]:
