@@ -16,7 +16,7 @@ PACKAGE_FILES := pyproject.toml packaging/CMakeLists.txt packaging/executable.sh
 
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test test-all lint docs wheel test-installs test-py312 lock clean
+.PHONY: setup demo test test-all lint docs picture wheel test-installs test-py312 lock clean
 .NOTPARALLEL:
 
 setup: .venv/.emla
@@ -35,6 +35,9 @@ test: lint
 docs: setup
 	$(BIN)/python docs/generate.py
 	$(BIN)/python docs/generate_ros.py
+
+picture: setup
+	$(BIN)/python docs/draw_demo.py
 
 test-all:
 	$(MAKE) test MARKS=
