@@ -100,6 +100,11 @@ def test_a_disable_at_top_speed_keeps_every_rod_within_its_max_force(plant, torq
     assert (bench.state["mode"], bench.state["fault"]) == (Mode.DISABLED, Fault.NONE)
 
 
+def test_a_joint_that_the_others_stop_relieves_does_not_creep_into_its_brake():
+    bench = Bench().reach_top_speed(LOWERED | {"wrist_pitch": 2.0}).disable()
+    assert np.abs(bench.speeds[bench.closed_at().min() - 1]).max() < 0.015
+
+
 @BOTH_KINDS
 def test_the_ramp_takes_over_without_a_bump(torque_mode):
     bench, torques = Bench(torque_mode=torque_mode).reach_top_speed(), []

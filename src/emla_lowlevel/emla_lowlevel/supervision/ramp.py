@@ -18,7 +18,7 @@ from emla_model.kernels.vectors import clamp
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import DriveOutput, DriveState
 from emla_model.machine.machine import Machine
-from emla_model.physics.drivetrain import ActuatorRecord
+from emla_model.physics.drivetrain import ActuatorRecord, friction_torque, load_gain
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.motor import limit_voltage
 
@@ -51,6 +51,8 @@ class Ramp(Record):
 
 FAULT_SHARE = 2 / 3
 """Of `stop_time`, for the stop after a fault. The rest allows for the time that the fault took to show."""
+STANDSTILL = 0.02
+"""As a share of top speed."""
 _RISE, _FALL = 0.5, 0.06
 """The shares of T over which the deceleration builds up, and fades. A sudden one would double a flexible rod's load."""
 _REACH = 1 - ((1 - (1 - _RISE) ** 3) / _RISE - _FALL**2) / (3 * (2 - _RISE - _FALL))
@@ -136,6 +138,14 @@ def observe_currents(motor: ActuatorRecord, ramp: Ramp, state: DriveState, outpu
 
 
 @kernel
+def _drop_friction(motor: ActuatorRecord, ramp: Ramp) -> None:
+    """Take the motion's friction out of the integrator, so that the motor sticks and does not creep into its brake."""
+    direction = clamp(ramp.initial_speed / (STANDSTILL * motor.max_speed * motor.k), -1.0, 1.0)
+    net = ramp.integral - friction_torque(motor, 0.0, direction)
+    ramp.integral = net / max(load_gain(motor, net, direction), 1.0)
+
+
+@kernel
 def follow_ramp(joint: JointRecord, ramp: Ramp, state: DriveState, output: DriveOutput, index: int, dt: float) -> None:
     """Fill in one drive's set-points, `dt` seconds after the last. Without a new reading, the last error stands."""
     motor, inertia = joint.actuator, joint.mass / joint.actuator.k**2
@@ -143,6 +153,8 @@ def follow_ramp(joint: JointRecord, ramp: Ramp, state: DriveState, output: Drive
     if state.fresh[index]:
         ramp.error = reference - state.motor_speed[index]
     ramp.travel += (reference - ramp.error) / motor.k * dt
+    if ramp.elapsed < ramp.duration <= ramp.elapsed + dt:
+        _drop_friction(motor, ramp)
     ramp.elapsed += dt
     acceleration = (_reference_speed(ramp, ramp.elapsed + CYCLE) - _reference_speed(ramp, ramp.elapsed)) / CYCLE
 

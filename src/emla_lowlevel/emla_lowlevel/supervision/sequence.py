@@ -7,7 +7,15 @@ brakes. STOPPING ramps the motors down, closes the brakes at standstill, and onl
 A motor that cannot be ramped gets its drive's quick stop and its brake at once.
 """
 
-from emla_lowlevel.supervision.ramp import FAULT_SHARE, Ramp, begin_ramps, follow_ramp, is_on_ramp, observe_currents
+from emla_lowlevel.supervision.ramp import (
+    FAULT_SHARE,
+    STANDSTILL,
+    Ramp,
+    begin_ramps,
+    follow_ramp,
+    is_on_ramp,
+    observe_currents,
+)
 from emla_lowlevel.supervision.trips import (
     Limits,
     Watch,
@@ -53,8 +61,6 @@ class Sequence(Record):
 _DISABLED, _ENABLING, _ENABLED, _STOPPING, _FAULT = (mode.value for mode in Mode)
 _CARRY_CYCLES = 20
 _ENABLE_CYCLES = 3000
-_STANDSTILL = 0.02
-"""As a share of top speed."""
 _RAMP_OVERTIME = 0.03
 """Seconds after the end of its ramp at which a motor is braked, even if it still turns."""
 _BRAKE_MARGIN = 50
@@ -85,7 +91,7 @@ def _trip(state: DriveState, sequence: Sequence, fault: int, joint: int) -> None
 @kernel
 def _is_still(joint: JointRecord, watch: Watch) -> bool:
     """Whether the motor was at standstill when it was last heard of."""
-    return abs(watch.speed) < _STANDSTILL * joint.actuator.max_speed
+    return abs(watch.speed) < STANDSTILL * joint.actuator.max_speed
 
 
 @kernel
