@@ -19,7 +19,7 @@ from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import DriveOutput, DriveState
 from emla_model.machine.machine import Machine
 from emla_model.physics.drivetrain import ActuatorRecord, friction_torque, load_gain
-from emla_model.physics.joint import JointRecord
+from emla_model.physics.joint import JointRecord, greatest_slip
 from emla_model.physics.motor import limit_voltage
 
 
@@ -177,6 +177,6 @@ def is_on_ramp(joint: JointRecord, watch: Watch, ramp: Ramp, limits: Limits) -> 
     An encoder that shows less has frozen, which the ramp can do without. If it shows more, the motor's speed may be
     the reading that is wrong.
     """
-    shown, slack = watch.x - ramp.initial_stroke, max(limits.encoder_error, 5 * joint.resolution)
+    shown, slack = watch.x - ramp.initial_stroke, greatest_slip(joint, limits.encoder_error)
     agrees = min(ramp.travel, 0.0) - slack <= shown <= max(ramp.travel, 0.0) + slack
     return agrees and abs(ramp.error) <= _SPEED_WINDOW * joint.actuator.max_speed * joint.actuator.k
