@@ -16,7 +16,6 @@ from running import here
 
 from emla_bags.storage.reader import read_recording
 from emla_bringup.launching.arguments import read_arguments
-from emla_bringup.launching.plan import plan_launch
 from emla_io.errors import InputError
 from emla_model.machine.bundled import config_folder
 from emla_node.settings import LoopParameters, configuration_of
@@ -42,6 +41,9 @@ def bag_with(path, configuration, storage="mcap"):
 
 
 def plan_replay(bag, **arguments):
+    pytest.importorskip("rclpy")
+    from emla_bringup.launching.plan import plan_launch
+
     return plan_launch(read_arguments("replay", {"bag": str(bag), **arguments}), bag.parent)
 
 
