@@ -10,6 +10,7 @@ from random_arms import bundled, heavy_with
 from emla_model.loop.frames import Fault
 from emla_model.machine.geometry import tool_positions
 from emla_tools.simulation.offline import ClosedLoop, run_offline
+from emla_tools.simulation.paper import run_lift
 from emla_tools.simulation.scenario import Scenario, load_job, make_job
 from emla_tools.simulation.trace import build_trace, tool_error
 
@@ -158,3 +159,8 @@ def test_commands_that_keep_coming_late_stop_the_machine_before_its_currents_swi
     assert states["fault"][-1] == fault and states["late_commands"][-1] > 30
     torque = np.abs(states["motor_torque"][states["fault"] == Fault.NONE, :6])
     assert (torque < 0.3 * job.machine.chain["actuator"]["peak_torque"]).all()
+
+
+def test_on_the_elastic_testbed_the_errors_are_under_half_the_papers():
+    lift = run_lift(bundled("elastic_testbed"), 300, "sensorless", seed=0)
+    assert np.divide(lift.errors, lift.paper).max() < 0.5
