@@ -7,7 +7,7 @@ SCENARIO = """format: 1
 machine: elastic_crane
 rope: 0.3
 plant: {friction: 1.1, stiffness: 0.9}
-moves: [{joints: {lift: 0.52}, duration: 0.1}, {pick: 200}]
+moves: [{to: [2.83, 0, 0.85], duration: 0.1}, {pick: 200}]
 """
 
 

@@ -226,6 +226,24 @@ def test_with_an_unknown_load_the_real_tool_keeps_its_path_and_arrives_and_a_rep
         assert np.array_equal(again.frames[topic], recording.frames[topic]), topic
 
 
+def test_a_replay_leaves_out_the_estimates_that_came_late_in_the_run():
+    run = LoadedRun(CRANE, payload=300)
+    generator, step = run.loop.generator, run.loop.generator.step
+    generator.step = lambda state, estimate: step(
+        state, np.zeros_like(estimate) if state["cycle"] % 20 == 0 else estimate
+    )
+    run.move(to=(2.8, 0, 0.9), duration=1)
+    recording = run.loop.recording()
+
+    def replayed():
+        return recompute(recording, recording.configuration, lambda _: None).frames["reference"]["position"]
+
+    references = recording.frames["reference"] = recording.frames["reference"].copy()
+    assert np.array_equal(replayed(), references["position"])
+    references["reserved"] = 0
+    assert not np.array_equal(replayed(), references["position"])
+
+
 def test_without_the_correction_the_real_tool_is_far_off():
     run = LoadedRun(tuned(CRANE, sag_correction=False), payload=300)
     assert min(run.errors((2.6, 0, 1), 1)) > 0.02
@@ -240,3 +258,14 @@ def test_the_real_tool_is_within_five_millimetres_for_any_seed_payload_and_frict
     weighed, (end, rms) = f"{run.tool['payload']:.0f} ± {run.tool['payload_std']:.0f}", 1e3 * errors.max(axis=0)
     print(f"{payload} kg, weighed as {weighed}: {end:.1f} mm at the end, {rms:.1f} mm RMS")
     assert errors.max() < 0.005
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(11, 17))
+def test_the_real_tool_is_within_five_millimetres_at_top_speed(seed):
+    run = LoadedRun(CRANE, seed=seed)
+    run.pick(300)
+    run.raise_and_lower()
+    end, rms = 1e3 * np.max([run.errors(to, 0.1) for to in ((2.9, 0.3, 1.5), (1.8, -0.5, 0.6), TARGET)], axis=0)
+    print(f"weighed as {run.tool['payload']:.0f}: {end:.1f} mm at the end, {rms:.1f} mm RMS")
+    assert max(end, rms) < 5

@@ -67,7 +67,8 @@ def test_load_cells_weigh_at_rest():
 
 
 @pytest.mark.parametrize(
-    ("age", "force", "weighs"), [(4, 5e4, True), (None, 5e4, False), (5, 5e4, False), (0, np.nan, False)]
+    ("age", "force", "weighs"),
+    [(4, 5e4, True), (None, 5e4, False), (5, 5e4, False), (0, np.nan, False), (0, 1e200, False)],
 )
 def test_without_a_fresh_and_finite_reading_the_payload_is_as_declared(age, force, weighs):
     generator = TrajectoryGenerator(bundled("crane"))

@@ -27,6 +27,8 @@ _LEAST_LOAD = 0.1
 """A joint counts as loaded if the machine's capacity would take this share of its `max_force`."""
 _LEAST_LOAD_GAIN = 0.3
 """Below this load gain, a screw is too near self-locking to weigh with."""
+_WILD = 20.0
+"""A force above this multiple of `max_force` is a bad reading."""
 _UNTRAINED = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
 
 # Standard deviations, all assumed. A pair holds that with a PIK model, and that without.
@@ -106,20 +108,19 @@ def _sample(
         links, per_kilogram = segments[index].effort / slope + reference.load, segments[index].unit_effort / slope
         force = state.force[index] if state.has_sensors else estimate.force[index]
         is_loaded = abs(per_kilogram) * capacity > _LEAST_LOAD * actuator.max_force
-        if not (is_loaded and state.fresh[index] and math.isfinite(force + links + speed)):
+        is_plausible = abs(force) + abs(links) < _WILD * actuator.max_force and math.isfinite(speed)
+        if not (is_loaded and is_plausible and state.fresh[index]):
             continue
         direction = math.copysign(1.0, speed)
-        moves = (
-            min(abs(speed) / actuator.k, direction * slope * reference.velocity[index]) > _SLOWEST * actuator.max_speed
-        )
+        planned = direction * slope * reference.velocity[index]
+        moves = min(abs(speed) / actuator.k, planned) > _SLOWEST * actuator.max_speed
         in_joint, gain = direction * moves * _FLOOR * actuator.max_force, load_gain(actuator, force, direction)
         if state.has_sensors:
             _add_sample(window[index], joint, force, links, per_kilogram, in_joint, 0.0)
         elif moves and gain > _LEAST_LOAD_GAIN and estimate.force_std[index] < actuator.max_force:
             kind = int(estimate.flags[index] & _UNTRAINED != 0)
-            friction = (
-                _FRICTION_ERROR[kind] * (motor_torque(actuator, force, speed, direction) * actuator.k - force) / gain
-            )
+            losses = motor_torque(actuator, force, speed, direction) * actuator.k - force
+            friction = _FRICTION_ERROR[kind] * losses / gain
             _add_sample(window[index], joint, force, links, per_kilogram, friction + in_joint, _SCALE_ERROR[kind])
             # Friction rises toward breakaway, which no model here knows.
             window[index].noise += abs(friction) * (1 - clear_of_friction(actuator, speed / actuator.k))

@@ -102,6 +102,7 @@ class StretchGauge:
         links, per_kilogram = segments["effort"] / slopes, segments["unit_effort"] / slopes
         is_usable = (chain["stiffness"] > 0) & (links * np.sign(per_kilogram) > _PRELOAD * strength)
         (first, first_scatter), (last, last_scatter) = self._readings[0], self._readings[-1]
+        is_usable &= np.abs(last - first) < 2 * strength  # More than that is a slipping encoder.
         rounding = (chain["stiffness"] * chain["resolution"]) ** 2 / 6
         weights = is_usable * per_kilogram / (first_scatter + last_scatter + rounding + (_FLOOR * strength) ** 2)
         information, evidence = float(weights @ per_kilogram), float(weights @ (last - first))
