@@ -14,6 +14,7 @@ odds of the two follow from its density of δ at zero (the Savage-Dickey ratio).
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emla_model.kernels.records import Array
 
@@ -56,7 +57,9 @@ class PayloadFilter:
         self._covariance[_JUMP, _JUMP], self._odds = self._jump**2, probability / (1 - probability)
         self._read_off()
 
-    def measure(self, joints: Array, forces: Array, regressors: Array, noise: Array, duration: float) -> None:
+    def measure(
+        self, joints: NDArray[np.intp], forces: Array, regressors: Array, noise: Array, duration: float
+    ) -> None:
         """Take in y (N) at some joints, as means over `duration` (s), with their rows of (a, f, b) and noise (N)."""
         kept = np.exp(-duration * self._rates)
         both = np.outer(kept, kept)
@@ -78,7 +81,8 @@ class PayloadFilter:
 
     def _compare(self, matrix: Array, forces: Array, noise: Array) -> tuple[Array, Array]:
         """The innovation, and the inverse of its covariance."""
-        return forces - matrix @ self._mean, np.linalg.inv(matrix @ self._covariance @ matrix.T + np.diag(noise**2))
+        covariance = matrix @ self._covariance @ matrix.T + np.diag(noise**2)
+        return forces - matrix @ self._mean, np.asarray(np.linalg.inv(covariance), np.float64)
 
     def _mixture(self) -> tuple[Array, Array]:
         """The state's mean and covariance over both cases."""
