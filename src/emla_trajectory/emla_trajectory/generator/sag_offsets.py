@@ -131,7 +131,8 @@ def _move_offset(offsets: Offsets, reference: Reference, joint: JointRecord, ind
     lowest, highest = _range(joint, q)
     down, up = min(speed, _stoppable(q - lowest, acceleration)), min(speed, _stoppable(highest - q, acceleration))
     rate = clamp(rate, -down - planned, up - planned)
-    offsets.position[index] = clamp(unchanged + rate * STEP, lowest, highest) - reference.position[index]
+    travel = (before + rate) / 2 * STEP
+    offsets.position[index] = clamp(unchanged + travel, lowest, highest) - reference.position[index]
     offsets.velocity[index], offsets.acceleration[index] = rate, (rate - before) / STEP
 
 
