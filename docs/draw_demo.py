@@ -53,7 +53,7 @@ def main() -> None:
     if recording.failure or not (scene := build_scene(recording, trace)):
         sys.exit(f"lift_and_carry failed: {recording.failure}")
     page = Page("lift_and_carry")
-    page.animation(scene, f"Simulated. Bending magnified {scene['magnification']} times; the black line is unbent.")
+    page.animation(scene, f"Simulated. Bending × {scene['magnification']}; the thin line is unbent.")
     page.figure(plots(trace).figure)
     with tempfile.TemporaryDirectory() as folder, open_browser() as tab:
         page.write(path := Path(folder, "page.html"))

@@ -47,7 +47,7 @@ def machine_parts(machine: Machine, floor: float) -> Iterator[Part]:
     tips = [*chain["origin"][:, :3, 3], machine.tool_origin[:3, 3]]
     axes_in_parent = [joint["origin"][:3, :3] @ joint["axis"] for joint in chain]
     base, foot = thickness(machine, 0), _pieces(machine, 0)[-1]
-    yield part((0, floor * z), (foot, origin), x, [2.9 * base, 2.7 * base], colour=DARK)
+    yield part((foot, floor * z), (foot, origin), x, [2.9 * base, 2.7 * base], colour=DARK)
     for body, tip in enumerate(tips):
         axes = [*axes_in_parent[body : body + 1], *chain["axis"][max(body - 1, 0) : body]]
         yield from _beam(machine, body, tip, max(axes, key=lambda axis: float(np.linalg.norm(np.cross(axis, tip)))))
