@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from two_hosts import demo_job
+from two_hosts import crane_job
 
 from emla_bags.storage.reader import read_recording
 from emla_tools.simulation.offline import run_offline
@@ -13,12 +13,12 @@ from emla_tools.simulation.trace import build_trace, tool_error
 
 
 @pytest.mark.slow
-def test_plant_and_controllers_on_two_hosts_make_the_demos_first_move(tmp_path):
+def test_plant_and_controllers_on_two_hosts_make_the_first_move(tmp_path):
     if not all(map(shutil.which, ("ip", "unshare", "nsenter"))):
         pytest.skip("needs iproute2 and util-linux")
     if subprocess.run(["unshare", "-rn", "true"], check=False).returncode:
         pytest.skip("needs user namespaces")
-    expected = build_trace(run_offline(demo_job(moves=1)))
+    expected = build_trace(run_offline(crane_job(moves=1)))
 
     command = ["unshare", "-rn", sys.executable, Path(__file__).with_name("two_hosts.py"), tmp_path, "1"]
     result = subprocess.run(command, capture_output=True, text=True, timeout=550, check=False)

@@ -1,4 +1,4 @@
-"""Run the demo's job with the plant on one host and the controllers on another, and record it in the folder given.
+"""Run `pick_and_place` with the plant on one host and the controllers on another, and record it in the folder given.
 
 Start this inside `unshare -rn`, with the folder and, to stop early, a number of moves.
 The second host is a further network namespace, behind a veth pair.
@@ -47,15 +47,15 @@ def bytes_received():
     return int(line.split()[1])
 
 
-def demo_job(moves=None):
-    """The demo's job, or its first few moves."""
+def crane_job(moves=None):
+    """`pick_and_place` with 300 kg, or its first few moves."""
     job = load_job("pick_and_place", payload=300)
     return replace(job, goal=job.goal.model_copy(update={"moves": job.goal.moves[:moves]}))
 
 
 def main(folder, moves=None):
     assert len(Path("/proc/self/net/route").read_text().splitlines()) <= 1, "this must run in a namespace of its own"
-    job = demo_job(moves)
+    job = crane_job(moves)
     (folder / "configuration.json").write_text(job.configuration.model_dump_json())
     *controllers, plant = describe_graph(folder / "configuration.json", "lockstep", "plant")
     plant.parameters["real_time_factor"] = 1000.0

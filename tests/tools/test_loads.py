@@ -91,6 +91,17 @@ def test_the_controller_is_told_the_rope_but_not_its_error():
     assert np.isnan(build_trace(as_on_a_robot(recording))["load.x"]).all()
 
 
+def test_lift_and_carry_weighs_its_load_and_ends_each_line_on_target():
+    job = load_job("lift_and_carry")
+    recording = run_offline(job)
+    metrics = measure(recording, build_trace(recording))
+    assert (metrics["failure"], metrics["payload"], job.instructions) == ("", 300, ())
+    lines = [result for result, move in zip(metrics["moves"], job.goal.moves, strict=True) if move.to]
+    assert [line["payload"] for line in lines] == [0, 300, 300, 300, 300, 0]
+    assert max(line["end_error"] for line in lines) < 0.002 < metrics["sag"]["max"] / 10
+    assert max(abs(line["payload_est"] - line["payload"]) for line in lines) < 10
+
+
 def test_a_job_that_is_refused_picks_up_nothing():
     assert job_for(moves=[{"pick": 300}]).standing_still().simulation.heaviest == 0
 

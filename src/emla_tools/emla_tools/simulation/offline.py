@@ -23,7 +23,7 @@ from emla_tools.simulation.scenario import Job
 from emla_trajectory.instructions import Instruction
 
 LONGEST_RUN = 1800.0
-"""Simulated seconds. A run is kept in memory, at 1.8 MB a second."""
+"""Simulated seconds. A run is kept in memory, at 1.9 MB a second."""
 _SLICE = 64
 _BLOCKS = {"trajectory_generator": "generator", "vdc_controller": "vdc", "pik_estimator": "estimator"}
 
