@@ -139,6 +139,14 @@ def test_a_recording_without_the_tools_topics_gives_a_rigid_machines_trace():
         np.testing.assert_allclose(old[name], new[name], atol=1e-12)
 
 
+def test_a_bending_machine_that_was_recorded_without_its_tools_reference_gets_no_tool_error(tmp_path):
+    recording = lift()[0]
+    frames = recording.frames | {"tool_reference": recording.frames["tool_reference"][:0]}
+    for lacking in (replace(recording, frames=frames), as_on_a_robot(replace(recording, frames=frames))):
+        assert write_results(tmp_path, lacking)["tool_error"]["max"] is None
+        assert "record the topic tool_reference" in (tmp_path / "report.html").read_text()
+
+
 def test_only_a_machine_without_springs_is_reported_as_rigid(tmp_path):
     for recording, is_rigid in (short_run(), True), (lift()[0], False):
         write_results(tmp_path, recording)

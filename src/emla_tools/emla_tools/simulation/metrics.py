@@ -125,5 +125,7 @@ def remarks(metrics: Metrics) -> Iterator[str]:
     trouble = [f"{name.replace('_', ' ')}: {count}" for name, count in cycles.items() if count and name != "enabled"]
     if trouble:
         yield f"In {cycles['enabled']} cycles with the brakes open, {', '.join(trouble)}."
+    if metrics["elastic"] and metrics["tool_error"]["max"] is None:
+        yield "The tool's error is unknown. For a machine with flex, record the topic tool_reference too."
     if metrics["physics_only"]:
         yield f"No PIK model for {listed(metrics['physics_only'])}: the estimate there is M2L alone."

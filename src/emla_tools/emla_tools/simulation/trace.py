@@ -57,11 +57,12 @@ def build_trace(recording: Recording) -> Trace:
 
 
 def _tool_columns(recording: Recording, cycles: Cycles, q: Array, q_ref: Array) -> Trace:
-    """A bag without `structure` and `tool_reference` is of a machine that was taken as rigid, and had no rope."""
+    """A rigid machine's tool is known without `structure` and `tool_reference`, which old bags lack."""
     machine, simulation = recording.machine, recording.configuration.simulation
     structure, told = recording.frames["structure"], recording.frames["tool_reference"]
     unbent, unknown = tool_positions(machine, q), np.full(len(cycles), np.nan)
-    planned = resampled(told, "position", cycles) if len(told) else tool_positions(machine, q_ref)
+    is_plain = not len(told) and not len(machine.hinges)  # With hinges, `q_ref` holds a correction for sag.
+    planned = tool_positions(machine, q_ref) if is_plain else resampled(told, "position", cycles)
     estimate = resampled(told, "payload", cycles)
     predicted = _predicted_sag(recording, cycles, q, estimate)
     if len(structure):
@@ -72,9 +73,8 @@ def _tool_columns(recording: Recording, cycles: Cycles, q: Array, q_ref: Array) 
         load = np.where(resampled(told, "rope", cycles)[:, None] > 0, np.nan, tool)  # Nothing measures the swing.
         payload = np.full(len(cycles), simulation.payload) if simulation and not simulation.picks else unknown
     points = {"tool.{}": tool, "tool.{}_ref": planned, "load.{}": load}
-    return {
-        name.format(axis): point[:, index] for name, point in points.items() for index, axis in enumerate("xyz")
-    } | {
+    columns = {name.format(axis): point[:, row] for name, point in points.items() for row, axis in enumerate("xyz")}
+    return columns | {
         "sag": sag,
         "sag_est": 0.0 - predicted[:, 2],
         "payload": payload,
