@@ -28,6 +28,11 @@ def test_the_joints_own_speed_limit_does_and_is_reported():
     assert "lift: its speed limit" in motion.notes[0]
 
 
+def test_the_time_that_shaping_adds_is_reported():
+    (note,) = load_task("elastic_crane", "lift", None, 0, 10).plan().notes
+    assert note.startswith("The task of 10 s takes 11.") and note.endswith("slowed by shaping.")
+
+
 def test_the_payloads_work_is_the_energy_that_it_gains():
     task = load_task("crane", "lift", None, 0, None)
     machine, motion = task.job.machine, task.plan()

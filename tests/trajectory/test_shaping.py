@@ -77,11 +77,11 @@ def peak_acceleration(run):
 
 
 @pytest.mark.parametrize("rope", [0.2, 1.5, 100])
-@pytest.mark.parametrize(("straight", "band"), [(True, (0.88, 1.12)), (False, (0.7, 1.18))])
-def test_the_ropes_impulses_are_a_mean_that_leaves_a_fiftieth_over_their_band(rope, straight, band):
+@pytest.mark.parametrize(("straight", "band", "left"), [(True, (0.94, 1.06), 0.005), (False, (0.74, 1.13), 0.01)])
+def test_the_ropes_impulses_are_a_mean_that_leaves_little_over_their_band(rope, straight, band, left):
     impulses = design_impulses(rope, np.inf, straight)
     assert impulses.amplitudes.min() > 0 and impulses.amplitudes.sum() == pytest.approx(1)
-    assert response(impulses, np.sqrt(9.81 / rope) * np.linspace(*band)).max() < 0.02 + 0.004 / np.sqrt(
+    assert response(impulses, np.sqrt(9.81 / rope) * np.linspace(*band)).max() < left + 0.004 / np.sqrt(
         rope
     )  # rounded delays
 

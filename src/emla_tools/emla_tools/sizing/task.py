@@ -125,10 +125,13 @@ class Motion:
     def notes(self) -> list[str]:
         """Why the task takes longer than it asks for, if it does."""
         task, limited = self._task, self._references[self._references["limit"] > 0]
-        if self.duration < _NOTICEABLY_LONGER * task.duration or not len(limited):
+        machine = task.job.machine
+        reasons = list(dict.fromkeys(describe_limit(reference, machine) for reference in limited))
+        if machine.control.shaping and (machine.description.flex or task.job.simulation.rope):
+            reasons.append("shaping")
+        if self.duration < _NOTICEABLY_LONGER * task.duration or not reasons:
             return []
-        reasons = listed(dict.fromkeys(describe_limit(reference, task.job.machine) for reference in limited))
-        return [f"The task of {task.duration:g} s takes {self.duration:.3g} s, slowed by {reasons}."]
+        return [f"The task of {task.duration:g} s takes {self.duration:.3g} s, slowed by {listed(reasons)}."]
 
     def duty(self, payload: float) -> Duty:
         """The joint's force and velocity with this point mass at the tool, kg."""

@@ -38,9 +38,9 @@ def _rated_load(machine: Machine) -> float:
         load_segments(segments, poses, (0.0, 0.0, -GRAVITY), still, still)
         effort = chain["actuator"]["max_force"] * np.abs(chain_strokes(chain, q)[1])
         spare = effort - np.sign(segments["unit_effort"]) * segments["effort"]
-        return (spare / np.maximum(np.abs(segments["unit_effort"]), 1e-9)).min()
+        return float((spare / np.maximum(np.abs(segments["unit_effort"]), 1e-9)).min())
 
-    return min(capacity(_worst_pose(machine, capacity)), chain["pseudo_inertia"][:, 3, 3].sum())
+    return min(capacity(_worst_pose(machine, capacity)), float(chain["pseudo_inertia"][:, 3, 3].sum()))
 
 
 class Boom:
@@ -58,4 +58,4 @@ class Boom:
         return _MARGIN * min(self._first_mode(q, max(self.rated_load, payload)) for q in poses)
 
     def _first_mode(self, q: Array, payload: float) -> float:
-        return self._model.modes(q, payload).frequency.min(initial=math.inf)
+        return float(self._model.modes(q, payload).frequency.min(initial=math.inf))

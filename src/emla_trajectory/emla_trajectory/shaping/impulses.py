@@ -38,10 +38,10 @@ def _chebyshev(intervals: int, residual: float) -> tuple[Array, float]:
     return np.fft.ifft(response * np.exp(-1j * intervals * half_phases)).real, 2 * math.acos(1 / x0)
 
 
-_TOOL_SWING, _ = _chebyshev(2, 0.02)
-"""Half a period apart, these are the extra-insensitive (EI) shaper. Its band is ±13 % about the rope's frequency."""
-_JOINT_SWING, _ = _chebyshev(3, 0.02)
-"""The tool's path is not linear in the joints, which spreads a motion over nearby frequencies. This band is ±27 %."""
+_TOOL_SWING, _ = _chebyshev(2, 0.005)
+"""Half a period apart, these are the extra-insensitive (EI) shaper. Its band is ±6 % about the rope's frequency."""
+_JOINT_SWING, _ = _chebyshev(3, 0.01)
+"""The tool's path is not linear in the joints, which spreads a motion over nearby frequencies. This band is ±21 %."""
 _JOINT_SPACING = 16 / 15
 """In half periods. It shifts that band down, where a motion has more of its energy."""
 _RINGING, _RINGING_EDGE = _chebyshev(32, 0.05)

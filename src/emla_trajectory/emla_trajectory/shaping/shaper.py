@@ -20,8 +20,8 @@ from emla_trajectory.shaping.tracking import Pursuit, aim_joints, aim_tool, has_
 
 _ALMOST_THERE = 1 - 1e-9
 """The most progress that a move shows while some of it is still in the shaper."""
-_TOOL_SPEED = 0.85
-"""On a rope, the tool's planned velocity is applied a metre further on, where it may ask more of a joint."""
+_SPEED_ON_ROPE = 0.85
+_SPEED_WITH_FLEX = 0.97
 
 
 class _Run(Record):
@@ -159,8 +159,13 @@ class Shaper:
 
     @property
     def tool_speed(self) -> float:
-        """The share of the speed limits that a plan for the tool may take, so that none has to cut its shaped copy."""
-        return _TOOL_SPEED if self._is_on and self.rope else 1.0
+        """The share of the speed limits that a plan for the tool may take, so that none has to cut its shaped copy.
+
+        A delayed velocity is applied further along the path, where it may ask more of a joint.
+        """
+        if self._is_on and self.rope:
+            return _SPEED_ON_ROPE
+        return _SPEED_WITH_FLEX if self._boom else 1.0
 
     def warm_up(self) -> None:
         """Compile everything now. This spoils the reference, so it is for a twin."""
