@@ -88,13 +88,13 @@ def _velocity(
     joint: JointRecord, axis: _Axis, tuning: _Tuning, state: DriveState, estimate: Estimate, index: int
 ) -> float:
     """ẋ, m/s: the estimate's, or else ω/k, to which a sensor adds LP(ẋ_sensor - ω/k) while the stroke moves."""
-    velocity = state.motor_speed[index] / joint.actuator.k
+    velocity: float = state.motor_speed[index] / joint.actuator.k
     if state.braked:
         return velocity
     if tuning.measured and state.has_sensors:
         axis.sensor_offset += _SENSOR_CORNER * CYCLE * (state.velocity[index] - velocity - axis.sensor_offset)
         return velocity + clear_of_friction(joint.actuator, velocity) * axis.sensor_offset
-    return estimate.velocity[index] if estimate.cycle == state.cycle else velocity
+    return float(estimate.velocity[index]) if estimate.cycle == state.cycle else velocity
 
 
 @kernel

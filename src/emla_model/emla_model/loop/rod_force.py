@@ -21,7 +21,7 @@ def force_error(
     if state.braked:
         return 0.0
     if measured and state.has_sensors:
-        return required - state.force[index]
+        return required - float(state.force[index])
     if actuator.back_driven_gain < _BACK_DRIVABLE or not 0 <= state.cycle - estimate.cycle <= _OLDEST_ESTIMATE:
         return 0.0
-    return (_UNLEARNT_TRUST if estimate.flags[index] & _UNLEARNT else 1.0) * (required - estimate.force[index])
+    return (_UNLEARNT_TRUST if estimate.flags[index] & _UNLEARNT else 1.0) * (required - float(estimate.force[index]))

@@ -167,7 +167,7 @@ class Weighing:
             _sample(state, estimate, reference, *self._arguments)
         if self._gauge and not self._gauge.sample(state, reference):
             self._before_rest, self._change = (self.payload, self.deviation), 0.0
-        if cycle % (_WINDOW * STRIDE) == 0:
+        if (cycle - enabled_at) % (_WINDOW * STRIDE) < STRIDE:
             self._measure()
             if self._gauge and estimate is not None and not state["has_sensors"]:
                 self._follow_stretch(self._gauge.change(state, self._segments))
