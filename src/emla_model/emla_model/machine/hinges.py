@@ -39,7 +39,7 @@ def hinge_records(flex: tuple[Hinge, ...], arm: Chain, document: Document) -> Re
         depths[entry] = at @ ends[link + 1] / length if length > _NEGLIGIBLE else -np.linalg.norm(at)
 
     order = np.lexsort((depths, hinges["link"]))
-    hinges, depths = hinges[order], depths[order]
+    hinges[:], depths = hinges[order], depths[order]
     for index, (hinge, depth) in enumerate(zip(hinges, depths, strict=True)):
         if (link := hinge["link"]) >= 0:
             hinge["beyond"] = _beyond(arm.joints[link].pseudo_inertia, ends[link + 1], depth)

@@ -67,15 +67,16 @@ def _goal_events(recording: Recording) -> Iterator[Event]:
 
 def _setting_events(recording: Recording) -> Iterator[Event]:
     """Only changes count, since a node may send the same value again and again."""
-    scale, mass = 1.0, 0.0
+    scale, load = 1.0, (0.0, 0.0)
     for cycle, text in recording.instructions:
         instruction = parse_instruction(text)
         if isinstance(instruction, SpeedScale) and instruction.scale != scale:
             scale = instruction.scale
             yield Event(_seconds(recording, cycle), None, f"Speed scaling set to {100 * scale:.0f} %")
-        elif isinstance(instruction, Payload) and instruction.mass != mass:
-            mass = instruction.mass
-            yield Event(_seconds(recording, cycle), None, f"Known payload set to {mass:g} kg")
+        elif isinstance(instruction, Payload) and (instruction.mass, instruction.rope) != load:
+            load = mass, rope = instruction.mass, instruction.rope
+            hanging = f", on {rope:g} m of rope" if rope else ""
+            yield Event(_seconds(recording, cycle), None, f"Known payload set to {mass:g} kg{hanging}")
 
 
 def _slowing_events(recording: Recording) -> Iterator[Event]:
