@@ -251,7 +251,7 @@ def _go_on_stopping(
     still = True
     for index in range(len(chain)):
         still &= _is_still(chain[index], watches[index])
-    if waited >= (0 if still else WATCHDOG + sequence.stop_time / CYCLE):
+    if waited >= (0 if still else WATCHDOG + FAULT_SHARE * sequence.stop_time / CYCLE):
         state.mode = _FAULT if state.fault else _DISABLED
 
 
