@@ -32,7 +32,7 @@ class BridgeNode(DriveNode):
 
     def __init__(self) -> None:
         super().__init__("ethercat_bridge")
-        self._trouble_told = False
+        self._trouble, self._trouble_told = "", False
         self._short_before = 0
         self.reports["bus"] = self._bus_health
 
@@ -55,11 +55,14 @@ class BridgeNode(DriveNode):
         return self._bus.cycle_shift()
 
     def after_cycle(self, state: Frame[DriveState]) -> None:
-        """Add what the bus knows to a fault. Logging can block, so it waits until the brakes hold."""
-        faulted = int(state["mode"]) == Mode.FAULT
-        if faulted and not self._trouble_told and (trouble := self._bus.trouble()):
-            self.get_logger().error(f"bus: {trouble}")
-        self._trouble_told = faulted
+        """Add what the bus knew when a fault began. Logging can block, so it waits until the brakes hold."""
+        if not state["fault"]:
+            self._trouble, self._trouble_told = "", False
+        elif not self._trouble_told:
+            self._trouble = self._trouble or self._bus.trouble()
+            self._trouble_told = int(state["mode"]) == Mode.FAULT
+            if self._trouble_told and self._trouble:
+                self.get_logger().error(f"bus: {self._trouble}")
 
     def _bus_health(self) -> Health:
         short, self._short_before = self._bus.short_frames - self._short_before, self._bus.short_frames

@@ -247,11 +247,11 @@ def _go_on_stopping(
     state: DriveState, sequence: Sequence, chain: Records[JointRecord], watches: Records[Watch]
 ) -> None:
     """Switch off once the brakes have closed. A motor that still turns gets the time for its drive's own stop."""
-    waited = state.cycle - sequence.since - sequence.closing_cycles - _BRAKE_MARGIN
+    closing, own_stop = sequence.closing_cycles + _BRAKE_MARGIN, WATCHDOG + FAULT_SHARE * sequence.stop_time / CYCLE
     still = True
     for index in range(len(chain)):
-        still &= _is_still(chain[index], watches[index])
-    if waited >= (0 if still else WATCHDOG + FAULT_SHARE * sequence.stop_time / CYCLE):
+        still &= _is_still(chain[index], watches[index]) or watches[index].silent > own_stop + closing
+    if state.cycle - sequence.since >= closing + (0 if still else own_stop):
         state.mode = _FAULT if state.fault else _DISABLED
 
 
