@@ -117,7 +117,8 @@ def report(state_frame: Frame[DriveState], angles: Array, wiring: Records[Wiring
             slave.statusword = _FAULT_REACTION if state.powered[j] else _FAULT
         elif slave.statusword & _FAULT or (slave.statusword in (_ENABLED, _QUICK_STOP) and not state.powered[j]):
             slave.statusword = _DISABLED
-        slave.motor_position = np.int32(_FIRST_COUNT + round(sign * angles[j] / (2 * np.pi) * MOTOR_COUNTS))
+        count = _FIRST_COUNT + round(sign * angles[j] / (2 * np.pi) * MOTOR_COUNTS)
+        slave.motor_position = (count + 2**31) % 2**32 - 2**31
         slave.speed = _counts(sign * state.motor_speed[j] / SPEED_UNIT, 2**31 - 1)
         slave.torque = _counts(sign * 1e6 * state.motor_torque[j] / slave.rated_torque, 2**15 - 1)
         slave.current = _counts(sign * 1e6 * state.i_q[j] / slave.rated_current, 2**15 - 1)
