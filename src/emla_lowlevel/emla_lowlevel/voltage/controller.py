@@ -93,7 +93,7 @@ def _velocity(
         return velocity
     if tuning.measured and state.has_sensors:
         axis.sensor_offset += _SENSOR_CORNER * CYCLE * (state.velocity[index] - velocity - axis.sensor_offset)
-        return velocity + clear_of_friction(joint.actuator, velocity) * axis.sensor_offset
+        return float(velocity + clear_of_friction(joint.actuator, velocity) * axis.sensor_offset)
     return float(estimate.velocity[index]) if estimate.cycle == state.cycle else velocity
 
 

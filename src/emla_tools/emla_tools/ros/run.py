@@ -125,7 +125,9 @@ class Run:
 
         def is_held() -> bool:
             truth, joints = self._newest("truth"), len(self._job.machine.joints)
-            at_rest = truth["brake_closed"][:joints].all() and abs(truth["velocity"]).max() < _AT_REST
+            # A stroke behind a spring rings on, long after its motor has stopped.
+            speeds = abs(truth["velocity"][:joints][self._job.machine.chain["stiffness"] == 0])
+            at_rest = truth["brake_closed"][:joints].all() and (speeds < _AT_REST).all()
             return bool(at_rest and (is_down() or self._newest("drive_state")["mode"] in HELD))
 
         if not is_down():

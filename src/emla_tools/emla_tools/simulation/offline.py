@@ -25,6 +25,8 @@ from emla_trajectory.instructions import Instruction
 LONGEST_RUN = 1800.0
 """Simulated seconds. A run is kept in memory, at 1.9 MB a second."""
 _SLICE = 64
+_RING_OUT = 1000
+"""Cycles for which a structure is watched on its brakes. The greatest force of a stop often comes then."""
 _BLOCKS = {"trajectory_generator": "generator", "vdc_controller": "vdc", "pik_estimator": "estimator"}
 
 
@@ -85,10 +87,10 @@ class ClosedLoop:
                 self._step()
 
     def is_held(self) -> bool:
-        """Whether the machine stands on its brakes, with the supervision done or dead."""
+        """Whether the motors stand on their brakes, with the supervision done or dead."""
         truth, joints = self.plant.truth, len(self._job.machine.joints)
         done = self.supervisor.state["mode"] in HELD or "ethercat_bridge" in self._down
-        return bool(done and truth["brake_closed"][:joints].all() and not truth["velocity"].any())
+        return bool(done and truth["brake_closed"][:joints].all() and not self.plant.motor_speed.any())
 
     def recording(self, failure: str = "") -> Recording:
         """Everything so far."""
@@ -164,6 +166,8 @@ def run_offline(job: Job, progress: Callable[[float], None] | None = None, torqu
         if loop.is_held():
             break
         loop.run(_SLICE)
+    if job.machine.is_elastic:
+        loop.run(_RING_OUT)
     return loop.recording(describe_fault(loop.supervisor.state, job.machine.joint_names) or failure)
 
 
