@@ -12,5 +12,7 @@ OUTER_LATENCY = 8
 """Cycles from a drive state until the voltage controller uses the demand computed from it."""
 TORQUE_SHARE = 0.9
 """The controller asks for at most this share of a motor's peak torque, which leaves room for overshoot."""
+SPEED_HEADROOM = 1.15
+"""Position feedback may ask for this multiple of the speed limit, so a healthy motor may reach it."""
 WATCHDOG = 100
 """Cycles without a frame after which a drive stops by itself and closes its brake."""

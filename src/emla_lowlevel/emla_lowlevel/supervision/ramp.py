@@ -10,8 +10,8 @@ s falls from 1 to 0 at a rate that is a trapezoid in time. J is the least inerti
 import math
 
 from emla_lowlevel.supervision.trips import Limits, Watch
-from emla_lowlevel.voltage.predictor import flux_after, linked_flux, transition, voltage_between
-from emla_model.constants import CYCLE, TORQUE_SHARE
+from emla_lowlevel.voltage.predictor import flux_after, linked_flux, next_disturbance, transition, voltage_between
+from emla_model.constants import CYCLE, SPEED_HEADROOM, TORQUE_SHARE
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Record, Records
 from emla_model.kernels.vectors import clamp
@@ -62,12 +62,8 @@ _CURRENT_BANDWIDTH = 300.0
 """rad/s. Both are low enough for drives that apply their set-points a cycle late."""
 _INTEGRAL_CORNER = 6.0
 """λ_I, rad/s. Above it the loop acts as a damper, which takes energy out of the structure's ringing."""
-_OBSERVER = 0.05
-"""The share of each cycle's voltage error that goes into the disturbance."""
 _SPEED_WINDOW = 0.25
 """The most that a motor's speed may stray from the ramp, as a share of its top speed."""
-_HEADROOM = 1.15
-"""The share of top speed that a healthy motor may reach."""
 _STEEPEST = 0.15
 """A ramp that would take less than this from top speed is left to the quick stop, s."""
 _OVERRUN = 0.001
@@ -110,7 +106,7 @@ def begin_ramps(
     fastest = 0.0
     for index in range(len(chain)):
         fastest = max(fastest, abs(watches[index].speed) / chain[index].actuator.max_speed)
-    duration = stop_time * min(math.sqrt(2 * fastest), 1 / clamp(fastest, 1.0, _HEADROOM))
+    duration = stop_time * min(math.sqrt(2 * fastest), 1 / clamp(fastest, 1.0, SPEED_HEADROOM))
     for index in range(len(chain)):
         joint, watch, ramp = chain[index], watches[index], ramps[index]
         in_room = _room_ahead(joint, watch, watch.speed) / max(_REACH * abs(watch.speed), 1e-9)
@@ -129,7 +125,7 @@ def observe_currents(motor: ActuatorRecord, ramp: Ramp, state: DriveState, outpu
         ramp.disturbance = 0j
     elif state.fresh[index] and ramp.observed == state.cycle - 1:
         needed = voltage_between(cycle, ramp.flux, flux)
-        ramp.disturbance += _OBSERVER * (needed - complex(state.v_d[index], state.v_q[index]) - ramp.disturbance)
+        ramp.disturbance = next_disturbance(ramp.disturbance, needed, complex(state.v_d[index], state.v_q[index]))
     if state.fresh[index]:
         ramp.flux, ramp.observed = flux, state.cycle
     else:

@@ -10,7 +10,14 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from emla_lowlevel.voltage.predictor import Transition, flux_after, linked_flux, transition, voltage_between
+from emla_lowlevel.voltage.predictor import (
+    Transition,
+    flux_after,
+    linked_flux,
+    next_disturbance,
+    transition,
+    voltage_between,
+)
 from emla_model.constants import CYCLE, MAX_LATENCY, TORQUE_SHARE
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import (
@@ -66,8 +73,6 @@ class _Axis(Record):
     """1 or -1 at a torque or voltage limit."""
 
 
-_OBSERVER = 0.05
-"""The share of each cycle's voltage error that goes into the disturbance."""
 _OLDEST_DEMAND = 64
 """Cycles for which a late demand is carried forward."""
 _FRICTION_SPEED = 0.003
@@ -170,11 +175,11 @@ def _desired_torque(
 
 @kernel
 def _observe(motor: ActuatorRecord, axis: _Axis, state: DriveState, index: int, follows_on: bool) -> None:
-    """d ← d + g·(v_needed - v_applied - d), V, with v_needed the voltage that explains the currents' last step."""
+    """Update the disturbance d from the currents' last step and the voltage that was really applied."""
     flux, speed = linked_flux(motor, state.i_d[index], state.i_q[index]), state.motor_speed[index]
     if follows_on and state.fresh[index]:
         needed = voltage_between(transition(motor, (speed + axis.speed) / 2), axis.flux, flux)
-        axis.disturbance += _OBSERVER * (needed - complex(state.v_d[index], state.v_q[index]) - axis.disturbance)
+        axis.disturbance = next_disturbance(axis.disturbance, needed, complex(state.v_d[index], state.v_q[index]))
     axis.flux, axis.speed = flux, speed if state.fresh[index] else math.nan
 
 

@@ -14,6 +14,9 @@ from emla_model.constants import CYCLE
 from emla_model.kernels.jit import kernel
 from emla_model.physics.drivetrain import ActuatorRecord
 
+_OBSERVER = 0.05
+"""The share of each cycle's voltage error that goes into the disturbance."""
+
 
 class Transition(NamedTuple):
     """λ⁺ = decay·λ + gain·(v + d - back_emf)."""
@@ -48,3 +51,9 @@ def flux_after(cycle: Transition, flux: complex, voltage: complex) -> complex:
 def voltage_between(cycle: Transition, flux: complex, next_flux: complex) -> complex:
     """The inverse of `flux_after`: the model terms of the paper's law, and its L·di_r/dt."""
     return (next_flux - cycle.decay * flux) / cycle.gain + cycle.back_emf
+
+
+@kernel
+def next_disturbance(disturbance: complex, needed: complex, applied: complex) -> complex:
+    """d + g·(v_needed - v_applied - d), V, with v_needed the voltage that explains the currents' last step."""
+    return disturbance + _OBSERVER * (needed - applied - disturbance)

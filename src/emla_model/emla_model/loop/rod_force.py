@@ -4,7 +4,8 @@ from emla_model.kernels.jit import kernel
 from emla_model.loop.frames import DriveState, Estimate, EstimateFlag
 from emla_model.physics.drivetrain import ActuatorRecord
 
-_UNLEARNT = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
+UNLEARNT = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
+"""The flags of an estimate that no training data backs."""
 _UNLEARNT_TRUST = 0.3
 """In an estimate that rests on physics alone."""
 _OLDEST_ESTIMATE = 16
@@ -24,4 +25,4 @@ def force_error(
         return required - float(state.force[index])
     if actuator.back_driven_gain < _BACK_DRIVABLE or not 0 <= state.cycle - estimate.cycle <= _OLDEST_ESTIMATE:
         return 0.0
-    return (_UNLEARNT_TRUST if estimate.flags[index] & _UNLEARNT else 1.0) * (required - float(estimate.force[index]))
+    return (_UNLEARNT_TRUST if estimate.flags[index] & UNLEARNT else 1.0) * (required - float(estimate.force[index]))

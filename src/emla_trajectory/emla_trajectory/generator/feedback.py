@@ -12,7 +12,7 @@ whenever the side changes, so nothing hunts.
 
 import math
 
-from emla_model.constants import CYCLE, STRIDE
+from emla_model.constants import CYCLE, SPEED_HEADROOM, STRIDE
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Frame, Record, Records, new_frame, new_records
 from emla_model.kernels.vectors import clamp
@@ -22,8 +22,6 @@ from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord, greatest_slip
 from emla_trajectory.planning.limits import motion_limits
 
-_HEADROOM = 1.15
-"""Position feedback may ask for this multiple of the speed limit."""
 _PULL = 1.0
 """α, rad/s. It must stay well under the structure's first natural frequency."""
 _ARRIVED = 2e-4
@@ -160,7 +158,7 @@ def _step(
             axis.offset = axis.smooth_offset = axis.rested = axis.trimmed = 0.0
         moving, band = reference.velocity[index] != 0, max(_FINE, 3 * joint.resolution)
         error = _motor_error(axis, x_ref - x, band, joint.backlash, moving, clamp(dt, 0.0, _LONGEST_STEP))
-        most = _HEADROOM * motion_limits(joint, q, joint.actuator.max_speed)[0]
+        most = SPEED_HEADROOM * motion_limits(joint, q, joint.actuator.max_speed)[0]
         reference.required_velocity[index] = clamp(reference.velocity[index] + loop.gain * error / slope, -most, most)
 
         swings_about_it = axis.returns >= _RINGING and axis.outside < _DWELL and abs(x_ref - x) < most_offset / 3

@@ -9,7 +9,8 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Frame, Record, Records, new_records
 from emla_model.kernels.vectors import vector
 from emla_model.linkages.strokes import chain_strokes, stroke
-from emla_model.loop.frames import DriveState, Estimate, EstimateFlag, Mode, Reference
+from emla_model.loop.frames import DriveState, Estimate, Mode, Reference
+from emla_model.loop.rod_force import UNLEARNT
 from emla_model.machine.machine import GRAVITY, Machine
 from emla_model.physics.drivetrain import clear_of_friction, load_gain, motor_torque
 from emla_model.physics.joint import JointRecord
@@ -29,7 +30,6 @@ _LEAST_LOAD_GAIN = 0.3
 """Below this load gain, a screw is too near self-locking to weigh with."""
 _WILD = 20.0
 """A force above this multiple of `max_force` is a bad reading."""
-_UNTRAINED = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
 
 # Standard deviations, all assumed. A pair holds that with a PIK model, and that without.
 _FRICTION_ERROR = (0.3, 0.5)
@@ -118,7 +118,7 @@ def _sample(
         if state.has_sensors:
             _add_sample(window[index], joint, force, links, per_kilogram, in_joint, 0.0)
         elif moves and gain > _LEAST_LOAD_GAIN and estimate.force_std[index] < actuator.max_force:
-            kind = int(estimate.flags[index] & _UNTRAINED != 0)
+            kind = int(estimate.flags[index] & UNLEARNT != 0)
             losses = motor_torque(actuator, force, speed, direction) * actuator.k - force
             friction = _FRICTION_ERROR[kind] * losses / gain
             _add_sample(window[index], joint, force, links, per_kilogram, friction + in_joint, _SCALE_ERROR[kind])
