@@ -20,7 +20,7 @@ from emla_tools.simulation.metrics import measure
 from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_tools.simulation.trace import build_trace
-from emla_trajectory.instructions import Move
+from emla_trajectory.goals import Move
 
 
 def settle(actuator, force, velocity):

@@ -30,7 +30,7 @@ from emla_tools.ros.client import Client, open_node
 from emla_tools.ros.domain import free_domain
 from emla_tools.ros.network import enter_own_network
 from emla_tools.ros.processes import LOCAL_DISCOVERY, Processes
-from emla_trajectory.instructions import Goal, Move
+from emla_trajectory.goals import Goal, Move
 
 BRIDGE, EMULATOR = "ethercat_bridge", "emulated_drives"
 NODES = ("trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller", BRIDGE)

@@ -23,7 +23,7 @@ from emla_tools.bench.endurance import Endurance
 from emla_tools.bench.nodes import _on_time
 from emla_tools.ros.runner import run_graph
 from emla_tools.simulation.scenario import load_job
-from emla_trajectory.instructions import Move
+from emla_trajectory.goals import Move
 
 NODES = {"trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller", "plant"}
 SHORT = [{"joints": {"slew": 0.03, "wrist_roll": 0.05}, "duration": 0.8}]

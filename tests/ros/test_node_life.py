@@ -27,7 +27,7 @@ from emla_node.wire import HEADER
 from emla_tools.ros.client import Client, open_node
 from emla_tools.ros.processes import Processes
 from emla_tools.simulation.scenario import load_job
-from emla_trajectory.instructions import Goal, Move
+from emla_trajectory.goals import Goal, Move
 
 
 class Example(Settings):

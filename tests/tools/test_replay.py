@@ -10,7 +10,8 @@ from emla_bags.replay.comparison import Comparison
 from emla_bags.replay.recompute import recompute
 from emla_io.errors import InputError
 from emla_tools.simulation.offline import ClosedLoop, run_offline
-from emla_trajectory.instructions import Cancel, Goal, Move, Payload, SpeedScale, Twist
+from emla_trajectory.goals import Goal, Move
+from emla_trajectory.instructions import Cancel, Payload, SpeedScale, Twist
 
 
 def replayed(recording, **changes):

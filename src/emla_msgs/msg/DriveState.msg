@@ -25,6 +25,9 @@ uint8 FAULT_BUS_VOLTAGE=14
 uint8 FAULT_ENABLE_TIMEOUT=15
 uint8 FAULT_LATE_COMMANDS=16
 uint8 FAULT_OSCILLATION=17
+uint8 FAULT_OVER_TEMPERATURE=18
+uint8 FAULT_STALL=19
+uint8 FAULT_BRAKE_SLIP=20
 
 builtin_interfaces/Time stamp  # when this was sampled
 int64 cycle                    # counts milliseconds; a cycle that the computer missed is skipped

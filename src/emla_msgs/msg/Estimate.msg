@@ -4,6 +4,7 @@
 uint8 FLAG_PHYSICS_ONLY=1  # the actuator has no PIK model
 uint8 FLAG_OUT_OF_RANGE=2  # outside the model's training range
 uint8 FLAG_AT_REST=4       # force is known only to within the friction band
+uint8 FLAG_DRIFTED=8       # friction or the torque constant has drifted from the model
 
 builtin_interfaces/Time stamp  # when the drive state was sampled
 int64 cycle                    # the drive cycle that this was computed from

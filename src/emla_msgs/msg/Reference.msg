@@ -13,6 +13,8 @@ uint8 LIMIT_SPEED=1
 uint8 LIMIT_ACCELERATION=2
 uint8 LIMIT_POSITION=3
 uint8 LIMIT_SINGULARITY=4
+uint8 LIMIT_CAPACITY=5
+uint8 LIMIT_PROTECTIVE_STOP=6
 
 builtin_interfaces/Time stamp  # when the drive state was sampled
 int64 cycle                    # the drive cycle that this was computed from

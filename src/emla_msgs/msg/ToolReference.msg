@@ -7,3 +7,5 @@ float64[3] sag                 # m: position, less where an unbent arm would hav
 float64 payload                # kg, estimated or declared
 float64 payload_std            # kg
 float64 rope                   # m that the payload is declared to hang below the tool
+float64 capacity               # the share of the machine's capacity that is in use; above 1 is an overload
+int64 capacity_joint           # the joint that sets it, or -1 for the tipping moment

@@ -2,7 +2,8 @@
 
 from emla_trajectory.generator.generator import TrajectoryGenerator
 from emla_trajectory.generator.sequencer import GoalResult, Outcome
-from emla_trajectory.instructions import Cancel, Goal, Gravity, Move, Payload, SpeedScale, Trajectory, Twist, Waypoint
+from emla_trajectory.goals import Goal, Move, Trajectory, Waypoint
+from emla_trajectory.instructions import Cancel, Gravity, Payload, SpeedScale, Twist
 
 __all__ = [
     "Cancel",

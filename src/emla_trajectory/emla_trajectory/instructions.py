@@ -1,101 +1,19 @@
 """All that the trajectory generator can be told. A bag stores each instruction as JSON, with its cycle."""
 
-from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, TypeAdapter, model_validator
+from pydantic import Field, TypeAdapter
 
 from emla_io.problems import parse_json
-from emla_io.settings import Point, Positive, Settings
+from emla_io.settings import Point, Positive
 from emla_model.loop.payload import Mass
+from emla_trajectory.goals import Goal, Stored, Trajectory
 
-Seconds = Annotated[float, Field(ge=0, le=86400)]
 LONGEST_ROPE = 100.0
 """m."""
 
 
-class Move(Settings):
-    """One leg, from rest to rest. It has one of `to`, `joints` and `wait`."""
-
-    to: Point | None = None
-    """Carry the tool along a straight line to this point in the base frame, m. Its orientation is held."""
-    joints: dict[str, float] | None = None
-    """Take these joints to these positions, rad or m. The others stay."""
-    wait: Seconds | None = None
-    """Stand still for this long, s."""
-    duration: Annotated[float, Field(gt=0, le=86400)] | None = None
-    """Of a `to` or `joints` move, s. The limits may stretch it."""
-    per_joint: bool = False
-    """Slow each joint alone, as the paper does, and stop short of a limit instead of refusing the move."""
-    speed: Annotated[float, Field(ge=1e-5)] | None = None
-    """Caps the speed of every stroke, m/s."""
-    load: float = 0.0
-    """On a test rig: the force that the load emulator adds during this move, N."""
-
-    @model_validator(mode="after")
-    def _is_one_kind(self) -> Self:
-        if sum(part is not None for part in (self.to, self.joints, self.wait)) != 1:
-            raise ValueError("a move needs exactly one of `to`, `joints` and `wait`")
-        if (self.duration is None) != (self.wait is not None):
-            raise ValueError("this move needs a `duration`" if self.wait is None else "a wait takes no `duration`")
-        return self
-
-    @property
-    def seconds(self) -> float:
-        """How long the move asks to take."""
-        return self.duration or self.wait or 0.0
-
-
-class _Instruction(Settings):
-    format: Literal[1] = 1
-
-
-class Goal(_Instruction):
-    """Moves to make one after the other."""
-
-    kind: Literal["goal"] = "goal"
-    id: Annotated[int, Field(ge=0)] = 1
-    moves: Annotated[tuple[Move, ...], Field(min_length=1)]
-    await_enable: bool = False
-    """Take it while disabled, and start it a fixed time after the next enable."""
-
-
-class Waypoint(Settings):
-    """A point of a joint trajectory. Velocities and accelerations that are left out are estimated."""
-
-    time: Seconds
-    positions: tuple[float, ...]
-    velocities: tuple[float, ...] = ()
-    accelerations: tuple[float, ...] = ()
-
-
-class Trajectory(_Instruction):
-    """A spline through timed points. Joints that it does not name stay where they are."""
-
-    kind: Literal["trajectory"] = "trajectory"
-    id: Annotated[int, Field(ge=0)] = 1
-    joint_names: Annotated[tuple[str, ...], Field(min_length=1)]
-    points: Annotated[tuple[Waypoint, ...], Field(min_length=1)]
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        count = len(self.joint_names)
-        if len(set(self.joint_names)) < count:
-            raise ValueError("a joint is named twice")
-        for number, point in enumerate(self.points):
-            if len(point.positions) != count or {len(point.velocities), len(point.accelerations)} - {0, count}:
-                raise ValueError(f"point {number} does not have one value for each of the {count} joints")
-        for number, (before, after) in enumerate(pairwise(self.points), 1):
-            if after.time - before.time < 1e-6:
-                raise ValueError(
-                    f"times must increase, but point {number} is at {after.time:g} s after {before.time:g} s"
-                )
-        if any(abs(velocity) > 1e-3 for velocity in self.points[-1].velocities):
-            raise ValueError("the last point must have zero velocity")
-        return self
-
-
-class Twist(_Instruction):
+class Twist(Stored):
     """Move the tool at this velocity in the base frame (m/s, rad/s), until `timeout` seconds pass without another."""
 
     kind: Literal["twist"] = "twist"
@@ -104,28 +22,43 @@ class Twist(_Instruction):
     timeout: Positive = 0.2
 
 
-class Cancel(_Instruction):
+class Jog(Stored):
+    """Move these joints at these velocities (rad/s or m/s), until `timeout` seconds pass without another."""
+
+    kind: Literal["jog"] = "jog"
+    velocities: dict[str, float] = Field(default_factory=dict)
+    timeout: Positive = 0.2
+
+
+class ProtectiveStop(Stored):
+    """Stop, and hold the machine under power for as long as this is set."""
+
+    kind: Literal["protective_stop"] = "protective_stop"
+    active: bool = True
+
+
+class Cancel(Stored):
     """Stop a goal on its path."""
 
     kind: Literal["cancel"] = "cancel"
     id: int
 
 
-class SpeedScale(_Instruction):
+class SpeedScale(Stored):
     """Slow all motion to this share of its speed. 0 pauses it."""
 
     kind: Literal["speed_scale"] = "speed_scale"
     scale: Annotated[float, Field(ge=0, le=1)]
 
 
-class Gravity(_Instruction):
+class Gravity(Stored):
     """Gravity in the base frame, m/s²."""
 
     kind: Literal["gravity"] = "gravity"
     vector: Point
 
 
-class Payload(_Instruction):
+class Payload(Stored):
     """A known point mass at the tool, kg."""
 
     kind: Literal["payload"] = "payload"
@@ -134,15 +67,10 @@ class Payload(_Instruction):
     """How far below the tool it hangs, m. With a rope, motion is shaped so that the load does not swing."""
 
 
-Instruction = Goal | Trajectory | Twist | Cancel | SpeedScale | Gravity | Payload
+Instruction = Goal | Trajectory | Twist | Jog | ProtectiveStop | Cancel | SpeedScale | Gravity | Payload
 _READER: TypeAdapter[Instruction] = TypeAdapter(Annotated[Instruction, Field(discriminator="kind")])
 
 
 def parse_instruction(text: str) -> Instruction:
     """Read an instruction from its JSON."""
     return parse_json(_READER.validate_json, text, "instruction")
-
-
-def awaits_enable(goal: Goal | Trajectory) -> bool:
-    """Whether a goal may be given while the drives are off."""
-    return isinstance(goal, Goal) and goal.await_enable

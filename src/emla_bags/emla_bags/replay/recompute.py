@@ -18,7 +18,8 @@ from emla_model.kernels.records import Frame, Records, new_frame, view_records
 from emla_model.loop.configuration import Configuration
 from emla_model.loop.frames import TOPICS, Command, Demand, DriveState, Estimate, GoalState, Reference, ToolReference
 from emla_model.machine.machine import build_machine
-from emla_trajectory.instructions import Cancel, Goal, Instruction, Trajectory, Twist, parse_instruction
+from emla_trajectory.goals import Goal, Trajectory
+from emla_trajectory.instructions import Cancel, Instruction, Twist, parse_instruction
 
 Cycles = NDArray[np.int64]
 

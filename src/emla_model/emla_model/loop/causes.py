@@ -23,6 +23,9 @@ _CAUSES = {
     Fault.ENABLE_TIMEOUT: "the drive did not take the load in time",
     Fault.LATE_COMMANDS: "commands keep coming late: this computer needs a higher latency",
     Fault.OSCILLATION: "oscillation: the machine rings up; check the gains under `control`, or move more gently",
+    Fault.OVER_TEMPERATURE: "the motor is too hot: let it cool",
+    Fault.STALL: "the motor has stalled: the joint is blocked or overloaded",
+    Fault.BRAKE_SLIP: "the brake does not hold",
 }
 
 

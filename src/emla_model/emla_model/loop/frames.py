@@ -51,6 +51,9 @@ class Fault(IntEnum):
     ENABLE_TIMEOUT = 15
     LATE_COMMANDS = 16
     OSCILLATION = 17
+    OVER_TEMPERATURE = 18
+    STALL = 19
+    BRAKE_SLIP = 20
 
 
 class GoalState(IntEnum):
@@ -72,6 +75,8 @@ class Limit(IntEnum):
     ACCELERATION = 2
     POSITION = 3
     SINGULARITY = 4
+    CAPACITY = 5
+    PROTECTIVE_STOP = 6
 
 
 class EstimateFlag(IntEnum):
@@ -80,6 +85,7 @@ class EstimateFlag(IntEnum):
     PHYSICS_ONLY = 1
     OUT_OF_RANGE = 2
     AT_REST = 4
+    DRIFTED = 8
 
 
 class Stamped(Record):
@@ -215,6 +221,24 @@ class ToolReference(Stamped):
     payload: float
     payload_std: float
     rope: float
+    capacity: float
+    capacity_joint: int
+
+
+class Condition(Stamped):
+    """How far each actuator has drifted from its model."""
+
+    friction: PerJoint
+    friction_std: PerJoint
+    torque_constant: PerJoint
+    torque_constant_std: PerJoint
+
+
+class DriveStatus(Stamped):
+    """What changes slowly on the drive side."""
+
+    heat: PerJoint
+    temperature: PerJoint
 
 
 class DriveOutput(Record):

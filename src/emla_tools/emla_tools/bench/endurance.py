@@ -6,7 +6,7 @@ from typing import Any
 
 from emla_io.errors import JobError
 from emla_tools.ros.run import SILENCE, Run
-from emla_trajectory.instructions import Move
+from emla_trajectory.goals import Move
 
 SETTLED = 0.1
 """The share of a run after which memory should have stopped growing."""

@@ -12,7 +12,7 @@ from emla_sensorless.estimator.model import MAX_POINTS, PikModel, Process, model
 from emla_tools.bench.blocks import Sample
 from emla_tools.bench.figure import Figure, take_turns
 from emla_tools.simulation.scenario import Scenario, make_job
-from emla_trajectory.instructions import Move
+from emla_trajectory.goals import Move
 
 JOINT_COUNTS = (1, 2, 4, 6, 8)
 POINT_COUNTS = (25, 50, 100, 200, MAX_POINTS)

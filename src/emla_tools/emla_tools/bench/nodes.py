@@ -29,7 +29,7 @@ from emla_tools.ros.runner import run_graph
 from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import Job
 from emla_tools.simulation.trace import build_trace, tool_error
-from emla_trajectory.instructions import Move
+from emla_trajectory.goals import Move
 
 _LAYOUTS = {"five_processes": ("Five processes", False, 99.5), "one_process": ("One process", True, 99.9)}
 """The title, whether the controllers share a process, and the percentage of commands that must be on time."""

@@ -13,7 +13,7 @@ from emla_model.linkages.cylinder import Cylinder
 from emla_model.linkages.rack import Rack
 from emla_model.machine.machine import Joint, Machine
 from emla_tools.onboarding.elasticity import SIZE_OVER_SAG
-from emla_trajectory.instructions import Move
+from emla_trajectory.goals import Move
 
 MACHINE, SCENARIO = "machine.yaml", "scenario.yaml"
 _FURTHEST_RELATIVE = 3

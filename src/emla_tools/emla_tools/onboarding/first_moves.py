@@ -11,7 +11,7 @@ from emla_model.machine.geometry import strokes, tool_positions
 from emla_model.machine.machine import Machine
 from emla_tools.onboarding.home import jacobian_columns, tidy_positions
 from emla_trajectory.generator.legs import plan_leg
-from emla_trajectory.instructions import Goal, Move
+from emla_trajectory.goals import Goal, Move
 
 _DURATION = 4.0  # s
 _PEAK_SPEED, _PEAK_ACCELERATION = 15 / 8, 10 / 3**0.5

@@ -19,7 +19,8 @@ from emla_io.errors import JobError
 from emla_msgs.action import Execute
 from emla_msgs.msg import Instruction as InstructionMessage
 from emla_node.qos import choose_dds_profile
-from emla_trajectory.instructions import Goal, Gravity, Instruction, Payload, SpeedScale
+from emla_trajectory.goals import Goal
+from emla_trajectory.instructions import Gravity, Instruction, Payload, SpeedScale
 from emla_trajectory.ros.messages import goal_message
 
 TIMEOUT = 30.0

@@ -20,7 +20,7 @@ from emla_sensorless.fitting.log import Log
 from emla_tools.simulation.logs import sensor_columns
 from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import Job, Scenario, make_job
-from emla_trajectory.instructions import Move
+from emla_trajectory.goals import Move
 
 JOINT = "lift"
 DEFAULT_POINTS = 144

@@ -16,7 +16,7 @@ from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import Machine
 from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import Scenario, make_job
-from emla_trajectory.instructions import Move
+from emla_trajectory.goals import Move
 
 REST_WITHIN = 0.7
 """s."""

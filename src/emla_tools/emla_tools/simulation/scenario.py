@@ -17,7 +17,8 @@ from emla_model.machine.bundled import find_file
 from emla_model.machine.machine import Machine, build_machine, load_machine, tilted_gravity
 from emla_model.machine.machine_file import Control
 from emla_trajectory.generator.legs import plan_goal
-from emla_trajectory.instructions import Goal, Gravity, Instruction, Move, Payload, SpeedScale
+from emla_trajectory.goals import Goal, Move
+from emla_trajectory.instructions import Gravity, Instruction, Payload, SpeedScale
 
 PICK_TIME = 1.5
 """Seconds for which the machine waits while its load changes."""

@@ -21,7 +21,8 @@ from emla_model.loop.configuration import Configuration
 from emla_model.machine.machine import build_machine
 from emla_tools.simulation.scenario import Job
 from emla_tools.sizing.task import Task
-from emla_trajectory.instructions import Goal, Instruction
+from emla_trajectory.goals import Goal
+from emla_trajectory.instructions import Instruction
 
 ACTUATOR, TASK = "actuator.yaml", "task.json"
 _RECORD, _ENVELOPE, _DEMAND = "sizing.json", "envelope.csv", "demand.csv"

@@ -18,7 +18,7 @@ from emla_tools.simulation.offline import LONGEST_RUN
 from emla_tools.simulation.scenario import Job, Scenario, load_job, make_job
 from emla_trajectory.generator.generator import TrajectoryGenerator, describe_limit
 from emla_trajectory.generator.legs import plan_goal
-from emla_trajectory.instructions import Move
+from emla_trajectory.goals import Move
 from emla_trajectory.planning.limits import STEP
 from emla_trajectory.planning.paths import move_path
 from emla_vdc.forces import actuator_forces

@@ -15,6 +15,8 @@ _WHY = {
     Limit.ACCELERATION: "its acceleration limit",
     Limit.POSITION: "a position limit ahead",
     Limit.SINGULARITY: "a singularity nearby",
+    Limit.CAPACITY: "the capacity limiter",
+    Limit.PROTECTIVE_STOP: "the protective stop",
 }
 
 
@@ -74,10 +76,14 @@ class TrajectoryGenerator:
         sequencer.step(state)
         weighing.step(state, None if is_late else estimate, sequencer.reference)
         sequencer.assume_payload(weighing.payload)
+        sequencer.limiter.observe(
+            state, None if is_late else estimate, sequencer.reference, weighing.payload, weighing.deviation
+        )
         self._output_bytes[:] = sequencer.reference.tobytes()
         if is_late and state["mode"] == Mode.ENABLED:
             self.output["reserved"][0] = 1
         sequencer.sag.apply(self.output, self.tool)
+        sequencer.limiter.apply(self.output, self.tool)
         _label(self.tool, state, weighing.payload, weighing.deviation, sequencer.rope)
         sequencer.observe(self._feedback.step(self.output, state))
         self.output["goal_state"] = sequencer.reference["goal_state"]

@@ -11,7 +11,7 @@ from emla_io.errors import InputError
 from emla_model.kernels.records import Array
 from emla_model.machine.machine import Machine
 from emla_trajectory.generator.motions import Motion, PathMotion, PerJointMotion
-from emla_trajectory.instructions import Goal, Trajectory
+from emla_trajectory.goals import Goal, Trajectory
 from emla_trajectory.planning.limits import derated
 from emla_trajectory.planning.paths import move_path, trajectory_path
 from emla_trajectory.planning.time_scaling import plan_time_scaling

@@ -22,7 +22,8 @@ from emla_trajectory.generator.sag_offsets import (
     tool_and_sag,
     unbent_tool,
 )
-from emla_trajectory.instructions import Move, Trajectory, Twist
+from emla_trajectory.goals import Move, Trajectory
+from emla_trajectory.instructions import Twist
 from emla_trajectory.planning.jacobian import JacobianColumn
 
 Order = Move | Trajectory | Twist

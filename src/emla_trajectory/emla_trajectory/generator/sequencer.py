@@ -14,21 +14,13 @@ from emla_model.loop.causes import describe_fault
 from emla_model.loop.frames import RUNNING, DriveState, GoalState, Mode, Reference
 from emla_model.machine.geometry import tool_positions
 from emla_model.machine.machine import GRAVITY, Machine
+from emla_trajectory.capacity.limiter import CapacityLimiter
 from emla_trajectory.generator.legs import Leg, count_legs, plan_goal, plan_leg
 from emla_trajectory.generator.motions import Motion, TwistMotion
 from emla_trajectory.generator.sag import Order, SagCorrection
 from emla_trajectory.generator.standstill import ramp_load, rest, stand_at_measured
-from emla_trajectory.instructions import (
-    Cancel,
-    Goal,
-    Gravity,
-    Instruction,
-    Move,
-    SpeedScale,
-    Trajectory,
-    Twist,
-    awaits_enable,
-)
+from emla_trajectory.goals import Goal, Move, Trajectory, awaits_enable
+from emla_trajectory.instructions import Cancel, Gravity, Instruction, SpeedScale, Twist
 from emla_trajectory.planning.limits import derated
 from emla_trajectory.shaping.shaper import Shaper
 
@@ -89,6 +81,7 @@ class Sequencer:
         self._planned = self.reference.copy()
         self._shaper = Shaper(machine, self._planned, self.reference)
         self.sag = SagCorrection(machine, self.reference, corrects_sag)
+        self.limiter = CapacityLimiter(machine)
         self._machine, self._chain = machine, machine.chain
         self._delay, self._is_rig = machine.start_delay, machine.description.load_emulator is not None
         self._inbox: deque[tuple[int, Instruction]] = deque()

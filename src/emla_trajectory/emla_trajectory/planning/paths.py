@@ -8,7 +8,7 @@ from emla_io.errors import InputError
 from emla_model.kernels.records import Array, new_records
 from emla_model.machine.geometry import tool_positions
 from emla_model.machine.machine import Machine
-from emla_trajectory.instructions import Move, Trajectory
+from emla_trajectory.goals import Move, Trajectory
 from emla_trajectory.planning.jacobian import JacobianColumn, follow_line
 from emla_trajectory.planning.limits import STEP
 from emla_trajectory.planning.quintic import refine, rest_to_rest

@@ -15,7 +15,8 @@ from emla_model.machine.geometry import link_frames
 from emla_model.machine.machine import Machine
 from emla_msgs.action import Execute
 from emla_msgs.msg import Move as MoveMessage
-from emla_trajectory.instructions import Goal, Move, Trajectory, Twist
+from emla_trajectory.goals import Goal, Move, Trajectory
+from emla_trajectory.instructions import Twist
 
 Model = TypeVar("Model", bound=BaseModel)
 

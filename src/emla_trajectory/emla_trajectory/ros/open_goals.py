@@ -5,7 +5,8 @@ import time
 
 from emla_io.errors import InputError
 from emla_trajectory.generator.sequencer import GoalResult, Outcome
-from emla_trajectory.instructions import Cancel, Goal, Trajectory, awaits_enable
+from emla_trajectory.goals import Goal, Trajectory, awaits_enable
+from emla_trajectory.instructions import Cancel
 from emla_trajectory.ros.exchange import Exchange, Snapshot
 
 LONGEST_WAIT = 60.0
