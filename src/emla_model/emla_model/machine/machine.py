@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from emla_model.kernels.records import Array, Records, new_records
 from emla_model.linkages.strokes import AnyLinkage, chain_strokes
 from emla_model.machine.actuator import Actuator, load_actuator
 from emla_model.machine.bundled import find_file, resolve_path
+from emla_model.machine.calibration import Calibration, JointCalibration
 from emla_model.machine.hinges import hinge_records
 from emla_model.machine.machine_file import Control, JointSettings, MachineFile, Safety, is_model_text, is_urdf_text
 from emla_model.machine.travel import EntryError, joint_record
@@ -41,6 +42,8 @@ class Joint:
     linkage: AnyLinkage
     actuator: Actuator
     pik: str | None
+    calibration: JointCalibration | None = None
+    """How well its force is known, if `emla calibrate` has measured it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +123,15 @@ class Machine:
         """The same machine with another actuator on one joint. `pik` is a model's text or path."""
         name = self.joint_names[self.index(joint)]
         entry = self.description.joints[name].model_copy(update={"actuator": actuator, "pik": pik})
-        return build_machine(self.description.model_copy(update={"joints": self.description.joints | {name: entry}}))
+        changes: dict[str, object] = {"joints": self.description.joints | {name: entry}}
+        if calibration := self.description.calibration:
+            others = {other: known for other, known in calibration.joints.items() if other != name}
+            changes["calibration"] = calibration.model_copy(update={"joints": others})
+        return build_machine(self.description.model_copy(update=changes))
+
+    def with_calibration(self, calibration: Calibration | None) -> "Machine":
+        """The same machine with another calibration. With None, its links and hinges are as its files give them."""
+        return build_machine(self.description.model_copy(update={"calibration": calibration}))
 
 
 def tilted_gravity(roll: float, pitch: float) -> tuple[float, float, float]:
@@ -140,9 +151,14 @@ def build_machine(file: MachineFile, document: Document | None = None) -> Machin
     document = document or Document(None, Path(file.name or "machine"))
     urdf, arm = _read_arm(file, document)
     _match_joints(file, arm, document)
+    flex, known = file.flex, {}
+    if calibration := file.calibration:
+        arm, known = _corrected(arm, calibration), calibration.joints
+        flex = tuple(hinge.model_copy(update={"stiffness": hinge.stiffness * calibration.stiffness}) for hinge in flex)
     joints, records = zip(
         *(_build_joint(joint, file.joints[joint.name], document) for joint in arm.joints), strict=True
     )
+    joints = tuple(replace(joint, calibration=known.get(joint.name)) for joint in joints)
     chain = new_records(JointRecord, len(records))
     chain[:] = [record[0] for record in records]
     _derive_dynamics(chain, file)
@@ -159,7 +175,7 @@ def build_machine(file: MachineFile, document: Document | None = None) -> Machin
     clear = (chain["lower"] + span / 10 <= 0) & (chain["upper"] - span / 10 >= 0)
     home = np.where(clear, 0.0, chain["lower"] + span / 2)
     tool_origin = np.array(arm.tool_origin, np.float64, order="C")
-    description, hinges = file.model_copy(update=complete), hinge_records(file.flex, arm, document)
+    description, hinges = file.model_copy(update=complete), hinge_records(flex, arm, document)
     machine = Machine(name, arm.base, arm.tool, joints, home, chain, tool_origin, description, hinges)
     for joint, value in file.home.items():
         with document.blame("home", joint):
@@ -178,12 +194,21 @@ def _read_arm(file: MachineFile, document: Document) -> tuple[str, Chain]:
 
 def _match_joints(file: MachineFile, arm: Chain, document: Document) -> None:
     names = [joint.name for joint in arm.joints]
-    for name in file.joints:
-        if name not in names:
-            problem = f"no such moving joint between {arm.base} and {arm.tool}; {suggestion(name, names)}"
-            raise document.error(("joints", name), problem)
+    places: list[tuple[str, ...]] = [("joints", name) for name in file.joints]
+    if file.calibration:
+        places += [("calibration", key, name) for key in ("links", "joints") for name in getattr(file.calibration, key)]
+    for place in places:
+        if place[-1] not in names:
+            problem = f"no such moving joint between {arm.base} and {arm.tool}; {suggestion(place[-1], names)}"
+            raise document.error(place, problem)
     if missing := [name for name in names if name not in file.joints]:
         raise document.error(("joints",), f"every moving joint needs an actuator; add {listed(missing)}")
+
+
+def _corrected(arm: Chain, calibration: Calibration) -> Chain:
+    links = calibration.links
+    joints = (links[joint.name].applied_to(joint) if joint.name in links else joint for joint in arm.joints)
+    return replace(arm, joints=tuple(joints))
 
 
 def _build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) -> tuple[Joint, Records[JointRecord]]:

@@ -9,6 +9,7 @@ from emla_io.settings import NonNegative, Point, Positive, Settings
 from emla_model.constants import MAX_HINGES
 from emla_model.linkages.strokes import AnyLinkage
 from emla_model.machine.actuator import Actuator
+from emla_model.machine.calibration import Calibration
 
 _ActuatorEntry = Annotated[
     Annotated[str, Tag("reference")] | Annotated[Actuator, Tag("inline")],
@@ -141,6 +142,8 @@ class MachineFile(Settings):
     """Safety limits."""
     load_emulator: LoadEmulator | None = None
     """Only for a test rig."""
+    calibration: Calibration | None = None
+    """What was measured on the machine itself."""
 
 
 def is_urdf_text(entry: str) -> bool:

@@ -43,7 +43,9 @@ class Mismatch:
     """On every sensor's noise."""
 
     def spoil(self, machine: Machine, seed: int) -> tuple[Records[JointRecord], Records[HingeRecord]]:
-        """A machine's joints and hinges as they really are."""
+        """A machine's joints and hinges as they really are. One that was calibrated in simulation stays that one."""
+        if (calibration := machine.description.calibration) and calibration.seed is not None:
+            machine, seed = machine.with_calibration(None), calibration.seed
         chain, hinges = machine.chain.copy(), machine.hinges.copy()
         for record, joint in zip(chain, machine.joints, strict=True):
             if joint.actuator.inertia <= 0:

@@ -1,0 +1,55 @@
+"""What `emla calibrate` has measured: corrections to the URDF and to `flex`, and how well the forces are known."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from emla_io.settings import NonNegative, Point, Positive, Settings
+from emla_model.machine.urdf import UrdfJoint
+
+
+class LinkCorrection(Settings):
+    """How the body that a joint moves differs from the URDF's. Its shape stays, so it is still a real body."""
+
+    mass: Annotated[float, Field(ge=0.1, le=10)] = 1.0
+    """A factor on its mass and its inertia."""
+    shift: Point = (0.0, 0.0, 0.0)
+    """Of its centre of mass, in its own frame, m."""
+
+    def applied_to(self, joint: UrdfJoint) -> UrdfJoint:
+        """The joint with the pseudo-inertia mass·T·L·Tᵀ, where T translates by `shift`."""
+        translation = np.eye(4)
+        translation[:3, 3] = self.shift
+        return replace(joint, pseudo_inertia=self.mass * translation @ joint.pseudo_inertia @ translation.T)
+
+
+class JointCalibration(Settings):
+    """How well one rod's force was known on the day of the calibration."""
+
+    links_std: NonNegative
+    """The standard deviation of the force that the corrected links put on the rod, N."""
+    scale_std: NonNegative
+    """That of the PIK model's force, as a share of it."""
+    friction_std: NonNegative
+    """That of the PIK model's friction, as a share of it."""
+    flux: Positive | None = None
+    """ψ_f from the back-EMF, Wb. Left out if the drive reports no voltages."""
+    resistance: NonNegative | None = None
+    """r_s from the same fit, Ω."""
+
+
+class Calibration(Settings):
+    """Written by `emla calibrate`. It belongs with the PIK models that were written beside it."""
+
+    known_mass: Positive
+    """With which it was made, kg."""
+    seed: Annotated[int, Field(ge=0)] | None = None
+    """Of the simulated machine on which it was made. Simulations then run that machine. Left out for a real one."""
+    stiffness: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    """A factor on every stiffness under `flex`."""
+    links: dict[str, LinkCorrection] = Field(default_factory=dict)
+    """By the name of the joint that moves each."""
+    joints: dict[str, JointCalibration] = Field(default_factory=dict)
+    """The joints that got a PIK model of their own."""
