@@ -87,6 +87,8 @@ class Control(Settings):
     """Whether the reference is shaped for the machine's `flex` and for a declared rope."""
     sag_correction: bool = True
     """Whether straight lines and twists make up for the sag that the machine's `flex` predicts."""
+    capacity_limiter: bool = True
+    """Whether motion that would overload is refused, slowed and stopped. Without it an overload is only reported."""
 
 
 class Safety(Settings):
@@ -108,6 +110,8 @@ class Safety(Settings):
     """For which a node or a drive may be silent, s."""
     bus_voltage: Annotated[float, Field(ge=0, lt=1)] = 0.8
     """The lowest bus voltage, as a fraction of the actuator's."""
+    tipping_moment: Positive | None = None
+    """The most that arm and payload may exert about any axis in the base frame's x-y plane, N·m. Default: any."""
 
 
 class LoadEmulator(Settings):

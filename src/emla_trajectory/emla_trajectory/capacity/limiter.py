@@ -12,6 +12,10 @@ class CapacityLimiter:
         self._machine = machine
         self.reason = ""
         """Why the last `throttle` demands a stop, or ""."""
+        self.joint = -1
+        """The joint for whose sake the last `throttle` was below 1, or -1 for the tipping moment."""
+        self.acceleration_share = 1.0
+        """The share of the acceleration limits with which a motion may change its speed, as of the last `throttle`."""
 
     def warm_up(self) -> None:
         """Compile everything now."""
@@ -36,6 +40,9 @@ class CapacityLimiter:
     def refusal(self, poses: Array) -> str:
         """Why the way through `poses`, (n, joints), would overload, or ""."""
         return ""
+
+    def expect(self, poses: Array | None = None, times: Array | None = None) -> None:
+        """A motion begins: through `poses` at `times` (s), or with no way that is known ahead."""
 
     def throttle(self, planned: Frame[Reference], heading: Array) -> float:
         """The share of its speed that a motion may have. `heading` is the joint velocity that it wants."""
