@@ -39,7 +39,7 @@ def test_an_unreachable_goal_ends_with_status_1_and_a_reason(emla, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("moves:\n  - {to: [2, 0, 1]}\n", r"line 4: moves\[0\]: this move needs a `duration`"),
+        ("moves:\n  - {wait: 1, blend: 1}\n", r"line 4: moves\[0\]: a wait takes no"),
         ("moves:\n  - {to: [2, 0, .nan], duration: 1}\n", r"line 4: moves\[0\].to"),
         ("moves:\n  - {joints: {lfit: 1}, duration: 1}\n", r"line 4: moves\[0\].joints.lfit: .*lift"),
         ("start: {lift: 30}\nmoves: [{wait: 1}]\n", r"line 3: start.lift: lift = 30 is past its limits"),

@@ -11,34 +11,47 @@ Seconds = Annotated[float, Field(ge=0, le=86400)]
 
 
 class Move(Settings):
-    """One leg, from rest to rest. It has one of `to`, `joints` and `wait`."""
+    """One leg. It moves the tool (`to`, `rpy` or both) or `joints`, or is a `wait`."""
 
     to: Point | None = None
-    """Carry the tool along a straight line to this point in the base frame, m. Its orientation is held."""
+    """Carry the tool along a straight line to this point in the base frame, m. Only `rpy` turns it."""
     joints: dict[str, float] | None = None
     """Take these joints to these positions, rad or m. The others stay."""
     wait: Seconds | None = None
     """Stand still for this long, s."""
     duration: Annotated[float, Field(gt=0, le=86400)] | None = None
-    """Of a `to` or `joints` move, s. The limits may stretch it."""
+    """Of any move but a `wait`, s. The limits may stretch it. Without it the move is as fast as they allow."""
     per_joint: bool = False
     """Slow each joint alone, as the paper does, and stop short of a limit instead of refusing the move."""
     speed: Annotated[float, Field(ge=1e-5)] | None = None
     """Caps the speed of every stroke, m/s."""
     load: float = 0.0
     """On a test rig: the force that the load emulator adds during this move, N."""
+    rpy: Point | None = None
+    """Turn the tool to this roll, pitch and yaw about the base frame's x, y and z, as in URDF, rad."""
+    relative: bool = False
+    """`to`, `rpy` and `joints` count from where the move starts. The axes are still the base frame's."""
+    blend: Annotated[float, Field(ge=0, le=1000)] = 0.0
+    """Go on into the next move without stopping, and pass this one's target within this distance, m."""
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
-        if sum(part is not None for part in (self.to, self.joints, self.wait)) != 1:
-            raise ValueError("a move needs exactly one of `to`, `joints` and `wait`")
-        if (self.duration is None) != (self.wait is not None):
-            raise ValueError("this move needs a `duration`" if self.wait is None else "a wait takes no `duration`")
+        if self.steers_tool + (self.joints is not None) + (self.wait is not None) != 1:
+            raise ValueError("a move needs exactly one of `to`, `joints` and `wait`; `rpy` goes with `to` or alone")
+        if self.wait is not None and (self.duration or self.relative or self.blend):
+            raise ValueError("a wait takes no `duration`, `relative` or `blend`")
+        if self.per_joint and self.blend:
+            raise ValueError("a `per_joint` move cannot `blend`")
         return self
 
     @property
+    def steers_tool(self) -> bool:
+        """Whether the target is the tool's."""
+        return self.to is not None or self.rpy is not None
+
+    @property
     def seconds(self) -> float:
-        """How long the move asks to take."""
+        """How long the move asks to take: 0 if it has no duration."""
         return self.duration or self.wait or 0.0
 
 
@@ -88,8 +101,6 @@ class Trajectory(Stored):
                 raise ValueError(
                     f"times must increase, but point {number} is at {after.time:g} s after {before.time:g} s"
                 )
-        if any(abs(velocity) > 1e-3 for velocity in self.points[-1].velocities):
-            raise ValueError("the last point must have zero velocity")
         return self
 
 

@@ -15,7 +15,7 @@ from emla_model.loop.frames import RUNNING, DriveState, GoalState, Mode, Referen
 from emla_model.machine.geometry import tool_positions
 from emla_model.machine.machine import GRAVITY, Machine
 from emla_trajectory.capacity.limiter import CapacityLimiter
-from emla_trajectory.generator.legs import Leg, count_legs, plan_goal, plan_leg
+from emla_trajectory.generator.legs import Following, Leg, count_legs, plan_goal, plan_leg
 from emla_trajectory.generator.motions import Motion, TwistMotion
 from emla_trajectory.generator.sag import Order, SagCorrection
 from emla_trajectory.generator.standstill import ramp_load, rest, stand_at_measured
@@ -117,7 +117,7 @@ class Sequencer:
         """Raise InputError with the reason if a goal cannot be made from here. Safe to call from another thread."""
         if isinstance(instruction, Goal | Trajectory):
             start, speed = self.sag.start_for(_order(instruction, 0)), self._tool_speed()
-            self._checked = instruction, speed, plan_goal(self._machine, instruction, start, speed)
+            self._checked = instruction, speed, plan_goal(self._machine, instruction, start, Following(speed))
 
     def submit(self, cycle: int, instruction: Instruction) -> None:
         """Act on an instruction at the first step from `cycle` on. Instructions act in the order of submission."""
@@ -245,7 +245,11 @@ class Sequencer:
             is_planned = (
                 checked is task.goal and checked_speed == speed and np.array_equal(legs[task.legs].start, start)
             )
-            leg = legs[task.legs] if is_planned else plan_leg(self._machine, task.goal, task.legs, start, speed)
+            leg = (
+                legs[task.legs]
+                if is_planned
+                else plan_leg(self._machine, task.goal, task.legs, start, Following(speed))
+            )
         except InputError as error:
             self._end(Outcome.ABORTED if task.legs else Outcome.REJECTED, str(error))
             return
