@@ -23,7 +23,7 @@ from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
 from emla_model.physics.structure import Segment, load_segments, place_segments, tool_deflection
 from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, joint_steps
-from emla_trajectory.planning.limits import STEP, motion_limits
+from emla_trajectory.planning.limits import STEP, motion_limits, stoppable_speed, travel_range
 
 HEADROOM = 0.03
 """The share of the speed limits that plans leave to the offsets, and of the acceleration limits that they may add."""
@@ -108,18 +108,6 @@ def find_offsets(arm: Arm, planned: Array, payload: float, gravity: Vector, offs
 
 
 @kernel
-def _range(joint: JointRecord, q: float) -> tuple[float, float]:
-    """Up to half the guard before each limit, as for a path. A joint that is past that may go no further."""
-    return min(joint.lower + joint.guard / 2, q), max(joint.upper - joint.guard / 2, q)
-
-
-@kernel
-def _stoppable(room: float, acceleration: float) -> float:
-    """The greatest speed from which a joint stops within `room`, after one more step."""
-    return math.sqrt((acceleration * STEP) ** 2 + 2 * acceleration * room) - acceleration * STEP
-
-
-@kernel
 def _move_offset(offsets: Offsets, reference: Reference, joint: JointRecord, index: int, rate: float) -> None:
     """One step of d at the nearest `rate` that keeps p + d within the limits of acceleration, speed and position."""
     before, planned = offsets.velocity[index], reference.velocity[index]
@@ -128,8 +116,9 @@ def _move_offset(offsets: Offsets, reference: Reference, joint: JointRecord, ind
     least = min(-acceleration - reference.acceleration[index], -HEADROOM * acceleration)
     most = max(acceleration - reference.acceleration[index], HEADROOM * acceleration)
     rate = clamp(rate, before + least * STEP, before + most * STEP)
-    lowest, highest = _range(joint, q)
-    down, up = min(speed, _stoppable(q - lowest, acceleration)), min(speed, _stoppable(highest - q, acceleration))
+    lowest, highest = travel_range(joint, q, 0.5)
+    down = min(speed, stoppable_speed(q - lowest, acceleration, STEP))
+    up = min(speed, stoppable_speed(highest - q, acceleration, STEP))
     rate = clamp(rate, -down - planned, up - planned)
     travel = (before + rate) / 2 * STEP
     offsets.position[index] = clamp(unchanged + travel, lowest, highest) - reference.position[index]
@@ -164,7 +153,7 @@ def follow_offsets(
     for index in range(len(arm.chain)):
         joint, p = arm.chain[index], offsets.planned[index]
         q = p + offsets.position[index]
-        lowest, highest = _range(joint, q)
+        lowest, highest = travel_range(joint, q, 0.5)
         error = clamp(p + offsets.before[index], lowest, highest) - q
         offsets.bend[index] += (
             omega * (omega**2 * error - 3 * omega * offsets.slope[index] - 3 * offsets.bend[index]) * tick

@@ -1,4 +1,4 @@
-"""How fast one joint may go: speed, acceleration, the paper's soft limit and braking distance."""
+"""How fast one joint may go: speed, acceleration, jerk, the paper's soft limit and braking distance."""
 
 import math
 from dataclasses import replace
@@ -13,6 +13,8 @@ from emla_model.physics.joint import JointRecord
 
 STEP = STRIDE * CYCLE
 """Seconds from one reference to the next."""
+ACCELERATION_RAMP = 0.08
+"""Seconds in which an acceleration may rise from zero to its limit."""
 
 
 def derated(machine: Machine, share: float) -> Machine:
@@ -31,9 +33,28 @@ def motion_limits(joint: JointRecord, q: float, stroke_speed: float) -> tuple[fl
 
 
 @kernel
+def jerk_limit(acceleration: float) -> float:
+    """The greatest jerk of a joint with this acceleration limit."""
+    return acceleration / ACCELERATION_RAMP
+
+
+@kernel
+def travel_range(joint: JointRecord, q: float, guards: float) -> tuple[float, float]:
+    """Up to so many guards before each position limit. A joint that is past that, at q, may go no further."""
+    return min(joint.lower + guards * joint.guard, q), max(joint.upper - guards * joint.guard, q)
+
+
+@kernel
+def stoppable_speed(room: float, acceleration: float, delay: float) -> float:
+    """The greatest speed from which a joint stops within `room`, if it begins to brake after `delay` seconds."""
+    return math.sqrt((acceleration * delay) ** 2 + 2 * acceleration * max(room, 0.0)) - acceleration * delay
+
+
+@kernel
 def room_ahead(joint: JointRecord, q: float, heading: float) -> float:
     """How far q may still go in the direction of `heading`."""
-    return max(joint.upper - joint.guard - q if heading > 0 else q - joint.lower - joint.guard, 0.0)
+    lowest, highest = travel_range(joint, q, 1.0)
+    return highest - q if heading > 0 else q - lowest
 
 
 @kernel
@@ -48,7 +69,7 @@ def safe_velocity(joint: JointRecord, q: float, wanted: float, stroke_speed: flo
     """The paper's s·q̇ with speed limits and braking distance, and the limit that acted."""
     speed, acceleration = motion_limits(joint, q, stroke_speed)
     capped = clamp(wanted, -speed, speed)
-    braking = math.sqrt(acceleration * room_ahead(joint, q, wanted))
+    braking = stoppable_speed(room_ahead(joint, q, wanted), acceleration / 2, 0.0)
     velocity = clamp(soft_scale(joint, q, wanted) * capped, -braking, braking)
     if velocity != capped:
         return velocity, Limit.POSITION.value

@@ -12,7 +12,7 @@ from emla_model.kernels.vectors import Vector, clamp, split_pose, subtract, vect
 from emla_model.loop.frames import Limit, Reference
 from emla_model.physics.joint import JointRecord
 from emla_trajectory.planning.jacobian import JacobianColumn, joint_steps, turn_between
-from emla_trajectory.planning.limits import STEP, motion_limits
+from emla_trajectory.planning.limits import STEP, motion_limits, stoppable_speed, travel_range
 from emla_trajectory.shaping.history import Sample, tool_twist
 
 _GAIN = 40.0
@@ -77,14 +77,6 @@ def aim_tool(
 
 
 @kernel
-def _room(joint: JointRecord, q: float, target: float, heading: float) -> float:
-    """How far q may go: to half the guard before its limit, as a path may, or to a target that lies beyond."""
-    if heading > 0:
-        return max(max(joint.upper - joint.guard / 2, target) - q, 0.0)
-    return max(q - min(joint.lower + joint.guard / 2, target), 0.0)
-
-
-@kernel
 def _choose_velocity(pursuit: Pursuit, reference: Reference, chain: Records[JointRecord]) -> None:
     """q̇ = s·(feedforward + K·error), with one K that lets every joint brake, and one s that keeps every speed limit."""
     gain, scale = _GAIN, 1.0
@@ -119,10 +111,11 @@ def pursue(pursuit: Pursuit, reference: Reference, target: Sample, chain: Record
         joint, q, before = chain[index], reference.position[index], reference.velocity[index]
         velocity = before + share * (pursuit.wanted[index] - before)
         # Whatever was wanted, the joint stays able to stop before its limit, and under its top speed.
-        room = _room(joint, q + before * STEP / 2, target.position[index], velocity)
+        lowest, highest = travel_range(joint, target.position[index], 0.5)
+        midway = q + before * STEP / 2
         speed, acceleration = motion_limits(joint, pursuit.predicted[index], math.inf)
         bound = min(
-            speed, math.sqrt((acceleration * STEP / 2) ** 2 + 2 * acceleration * room) - acceleration * STEP / 2
+            speed, stoppable_speed(highest - midway if velocity > 0 else midway - lowest, acceleration, STEP / 2)
         )
         velocity = clamp(velocity, -bound, bound)
         reference.position[index] += (before + velocity) / 2 * STEP
