@@ -1,0 +1,103 @@
+"""What a machine can hold, by its own file. The limiter, the load chart and `emla check` share this model."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emla_model.kernels.records import Array, Records, new_records
+from emla_model.kernels.vectors import Vector
+from emla_model.machine.machine import GRAVITY, Machine
+from emla_model.physics.capacity import Arm, Loads, hold_each
+from emla_model.physics.drivetrain import ActuatorRecord
+from emla_model.physics.joint import HingeRecord
+from emla_model.physics.kinematics import as_rows
+from emla_model.physics.structure import chain_segments
+
+LEVEL = (0.0, 0.0, -GRAVITY)
+TIPPING = "tipping"
+"""The name of the last load."""
+_UNLOADED = 1e-11
+"""A load that a kilogram changes by less than this share does not depend on the payload."""
+_TRIAL_POSES = 2048
+
+
+def braking_force(actuators: ActuatorRecord | Records[ActuatorRecord]) -> Array:
+    """The most at the rod that the brake holds, N. A self-locking screw holds any."""
+    gain = actuators["back_driven_gain"]
+    return np.where(gain > 0, actuators["brake_torque"] * actuators["k"] / np.maximum(gain, 1e-9), np.inf)
+
+
+class CapacityModel:
+    """The loads on a machine at rest. Several threads may use one model.
+
+    Arrays over loads follow `names`: each joint's rod, then the tipping moment. `poses` is one pose or rows of them,
+    a payload is a point mass at the tool in kg, and `gravity` is in the base frame, m/s².
+    """
+
+    def __init__(self, machine: Machine) -> None:
+        self._machine, actuators = machine, machine.chain["actuator"]
+        rods = np.minimum(actuators["max_force"], braking_force(actuators))
+        self.names = (*machine.joint_names, TIPPING)
+        self.limits = np.append(np.maximum(rods, 1e-9), machine.safety.tipping_moment or math.inf)
+        """N, and N·m. A rod's is the least of `max_force`, what the rated torque drives, and what the brake holds."""
+        causes = [
+            "brake" if limit < most else "max_force" if limit == joint.actuator.max_force else "continuous torque"
+            for joint, limit, most in zip(machine.joints, rods, actuators["max_force"], strict=True)
+        ]
+        self.causes = (*causes, "tipping_moment")
+        """What sets each limit."""
+        base = new_records(HingeRecord, 2)
+        base["link"], base["axis"], base["stiffness"] = -1, np.eye(3)[:2], 1.0
+        self._segments = chain_segments(machine.chain, base)
+
+    def new_arm(self) -> Arm:
+        """The arm as kernels take it, with room to work in for one thread."""
+        chain = self._machine.chain
+        return chain, self._machine.tool_origin, self._segments.copy(), np.empty((len(chain) + 1, 4, 4)), self.limits
+
+    def loads(self, poses: ArrayLike, gravity: Vector = LEVEL) -> Records[Loads]:
+        """One record for each pose."""
+        rows = as_rows(poses, len(self._machine.chain))
+        loads, (x, y, z) = new_records(Loads, len(rows)), map(float, gravity)
+        hold_each(self.new_arm(), rows, np.zeros(rows.shape[1]), (x, y, z), loads)
+        return loads
+
+    def shares(self, poses: ArrayLike, payload: float, gravity: Vector = LEVEL) -> Array:
+        """Each load as a share of its limit: (rows, loads)."""
+        loads = self.loads(poses, gravity)
+        return np.asarray(np.abs(loads["own"] + payload * loads["per_kilogram"])[:, : len(self.names)])
+
+    def payloads(self, poses: ArrayLike, gravity: Vector = LEVEL) -> Array:
+        """The payload at which each load reaches its limit: (rows, loads). 0 if the arm alone is too much.
+
+        That is the positive root of |own + m·per_kilogram|² = 1, or infinite for a load that no payload changes.
+        """
+        loads = self.loads(poses, gravity)
+        own, per_kilogram = (loads[name][:, : len(self.names)] for name in ("own", "per_kilogram"))
+        slope, room = np.abs(per_kilogram), 1 - np.abs(own) ** 2
+        along = (own * per_kilogram.conj()).real / np.maximum(slope, _UNLOADED)
+        roots = (np.sqrt(along**2 + np.maximum(room, 0)) - along) / np.maximum(slope, _UNLOADED)
+        return np.where(room < 0, 0.0, np.where(slope > _UNLOADED, roots, np.inf))
+
+    def payload_refusal(self, payload: float, gravity: Vector = LEVEL) -> str:
+        """Why the arm could hold this payload in no pose at all, or ""."""
+        machine, chain = self._machine, self._machine.chain
+        trials = np.random.default_rng(0).uniform(chain["lower"], chain["upper"], (_TRIAL_POSES, len(chain)))
+        poses = np.vstack([machine.home, trials])
+        most = self.payloads(poses, gravity).min(axis=1).max()
+        if payload <= most:
+            return ""
+        hint = "; was it given in grams?" if 1000 <= payload <= 1000 * most else ""
+        return f"{machine.name} could never hold {payload:g} kg: in its best pose it holds about {most:.4g} kg{hint}"
+
+    def amount(self, load: int, share: float) -> str:
+        """A share of a load's limit, in words."""
+        value, unit = share * self.limits[load], "N·m" if self.names[load:] == (TIPPING,) else "N"
+        return f"{value / 1e3:.1f} k{unit}" if self.limits[load] >= 1e4 else f"{value:.0f} {unit}"
+
+    def describe(self, load: int, share: float) -> str:
+        """A load against its limit, as in "84.0 kN on lift, 120% of its limit of 70.0 kN (max_force)"."""
+        where = "of tipping moment" if self.names[load:] == (TIPPING,) else f"on {self.names[load]}"
+        limit = f"{self.amount(load, 1.0)} ({self.causes[load]})"
+        return f"{self.amount(load, share)} {where}, {share:.0%} of its limit of {limit}"

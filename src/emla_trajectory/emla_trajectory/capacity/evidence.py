@@ -1,0 +1,133 @@
+"""What the limiter takes the load to be: the weighed payload, checked against the force at each rod.
+
+Weighing is accurate, but needs motion and starts from what was declared. A rod's force is coarse, but is there at once.
+"""
+
+import math
+
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array, Record, Vector3
+from emla_model.kernels.vectors import vector
+from emla_model.loop.frames import DriveState, Estimate, Reference
+from emla_model.physics.capacity import Arm, Loads, PerLoad, fill_loads, magnitude
+from emla_trajectory.planning.limits import STEP
+
+_SMOOTHING = 1 - math.exp(-STEP / 0.05)
+"""A rod's force passes a first-order lag of 50 ms."""
+_MODEL_ERROR = 0.025
+"""The standard deviation of a modelled force, as a share of the rod's limit: link masses, ringing. Assumed."""
+_COVERAGE = 2.0
+"""Standard deviations to each side that count as possible."""
+_WILD = 20.0
+"""A force above this multiple of the limit is a bad reading."""
+
+
+class Belief(Record):
+    """The load as far as it is known. Forces are shares of their limits."""
+
+    payload: float
+    least: float
+    most: float
+    """The likeliest payload, and the range that it may be in, kg."""
+    unexplained: PerLoad
+    """What a rod clearly bears besides the arm and that payload, as on a slope that nobody told of."""
+    gravity: Vector3
+
+    force: PerLoad
+    deviation: PerLoad
+    """Each rod's force less the arm's own, smoothed, and its standard deviation. 0 stands for no reading."""
+    declared: float
+    is_untried: bool
+    """Whether the machine has not moved since the payload was declared."""
+    work: Loads
+
+
+@kernel
+def load_at(loads: Loads, index: int, belief: Belief, payload: float) -> complex:
+    """One load with this payload (kg), as a share of its limit."""
+    return complex(loads.own[index] + payload * loads.per_kilogram[index] + belief.unexplained[index])
+
+
+@kernel
+def share_at(loads: Loads, index: int, belief: Belief, payload: float) -> float:
+    """The size of `load_at`."""
+    return magnitude(load_at(loads, index, belief, payload))
+
+
+@kernel
+def _read_rods(belief: Belief, state: DriveState, estimate: Estimate, limits: Array) -> None:
+    """Smooth each rod's force. A closed brake hides it from the motor."""
+    for index in range(len(limits) - 1):
+        force, deviation = estimate.force[index] / limits[index], estimate.force_std[index] / limits[index]
+        if state.has_sensors:
+            force, deviation = state.force[index] / limits[index], 0.0
+        elif state.braked:
+            deviation = math.inf
+        if not (abs(force) < _WILD and deviation < 1):
+            belief.deviation[index] = 0.0
+            continue
+        weight = _SMOOTHING if belief.deviation[index] else 1.0
+        belief.force[index] += weight * (force - belief.work.own[index].real - belief.force[index])
+        belief.deviation[index] += weight * (math.hypot(deviation, _MODEL_ERROR) - belief.deviation[index])
+
+
+@kernel
+def _payload_by_rods(belief: Belief, joints: int) -> tuple[float, float]:
+    """The weighted least-squares payload, kg, with the best rod's standard deviation: the rods' errors go together."""
+    total = weights = best = 0.0
+    for index in range(joints):
+        if belief.deviation[index]:
+            slope = belief.work.per_kilogram[index].real / belief.deviation[index]
+            total += slope * belief.force[index] / belief.deviation[index]
+            weights, best = weights + slope**2, max(best, abs(slope))
+    return (total / weights, 1 / best) if best > 1e-9 else (0.0, math.inf)
+
+
+@kernel
+def _fuse(belief: Belief, weighed: float, deviation: float, by_rods: float, spread: float) -> None:
+    """The mean of both payloads, weighted by their variances. What the rods contradict has its variance widened.
+
+    Only the rods bound the payload from above: one that was taken up at rest has not been weighed yet.
+    """
+    if spread == math.inf:
+        belief.payload, belief.most = weighed, weighed + _COVERAGE * deviation
+    else:
+        variance = deviation**2 + max((by_rods - weighed) ** 2 - _COVERAGE**2 * (deviation**2 + spread**2), 0.0)
+        belief.payload = max(weighed + (by_rods - weighed) * variance / (variance + spread**2), 0.0)
+        belief.most, deviation = by_rods + _COVERAGE * spread, min(math.sqrt(variance), spread)
+    belief.least = max(min(belief.payload - _COVERAGE * deviation, belief.most), 0.0)
+    belief.most = max(belief.most, belief.payload)
+
+
+@kernel
+def update_belief(
+    belief: Belief,
+    arm: Arm,
+    state: DriveState,
+    estimate: Estimate,
+    reference: Reference,
+    weighed: float,
+    deviation: float,
+) -> None:
+    """Take in one drive state and the weighed payload, kg, for an arm that is placed at the reference.
+
+    A declared payload counts in full until the machine moves, since it may be about to be taken up.
+    """
+    joints = len(arm[0])
+    for axis in range(3):
+        belief.gravity[axis] = reference.gravity[axis]
+    fill_loads(arm, reference.position, reference.velocity, reference.acceleration, vector(belief.gravity), belief.work)
+    _read_rods(belief, state, estimate, arm[4])
+    by_rods, spread = _payload_by_rods(belief, joints)
+    _fuse(belief, weighed, deviation, by_rods, spread)
+
+    belief.is_untried |= reference.payload != belief.declared
+    belief.declared = reference.payload
+    for index in range(joints):
+        belief.is_untried &= reference.velocity[index] == 0
+        left = belief.force[index] - belief.payload * belief.work.per_kilogram[index].real
+        clear = max(abs(left) - _COVERAGE * belief.deviation[index], 0.0) if belief.deviation[index] else 0.0
+        belief.unexplained[index] = math.copysign(clear, left)
+    if belief.is_untried:
+        belief.least = max(belief.least, belief.declared)
+        belief.payload, belief.most = max(belief.payload, belief.declared), max(belief.most, belief.declared)

@@ -1,0 +1,261 @@
+"""How fast a motion may go, and how hard it may change its speed. Loads are shares of their limits.
+
+At the share s of its speed a motion adds s² times its load. With the braking time T from its full speed, it stops in
+s·lag + s²·T/2 seconds of its own clock.
+"""
+
+import math
+
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records
+from emla_model.kernels.vectors import ZERO, clamp, vector
+from emla_model.loop.frames import Reference
+from emla_model.physics.capacity import Arm, Loads, fill_loads, hold, magnitude
+from emla_trajectory.capacity.ceilings import Excess, Station, brings_relief, first_excess
+from emla_trajectory.capacity.evidence import Belief, load_at, share_at
+from emla_trajectory.planning.limits import motion_limits
+
+_PEAK = 1.05
+"""Up to which motion may take a load, dynamics included."""
+_LEAST_ALLOWANCE = 0.03
+"""What motion may add to any load, so that the machine can always move."""
+_BLIND_ALLOWANCE = 0.08
+"""What it may add to a load that could be at its limit, but is not known to be."""
+_BLIND_TIME = 0.25
+"""Seconds of motion after which the rods have told their load."""
+_LEAST_ACCELERATION = 0.05
+"""As a share of the acceleration limits."""
+_LAG = 0.15
+"""From a lower throttle until the motion brakes in full, s."""
+_BRAKING_RESERVE = 1.3
+_LONGEST_STOP = 3.0
+"""A heavy load moves so slowly that it stops within this many times the machine's own time from top speed."""
+_STANDSTILL = 0.03
+"""A motion that would be left less than this share of its speed is stopped."""
+_HEADING_STATIONS = 5
+
+
+class Pace(Record):
+    """What the limiter knows of the machine now, and what it allows."""
+
+    belief: Belief
+    now: Loads
+    """At the reference."""
+    anchor: Loads
+    """See `move_anchor`."""
+    share: float
+    worst: int
+    """The greatest load now, and its index."""
+
+    throttle: float
+    acceleration: float
+    """The shares of its speed and of the acceleration limits that the motion may have."""
+    load: int
+    """The index of the load that sets the throttle."""
+
+    held: Loads
+    moving: Loads
+    q: PerJoint
+    rates: PerJoint
+    still: PerJoint
+    """Room to work in, and zeros."""
+
+
+class Progress(Record):
+    """How far a motion has come along a way that is known ahead."""
+
+    travelled: float
+    """Σ|Δq| over the joints."""
+    q: PerJoint
+    row: int
+    """The last that it has passed."""
+    filled: int
+    """How many rows have been put into the ring of stations."""
+    start: Loads
+    end: Loads
+
+
+@kernel
+def _allowance(held: Loads, index: int, belief: Belief, is_blind: bool) -> float:
+    """What motion may add to a load. `is_blind` counts with the most that the payload may be."""
+    share = share_at(held, index, belief, belief.payload)
+    allowance = max(_PEAK - share, _LEAST_ALLOWANCE * max(share, 1.0))
+    if is_blind:
+        return min(allowance, max(_PEAK - share_at(held, index, belief, belief.most), _BLIND_ALLOWANCE))
+    return allowance
+
+
+@kernel
+def _added(moving: Loads, index: int, payload: float) -> complex:
+    """What a motion adds to a load."""
+    return complex(moving.own[index] + payload * moving.per_kilogram[index])
+
+
+@kernel
+def _limit_times(arm: Arm, q: Array, velocity: Array) -> tuple[float, float, float]:
+    """The greatest over the joints of |q̇|/q̇_max, of |q̇|/q̈_max (s) and of q̇_max/q̈_max (s)."""
+    chain, speed, time, longest = arm[0], 0.0, 0.0, 0.0
+    for index in range(len(chain)):
+        most_speed, most_acceleration = motion_limits(chain[index], q[index], math.inf)
+        speed, time = max(speed, abs(velocity[index]) / most_speed), max(time, abs(velocity[index]) / most_acceleration)
+        longest = max(longest, most_speed / most_acceleration)
+    return speed, time, longest
+
+
+@kernel
+def _braking_time(pace: Pace, arm: Arm, q: Array, velocity: Array) -> tuple[float, float, int]:
+    """From `velocity`, for a placed arm: the time to stop here, s, that toward a limit, and the load that sets them.
+
+    Stopping in one second takes q̈ = -q̇, and stopping in T adds 1/T of that load.
+    """
+    belief, here, ahead, load = pace.belief, 0.0, 0.0, 0
+    fill_loads(arm, q, pace.still, velocity, ZERO, pace.moving)
+    for index in range(len(arm[4])):
+        added = magnitude(_added(pace.moving, index, belief.payload))
+        allowance = _allowance(pace.held, index, belief, False)
+        if added / allowance > here:
+            here, load = added / allowance, index
+        ahead = max(ahead, 2 * added / (allowance + min(allowance, _PEAK - 1)))
+    least = _limit_times(arm, q, velocity)[1]
+    return max(here, least), _BRAKING_RESERVE * max(ahead, least), load
+
+
+@kernel
+def _soften(pace: Pace, arm: Arm, q: Array, direction: Array) -> None:
+    """Lower the share of the acceleration limits to what a placed arm can bear along `direction`, either way."""
+    time = _limit_times(arm, q, direction)[1]
+    if time:
+        belief = pace.belief
+        fill_loads(arm, q, pace.still, direction, ZERO, pace.moving)
+        for index in range(len(arm[4])):
+            added = magnitude(_added(pace.moving, index, belief.most)) / time
+            share = _allowance(pace.held, index, belief, True) / added
+            pace.acceleration = clamp(share, _LEAST_ACCELERATION, pace.acceleration)
+
+
+@kernel
+def _slow_to(pace: Pace, throttle: float, load: int) -> None:
+    if throttle < pace.throttle:
+        pace.throttle, pace.load = throttle, load
+
+
+@kernel
+def _stop_before(pace: Pace, excess: Excess, now: float, braking: float) -> None:
+    """The root s of s·lag + s²·T/2 = the time that is left."""
+    if excess.load >= 0:
+        left = max(excess.time - now, 0.0)
+        throttle = 2 * left / (_LAG + math.sqrt(_LAG**2 + 2 * braking * left))
+        _slow_to(pace, throttle if throttle > _STANDSTILL else 0.0, excess.load)
+
+
+@kernel
+def _begin(pace: Pace, arm: Arm, planned: Reference, velocity: Array) -> float:
+    """Place the arm at the plan, and bound the time that a stop takes. Returns the braking time toward a limit, s."""
+    pace.throttle = pace.acceleration = 1.0
+    hold(arm, planned.position, pace.still, vector(pace.belief.gravity), pace.held)
+    here, ahead, load = _braking_time(pace, arm, planned.position, velocity)
+    _slow_to(pace, _LONGEST_STOP * _limit_times(arm, planned.position, velocity)[2] / here, load)
+    _soften(pace, arm, planned.position, planned.velocity)
+    return ahead
+
+
+@kernel
+def pace_heading(frame: Frame[Pace], arm: Arm, plan: Frame[Reference], heading: Array, way: Records[Station]) -> float:
+    """The throttle of a motion whose way is not known: it is taken to go on at the joint velocity `heading`.
+
+    The plan runs ahead of the machine by the shaper's delay, and the machine stops where the plan does.
+    """
+    pace, planned, chain = frame[()], plan[()], arm[0]
+    belief, velocity = pace.belief, pace.rates
+    possible = min(1 / _limit_times(arm, planned.position, heading)[0], 1.0)
+    for index in range(len(chain)):
+        velocity[index] = heading[index] * possible
+    braking = _begin(pace, arm, planned, velocity)
+    for index in range(len(chain)):
+        pace.q[index] = velocity[index] * pace.throttle - planned.velocity[index]
+    _soften(pace, arm, planned.position, pace.q)
+
+    for row in range(_HEADING_STATIONS):
+        way[row].time = (_LAG + braking / 2) * (row / (_HEADING_STATIONS - 1)) ** 2
+        for index in range(len(chain)):
+            q, joint = planned.position[index], chain[index]
+            pace.q[index] = clamp(q + velocity[index] * way[row].time, min(joint.lower, q), max(joint.upper, q))
+        hold(arm, pace.q, pace.still, vector(belief.gravity), way[row].held)
+    excess = first_excess(way, range(_HEADING_STATIONS), len(chain) + 1, pace.anchor, belief, belief.payload, False)
+    _stop_before(pace, excess, 0.0, braking)
+    return pace.throttle * possible if pace.throttle < 1 else 1.0
+
+
+@kernel
+def _advance(progress: Progress, planned: Reference, times: Array, lengths: Array, joints: int) -> float:
+    """Follow the plan along its way by the distance that it covers. Returns the time on the way's clock, s."""
+    for index in range(joints):
+        progress.travelled += abs(planned.position[index] - progress.q[index])
+        progress.q[index] = planned.position[index]
+    while progress.row < len(times) - 2 and lengths[progress.row + 1] < progress.travelled:
+        progress.row += 1
+    row = progress.row
+    part = (progress.travelled - lengths[row]) / max(lengths[row + 1] - lengths[row], 1e-12)
+    return float(times[row] + min(part, 1.0) * (times[row + 1] - times[row]))
+
+
+@kernel
+def _fill_ahead(
+    pace: Pace, arm: Arm, progress: Progress, times: Array, states: Array, way: Records[Station], until: float
+) -> None:
+    """Put the way's rows into the ring, up to the first after the time `until`."""
+    progress.filled = max(progress.filled, progress.row)
+    while progress.filled < min(len(times), progress.row + len(way)):
+        row = progress.filled
+        if row > progress.row + 1 and times[row - 1] > until:
+            return
+        station, q = way[row % len(way)], states[row, 0]
+        station.time = times[row]
+        hold(arm, q, pace.still, vector(pace.belief.gravity), station.held)
+        fill_loads(arm, q, states[row, 1], states[row, 2], ZERO, station.moving)
+        progress.filled += 1
+
+
+@kernel
+def _bear_dynamics(pace: Pace, station: Station, count: int, ahead: float, braking: float) -> None:
+    """Slow down in time to pass a station that is `ahead` seconds away with no more than its allowance."""
+    belief, is_blind = pace.belief, ahead < _BLIND_TIME
+    payload = belief.most if is_blind else belief.payload
+    for index in range(count):
+        held = load_at(station.held, index, belief, payload)
+        growth = magnitude(held + _added(station.moving, index, payload)) - magnitude(held)
+        if growth > _LEAST_ALLOWANCE:
+            square = _allowance(station.held, index, belief, is_blind) / growth
+            _slow_to(pace, math.sqrt(square + max(ahead - _BLIND_TIME, 0.0) / max(braking, 1.0)), index)
+
+
+@kernel
+def pace_way(
+    frame: Frame[Pace],
+    arm: Arm,
+    plan: Frame[Reference],
+    progress_frame: Frame[Progress],
+    times: Array,
+    lengths: Array,
+    states: Array,
+    way: Records[Station],
+) -> float:
+    """The throttle of a motion that passes `states`, (rows, 3, joints) of q, q̇ and q̈, at `times` and `lengths`."""
+    pace, planned, progress, count = frame[()], plan[()], progress_frame[()], len(arm[4])
+    belief, now = pace.belief, _advance(progress, planned, times, lengths, count - 1)
+    if not progress.filled:
+        hold(arm, states[0, 0], pace.still, vector(belief.gravity), progress.start)
+        hold(arm, states[len(times) - 1, 0], pace.still, vector(belief.gravity), progress.end)
+    braking = _begin(pace, arm, planned, states[progress.row + 1, 1])
+
+    _fill_ahead(pace, arm, progress, times, states, way, now + _BLIND_TIME + max(braking, 1.0))
+    rows, relieves = (
+        range(progress.row, progress.filled),
+        brings_relief(progress.start, progress.end, count, belief, belief.payload),
+    )
+    excess = first_excess(way, rows, count, pace.anchor, belief, belief.payload, relieves)
+    _stop_before(pace, excess, now, braking)
+    for row in rows:
+        if times[row] <= excess.time:
+            _bear_dynamics(pace, way[row % len(way)], count, times[row] - now, braking)
+    return pace.throttle
