@@ -35,25 +35,49 @@ class _Tuning(Adaptation):
     measured: int
     """Whether load cells give the force."""
     payload: float
+    ramp: int
+    """Steps until a payload that was declared under power has come in."""
     enabled_at: int
     cycle: int
 
 
 _OLDEST_REFERENCE = 64
 """Cycles for which a late reference is carried forward."""
+_RAMP = round(2.0 / (STRIDE * CYCLE))
+"""Steps over which a declared payload comes in. The voltage law's integrator makes way for it meanwhile."""
 
 
 @kernel
-def _start_afresh(bodies: Records[Body], tuning: _Tuning) -> None:
-    """L̂ = L_nominal, with the declared payload at the tool."""
-    for body in bodies.flat:
-        for row in range(4):
-            for column in range(4):
-                body.inertia[row, column] = body.nominal[row, column] + body.tare[row, column]
-    last = bodies[len(bodies) - 1, LINK]
-    for row in range(4):
-        for column in range(4):
-            last.inertia[row, column] += tuning.payload * tuning.tool[row, column]
+def _approach_model(bodies: Records[Body], tuning: _Tuning, share: float) -> None:
+    """L̂ ← (1 - share)·L̂ + share·L_nominal, with the declared payload at the tool. That stays positive definite."""
+    for index in range(len(bodies)):
+        for part in range(bodies.shape[1]):
+            body, payload = bodies[index, part], tuning.payload * (index == len(bodies) - 1 and part == LINK)
+            for row in range(4):
+                for column in range(4):
+                    model = body.nominal[row, column] + body.tare[row, column] + payload * tuning.tool[row, column]
+                    body.inertia[row, column] = (1 - share) * body.inertia[row, column] + share * model
+
+
+@kernel
+def _left_of_ramp(steps: int) -> float:
+    """3u² - 2u³, where u is the share of the ramp's time that is left."""
+    left = steps / _RAMP
+    return left**2 * (3 - 2 * left)
+
+
+@kernel
+def _follow_declaration(bodies: Records[Body], tuning: _Tuning, state: DriveState, reference: Reference) -> None:
+    """Return to the model: at once at an enable and on the brakes, and gradually for a payload declared under power."""
+    if tuning.payload != reference.payload:
+        tuning.payload, tuning.ramp = reference.payload, _RAMP
+    if tuning.enabled_at != reference.enabled_at or state.cycle < tuning.cycle:
+        tuning.enabled_at, tuning.ramp = reference.enabled_at, 1
+    if tuning.ramp:
+        is_carrying = state.mode in (Mode.ENABLING.value, Mode.ENABLED.value) and not state.braked
+        left = tuning.ramp - 1 if is_carrying else 0
+        _approach_model(bodies, tuning, 1 - _left_of_ramp(left) / _left_of_ramp(tuning.ramp))
+        tuning.ramp = left
 
 
 @kernel
@@ -83,9 +107,7 @@ def _step(
     """Algorithms 5 and 6 and one step of the adaptation. The stroke's ẋ_r = x'·q̇_r and ẍ_r = x'·q̈ + x''·q̇²."""
     state, reference, estimate = state_frame[()], reference_frame[()], estimate_frame[()]
     demand, tuning = output_frame[()], tuning_frame[()]
-    if tuning.enabled_at != reference.enabled_at or tuning.payload != reference.payload or state.cycle < tuning.cycle:
-        tuning.enabled_at, tuning.payload = reference.enabled_at, reference.payload
-        _start_afresh(bodies, tuning)
+    _follow_declaration(bodies, tuning, state, reference)
     tuning.cycle = state.cycle
     demand.sec, demand.nanosec, demand.cycle, demand.load = state.sec, state.nanosec, state.cycle, reference.load
     demand.enabled_at, demand.reference_cycle = reference.enabled_at, reference.cycle
@@ -147,7 +169,7 @@ def _least_gamma(machine: Machine) -> float:
 class VdcController:
     """Adaptive virtual decomposition control. Step it on every fourth drive cycle.
 
-    The estimates return to the model at each enable, and whenever the declared payload changes.
+    The estimates return to the model at each enable, and over two seconds whenever the declared payload changes.
     """
 
     def __init__(self, machine: Machine, feedback: Feedback = "sensorless") -> None:
