@@ -109,7 +109,7 @@ class CapacityLimiter:
         twin, home, reference = CapacityLimiter(self._machine), self._machine.home, new_frame(Reference)
         twin._is_on, poses = True, np.array([home] * 3)
         twin.observe(new_frame(DriveState), None, reference, 0.0, 0.0)
-        twin.apply(reference, new_frame(ToolReference))
+        twin.apply(new_frame(ToolReference))
         twin.payload_refusal(1.0)
         twin.refusal(poses)
         twin.throttle(reference, home)
@@ -128,8 +128,8 @@ class CapacityLimiter:
         estimate = self._no_estimate if estimate is None else estimate
         _observe(self._pace, self._arm, state, estimate, reference, float(payload), float(deviation))
 
-    def apply(self, output: Frame[Reference], tool: Frame[ToolReference]) -> None:
-        """Write the share of capacity in use into the generator's outputs."""
+    def apply(self, tool: Frame[ToolReference]) -> None:
+        """Write the share of capacity in use into the generator's output."""
         _publish(self._pace, tool, self._joints)
 
     def payload_refusal(self, mass: float) -> str:

@@ -83,7 +83,7 @@ class TrajectoryGenerator:
         if is_late and state["mode"] == Mode.ENABLED:
             self.output["reserved"][0] = 1
         sequencer.sag.apply(self.output, self.tool)
-        sequencer.limiter.apply(self.output, self.tool)
+        sequencer.limiter.apply(self.tool)
         _label(self.tool, state, weighing.payload, weighing.deviation, sequencer.rope)
         sequencer.observe(self._feedback.step(self.output, state))
         self.output["goal_state"] = sequencer.reference["goal_state"]
