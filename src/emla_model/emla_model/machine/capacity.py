@@ -1,6 +1,8 @@
 """What a machine can hold, by its own file. The limiter, the load chart and `emla check` share this model."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +17,21 @@ from emla_model.physics.kinematics import as_rows
 from emla_model.physics.structure import chain_segments
 
 LEVEL = (0.0, 0.0, -GRAVITY)
-TIPPING = "tipping"
-"""The name of the last load."""
+WARNING = 0.9
+"""From this share of a limit on, the machine is near its capacity."""
 _UNLOADED = 1e-11
 """A load that a kilogram changes by less than this share does not depend on the payload."""
 _TRIAL_POSES = 2048
+_NARROWING = 0.5 ** np.arange(2, 9)
+"""The shares of the joints' ranges in which the weakest pose is looked for again, one after the other."""
+
+
+class Rating(NamedTuple):
+    """What a machine holds in every pose, kg; the index of the load that sets that, and the pose in which it does."""
+
+    payload: float
+    load: int
+    pose: Array
 
 
 def braking_force(actuators: ActuatorRecord | Records[ActuatorRecord]) -> Array:
@@ -38,7 +50,7 @@ class CapacityModel:
     def __init__(self, machine: Machine) -> None:
         self._machine, actuators = machine, machine.chain["actuator"]
         rods = np.minimum(actuators["max_force"], braking_force(actuators))
-        self.names = (*machine.joint_names, TIPPING)
+        self.names = (*machine.joint_names, "tipping")
         self.limits = np.append(np.maximum(rods, 1e-9), machine.safety.tipping_moment or math.inf)
         """N, and N·m. A rod's is the least of `max_force`, what the rated torque drives, and what the brake holds."""
         causes = [
@@ -63,7 +75,7 @@ class CapacityModel:
         hold_each(self.new_arm(), rows, np.zeros(rows.shape[1]), (x, y, z), loads)
         return loads
 
-    def shares(self, poses: ArrayLike, payload: float, gravity: Vector = LEVEL) -> Array:
+    def shares(self, poses: ArrayLike, payload: float | Array, gravity: Vector = LEVEL) -> Array:
         """Each load as a share of its limit: (rows, loads)."""
         loads = self.loads(poses, gravity)
         return np.asarray(np.abs(loads["own"] + payload * loads["per_kilogram"])[:, : len(self.names)])
@@ -80,24 +92,59 @@ class CapacityModel:
         roots = (np.sqrt(along**2 + np.maximum(room, 0)) - along) / np.maximum(slope, _UNLOADED)
         return np.where(room < 0, 0.0, np.where(slope > _UNLOADED, roots, np.inf))
 
+    def trial_poses(self, count: int) -> Array:
+        """Poses from all over the joints' ranges, a tenth of each range being at its limits. Always the same."""
+        lower, upper = self._machine.chain["lower"], self._machine.chain["upper"]
+        shares = np.random.default_rng(0).uniform(-0.05, 1.05, (count, len(lower)))
+        return np.asarray(lower + shares.clip(0, 1) * (upper - lower))
+
+    def rating(self, gravity: Vector = LEVEL) -> Rating:
+        """Found by trial poses, and then by ever closer ones around the weakest."""
+        lower, upper = self._machine.chain["lower"], self._machine.chain["upper"]
+        poses = self.trial_poses(_TRIAL_POSES)
+        offsets = poses[: _TRIAL_POSES // 16] - (lower + upper) / 2
+        for share in (*_NARROWING, 0.0):
+            payloads = self.payloads(poses, gravity)
+            row, load = np.unravel_index(payloads.argmin(), payloads.shape)
+            poses = np.vstack([poses[row], (poses[row] + share * offsets).clip(lower, upper)])
+        return Rating(float(payloads[row, load]), int(load), poses[0])
+
+    def describe_rating(self, rating: Rating) -> str:
+        """A rating in words."""
+        if rating.payload == math.inf:
+            return "at rest no payload loads an actuator"
+        if rating.payload == 0:
+            return f"in some poses it cannot hold its own weight; {self.names[rating.load]} limits that"
+        weakest = self.names[rating.load]
+        return f"at rest it holds a payload of {rating.payload:.4g} kg in every pose; {weakest} limits that"
+
     def payload_refusal(self, payload: float, gravity: Vector = LEVEL) -> str:
         """Why the arm could hold this payload in no pose at all, or ""."""
-        machine, chain = self._machine, self._machine.chain
-        trials = np.random.default_rng(0).uniform(chain["lower"], chain["upper"], (_TRIAL_POSES, len(chain)))
-        poses = np.vstack([machine.home, trials])
+        machine = self._machine
+        poses = np.vstack([machine.home, self.trial_poses(_TRIAL_POSES)])
         most = self.payloads(poses, gravity).min(axis=1).max()
         if payload <= most:
             return ""
         hint = "; was it given in grams?" if 1000 <= payload <= 1000 * most else ""
         return f"{machine.name} could never hold {payload:g} kg: in its best pose it holds about {most:.4g} kg{hint}"
 
+    def overloads(self, poses: Array, payload: float, gravity: Vector = LEVEL) -> Iterator[tuple[int, str]]:
+        """Each load that is past its limit in one of `poses`, with the worst case in words."""
+        shares = self.shares(poses, payload, gravity)
+        for load in np.flatnonzero(shares.max(axis=0) > 1).tolist():
+            worst = shares[:, load].argmax()
+            pose = ", ".join(f"{q:.3g}" for q in poses[worst])
+            need = f"it takes {self.amount(load, shares[worst, load])} at q = [{pose}]"
+            part = {"brake": "the brake", "tipping_moment": "the base"}.get(self.causes[load], "the actuator")
+            yield load, f"{part} cannot hold the arm: {need}, and the limit is {self.amount(load, 1.0)}"
+
     def amount(self, load: int, share: float) -> str:
         """A share of a load's limit, in words."""
-        value, unit = share * self.limits[load], "N·m" if self.names[load:] == (TIPPING,) else "N"
+        value, unit = share * self.limits[load], "N·m" if self.causes[load] == "tipping_moment" else "N"
         return f"{value / 1e3:.1f} k{unit}" if self.limits[load] >= 1e4 else f"{value:.0f} {unit}"
 
     def describe(self, load: int, share: float) -> str:
         """A load against its limit, as in "84.0 kN on lift, 120% of its limit of 70.0 kN (max_force)"."""
-        where = "of tipping moment" if self.names[load:] == (TIPPING,) else f"on {self.names[load]}"
+        where = "of tipping moment" if self.causes[load] == "tipping_moment" else f"on {self.names[load]}"
         limit = f"{self.amount(load, 1.0)} ({self.causes[load]})"
         return f"{self.amount(load, share)} {where}, {share:.0%} of its limit of {limit}"

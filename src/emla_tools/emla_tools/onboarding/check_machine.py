@@ -7,15 +7,14 @@ import numpy as np
 
 from emla_io.errors import InputError
 from emla_io.yaml import Document, read_yaml
-from emla_model.kernels.records import Array, Records
 from emla_model.machine.actuator import Actuator, actuator_record, load_actuator
 from emla_model.machine.bundled import find_file, resolve_path
+from emla_model.machine.capacity import CapacityModel, braking_force
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import Machine, build_machine
 from emla_model.machine.machine_file import MachineFile, is_urdf_text
 from emla_model.machine.urdf import Chain, parse_chain, read_urdf
 from emla_model.machine.urdf_tree import parse_tree
-from emla_model.physics.drivetrain import ActuatorRecord
 from emla_sensorless.estimator.model import check_actuator, load_model, parse_model
 from emla_tools.onboarding.check_springs import describe_springs, spring_doubts
 from emla_tools.onboarding.demand import holding_forces, spread_poses
@@ -51,7 +50,7 @@ def check_actuator_file(path: Path) -> Findings:
         ("motor turns for a metre", record["k"] / (2 * np.pi), ""),
         ("top speed", record["max_speed"], "m/s"),
         ("continuous force", record["max_force"], "N"),
-        ("force that the brake holds", float(_braking_force(record)), "N"),
+        ("force that the brake holds", float(braking_force(record)), "N"),
         ("efficiency of gearbox and screw", 1 / record["driving_gain"], ""),
         ("rotating parts, as mass at the rod", record["inertia"] * record["k"] ** 2, "kg"),
     ]
@@ -83,9 +82,10 @@ def check_machine(path: Path) -> Findings:
                 check_actuator(parse_model(joint.pik, "pik"), joint.actuator, "pik")
     findings = describe_machine(machine)
     findings.notes[:0] = arm.notes
-    weak = overloads(machine, spread_poses(machine), 0.0)
+    places = [*(("joints", name, "actuator") for name in machine.joint_names), ("safety", "tipping_moment")]
+    weak = CapacityModel(machine).overloads(spread_poses(machine), 0.0)
     problems += located(document, spring_doubts(machine))
-    findings.problems = problems + located(document, ((("joints", name, "actuator"), text) for name, text in weak))
+    findings.problems = problems + located(document, ((places[load], text) for load, text in weak))
     return findings
 
 
@@ -109,9 +109,6 @@ def describe_machine(machine: Machine) -> Findings:
     """Each joint's range and load, and the payload that the actuators hold in every pose."""
     poses, actuators = spread_poses(machine), machine.chain["actuator"]
     lengths, unloaded = strokes(machine, poses)[0], holding_forces(machine, poses)
-    per_kilogram = holding_forces(machine, poses, 1.0) - unloaded
-    room = np.minimum(actuators["max_force"], _braking_force(actuators)) - np.sign(per_kilogram) * unloaded
-    payloads = np.divide(room, np.abs(per_kilogram), out=np.full_like(room, np.inf), where=np.abs(per_kilogram) > 1e-6)
     columns = {
         "joint": machine.joint_names,
         "lower": machine.chain["lower"],
@@ -123,32 +120,10 @@ def describe_machine(machine: Machine) -> Findings:
         "own weight, N": np.abs(unloaded).max(axis=0).round(1),
         "limit, N": actuators["max_force"],
     }
-    notes = []
-    if 0 < (payload := payloads.min()) < np.inf:
-        weakest = machine.joint_names[payloads.min(axis=0).argmin()]
-        notes.append(
-            f"at rest it holds a payload of {payload:.4g} kg in all {len(poses)} poses tried; {weakest} limits that"
-        )
+    model = CapacityModel(machine)
+    notes = [model.describe_rating(rating)] if 0 < (rating := model.rating()).payload < np.inf else []
     notes += describe_springs(machine)
     if without := [joint.name for joint in machine.joints if not joint.pik]:
         notes.append(f"no PIK model, so force is estimated by M2L alone: {', '.join(without)}")
     summary = f"machine {machine.name}: {len(machine.joints)} joint(s) from {machine.base} to {machine.tool}"
     return Findings(summary, list(columns), list(zip(*columns.values(), strict=True)), notes)
-
-
-def _braking_force(actuators: ActuatorRecord | Records[ActuatorRecord]) -> Array:
-    """The most at the rod that the brake holds, N. A self-locking screw holds any."""
-    gain = actuators["back_driven_gain"]
-    return np.where(gain > 0, actuators["brake_torque"] * actuators["k"] / np.maximum(gain, 1e-9), np.inf)
-
-
-def overloads(machine: Machine, poses: Array, payload: float) -> Iterator[tuple[str, str]]:
-    """Each joint whose actuator or brake cannot hold the arm still in one of `poses`, and why."""
-    actuators, forces = machine.chain["actuator"], np.abs(holding_forces(machine, poses, payload))
-    for index, name in enumerate(machine.joint_names):
-        worst = forces[:, index].argmax()
-        pose = ", ".join(f"{q:.3g}" for q in poses[worst])
-        for part, limits in ("actuator", actuators["max_force"]), ("brake", _braking_force(actuators)):
-            if forces[worst, index] > limits[index]:
-                need = f"it takes {forces[worst, index]:.0f} N at q = [{pose}], and the limit is {limits[index]:.0f} N"
-                yield name, f"the {part} cannot hold the arm: {need}"

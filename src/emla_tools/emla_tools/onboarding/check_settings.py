@@ -17,9 +17,10 @@ from emla_lowlevel.ethercat.profile import Profile
 from emla_model.kernels.records import Array
 from emla_model.loop.configuration import Configuration
 from emla_model.machine.bundled import find_file
-from emla_model.machine.machine import load_machine
+from emla_model.machine.capacity import CapacityModel
+from emla_model.machine.machine import load_machine, tilted_gravity
 from emla_sensorless.estimator.model import load_model
-from emla_tools.onboarding.check_machine import check_machine, overloads
+from emla_tools.onboarding.check_machine import check_machine
 from emla_tools.onboarding.check_springs import ringing_and_sag, weak_hinges
 from emla_tools.onboarding.findings import Findings, located
 from emla_tools.onboarding.plausibility import DEGREES, LONGEST, MILLIMETRES, looks_like_degrees
@@ -40,8 +41,9 @@ def check_scenario(path: Path, machine: str | None) -> Findings:
     notes = [f"{key}: {inline(value)}" for key, value in options.items()]
     notes += of_machine.notes
     poses, problems = _plan(job)
+    model, gravity = CapacityModel(job.machine), tilted_gravity(*job.simulation.tilt)
     for place, mass, carried in _loads(job, poses):
-        problems += [(place, f"{name}: {text}") for name, text in overloads(job.machine, carried, mass)]
+        problems += [(place, f"{model.names[load]}: {text}") for load, text in model.overloads(carried, mass, gravity)]
         problems += [(place, text) for _, text in weak_hinges(job.machine, mass)]
         if job.machine.is_elastic:
             notes.append(

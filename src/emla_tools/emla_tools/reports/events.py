@@ -10,6 +10,7 @@ from emla_io.pages.series import stretches
 from emla_model.constants import CYCLE
 from emla_model.loop.causes import describe_fault
 from emla_model.loop.frames import GoalState, Mode
+from emla_tools.simulation.overloads import find_overloads
 from emla_trajectory.generator.generator import describe_limit
 from emla_trajectory.instructions import Payload, SpeedScale, parse_instruction
 
@@ -37,6 +38,10 @@ def list_events(recording: Recording) -> list[Event]:
     """All events, in order."""
     events = [*_drive_events(recording), *_goal_events(recording), *_slowing_events(recording)]
     events += _setting_events(recording)
+    events += (
+        Event(_seconds(recording, cycle), None, f"A limit was passed: {text}", is_bad=True)
+        for cycle, text in find_overloads(recording)
+    )
     return sorted(events, key=lambda event: event.time)
 
 

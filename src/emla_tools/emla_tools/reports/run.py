@@ -8,6 +8,7 @@ from emla_bags.storage.gaps import lost_states
 from emla_io.pages.page import Page
 from emla_io.wording import listed
 from emla_model.constants import CYCLE
+from emla_model.machine.capacity import WARNING
 from emla_model.machine.machine import Machine
 from emla_tools.reports.events import Event, list_events
 from emla_tools.reports.run_plots import RunPlots
@@ -31,6 +32,7 @@ def write_run_report(path: Path, recording: Recording, trace: Trace, metrics: Me
     _add_tracking(page, metrics, plots, bends=bool(len(recording.machine.hinges)))
     _add_load(page, recording, metrics, plots)
     _add_forces(page, metrics, plots)
+    _add_capacity(page, metrics, plots)
     _add_drives(page, plots)
     _add_events(page, events, plots)
     page.write(path)
@@ -75,6 +77,8 @@ def _add_summary(page: Page, recording: Recording, metrics: Metrics, events: Seq
         tiles[f"Estimate's RMS error ({name})"] = _quantity(
             metrics["joints"][name]["force_estimate_error"]["rms"], 1e-3, "kN"
         )
+    if metrics["capacity"]:
+        tiles["Capacity in use, greatest"] = f"{100 * metrics['capacity']:.0f} %"
     page.tiles(tiles | {"Duration": f"{metrics['duration']:.1f} s"})
 
 
@@ -180,6 +184,16 @@ def _add_forces(page: Page, metrics: Metrics, plots: RunPlots) -> None:
             ],
             decimals=3,
         )
+
+
+def _add_capacity(page: Page, metrics: Metrics, plots: RunPlots) -> None:
+    if metrics["limits_passed"] or (metrics["capacity"] or 0) > WARNING:
+        page.section(
+            "Capacity",
+            "The limiter goes by the greatest load at rest that it estimates, as a share of that load's limit. "
+            "It is not a certified safety function.",
+        )
+        page.figure(plots.capacity().figure)
 
 
 def _add_drives(page: Page, plots: RunPlots) -> None:

@@ -9,6 +9,7 @@ from emla_io.pages.series import Line, Panels, band, curve
 from emla_io.pages.theme import ALARM, COLOURS, INK, MUTED
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import Array
+from emla_model.machine.capacity import WARNING, CapacityModel
 from emla_model.physics.motor import voltage_limit
 from emla_tools.simulation.trace import Trace, tool_error
 
@@ -21,6 +22,7 @@ class RunPlots:
     def __init__(self, recording: Recording, trace: Trace, marks: Sequence[float]) -> None:
         self._trace, self._marks, self._names = trace, marks, recording.machine.joint_names
         self._actuators = recording.machine.chain["actuator"]
+        self._limits = CapacityModel(recording.machine).limits
         states, self._states = recording.frames["drive_state"], recording.states_in_motion
         self._state_times = (self._states["cycle"] - recording.start_cycle) * CYCLE
         self._estimates, self._start = recording.frames["estimate"], recording.start_cycle
@@ -72,6 +74,16 @@ class RunPlots:
             panels.add(panel, self._uncertainty(panel))
             for column, label, colour, width in lines:
                 panels.add(panel, self._curve(1e-3 * self._trace[f"{name}.{column}"], label, colour, width))
+        return panels
+
+    def capacity(self) -> Panels:
+        """The capacity in use by the limiter's estimate, each rod's actual share of its limit, and the thresholds."""
+        trace, panels = self._trace, Panels(["Load, % of its limit"], 1, 230, self._marks)
+        for name, colour, limit in zip(self._names if self.actual else (), COLOURS, self._limits, strict=False):
+            panels.add(0, self._curve(100 * np.abs(trace[f"{name}.force"]) / limit, name, colour, 1))
+        panels.add(0, self._curve(100 * trace["capacity"], "capacity in use, estimated", INK, 1.8))
+        for name, share, colour in (("warning", WARNING, MUTED), ("limit", 1.0, ALARM)):
+            panels.add(0, curve(trace["t"][[0, -1]], np.full(2, 100 * share), name, colour, 1, dash="dash"))
         return panels
 
     def voltages(self) -> Panels:

@@ -10,7 +10,9 @@ from emla_io.console import print_table, warn
 from emla_io.wording import listed
 from emla_model.kernels.records import Array
 from emla_model.loop.frames import Mode
+from emla_model.machine.capacity import WARNING
 from emla_tools.simulation.move_metrics import measure_moves
+from emla_tools.simulation.overloads import find_overloads
 from emla_tools.simulation.trace import Trace, tool_error
 
 Metrics = dict[str, Any]
@@ -55,6 +57,8 @@ def measure(recording: Recording, trace: Trace) -> Metrics:
         name: int(np.diff(enabled[name].astype(np.int64)).clip(min=0).sum())
         for name in ("late_commands", "lost_frames", "missed_cycles")
     }
+    passed = [overload.text for overload in find_overloads(recording)]
+    failures = [recording.failure or recording.fault, "; ".join(f"a limit was passed: {text}" for text in passed)]
     return {
         "format": 1,
         "machine": machine.name,
@@ -65,7 +69,9 @@ def measure(recording: Recording, trace: Trace) -> Metrics:
         "payload": simulation.heaviest if simulation else None,
         "rope": simulation.rope if simulation else float(recording.frames["tool_reference"]["rope"].max(initial=0)),
         "seed": simulation.seed if simulation else None,
-        "failure": recording.failure or recording.fault,
+        "failure": "; ".join(filter(None, failures)),
+        "limits_passed": passed,
+        "capacity": _spread(trace["capacity"])["max"],
         "duration": float(trace["t"][-1]),
         "tool_error": _spread(tool_error(trace)),
         "sag": _spread(trace["sag"]),
@@ -125,6 +131,8 @@ def remarks(metrics: Metrics) -> Iterator[str]:
     trouble = [f"{name.replace('_', ' ')}: {count}" for name, count in cycles.items() if count and name != "enabled"]
     if trouble:
         yield f"In {cycles['enabled']} cycles with the brakes open, {', '.join(trouble)}."
+    if (metrics["capacity"] or 0) > WARNING:
+        yield f"By the controller's estimate, up to {metrics['capacity']:.0%} of the machine's capacity was in use."
     if metrics["elastic"] and metrics["tool_error"]["max"] is None:
         yield "The tool's error is unknown. For a machine with flex, record the topic tool_reference too."
     if metrics["physics_only"]:

@@ -1,6 +1,7 @@
 """The scenario file, and the job that it makes with a machine and the command's options."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -14,6 +15,7 @@ from emla_model.loop.configuration import Configuration, Feedback, Latency, Pick
 from emla_model.loop.faults import InjectedFault
 from emla_model.loop.payload import Mass
 from emla_model.machine.bundled import find_file
+from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.machine import Machine, build_machine, load_machine, tilted_gravity
 from emla_model.machine.machine_file import Control
 from emla_trajectory.generator.legs import plan_goal
@@ -149,6 +151,7 @@ def load_job(
     elif not isinstance(machine, Machine):
         machine = load_machine(machine)
     _check_names(settings, machine, document)
+    _check_loads(settings, machine, document)
     return make_job(settings, machine, document.path.stem)
 
 
@@ -164,6 +167,14 @@ def _check_names(scenario: Scenario, machine: Machine, document: Document) -> No
         if fault.joint is not None:
             with document.blame("faults", number, "joint"):
                 machine.index(fault.joint)
+
+
+def _check_loads(scenario: Scenario, machine: Machine, document: Document) -> None:
+    if refusal := CapacityModel(machine).payload_refusal(scenario.known_payload, tilted_gravity(*scenario.tilt)):
+        raise document.error(("known_payload",), refusal)
+    for number, (move, following) in enumerate(pairwise(scenario.moves)):
+        if isinstance(move, Move) and move.blend and isinstance(following, PickMove):
+            raise document.error(("moves", number, "blend"), "the arm must stand for the `pick` that follows")
 
 
 def make_job(scenario: Scenario, machine: Machine, name: str = "scenario") -> Job:

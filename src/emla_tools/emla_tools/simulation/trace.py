@@ -80,6 +80,7 @@ def _tool_columns(recording: Recording, cycles: Cycles, q: Array, q_ref: Array) 
         "payload": payload,
         "payload_est": estimate,
         "payload_std": resampled(told, "payload_std", cycles),
+        "capacity": resampled(told, "capacity", cycles),
     }
 
 

@@ -16,6 +16,7 @@ from emla_model.machine.machine import Machine, load_machine, tilted_gravity
 from emla_tools.onboarding.demand import holding_forces, spread_poses
 from emla_tools.simulation.offline import LONGEST_RUN
 from emla_tools.simulation.scenario import Job, Scenario, load_job, make_job
+from emla_trajectory.capacity.limiter import unlimited
 from emla_trajectory.generator.generator import TrajectoryGenerator, describe_limit
 from emla_trajectory.generator.legs import plan_goal
 from emla_trajectory.goals import Move
@@ -62,8 +63,8 @@ class Task:
         return replace(self, job=replace(self.job, goal=self.job.goal.model_copy(update={"moves": moves})))
 
     def job_with(self, actuator: Actuator, pik: str, seed: int | None = None) -> Job:
-        """The job with this actuator and PIK model on the joint, and with no faults injected."""
-        machine = self.job.machine.with_actuator(self.joint, actuator, pik)
+        """The job with this actuator and PIK model on the joint, with no faults and no capacity limiter."""
+        machine = unlimited(self.job.machine.with_actuator(self.joint, actuator, pik))
         simulation = self.job.simulation.model_copy(update={"faults": ()} | ({} if seed is None else {"seed": seed}))
         configuration = self.job.configuration.model_copy(
             update={"machine": machine.description, "simulation": simulation}
@@ -110,7 +111,7 @@ class Task:
         chain = machine.chain.copy()
         speed = chain["actuator"]["max_speed"][index] = max(_SPEED_MARGIN * asked, _SLOWEST)
         chain["max_acceleration"][index] = speed / machine.safety.ramp_time
-        return replace(machine, chain=chain)
+        return unlimited(replace(machine, chain=chain))
 
 
 class Motion:

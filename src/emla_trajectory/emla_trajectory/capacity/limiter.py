@@ -1,5 +1,6 @@
 """The capacity limiter. It is no certified safety function."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,17 @@ def _thinned(values: Array, spacing: float) -> NDArray[np.intp]:
     return np.append(rows[: max(len(rows) - 1, 1)], len(values) - 1)
 
 
+def is_limited(machine: Machine) -> bool:
+    """Whether the limiter acts on a machine. A test rig is there to be loaded to its limits."""
+    return machine.control.capacity_limiter and machine.description.load_emulator is None
+
+
+def unlimited(machine: Machine) -> Machine:
+    """The same machine with the limiter off."""
+    control = machine.control.model_copy(update={"capacity_limiter": False})
+    return replace(machine, description=machine.description.model_copy(update={"control": control}))
+
+
 class CapacityLimiter:
     """Refuses ways that would overload, softens the motion of heavy loads, and stops motion that adds load.
 
@@ -97,7 +109,7 @@ class CapacityLimiter:
         self.acceleration_share = 1.0
         """The share of the acceleration limits with which a motion may change its speed, as of the last `throttle`."""
         self._machine, self._model, self._joints = machine, CapacityModel(machine), len(machine.chain)
-        self._is_on = machine.control.capacity_limiter and machine.description.load_emulator is None
+        self._is_on = is_limited(machine)
         self._pace, self._arm, self._ring = new_frame(Pace), self._model.new_arm(), new_records(Station, _RING)
         self._pace["belief"]["gravity"] = LEVEL
         self._acceleration = self._pace["acceleration"]

@@ -22,6 +22,7 @@ from emla_node.loop_node import POLL, LoopNode
 from emla_trajectory.generator.generator import TrajectoryGenerator
 from emla_trajectory.instructions import parse_instruction
 from emla_trajectory.ros.actions import serve_actions
+from emla_trajectory.ros.capacity import CapacityReport
 from emla_trajectory.ros.exchange import Exchange
 from emla_trajectory.ros.messages import MessageReader
 from emla_trajectory.ros.open_goals import OpenGoals
@@ -50,6 +51,7 @@ class LiveInputs:
         reader = MessageReader(node.machine, node.configuration.joint_prefix, node.configuration.frame_prefix)
         serve_actions(self._node, self._goals, reader)
         node.reports["inputs"] = TopicInputs(self._node, node.parameters, self._exchange, self._goals, reader).health
+        node.reports["capacity"] = CapacityReport(node.machine, generator.tool).health
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(self._node)
         sys.setswitchinterval(_SWITCH_INTERVAL)

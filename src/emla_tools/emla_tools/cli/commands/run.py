@@ -109,10 +109,10 @@ def _carry_out(
     from emla_tools.reports.results import write_results
     from emla_tools.simulation.metrics import print_metrics
 
-    print_metrics(write_results(out, recording))
+    print_metrics(metrics := write_results(out, recording))
     say(f"Report: {out / 'report.html'}")
-    if recording.failure:
-        raise JobError(recording.failure)
+    if recording.failure or metrics["limits_passed"]:
+        raise JobError(metrics["failure"])
 
 
 def register(app: typer.Typer) -> None:

@@ -1,0 +1,37 @@
+"""`emla chart`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def chart(
+    machine: Annotated[str, typer.Argument(help="A bundled name or a path.")],
+    out: Annotated[Path, typer.Option(help="The folder for chart.html and chart.csv.")],
+    roll: Annotated[float, typer.Option(help="Of the base, rad.")] = 0.0,
+    pitch: Annotated[float, typer.Option(help="Of the base, rad.")] = 0.0,
+) -> None:
+    """Draw a machine's load chart: the payload that it holds, over reach and height."""
+    from emla_io.console import say, warn
+    from emla_io.errors import InputError
+    from emla_io.files import make_folder
+    from emla_model.machine.capacity import CapacityModel
+    from emla_model.machine.machine import load_machine, tilted_gravity
+    from emla_tools.reports.chart import NOT_CERTIFIED, write_chart
+    from emla_trajectory.capacity.chart import load_chart
+
+    for option, angle in (("--roll", roll), ("--pitch", pitch)):
+        if not abs(angle) <= 3.2:
+            raise InputError(f"{option}: expected an angle between -3.2 and 3.2 rad, found {angle:g}")
+    loaded = load_machine(machine)
+    result = load_chart(loaded, tilted_gravity(roll, pitch))
+    write_chart(make_folder(out), loaded, result, (roll, pitch))
+    say(f"{loaded.name}: {CapacityModel(loaded).describe_rating(result.rating)}.")
+    warn(NOT_CERTIFIED)
+    say(f"Chart: {out / 'chart.html'}")
+
+
+def register(app: typer.Typer) -> None:
+    """Add the command."""
+    app.command()(chart)
