@@ -55,6 +55,7 @@ class Client:
         self.check = check
         self.feedback: Any = None
         """The newest feedback of the goal."""
+        self._handle: Any = None
         self._result: Any = None
         self._announced = 0
         self._rope = 0.0
@@ -119,15 +120,21 @@ class Client:
 
     def start(self, goal: Goal, joint_prefix: str = "") -> None:
         """Send a goal, and wait until the trajectory generator has it or has refused it."""
-        self.feedback = self._result = None
+        self.feedback = self._handle = self._result = None
         for _ in range(round(TIMEOUT / _GOAL_RETRY)):
             accepted = self._action.send_goal_async(goal_message(goal, joint_prefix), self._on_feedback)
             if self.wait(accepted.done, _GOAL_RETRY):
-                self._result = accepted.result().get_result_async()
+                self._handle = accepted.result()
+                self._result = self._handle.get_result_async()
                 if self.wait(lambda: self.feedback or self.result, TIMEOUT):
                     return
                 break
         raise JobError("the trajectory generator does not answer the goal")
+
+    def cancel(self) -> None:
+        """Ask for the goal to be stopped, and return at once. Its `result` comes when the machine stands."""
+        if self._handle and not self.result:
+            self._handle.cancel_goal_async()
 
     def _on_feedback(self, message: Any) -> None:
         self.feedback = message.feedback
