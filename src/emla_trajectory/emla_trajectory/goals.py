@@ -40,14 +40,19 @@ class Move(Settings):
             raise ValueError("a move needs exactly one of `to`, `joints` and `wait`; `rpy` goes with `to` or alone")
         if self.wait is not None and (self.duration or self.relative or self.blend):
             raise ValueError("a wait takes no `duration`, `relative` or `blend`")
-        if self.per_joint and self.blend:
-            raise ValueError("a `per_joint` move cannot `blend`")
+        if self.per_joint and (self.blend or self.is_untimed or self.rpy is not None):
+            raise ValueError("a `per_joint` move needs a `duration`, and takes no `rpy` or `blend`")
         return self
 
     @property
     def steers_tool(self) -> bool:
         """Whether the target is the tool's."""
         return self.to is not None or self.rpy is not None
+
+    @property
+    def is_untimed(self) -> bool:
+        """Whether it is to be as fast as the limits allow."""
+        return self.duration is None and self.wait is None
 
     @property
     def seconds(self) -> float:
@@ -81,7 +86,7 @@ class Waypoint(Settings):
 
 
 class Trajectory(Stored):
-    """A spline through timed points. Joints that it does not name stay where they are."""
+    """A spline through timed points, which stops on the last. Joints that it does not name stay where they are."""
 
     kind: Literal["trajectory"] = "trajectory"
     id: Annotated[int, Field(ge=0)] = 1

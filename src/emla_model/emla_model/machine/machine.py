@@ -44,6 +44,8 @@ class Joint:
     pik: str | None
     calibration: JointCalibration | None = None
     """How well its force is known, if `emla calibrate` has measured it."""
+    continuous: bool = False
+    """Whether the URDF lets it turn without end, so that angles a whole turn apart are the same pose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,7 +229,8 @@ def _build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) -
     except EntryError as error:
         raise document.error((*place, error.key), str(error)) from None
     lower, upper = float(record["lower"][0]), float(record["upper"][0])
-    return Joint(urdf.name, urdf.kind, lower, upper, settings.linkage, actuator, model), record
+    endless = math.isinf(urdf.upper - urdf.lower) and not urdf.range_missing
+    return Joint(urdf.name, urdf.kind, lower, upper, settings.linkage, actuator, model, continuous=endless), record
 
 
 def _derive_dynamics(chain: Records[JointRecord], file: MachineFile) -> None:

@@ -1,7 +1,7 @@
 """The links and joints of a URDF as a checked tree."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -85,12 +85,19 @@ def _pose(owner: Element) -> Array:
     if origin := owner.optional("origin"):
         for unknown in sorted(origin.attributes.keys() - {"xyz", "rpy"}):
             raise origin.error(f"<origin> has the attribute {quoted(unknown)}; only xyz and rpy are read")
-        for axis, angle in enumerate(_bounded(origin, "rpy", 3, (0.0, 0.0, 0.0))):
-            turn, i, j = np.eye(4), (axis + 1) % 3, (axis + 2) % 3
-            turn[i, i] = turn[j, j] = math.cos(angle)
-            turn[j, i], turn[i, j] = math.sin(angle), -math.sin(angle)
-            pose = turn @ pose
+        pose = rpy_pose(_bounded(origin, "rpy", 3, (0.0, 0.0, 0.0)))
         pose[:3, 3] = _bounded(origin, "xyz", 3, (0.0, 0.0, 0.0))
+    return pose
+
+
+def rpy_pose(rpy: Iterable[float]) -> Array:
+    """The 4×4 pose of a roll, a pitch and a yaw about the fixed axes x, y and z, rad."""
+    pose = np.eye(4)
+    for axis, angle in enumerate(rpy):
+        turn, i, j = np.eye(4), (axis + 1) % 3, (axis + 2) % 3
+        turn[i, i] = turn[j, j] = math.cos(angle)
+        turn[j, i], turn[i, j] = math.sin(angle), -math.sin(angle)
+        pose = turn @ pose
     return pose
 
 

@@ -18,10 +18,9 @@ from emla_tools.simulation.offline import LONGEST_RUN
 from emla_tools.simulation.scenario import Job, Scenario, load_job, make_job
 from emla_trajectory.capacity.limiter import unlimited
 from emla_trajectory.generator.generator import TrajectoryGenerator, describe_limit
-from emla_trajectory.generator.legs import plan_goal
-from emla_trajectory.goals import Move
+from emla_trajectory.generator.legs import Leg, plan_goal
+from emla_trajectory.goals import Goal, Move
 from emla_trajectory.planning.limits import STEP
-from emla_trajectory.planning.paths import move_path
 from emla_vdc.forces import actuator_forces
 
 _SWEEP_DURATION = 20.0
@@ -56,11 +55,27 @@ class Task:
         """The same moves and waits, all stretched alike."""
         if not 0 < duration <= LONGEST_RUN or not self.duration:
             raise InputError(f"a task must last more than 0 s and at most {LONGEST_RUN:g} s, not {duration:g} s")
+        stretch = duration / self.duration
         moves = tuple(
-            move.model_copy(update={"duration" if move.duration else "wait": move.seconds * duration / self.duration})
-            for move in self.job.goal.moves
+            move.model_copy(update={"duration" if move.wait is None else "wait": seconds * stretch})
+            for move, seconds in zip(self.job.goal.moves, self._seconds(), strict=True)
         )
         return replace(self, job=replace(self.job, goal=self.job.goal.model_copy(update={"moves": moves})))
+
+    def _seconds(self) -> list[float]:
+        """What each move asks for. One without a duration asks for what it takes with the present actuators."""
+        moves = self.job.goal.moves
+        if not any(move.is_untimed for move in moves):
+            return [move.seconds for move in moves]
+        return [leg.seconds if move.is_untimed else move.seconds for leg, move in zip(self._legs(), moves, strict=True)]
+
+    def _legs(self) -> list[Leg]:
+        """One for each move, as if none blended."""
+        moves = tuple(move.model_copy(update={"blend": 0.0}) for move in self.job.goal.moves)
+        try:
+            return plan_goal(self.job.machine, Goal(moves=moves), self.job.start)
+        except InputError as error:
+            raise JobError(f"{self.job.name}: {error}") from None
 
     def job_with(self, actuator: Actuator, pik: str, seed: int | None = None) -> Job:
         """The job with this actuator and PIK model on the joint, with no faults and no capacity limiter."""
@@ -101,12 +116,7 @@ class Task:
     def _machine_with_raised_limits(self) -> Machine:
         """The machine with the speed that the moves ask for in place of the present actuator's. Other limits stay."""
         machine, index = self.job.machine, self.job.machine.index(self.joint)
-        try:
-            legs = plan_goal(machine, self.job.goal, self.job.start)
-        except InputError as error:
-            raise JobError(f"{self.job.name}: {error}") from None
-        moves = zip(legs, self.job.goal.moves, strict=True)
-        knots = np.concatenate([move_path(machine, leg.start, move).knots for leg, move in moves])
+        knots = np.concatenate([leg.asked.knots for leg in self._legs()])
         asked = np.abs(strokes(machine, knots[:, 0])[1] * knots[:, 1])[:, index].max()
         chain = machine.chain.copy()
         speed = chain["actuator"]["max_speed"][index] = max(_SPEED_MARGIN * asked, _SLOWEST)

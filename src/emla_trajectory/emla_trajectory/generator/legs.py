@@ -1,7 +1,8 @@
 """From a goal to its legs."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -12,10 +13,16 @@ from emla_model.kernels.records import Array
 from emla_model.machine.machine import Machine
 from emla_trajectory.generator.motions import Motion, PerJointMotion
 from emla_trajectory.generator.path_motion import PathMotion
-from emla_trajectory.goals import Goal, Trajectory
+from emla_trajectory.goals import Goal, Move, Trajectory
+from emla_trajectory.planning.blends import blended
 from emla_trajectory.planning.limits import derated
-from emla_trajectory.planning.paths import Path, move_path, trajectory_path
-from emla_trajectory.planning.time_scaling import plan_time_scaling
+from emla_trajectory.planning.lines import mark_singularities
+from emla_trajectory.planning.paths import move_path, wrapped_joints
+from emla_trajectory.planning.quintic import Path
+from emla_trajectory.planning.shaped import Impulses, near_when_shaped
+from emla_trajectory.planning.time_scaling import as_fast_as_allowed, within_limits
+from emla_trajectory.planning.timed_path import TimedPath, as_asked
+from emla_trajectory.planning.waypoints import plan_points, read_points
 
 
 class Following(NamedTuple):
@@ -23,7 +30,7 @@ class Following(NamedTuple):
 
     line_speed: float = 1.0
     """The share of the speed limits that a motion of the tool may take."""
-    impulses: tuple[tuple[float, float], ...] = ()
+    impulses: Impulses = ()
     """The shaper's, at their longest: (delay in s, amplitude). Empty if nothing is shaped."""
     corrects_sag: bool = False
 
@@ -42,10 +49,17 @@ class Leg(NamedTuple):
     """Whether it steers the tool rather than the joints."""
     poses: Array
     """Along the way, (n, joints)."""
-    seconds: float
-    """How long it takes at full speed scale, before any shaping."""
+    times: Array
+    """When each pose is passed at full speed scale, before any shaping, s."""
+    asked: Path
+    """The motion before the limits."""
     moves: int = 1
     """How many of the goal's moves it makes."""
+
+    @property
+    def seconds(self) -> float:
+        """How long it takes at full speed scale, before any shaping."""
+        return float(self.times[-1])
 
     def locate(self, progress: float) -> tuple[int, float]:
         """Which of its moves, from 0, is under way at a `progress` of its motion, and the progress along that move."""
@@ -53,43 +67,102 @@ class Leg(NamedTuple):
         return move, progress * self.moves - move
 
 
-def _way(path: Path) -> tuple[Array, float]:
-    return path.knots[:, 0], float(path.times[-1])
-
-
 def count_legs(goal: Goal | Trajectory) -> int:
-    """A trajectory is one leg."""
+    """How many moves a goal has. A trajectory counts as one."""
     return len(goal.moves) if isinstance(goal, Goal) else 1
+
+
+def plan_goal(machine: Machine, goal: Goal | Trajectory, start: Array, following: Following = _AS_PLANNED) -> list[Leg]:
+    """Plan every leg, each from the end of the one before."""
+    return list(_each_leg(machine, goal, start, following))
+
+
+def expected_seconds(machine: Machine, goal: Goal, start: Array) -> float:
+    """What a goal's moves ask for. A leg with a blend or without a duration counts as planned, if it can be."""
+    seconds, number = 0.0, 0
+    if any(move.is_untimed or move.blend for move in goal.moves):
+        with suppress(InputError):
+            for leg in _each_leg(machine, goal, start, _AS_PLANNED):
+                move = goal.moves[number]
+                seconds += leg.seconds if move.is_untimed or leg.moves > 1 else move.seconds
+                number += leg.moves
+    return seconds + sum(move.seconds for move in goal.moves[number:])
+
+
+def _each_leg(machine: Machine, goal: Goal | Trajectory, start: Array, following: Following) -> Iterator[Leg]:
+    number = 0
+    while number < count_legs(goal):
+        yield (leg := plan_leg(machine, goal, number, start, following))
+        number, start = number + leg.moves, leg.end
 
 
 def plan_leg(
     machine: Machine, goal: Goal | Trajectory, number: int, start: Array, following: Following = _AS_PLANNED
 ) -> Leg:
-    """Plan one leg from the pose `start`. Raises InputError with the reason if it cannot be made."""
+    """Plan the leg that begins with a goal's move `number`, from the pose `start`, or raise InputError."""
     if isinstance(goal, Trajectory):
-        path = trajectory_path(machine, start, goal)
-        scaling = plan_time_scaling(machine, path, math.inf, False)
-        return Leg(start, path.knots[-1, 0], 0.0, partial(PathMotion, path, scaling), False, *_way(path))
-    move = goal.moves[number]
+        asked, timed = plan_points(machine, read_points(machine, start, goal))
+        return _path_leg(machine, near_when_shaped(machine, timed, following.impulses), asked)
+    moves, wrapped = leg_moves(goal, number, following.corrects_sag), wrapped_joints(machine, goal.moves)
+    if moves[0].per_joint:
+        with _blamed(number):
+            return _per_joint_leg(machine, moves[0], start, wrapped)
+    parts: list[TimedPath] = []
+    for move in moves:
+        with _blamed(number + len(parts)):
+            asked, timed = _plan_move(machine, move, parts[-1].knots[-1, 0] if parts else start, wrapped, following)
+        parts.append(timed)
+    straight = all(move.steers_tool for move in moves)
+    if len(moves) > 1:
+        with _blamed(number):
+            joined = blended(machine, parts, [move.blend for move in moves[:-1]], following.impulses, straight)
+            timed = within_limits(derated(machine, following.line_speed) if straight else machine, joined)
+        asked = joined.path
+    return _path_leg(machine, timed, asked)._replace(load=moves[0].load, straight=straight, moves=len(moves))
+
+
+def leg_moves(goal: Goal, number: int, corrects_sag: bool) -> tuple[Move, ...]:
+    """A goal's move `number`, and those that it goes on into without stopping."""
+    last = number
+    while last + 1 < len(goal.moves) and _goes_on(goal.moves[last], goal.moves[last + 1], corrects_sag):
+        last += 1
+    return goal.moves[number : last + 1]
+
+
+def _goes_on(move: Move, after: Move, corrects_sag: bool) -> bool:
+    """The correction for sag acts on the tool's moves and not on the joints', and changes over only at rest."""
+    if not move.blend or after.wait is not None or after.per_joint or after.load != move.load:
+        return False
+    return not corrects_sag or move.steers_tool == after.steers_tool
+
+
+@contextmanager
+def _blamed(number: int) -> Iterator[None]:
     try:
-        if move.load and not machine.description.load_emulator:
-            raise InputError(f"`load` is for a test rig, and {machine.name} has no load emulator")
-        path = move_path(machine, start, move)
+        yield
     except InputError as error:
         raise InputError(f"move {number + 1}: {error}") from None
-    speed, end, straight = move.speed or math.inf, path.knots[-1, 0], move.to is not None
-    if move.per_joint:
-        end = np.clip(end, machine.chain["lower"], machine.chain["upper"])
-        return Leg(start, end, move.load, partial(PerJointMotion, machine, path, speed), False, *_way(path))
-    if straight:
-        machine, speed = derated(machine, following.line_speed), speed * following.line_speed
-    scaling = plan_time_scaling(machine, path, speed, straight)
-    return Leg(start, end, move.load, partial(PathMotion, path, scaling), straight, *_way(path))
 
 
-def plan_goal(machine: Machine, goal: Goal | Trajectory, start: Array, following: Following = _AS_PLANNED) -> list[Leg]:
-    """Plan every leg, each from the end of the one before."""
-    legs: list[Leg] = []
-    for number in range(count_legs(goal)):
-        legs.append(plan_leg(machine, goal, number, legs[-1].end if legs else start, following))
-    return legs
+def _path_leg(machine: Machine, timed: TimedPath, asked: Path) -> Leg:
+    poses = timed.knots[:, 0]
+    return Leg(poses[0], poses[-1], 0.0, partial(PathMotion, machine, timed, asked), False, poses, timed.times, asked)
+
+
+def _plan_move(
+    machine: Machine, move: Move, start: Array, wrapped: Collection[str], following: Following
+) -> tuple[Path, TimedPath]:
+    """The path in the time that was asked for, and within the limits."""
+    path, share = move_path(machine, start, move, wrapped), following.line_speed if move.steers_tool else 1.0
+    timed, slower = as_asked(path, share * (move.speed or math.inf)), derated(machine, share)
+    timed = as_fast_as_allowed(slower, timed) if move.is_untimed else within_limits(slower, timed, as_a_whole=True)
+    if move.steers_tool:
+        mark_singularities(machine, timed, move.is_untimed)
+    return timed.path if move.is_untimed else path, timed
+
+
+def _per_joint_leg(machine: Machine, move: Move, start: Array, wrapped: Collection[str]) -> Leg:
+    path, speed, chain = move_path(machine, start, move, wrapped), move.speed or math.inf, machine.chain
+    poses = np.clip(path.knots[:, 0], np.minimum(chain["lower"], start), np.maximum(chain["upper"], start))
+    begin = partial(PerJointMotion, machine, path, speed)
+    return Leg(start, poses[-1], move.load, begin, False, poses, path.times, path)

@@ -22,7 +22,7 @@ from emla_trajectory.generator.path_motion import PathClock, request
 from emla_trajectory.instructions import Twist
 from emla_trajectory.planning.jacobian import TURN_DAMPING, JacobianColumn, fill_jacobian, joint_steps
 from emla_trajectory.planning.limits import STEP, motion_limits, room_ahead, safe_velocity, soft_scale
-from emla_trajectory.planning.paths import Path
+from emla_trajectory.planning.quintic import Path
 
 _EASING = 0.05
 """The time constant with which a limited joint closes in on the velocity that it is allowed, s."""

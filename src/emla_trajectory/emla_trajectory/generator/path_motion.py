@@ -1,22 +1,30 @@
-"""The motion that keeps to a planned path."""
+"""The motion that keeps to a timed path q(τ), at a speed scale k = τ̇ that changes within the limits.
+
+q̇ = k·q',   q̈ = k²·q'' + k̇·q'
+"""
+
+import math
+
+import numpy as np
 
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Array,
-    Frame,
-    Record,
-    Records,
-    new_frame,
-)
+from emla_model.kernels.records import Array, Frame, Record, Records, new_frame
 from emla_model.kernels.vectors import clamp
 from emla_model.loop.frames import Reference
-from emla_trajectory.planning.limits import STEP
-from emla_trajectory.planning.paths import Path
-from emla_trajectory.planning.quintic import hermite, segment_at
-from emla_trajectory.planning.time_scaling import TimeScale
+from emla_model.machine.machine import Machine
+from emla_model.physics.joint import JointRecord
+from emla_trajectory.planning.limits import STEP, jerk_limit, motion_limits, stoppable_speed
+from emla_trajectory.planning.quintic import Path, hermite, segment_at
+from emla_trajectory.planning.timed_path import Mark, TimedPath
 
 _THROTTLE_RATE = 3.0
-"""The most that the speed scale changes in a second."""
+"""The greatest |k̇|, 1/s."""
+_THROTTLE_BEND = 40.0
+"""The greatest |k̈|, 1/s²."""
+_ACCELERATION_SHARE = 0.98
+"""Of the limit, up to which a change of k may take q̈. The rest is for what q̈ gains within a step."""
+_JERK_SHARE = 0.4
+"""Of the limit, for each of the terms 3·k·k̇·q'' and k̈·q'."""
 
 
 class PathClock(Record):
@@ -27,7 +35,9 @@ class PathClock(Record):
     elapsed: float
     """Since the move began, s."""
     throttle: float
-    """The speed scale, as far as it has taken effect."""
+    """k."""
+    change: float
+    """k̇, 1/s."""
     stroke_speed: float
     """The move's cap on every stroke's speed, m/s."""
 
@@ -42,55 +52,86 @@ def request(reference: Reference, times: Array, knots: Array, time: float, rate:
 
 
 @kernel
-def _rate_at(times: Array, scaling: Records[TimeScale], time: float) -> tuple[float, float]:
-    """The planned rate, and its slope along the path."""
-    segment = segment_at(times, time)
-    slope = (scaling[segment + 1].rate - scaling[segment].rate) / (times[segment + 1] - times[segment])
-    return scaling[segment].rate + slope * (min(time, times[-1]) - times[segment]), slope
+def _throttle_change(
+    clock: PathClock, chain: Records[JointRecord], state: Array, last: Array, wanted: float, share: float
+) -> float:
+    """The k̇ that takes k to `wanted` soonest. `state` is q, q' and q'', and `last` is q̈ a step ago.
+
+    Its part of q̈ stays within `share` of the limit, all of q̈ within the limit, and q̈'s change within the jerk's.
+    """
+    k, before = clock.throttle, clock.change
+    fastest, bend, least, most = _THROTTLE_RATE, _THROTTLE_BEND, -math.inf, math.inf
+    braking, speeding = -k / STEP, (1 - k) / STEP
+    for index in range(len(chain)):
+        slope, own = abs(state[1, index]), math.copysign(1.0, state[1, index]) * k**2 * state[2, index]
+        if slope == 0:
+            continue
+        acceleration = motion_limits(chain[index], state[0, index], math.inf)[1]
+        jerk, room = jerk_limit(acceleration), _ACCELERATION_SHARE * acceleration
+        fastest = min(fastest, share * acceleration / slope, _JERK_SHARE * jerk / abs(3 * k * state[2, index]))
+        bend = min(bend, _JERK_SHARE * share * jerk / slope)
+        braking, speeding = max(braking, -max(room + own, 0.0) / slope), min(speeding, max(room - own, 0.0) / slope)
+        steady = (math.copysign(1.0, state[1, index]) * last[index] - own) / slope
+        least, most = max(least, steady - jerk * STEP / slope), min(most, steady + jerk * STEP / slope)
+    gap = abs(wanted - k)
+    change = math.copysign(min(fastest, gap / STEP, stoppable_speed(gap, bend, STEP / 2)), wanted - k)
+    step = 2 * bend * STEP
+    change = clamp(change, clamp(least, before - step, before), clamp(most, before, before + step))
+    return clamp(change, braking, speeding)
 
 
 @kernel
 def _keep_path(
     frame: Frame[Reference],
     clock_frame: Frame[PathClock],
+    chain: Records[JointRecord],
     times: Array,
     knots: Array,
-    scaling: Records[TimeScale],
+    marks: Records[Mark],
+    asked_times: Array,
+    asked_knots: Array,
+    state: Array,
+    last: Array,
     wanted: float,
+    share: float,
 ) -> bool:
-    """q(τ) with τ̇ = throttle·rate(τ). Returns whether the path's end is reached."""
+    """One step. Returns whether the path's end is reached."""
     reference, clock = frame[()], clock_frame[()]
-    rate = _rate_at(times, scaling, clock.time)[0]
-    most = min(scaling[segment_at(times, clock.time)].max_acceleration / rate, _THROTTLE_RATE) * STEP
-    throttle = wanted if clock.elapsed == 0 else clamp(wanted, clock.throttle - most, clock.throttle + most)
-    change = 0.0 if clock.elapsed == 0 else (throttle - clock.throttle) / STEP
-    travel = (throttle - change * STEP / 2) * STEP
-    clock.time += _rate_at(times, scaling, clock.time + rate * travel / 2)[0] * travel
+    clock.throttle = wanted if clock.elapsed == 0 else clock.throttle
+    clock.time += (clock.throttle + clock.change * STEP / 2) * STEP
     clock.time = times[-1] if clock.time > times[-1] * (1 - 1e-9) else clock.time
-    clock.elapsed, clock.throttle = clock.elapsed + STEP, throttle
+    clock.elapsed, k = clock.elapsed + STEP, clock.throttle + clock.change * STEP
+    clock.throttle = k = wanted if abs(k - wanted) < 1e-12 else k
 
-    rate, rate_slope = _rate_at(times, scaling, clock.time)
-    speed = rate * throttle
-    speed_rate = rate_slope * speed * throttle + rate * change
     segment = segment_at(times, clock.time)
-    for index in range(knots.shape[2]):
-        reference.position[index], slope, bend = hermite(times, knots, segment, index, clock.time)
-        reference.velocity[index] = slope * speed
-        reference.acceleration[index] = bend * speed**2 + slope * speed_rate if speed else 0.0
-    request(reference, times, knots, clock.elapsed, 1.0)
-    reference.progress, reference.scale = clock.time / times[-1], speed
-    reference.limit, reference.limit_joint = scaling[segment].limit, scaling[segment].joint
+    for index in range(len(chain)):
+        state[0, index], state[1, index], state[2, index] = hermite(times, knots, segment, index, clock.time)
+    if k != wanted or clock.change:
+        clock.change = _throttle_change(clock, chain, state, last, wanted, share)
+    for index in range(len(chain)):
+        reference.position[index], reference.velocity[index] = state[0, index], k * state[1, index]
+        reference.acceleration[index] = last[index] = k**2 * state[2, index] + clock.change * state[1, index]
+    request(reference, asked_times, asked_knots, clock.elapsed, 1.0)
+    mark, after = marks[segment], marks[segment + 1]
+    left = (times[segment + 1] - clock.time) / (times[segment + 1] - times[segment])
+    reference.progress = after.progress + left * (mark.progress - after.progress)
+    reference.scale = k * (after.rate + left * (mark.rate - after.rate))
+    reference.limit, reference.limit_joint = mark.limit, mark.joint
     return bool(clock.time == times[-1])
 
 
 class PathMotion:
-    """Follows a path exactly, as fast as its time scaling allows."""
+    """Follows a timed path exactly. `asked` is the motion before the limits."""
 
-    def __init__(self, path: Path, scaling: Records[TimeScale]) -> None:
-        self._clock = new_frame(PathClock)
-        self._arguments = (self._clock, *path, scaling)
+    def __init__(self, machine: Machine, timed: TimedPath, asked: Path) -> None:
+        self._clock, state = new_frame(PathClock), timed.knots[0].copy()
+        self._arguments = (self._clock, machine.chain, *timed, *asked, state, np.zeros(len(machine.chain)))
+        self.heading: Array = state[1]
+        """The joints' velocity here at full speed scale."""
 
-    def advance(self, reference: Frame[Reference], throttle: float, stopping: bool) -> bool:
+    def advance(
+        self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0
+    ) -> bool:
         """See `Motion`."""
-        arrived = _keep_path(reference, *self._arguments, 0.0 if stopping else throttle)
+        arrived = _keep_path(reference, *self._arguments, 0.0 if stopping else throttle, acceleration_share)
         return arrived or (stopping and bool(self._clock["throttle"] == 0))

@@ -5,7 +5,7 @@ Lengths are divided by the arm's size, so that one damping serves sliding and tu
 
 import math
 
-from emla_model.kernels.jit import kernel, long_kernel
+from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import (
     Array,
     Record,
@@ -28,7 +28,6 @@ from emla_model.kernels.vectors import (
     vector,
 )
 from emla_model.physics.joint import JointRecord
-from emla_model.physics.kinematics import place_links
 
 
 class JacobianColumn(Record):
@@ -45,8 +44,6 @@ class JacobianColumn(Record):
 
 
 TURN_DAMPING = 0.03
-_TURN_STEPS = 4
-_STEPS = 30
 
 
 @kernel
@@ -119,43 +116,3 @@ def turn_between(actual: Matrix, wanted: Matrix) -> tuple[Vector, float]:
     for axis in range(3):
         turn, trace = add(turn, cross(actual[axis], wanted[axis])), trace + dot(actual[axis], wanted[axis])
     return scaled(turn, 0.5), math.atan2(norm(turn), trace - 1)
-
-
-@long_kernel
-def follow_line(
-    chain: Records[JointRecord],
-    tool_origin: Array,
-    size: float,
-    hold: bool,
-    points: Array,
-    q: Array,
-    misses: Array,
-    poses: Array,
-    columns: Records[JacobianColumn],
-) -> None:
-    """Fill each row of `q` after the first with the pose that has the tool at that row of `points`.
-
-    With `hold` the tool's orientation is kept as well as the arm allows.
-    `misses` gets each row's errors, in m and rad.
-    """
-    place_links(chain, tool_origin, q[0], poses)
-    held = split_pose(poses[len(chain)])[0]
-    for row in range(1, len(points)):
-        for index in range(len(chain)):
-            q[row, index] = q[row - 1, index]
-        for step in range(_STEPS + 1):
-            rotation, position = split_pose(poses[len(chain)])
-            shift = subtract(vector(points[row]), position)
-            turn, misses[row, 1] = turn_between(rotation, held)
-            misses[row, 0] = norm(shift)
-            if step == _STEPS or (step >= _TURN_STEPS and misses[row, 0] < 1e-11 * size):
-                break
-            fill_jacobian(chain, poses, size, columns)
-            turn_damping = TURN_DAMPING if hold and step < _TURN_STEPS else math.inf
-            # Damping that grows with the error keeps a step under half a radian at full reach.
-            joint_steps(chain, columns, size, shift, turn, misses[row, 0] / size + 1e-3, turn_damping)
-            for index in range(len(chain)):
-                q[row, index] += columns[index].step
-            place_links(chain, tool_origin, q[row], poses)
-        if misses[row, 0] > 0.01 * size:
-            return

@@ -1,9 +1,19 @@
 """Quintic polynomials: the paper's rest-to-rest profile, and splines through knots."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from emla_model.kernels.jit import kernel, long_kernel
 from emla_model.kernels.records import Array
+
+
+class Path(NamedTuple):
+    """A quintic spline through joint space. `knots` is (times, 3, joints): q, q' and q'' at each."""
+
+    times: Array
+    knots: Array
 
 
 def rest_to_rest(share: Array) -> tuple[Array, Array, Array]:
@@ -52,9 +62,20 @@ def _sample(times: Array, knots: Array, new_times: Array, new_knots: Array) -> N
             knot[0, joint], knot[1, joint], knot[2, joint] = hermite(times, knots, segment, joint, new_times[row])
 
 
-def refine(times: Array, knots: Array, parts: int) -> tuple[Array, Array]:
+def sample(path: Path, times: Array) -> Array:
+    """The knots of a path at other times. Before and after it, it stands at its ends."""
+    knots = np.empty((len(times), *path.knots.shape[1:]))
+    _sample(*path, np.maximum(times, path.times[0]), knots)
+    return knots
+
+
+def subdivided(times: Array, parts: ArrayLike) -> Array:
+    """`times` with each interval cut into equal `parts`: one number, or one for each interval."""
+    ends = np.append(0, np.cumsum(np.broadcast_to(parts, len(times) - 1)))
+    return np.asarray(np.interp(np.arange(ends[-1] + 1), ends, times))
+
+
+def refine(path: Path, parts: ArrayLike) -> Path:
     """The same spline with each segment cut into `parts`."""
-    new_times = np.interp(np.arange((len(times) - 1) * parts + 1) / parts, np.arange(len(times)), times)
-    new_knots = np.empty((len(new_times), *knots.shape[1:]))
-    _sample(times, knots, new_times, new_knots)
-    return new_times, new_knots
+    times = subdivided(path.times, parts)
+    return Path(times, sample(path, times))

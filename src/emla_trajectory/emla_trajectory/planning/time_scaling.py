@@ -1,100 +1,200 @@
-"""The path-keeping limiter: one common scale on the path's clock, planned ahead so that every joint can brake."""
+"""The path-keeping limiter: one common rate on the path's clock, planned ahead so that every joint can brake.
+
+For a path q(τ), each knot first gets the greatest τ̇ at which it could be passed steadily. A backward and a forward
+pass leave room to brake and to speed up, as in time-optimal path parameterisation (TOPP). Smoothing bounds the jerk.
+The result is then checked against all limits, and slowed wherever it still breaks one.
+"""
 
 import math
+from functools import partial
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from emla_model.kernels.jit import long_kernel
-from emla_model.kernels.records import (
-    Array,
-    Record,
-    Records,
-    new_records,
-)
+from emla_model.kernels.jit import kernel, long_kernel
+from emla_model.kernels.records import Array, Record, Records, new_records
 from emla_model.loop.frames import Limit
-from emla_model.machine.geometry import tool_positions
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
-from emla_trajectory.planning.limits import motion_limits, soft_scale
-from emla_trajectory.planning.paths import Path
+from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP, jerk_limit, motion_limits, soft_scale
+from emla_trajectory.planning.timed_path import Mark, TimedPath, refined, retimed, slowed_until, smooth_below
 
 
-class TimeScale(Record):
-    """The time scaling at one knot of a path q(τ)."""
+class _Bound(Record):
+    """The greatest steady τ̇ at one knot."""
 
     rate: float
-    """τ̇: seconds of the path for each second."""
-    max_acceleration: float
-    """The greatest |τ̈| that the joints' acceleration limits allow, 1/s."""
     limit: int
-    """The `Limit` that holds the rate down."""
+    """The `Limit` that sets it."""
     joint: int
-    """The joint whose limit that is, or -1."""
+    """The joint whose limit that is."""
 
 
 _LEAST_SOFT_SCALE = 0.1
 """The soft limit leaves this share of speed, so that a target near a limit is reached."""
-_BLEND = 8
-"""Knots to each side over which the rate is smoothed."""
-_SINGULAR = 15.0
-"""Near a singularity, the joints move this many times as fast as the tool's speed would suggest."""
+_ROUNDING = 1e-6
+_MARGIN = 0.998
+"""On a rate that a limit sets, for what interpolation adds between knots."""
+_RAMP_SHARE = 0.85
+"""Of the acceleration that the path leaves, a change of rate takes this much."""
+_SMOOTHING = 1.5 * ACCELERATION_RAMP
+"""Seconds to each side over which the rate is smoothed."""
+_RATE_STEP = 0.05
+"""A cell over which the rate changes by more than this share is cut up."""
+_REFINEMENTS = 6
+_MOST_KNOTS = 100_000
+
+
+@kernel
+def _peaks(span: float, start: Array, end: Array) -> tuple[float, float, float]:
+    """Upper bounds of |q'|, |q''| and |q'''| between two knots (q, q', q''), from their Bézier control points."""
+    v0, v1, v3, v4 = start[1], start[1] + start[2] * span / 4, end[1] - end[2] * span / 4, end[1]
+    v2 = 5 * (end[0] - start[0]) / span - v0 - v1 - v3 - v4
+    a0, a1, a2, a3 = start[2], 4 * (v2 - v1) / span, 4 * (v3 - v2) / span, end[2]
+    return (
+        max(abs(v0), abs(v1), abs(v2), abs(v3), abs(v4)),
+        max(abs(a0), abs(a1), abs(a2), abs(a3)),
+        3 * max(abs(a1 - a0), abs(a2 - a0) / 2, abs(a3 - a1) / 2, abs(a3 - a2)) / span,
+    )
 
 
 @long_kernel
-def _fastest_rates(chain: Records[JointRecord], knots: Array, stroke_speed: float, scaling: Records[TimeScale]) -> None:
-    """At each knot, the greatest τ̇ with |q'|·τ̇ ≤ s·q̇_max and |q''|·τ̇² ≤ q̈_max, where s is the soft limit."""
-    for row in range(len(knots)):
-        knot = scaling[row]
-        knot.rate = knot.max_acceleration = math.inf
+def _fill_bounds(
+    chain: Records[JointRecord],
+    times: Array,
+    knots: Array,
+    marks: Records[Mark],
+    bounds: Records[_Bound],
+    limits: Array,
+) -> None:
+    """The greatest τ̇ with |q'|·τ̇ ≤ s·q̇_max, |q''|·τ̇² ≤ q̈_max and |q'''|·τ̇³ ≤ q⃛_max in the cells beside each knot.
+
+    s is the soft limit. `limits` gets q̈_max, (knots, joints).
+    """
+    for row in range(len(times)):
+        bound, before, after = bounds[row], max(row - 1, 0), min(row + 1, len(times) - 1)
+        bound.rate = math.inf
         for index in range(len(chain)):
-            joint, q, slope, bend = chain[index], knots[row, 0, index], knots[row, 1, index], knots[row, 2, index]
-            speed, acceleration = motion_limits(joint, q, stroke_speed)
-            knot.max_acceleration = min(knot.max_acceleration, acceleration / abs(slope))
+            slope = bend = twist = 0.0
+            for cell in range(before, after):
+                peaks = _peaks(times[cell + 1] - times[cell], knots[cell, :, index], knots[cell + 1, :, index])
+                slope, bend, twist = max(slope, peaks[0]), max(bend, peaks[1]), max(twist, peaks[2])
+            limits[row, index] = math.inf
+            if slope == 0:
+                continue
+            joint, q = chain[index], knots[row, 0, index]
+            speed, limits[row, index] = motion_limits(joint, q, marks[row].stroke_speed)
+            soft = max(soft_scale(joint, q, knots[after, 0, index] - knots[before, 0, index]), _LEAST_SOFT_SCALE)
             for limit, rate in (
-                (Limit.SPEED.value, speed / abs(slope)),
-                (Limit.POSITION.value, max(soft_scale(joint, q, slope), _LEAST_SOFT_SCALE) * speed / abs(slope)),
-                (Limit.ACCELERATION.value, math.sqrt(acceleration / abs(bend))),
+                (Limit.POSITION.value if soft < 1 else Limit.SPEED.value, soft * speed / slope),
+                (Limit.ACCELERATION.value, math.sqrt(limits[row, index] / bend)),
+                (Limit.ACCELERATION.value, np.cbrt(jerk_limit(limits[row, index]) / twist)),
             ):
-                if rate < knot.rate:
-                    knot.rate, knot.limit, knot.joint = rate, limit, index
+                if rate < bound.rate:
+                    bound.rate, bound.limit, bound.joint = rate, limit, index
 
 
 @long_kernel
-def _leave_room_to_brake(times: Array, scaling: Records[TimeScale]) -> None:
-    """Backwards and then forwards, lower each rate to what its neighbour can reach: τ̇² = τ̇₀² + τ̈_max·|Δτ|."""
+def _leave_room_to_brake(times: Array, knots: Array, limits: Array, bounds: Records[_Bound]) -> None:
+    """Backwards and then forwards, lower each rate to what its neighbour can reach: τ̇² = τ̇₀² + 2·|τ̈|·|Δτ|.
+
+    τ̈ is the most that keeps |q''·τ̇₀² + q'·τ̈| ≤ q̈_max at both knots.
+    """
     last = len(times) - 1
     for first, stop, step in ((last - 1, -1, -1), (1, last + 1, 1)):
         for row in range(first, stop, step):
-            knot, before = scaling[row], scaling[row - step]
-            acceleration = min(knot.max_acceleration, before.max_acceleration)
-            rate = math.sqrt(before.rate**2 + acceleration * abs(times[row] - times[row - step]))
-            if rate < knot.rate:
-                knot.rate, knot.limit, knot.joint = rate, before.limit, before.joint
+            bound, before, change = bounds[row], bounds[row - step], math.inf
+            for end in (row - step, row):
+                for index in range(knots.shape[2]):
+                    slope, bend = knots[end, 1, index], knots[end, 2, index]
+                    if slope != 0:
+                        used = step * math.copysign(1.0, slope) * bend * before.rate**2
+                        change = min(change, max(_RAMP_SHARE * limits[end, index] - used, 0.0) / abs(slope))
+            rate = math.sqrt(before.rate**2 + 2 * change * abs(times[row] - times[row - step]))
+            if rate < bound.rate:
+                bound.rate, bound.limit, bound.joint = rate, before.limit, before.joint
 
 
-def _windows(values: Array) -> Array:
-    return sliding_window_view(np.concatenate([[values[0]] * _BLEND, values, [values[-1]] * _BLEND]), 2 * _BLEND + 1)
+def _bounds(machine: Machine, timed: TimedPath) -> tuple[Records[_Bound], Array]:
+    bounds, limits = new_records(_Bound, len(timed.times)), np.empty((len(timed.times), len(machine.chain)))
+    _fill_bounds(machine.chain, *timed, bounds, limits)
+    return bounds, limits
 
 
-def plan_time_scaling(machine: Machine, path: Path, stroke_speed: float, straight: bool) -> Records[TimeScale]:
-    """The time scaling at each knot of a path. `straight` says that the path is the tool's straight line."""
-    scaling = new_records(TimeScale, len(path.times))
-    _fastest_rates(machine.chain, path.knots, stroke_speed, scaling)
-    if scaling["rate"].min() >= 1:
-        scaling["rate"], scaling["limit"], scaling["joint"] = 1.0, Limit.NONE, -1
-        return scaling
-    # A move that asks for far too much is stretched as a whole, so that it still starts and ends gently.
-    scaling["rate"] = np.minimum(scaling["rate"], min(np.sort(scaling["rate"])[len(scaling) * 2 // 3], 1.0))
-    _leave_room_to_brake(path.times, scaling)
-    scaling["rate"] = _windows(_windows(scaling["rate"]).min(axis=1)).mean(axis=1)
-    if straight:
-        q = path.knots[:, 0]
-        joint_travel = np.abs(np.gradient(q, axis=0) * np.where(machine.chain["prismatic"], 1.0, machine.size)).max(
-            axis=1
-        )
-        tool_travel = np.linalg.norm(np.gradient(tool_positions(machine, q), axis=0), axis=1)
-        scaling["limit"][joint_travel > _SINGULAR * tool_travel] = Limit.SINGULARITY
-    free = scaling["rate"] > 1 - 1e-9
-    scaling["limit"][free], scaling["joint"][free] = Limit.NONE, -1
-    return scaling
+def _needed_rates(machine: Machine, timed: TimedPath) -> Array:
+    rates = _bounds(machine, timed)[0]["rate"]
+    return np.where(rates >= 1 - _ROUNDING, 1.0, _MARGIN * rates)
+
+
+def is_within_limits(machine: Machine, timed: TimedPath) -> bool:
+    """Whether a path can be followed as it is timed."""
+    return bool(_needed_rates(machine, timed).min() >= 1)
+
+
+def within_limits(machine: Machine, timed: TimedPath, as_a_whole: bool = False) -> TimedPath:
+    """The path, slowed where the limits need it.
+
+    With `as_a_whole`, one that asks for far too much is first stretched evenly, so that it starts and ends gently.
+    """
+    rates = _needed_rates(machine, timed)
+    if rates.min() >= 1:
+        return timed
+    timed = _scaled(machine, timed, np.sort(rates)[len(rates) * 2 // 3] if as_a_whole else 1.0)
+    free = timed.marks["rate"] > 1 - _ROUNDING
+    timed.marks["limit"][free], timed.marks["joint"][free] = Limit.NONE, -1
+    return timed
+
+
+def as_fast_as_allowed(machine: Machine, timed: TimedPath) -> TimedPath:
+    """The path at the pace of the limits, whatever its own. Only a position limit counts as slowing it."""
+    timed = _scaled(machine, timed, timed.times[-1] / STEP)
+    free = timed.marks["limit"] != Limit.POSITION
+    timed.marks["rate"], timed.marks["limit"][free], timed.marks["joint"][free] = 1.0, Limit.NONE, -1
+    return timed
+
+
+def _scaled(machine: Machine, timed: TimedPath, ceiling: float) -> TimedPath:
+    """The path at no more than the rate `ceiling`, on knots that are close enough for its changes of rate."""
+    speed, acceleration = limits_at(machine, timed.knots[0, 0])
+    for left in reversed(range(_REFINEMENTS)):
+        bounds, limits = _bounds(machine, timed)
+        bounds["rate"] = np.minimum(_MARGIN * bounds["rate"], ceiling)
+        _leave_room_to_brake(timed.times, timed.knots, limits, bounds)
+        rates = bounds["rate"]
+        coarse = (np.abs(np.diff(np.log(rates))) > _RATE_STEP) & (_seconds(timed.times, rates) > 2 * STEP)
+        if not (left and coarse.any() and len(rates) < _MOST_KNOTS):
+            break
+        timed = refined(timed, np.where(coarse, 4, 1))
+    timed = retimed(timed, _smoothed(timed.times, rates))
+    is_new = (bounds["rate"] < 1) | (timed.marks["limit"] == Limit.NONE)
+    timed.marks["limit"][is_new], timed.marks["joint"][is_new] = bounds["limit"][is_new], bounds["joint"][is_new]
+    return slowed_until(timed, partial(_needed_rates, machine), max((speed / acceleration).max(), _SMOOTHING))
+
+
+def _seconds(times: Array, rates: Array) -> Array:
+    """What each cell takes at these rates."""
+    return np.asarray(np.diff(times) * (1 / rates[:-1] + 1 / rates[1:]) / 2)
+
+
+def _smoothed(times: Array, rates: Array) -> Array:
+    """The rates, smoothed over time. Beside a deep dip that stretches time itself, and is done again."""
+    seconds = _seconds(times, rates)
+    for _ in range(_REFINEMENTS):
+        smooth = smooth_below(np.append(0.0, np.cumsum(seconds)), rates, _SMOOTHING)
+        stretch = _seconds(times, smooth) / seconds
+        if stretch.max() < 2:
+            break
+        seconds *= np.sqrt(stretch)
+    return smooth
+
+
+@long_kernel
+def _fill_limits(chain: Records[JointRecord], q: Array, limits: Array) -> None:
+    for index in range(len(chain)):
+        limits[0, index], limits[1, index] = motion_limits(chain[index], q[index], math.inf)
+
+
+def limits_at(machine: Machine, q: Array) -> Array:
+    """Each joint's greatest speed and acceleration at one pose: (2, joints)."""
+    limits = np.empty((2, len(q)))
+    _fill_limits(machine.chain, q, limits)
+    return limits
