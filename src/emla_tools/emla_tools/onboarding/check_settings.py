@@ -25,7 +25,7 @@ from emla_tools.onboarding.check_springs import ringing_and_sag, weak_hinges
 from emla_tools.onboarding.findings import Findings, located
 from emla_tools.onboarding.plausibility import DEGREES, LONGEST, MILLIMETRES, looks_like_degrees
 from emla_tools.simulation.scenario import Job, Scenario, load_job
-from emla_trajectory.generator.legs import plan_leg
+from emla_trajectory.generator.legs import plan_leg, unblended
 
 
 def check_scenario(path: Path, machine: str | None) -> Findings:
@@ -54,10 +54,10 @@ def check_scenario(path: Path, machine: str | None) -> Findings:
 
 def _plan(job: Job) -> tuple[Array, list[Problem]]:
     """The start pose and where each move ends, up to the first move that is refused; and that refusal."""
-    poses = [job.start]
+    poses, goal = [job.start], unblended(job.goal)
     for number, move in enumerate(job.goal.moves):
         try:
-            poses.append(plan_leg(job.machine, job.goal, number, poses[-1]).end)
+            poses.append(plan_leg(job.machine, goal, number, poses[-1]).end)
         except InputError as error:
             cause = str(error).removeprefix(f"move {number + 1}: ")
             if move.to and math.hypot(*move.to) > LONGEST:

@@ -1,6 +1,7 @@
 """The scenario file, and the job that it makes with a machine and the command's options."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal
@@ -18,7 +19,7 @@ from emla_model.machine.bundled import find_file
 from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.machine import Machine, build_machine, load_machine, tilted_gravity
 from emla_model.machine.machine_file import Control
-from emla_trajectory.generator.legs import plan_goal
+from emla_trajectory.generator.legs import expected_seconds, plan_goal
 from emla_trajectory.goals import Goal, Move
 from emla_trajectory.instructions import Gravity, Instruction, Payload, SpeedScale
 
@@ -98,10 +99,10 @@ class Job:
     goal: Goal
     instructions: tuple[Instruction, ...]
 
-    @property
+    @cached_property
     def duration(self) -> float:
         """What the moves ask for, s. The limits may stretch it."""
-        return sum(move.seconds for move in self.goal.moves)
+        return expected_seconds(self.machine, self.goal, self.start)
 
     @property
     def simulation(self) -> Simulation:

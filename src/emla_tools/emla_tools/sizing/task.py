@@ -18,8 +18,8 @@ from emla_tools.simulation.offline import LONGEST_RUN
 from emla_tools.simulation.scenario import Job, Scenario, load_job, make_job
 from emla_trajectory.capacity.limiter import unlimited
 from emla_trajectory.generator.generator import TrajectoryGenerator, describe_limit
-from emla_trajectory.generator.legs import Leg, plan_goal
-from emla_trajectory.goals import Goal, Move
+from emla_trajectory.generator.legs import Leg, plan_goal, unblended
+from emla_trajectory.goals import Move
 from emla_trajectory.planning.limits import STEP
 from emla_vdc.forces import actuator_forces
 
@@ -71,9 +71,8 @@ class Task:
 
     def _legs(self) -> list[Leg]:
         """One for each move, as if none blended."""
-        moves = tuple(move.model_copy(update={"blend": 0.0}) for move in self.job.goal.moves)
         try:
-            return plan_goal(self.job.machine, Goal(moves=moves), self.job.start)
+            return plan_goal(self.job.machine, unblended(self.job.goal), self.job.start)
         except InputError as error:
             raise JobError(f"{self.job.name}: {error}") from None
 

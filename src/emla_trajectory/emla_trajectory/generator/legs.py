@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from emla_io.errors import InputError
-from emla_model.kernels.records import Array
+from emla_model.kernels.records import Array, new_frame
+from emla_model.loop.frames import Reference
 from emla_model.machine.machine import Machine
 from emla_trajectory.generator.motions import Motion, PerJointMotion
 from emla_trajectory.generator.path_motion import PathMotion
-from emla_trajectory.goals import Goal, Move, Trajectory
+from emla_trajectory.goals import Goal, Move, Trajectory, Waypoint
 from emla_trajectory.planning.blends import blended
-from emla_trajectory.planning.limits import derated
+from emla_trajectory.planning.limits import STEP, derated
 from emla_trajectory.planning.lines import mark_singularities
 from emla_trajectory.planning.paths import move_path, wrapped_joints
 from emla_trajectory.planning.quintic import Path
@@ -121,12 +122,27 @@ def plan_leg(
     return _path_leg(machine, timed, asked)._replace(load=moves[0].load, straight=straight, moves=len(moves))
 
 
+def warm_up_planning(machine: Machine) -> None:
+    """Compile all that planning and following a leg needs, with two tiny lines and a hasty trajectory."""
+    target = tuple((machine.chain["lower"] + machine.chain["upper"] + 2 * machine.home) / 4)
+    way = Trajectory(joint_names=machine.joint_names, points=(Waypoint(time=STEP, positions=target),))
+    for goal in (way, Goal(moves=(Move(to=(0.0, 0.0, 1e-6), relative=True, blend=1.0),) * 2)):
+        with suppress(InputError):
+            leg = plan_leg(machine, goal, 0, machine.home, Following(impulses=((0.0, 0.5), (1.0, 0.5))))
+            leg.begin().advance(new_frame(Reference), 1.0, False)
+
+
 def leg_moves(goal: Goal, number: int, corrects_sag: bool) -> tuple[Move, ...]:
     """A goal's move `number`, and those that it goes on into without stopping."""
     last = number
     while last + 1 < len(goal.moves) and _goes_on(goal.moves[last], goal.moves[last + 1], corrects_sag):
         last += 1
     return goal.moves[number : last + 1]
+
+
+def unblended(goal: Goal) -> Goal:
+    """The same goal with a stop after each move, and so with one leg for each."""
+    return goal.model_copy(update={"moves": tuple(move.model_copy(update={"blend": 0.0}) for move in goal.moves)})
 
 
 def _goes_on(move: Move, after: Move, corrects_sag: bool) -> bool:

@@ -80,7 +80,7 @@ def _is_wait(order: Order) -> bool:
 
 
 def _steers_tool(order: Order) -> bool:
-    return isinstance(order, Twist) or (isinstance(order, Move) and order.to is not None)
+    return isinstance(order, Twist) or (isinstance(order, Move) and order.steers_tool)
 
 
 class SagCorrection:

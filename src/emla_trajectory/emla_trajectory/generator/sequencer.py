@@ -15,7 +15,7 @@ from emla_model.loop.frames import RUNNING, DriveState, GoalState, Mode, Referen
 from emla_model.machine.geometry import tool_positions
 from emla_model.machine.machine import GRAVITY, Machine
 from emla_trajectory.capacity.limiter import CapacityLimiter
-from emla_trajectory.generator.legs import Following, Leg, count_legs, plan_goal, plan_leg
+from emla_trajectory.generator.legs import Following, Leg, count_legs, plan_goal, plan_leg, warm_up_planning
 from emla_trajectory.generator.motions import Motion, TwistMotion
 from emla_trajectory.generator.sag import Order, SagCorrection
 from emla_trajectory.generator.standstill import ramp_load, rest, stand_at_measured
@@ -108,6 +108,7 @@ class Sequencer:
         for move in (*moves, Move(joints=nudge, duration=1, per_joint=True)):
             plan_leg(self._machine, Goal(moves=(move,)), 0, home).begin().advance(twin.reference, 1.0, False)
         TwistMotion(self._machine, Twist()).advance(twin.reference, 1.0, False)
+        warm_up_planning(self._machine)
         rest(twin.reference, self._chain)
         ramp_load(twin.reference, self._chain, 0.0)
         twin._shaper.warm_up()
@@ -243,7 +244,10 @@ class Sequencer:
         start, speed, (checked, checked_speed, legs) = self.sag.start_for(order), self._tool_speed(), self._checked
         try:
             is_planned = (
-                checked is task.goal and checked_speed == speed and np.array_equal(legs[task.legs].start, start)
+                checked is task.goal
+                and checked_speed == speed
+                and len(legs) == count_legs(task.goal)
+                and np.array_equal(legs[task.legs].start, start)
             )
             leg = (
                 legs[task.legs]
@@ -258,7 +262,7 @@ class Sequencer:
         self._shaper.expect(leg.straight, leg.end)
         self.reference["goal_state"] = GoalState.MOVING
         self._show_move(task.legs)
-        task.legs += 1
+        task.legs += leg.moves
 
     def _show_move(self, number: int) -> None:
         self.reference["move"] = number

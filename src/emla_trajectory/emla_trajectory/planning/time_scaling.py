@@ -196,5 +196,5 @@ def _fill_limits(chain: Records[JointRecord], q: Array, limits: Array) -> None:
 def limits_at(machine: Machine, q: Array) -> Array:
     """Each joint's greatest speed and acceleration at one pose: (2, joints)."""
     limits = np.empty((2, len(q)))
-    _fill_limits(machine.chain, q, limits)
+    _fill_limits(machine.chain, np.array(q), limits)
     return limits
