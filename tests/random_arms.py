@@ -74,3 +74,8 @@ def without_tube_masses(machine):
         if joint["linkage"]["type"] == "cylinder":
             joint["linkage"] |= {"barrel_mass": 0, "rod_mass": 0}
     return build_machine(MachineFile.model_validate(data))
+
+
+def with_tipping_moment(machine, moment):
+    safety = machine.safety.model_copy(update={"tipping_moment": moment})
+    return build_machine(machine.description.model_copy(update={"safety": safety}))

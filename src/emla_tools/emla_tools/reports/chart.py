@@ -114,7 +114,9 @@ def _grid(chart: LoadChart, values: Array) -> list[list[object]]:
     """The cells' values in rows of equal height, with None where there is none."""
     columns, rows = (np.rint((axis - axis.min()) / chart.step).astype(int) for axis in (chart.reach, chart.height))
     grid = np.full((rows.max() + 1, columns.max() + 1), None)
-    grid[rows, columns] = [value if isinstance(value, str) or math.isfinite(value) else None for value in values.tolist()]
+    grid[rows, columns] = [
+        value if isinstance(value, str) or math.isfinite(value) else None for value in values.tolist()
+    ]
     return list(grid.tolist())
 
 
