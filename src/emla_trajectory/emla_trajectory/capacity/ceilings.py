@@ -74,7 +74,7 @@ def brings_relief(start: Loads, end: Loads, count: int, belief: Belief, payload:
     worst_before = worst_after = 0.0
     for index in range(count):
         before, after = share_at(start, index, belief, payload), share_at(end, index, belief, payload)
-        if after > max(before, 1.0):
+        if after > _ceiling(before, False):
             return False
         worst_before, worst_after = max(worst_before, before), max(worst_after, after)
     return worst_after < worst_before - _SLACK or _descent_and_reach(start, end, vector(belief.gravity))[0] > 1e-3

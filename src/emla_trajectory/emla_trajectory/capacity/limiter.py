@@ -115,6 +115,7 @@ class CapacityLimiter:
         self._acceleration = self._pace["acceleration"]
         self._no_estimate = new_frame(Estimate, force_std=np.inf)
         self._way: tuple[Any, ...] = ()
+        self._together = True
 
     def warm_up(self) -> None:
         """Compile everything now, on a twin."""
@@ -158,9 +159,12 @@ class CapacityLimiter:
             return ""
         return f"it would overload: {pace['belief']['payload']:.0f} kg would put {self._model.describe(load, share)}"
 
-    def expect(self, poses: Array | None = None, times: Array | None = None) -> None:
-        """A motion begins: through `poses` at `times` (s), or with no way that is known ahead."""
-        self._way, self.reason = (), ""
+    def expect(self, poses: Array | None = None, times: Array | None = None, together: bool = True) -> None:
+        """A motion begins: through `poses` at `times` (s), or with no way that is known ahead.
+
+        `together` says of the latter that its joints change their speeds in proportion, and not each at its limit.
+        """
+        self._way, self._together, self.reason = (), together, ""
         if poses is None or times is None or not times[-1] > times[0]:
             return
         rows = _thinned(times, min(_SPACING, (times[-1] - times[0]) / _FEWEST_STATIONS))
@@ -178,7 +182,7 @@ class CapacityLimiter:
         if self._way:
             throttle = pace_way(self._pace, self._arm, planned, *self._way)
         else:
-            throttle = pace_heading(self._pace, self._arm, planned, heading, self._ring)
+            throttle = pace_heading(self._pace, self._arm, planned, heading, self._together, self._ring)
         self.acceleration_share, self.reason = float(self._acceleration), ""
         if throttle < 1:
             load = int(self._pace["load"])

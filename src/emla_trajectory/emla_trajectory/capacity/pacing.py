@@ -10,7 +10,7 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records
 from emla_model.kernels.vectors import ZERO, clamp, vector
 from emla_model.loop.frames import Reference
-from emla_model.physics.capacity import Arm, Loads, fill_loads, hold, magnitude
+from emla_model.physics.capacity import Arm, Loads, PerLoad, fill_loads, hold, magnitude
 from emla_trajectory.capacity.ceilings import Excess, Station, brings_relief, first_excess
 from emla_trajectory.capacity.evidence import Belief, load_at, share_at
 from emla_trajectory.planning.limits import motion_limits
@@ -57,6 +57,7 @@ class Pace(Record):
     moving: Loads
     q: PerJoint
     rates: PerJoint
+    sums: PerLoad
     still: PerJoint
     """Room to work in, and zeros."""
 
@@ -92,14 +93,13 @@ def _added(moving: Loads, index: int, payload: float) -> complex:
 
 
 @kernel
-def _limit_times(arm: Arm, q: Array, velocity: Array) -> tuple[float, float, float]:
-    """The greatest over the joints of |q̇|/q̇_max, of |q̇|/q̈_max (s) and of q̇_max/q̈_max (s)."""
-    chain, speed, time, longest = arm[0], 0.0, 0.0, 0.0
+def _limit_times(arm: Arm, q: Array, velocity: Array) -> tuple[float, float]:
+    """How long the acceleration limits take to stop the joints from `velocity`, and from their top speeds, s."""
+    chain, time, longest = arm[0], 0.0, 0.0
     for index in range(len(chain)):
-        most_speed, most_acceleration = motion_limits(chain[index], q[index], math.inf)
-        speed, time = max(speed, abs(velocity[index]) / most_speed), max(time, abs(velocity[index]) / most_acceleration)
-        longest = max(longest, most_speed / most_acceleration)
-    return speed, time, longest
+        speed, acceleration = motion_limits(chain[index], q[index], math.inf)
+        time, longest = max(time, abs(velocity[index]) / acceleration), max(longest, speed / acceleration)
+    return time, longest
 
 
 @kernel
@@ -116,21 +116,25 @@ def _braking_time(pace: Pace, arm: Arm, q: Array, velocity: Array) -> tuple[floa
         if added / allowance > here:
             here, load = added / allowance, index
         ahead = max(ahead, 2 * added / (allowance + min(allowance, _PEAK - 1)))
-    least = _limit_times(arm, q, velocity)[1]
+    least = _limit_times(arm, q, velocity)[0]
     return max(here, least), _BRAKING_RESERVE * max(ahead, least), load
+
+
+@kernel
+def _bear_acceleration(pace: Pace, index: int, added: float) -> None:
+    """Lower the share of the acceleration limits for a load to which the full limits would add so much."""
+    share = _allowance(pace.held, index, pace.belief, True) / added
+    pace.acceleration = clamp(share, _LEAST_ACCELERATION, pace.acceleration)
 
 
 @kernel
 def _soften(pace: Pace, arm: Arm, q: Array, direction: Array) -> None:
     """Lower the share of the acceleration limits to what a placed arm can bear along `direction`, either way."""
-    time = _limit_times(arm, q, direction)[1]
+    time = _limit_times(arm, q, direction)[0]
     if time:
-        belief = pace.belief
         fill_loads(arm, q, pace.still, direction, ZERO, pace.moving)
         for index in range(len(arm[4])):
-            added = magnitude(_added(pace.moving, index, belief.most)) / time
-            share = _allowance(pace.held, index, belief, True) / added
-            pace.acceleration = clamp(share, _LEAST_ACCELERATION, pace.acceleration)
+            _bear_acceleration(pace, index, magnitude(_added(pace.moving, index, pace.belief.most)) / time)
 
 
 @kernel
@@ -154,36 +158,70 @@ def _begin(pace: Pace, arm: Arm, planned: Reference, velocity: Array) -> float:
     pace.throttle = pace.acceleration = 1.0
     hold(arm, planned.position, pace.still, vector(pace.belief.gravity), pace.held)
     here, ahead, load = _braking_time(pace, arm, planned.position, velocity)
-    _slow_to(pace, _LONGEST_STOP * _limit_times(arm, planned.position, velocity)[2] / here, load)
+    _slow_to(pace, _LONGEST_STOP * _limit_times(arm, planned.position, velocity)[1] / here, load)
     _soften(pace, arm, planned.position, planned.velocity)
     return ahead
 
 
 @kernel
-def pace_heading(frame: Frame[Pace], arm: Arm, plan: Frame[Reference], heading: Array, way: Records[Station]) -> float:
+def _soften_each(pace: Pace, arm: Arm, planned: Reference, velocity: Array) -> None:
+    """Like `_soften`, for joints that each change their speed as fast as they can: all that they add is summed."""
+    chain, belief, q = arm[0], pace.belief, planned.position
+    for index in range(len(arm[4])):
+        pace.sums[index] = pace.q[index % len(chain)] = 0.0
+    for joint in range(len(chain)):
+        if velocity[joint] or planned.velocity[joint]:
+            pace.q[joint] = motion_limits(chain[joint], q[joint], math.inf)[1]
+            fill_loads(arm, q, pace.still, pace.q, ZERO, pace.moving)
+            pace.q[joint] = 0.0
+            for index in range(len(arm[4])):
+                pace.sums[index] += magnitude(_added(pace.moving, index, belief.most))
+    for index in range(len(arm[4])):
+        _bear_acceleration(pace, index, pace.sums[index])
+
+
+@kernel
+def _look_along(pace: Pace, arm: Arm, planned: Reference, velocity: Array, span: float, way: Records[Station]) -> None:
+    """Fill in stations for `span` seconds at `velocity`. A joint that is faster, or goes the other way, runs on."""
+    chain = arm[0]
+    for row in range(len(way)):
+        time = way[row].time = span * (row / (len(way) - 1)) ** 2
+        for index in range(len(chain)):
+            joint, q, wanted, present = chain[index], planned.position[index], velocity[index], planned.velocity[index]
+            surplus = present - clamp(present, min(wanted, 0.0), max(wanted, 0.0))
+            braking = abs(surplus) / (pace.acceleration * motion_limits(joint, q, math.inf)[1])
+            ahead = q + wanted * time + surplus * min(time, braking / 2)
+            pace.q[index] = clamp(ahead, min(joint.lower, q), max(joint.upper, q))
+        hold(arm, pace.q, pace.still, vector(pace.belief.gravity), way[row].held)
+
+
+@kernel
+def pace_heading(
+    frame: Frame[Pace], arm: Arm, plan: Frame[Reference], heading: Array, together: bool, way: Records[Station]
+) -> float:
     """The throttle of a motion whose way is not known: it is taken to go on at the joint velocity `heading`.
 
-    The plan runs ahead of the machine by the shaper's delay, and the machine stops where the plan does.
+    `together` says that the joints change their speeds in proportion. The plan runs ahead of the machine by the
+    shaper's delay, and the machine stops where the plan does.
     """
     pace, planned, chain = frame[()], plan[()], arm[0]
     belief, velocity = pace.belief, pace.rates
-    possible = min(1 / _limit_times(arm, planned.position, heading)[0], 1.0)
     for index in range(len(chain)):
-        velocity[index] = heading[index] * possible
+        speed = motion_limits(chain[index], planned.position[index], math.inf)[0]
+        velocity[index] = clamp(heading[index], -speed, speed)
     braking = _begin(pace, arm, planned, velocity)
-    for index in range(len(chain)):
-        pace.q[index] = velocity[index] * pace.throttle - planned.velocity[index]
-    _soften(pace, arm, planned.position, pace.q)
-
-    for row in range(_HEADING_STATIONS):
-        way[row].time = (_LAG + braking / 2) * (row / (_HEADING_STATIONS - 1)) ** 2
+    if together:
         for index in range(len(chain)):
-            q, joint = planned.position[index], chain[index]
-            pace.q[index] = clamp(q + velocity[index] * way[row].time, min(joint.lower, q), max(joint.upper, q))
-        hold(arm, pace.q, pace.still, vector(belief.gravity), way[row].held)
+            pace.q[index] = velocity[index] * pace.throttle - planned.velocity[index]
+        _soften(pace, arm, planned.position, pace.q)
+    else:
+        _soften_each(pace, arm, planned, velocity)
+    braking = max(braking, _limit_times(arm, planned.position, velocity)[0] / pace.acceleration)
+
+    _look_along(pace, arm, planned, velocity, _LAG + braking / 2, way[:_HEADING_STATIONS])
     excess = first_excess(way, range(_HEADING_STATIONS), len(chain) + 1, pace.anchor, belief, belief.payload, False)
     _stop_before(pace, excess, 0.0, braking)
-    return pace.throttle * possible if pace.throttle < 1 else 1.0
+    return pace.throttle
 
 
 @kernel
