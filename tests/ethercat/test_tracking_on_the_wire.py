@@ -13,7 +13,7 @@ from emla_tools.simulation.metrics import measure
 from emla_tools.simulation.offline import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, load_job, make_job
 from emla_tools.simulation.trace import build_trace
-from emla_trajectory.generator.sequencer import Outcome
+from emla_trajectory.generator.results import Outcome
 
 
 @pytest.fixture(scope="module", autouse=True)

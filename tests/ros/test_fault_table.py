@@ -9,7 +9,7 @@ import fault_table
 import pytest
 from fault_table import BRIDGE, CASES, NODES, SIGNALS
 
-from emla_trajectory.generator.sequencer import Outcome
+from emla_trajectory.generator.results import Outcome
 
 CAUSES = {
     "cable_cut": ["no frame comes back on emla_master", "feedback stopped"],

@@ -37,8 +37,8 @@ class Stepper:
         return self
 
     def reach(self, pose, seconds=0.0, most=20_000):
-        left, work = iter(seconds - STEP * np.arange(most)), np.zeros(self.joints)
-        return self.run(lambda at: reach(at, self.machine.chain, pose, next(left), np.inf, 1.0, 1.0, work), most)
+        left, work = iter(seconds - STEP * np.arange(most)), np.zeros((2, self.joints))
+        return self.run(lambda at: reach(at, self.machine.chain, pose, next(left), np.inf, 1.0, 1.0, *work), most)
 
     def __getitem__(self, field):
         return np.array(self.log)[field][:, : self.joints]

@@ -8,7 +8,7 @@ from emla_model.kernels.records import new_frame
 from emla_model.loop.frames import DriveState, GoalState, Mode
 from emla_model.machine.machine import load_machine
 from emla_trajectory.generator.generator import TrajectoryGenerator
-from emla_trajectory.generator.sequencer import Outcome
+from emla_trajectory.generator.results import Outcome
 from emla_trajectory.goals import Goal, Move, Trajectory, Waypoint
 from emla_trajectory.ros.exchange import LEAD, Exchange
 from emla_trajectory.ros.open_goals import Client, OpenGoals, StampError

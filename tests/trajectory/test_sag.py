@@ -178,10 +178,11 @@ def test_a_goal_whose_correction_a_limit_prevents_is_aborted_with_the_reason():
     assert "mm from its target: lift is at its limit" in run.results[0].reason
 
 
-def test_an_absurd_payload_gets_a_bounded_correction_and_no_success():
-    run = Follower(CRANE).run(Payload(mass=3e5), goal(LINE))
+def test_an_absurd_sag_gets_a_bounded_correction_and_no_success():
+    flex = tuple(hinge.model_copy(update={"stiffness": hinge.stiffness / 25}) for hinge in CRANE.description.flex)
+    run = Follower(build_machine(CRANE.description.model_copy(update={"flex": flex}))).run(LOAD, goal(LINE))
     run.assert_within_limits()
-    assert "300000 kg bend the arm too far" in run.results[0].reason
+    assert "300 kg bend the arm too far" in run.results[0].reason
 
 
 def bending_arm(seed):

@@ -31,7 +31,7 @@ class Jog(Stored):
 
 
 class ProtectiveStop(Stored):
-    """Stop, and hold the machine under power for as long as this is set."""
+    """Stop, and hold the machine under power for as long as this is set. Goals are aborted, and none resumes."""
 
     kind: Literal["protective_stop"] = "protective_stop"
     active: bool = True
@@ -42,6 +42,12 @@ class Cancel(Stored):
 
     kind: Literal["cancel"] = "cancel"
     id: int
+
+
+class Stop(Stored):
+    """Stop whatever moves. Goals are canceled, and a stick or a stream counts again only once it has been neutral."""
+
+    kind: Literal["stop"] = "stop"
 
 
 class SpeedScale(Stored):
@@ -67,7 +73,7 @@ class Payload(Stored):
     """How far below the tool it hangs, m. With a rope, motion is shaped so that the load does not swing."""
 
 
-Instruction = Goal | Trajectory | Twist | Jog | ProtectiveStop | Cancel | SpeedScale | Gravity | Payload
+Instruction = Goal | Trajectory | Twist | Jog | ProtectiveStop | Cancel | Stop | SpeedScale | Gravity | Payload
 _READER: TypeAdapter[Instruction] = TypeAdapter(Annotated[Instruction, Field(discriminator="kind")])
 
 

@@ -6,7 +6,9 @@ from emla_model.kernels.records import Frame, new_frame
 from emla_model.loop.frames import DriveState, Estimate, Limit, Mode, Reference, ToolReference
 from emla_model.machine.machine import Machine
 from emla_trajectory.generator.feedback import PositionFeedback
-from emla_trajectory.generator.sequencer import GoalResult, Sequencer
+from emla_trajectory.generator.results import GoalResult
+from emla_trajectory.generator.sequencer import Sequencer
+from emla_trajectory.generator.warm_up import rehearse
 from emla_trajectory.generator.weighing import Weighing
 from emla_trajectory.instructions import Instruction
 
@@ -31,7 +33,7 @@ def _label(frame: Frame[ToolReference], source: Frame[DriveState], payload: floa
 class TrajectoryGenerator:
     """Step it on every fourth drive cycle.
 
-    A new goal stops the motion before it on its path, and starts from there. While the drives are off, the
+    A new goal takes over from the motion before it. While the drives are off, the
     reference stays at the measured pose.
     """
 
@@ -45,9 +47,14 @@ class TrajectoryGenerator:
         self.tool = new_frame(ToolReference)
         """Where the tool should be after the last step, and the payload."""
 
+    @property
+    def is_locked_out(self) -> bool:
+        """Whether a stick is held that must first return to neutral."""
+        return self._sequencer.is_locked_out
+
     def warm_up(self) -> None:
         """Compile everything now, on a twin, so that no cycle waits for it."""
-        self._sequencer.warm_up()
+        rehearse(self._machine)
         TrajectoryGenerator(self._machine).step(new_frame(DriveState), new_frame(Estimate))
 
     def check(self, instruction: Instruction) -> None:
@@ -94,4 +101,5 @@ def describe_limit(reference: Frame[Reference], machine: Machine) -> str:
     """Why a reference is slower than asked, or ""."""
     if not reference["limit"]:
         return ""
-    return f"{machine.joint_names[reference['limit_joint']]}: {_WHY[Limit(int(reference['limit']))]}"
+    why, joint = _WHY[Limit(int(reference["limit"]))], int(reference["limit_joint"])
+    return f"{machine.joint_names[joint]}: {why}" if joint >= 0 else why

@@ -23,10 +23,10 @@ from emla_trajectory.generator.sag_offsets import (
     unbent_tool,
 )
 from emla_trajectory.goals import Move, Trajectory
-from emla_trajectory.instructions import Twist
+from emla_trajectory.instructions import Jog, Twist
 from emla_trajectory.planning.jacobian import JacobianColumn
 
-Order = Move | Trajectory | Twist
+Order = Move | Trajectory | Twist | Jog
 """What one motion is made from."""
 
 _TOLERANCE = 1e-3
@@ -79,7 +79,8 @@ def _is_wait(order: Order) -> bool:
     return isinstance(order, Move) and order.wait is not None
 
 
-def _steers_tool(order: Order) -> bool:
+def steers_tool(order: Order) -> bool:
+    """Whether a motion's target is the tool's, rather than the joints'."""
     return isinstance(order, Twist) or (isinstance(order, Move) and order.steers_tool)
 
 
@@ -98,8 +99,10 @@ class SagCorrection:
         self.shortfall = ""
         """Why the last line has not brought the tool to its target, or ""."""
         self._machine, self._planned, self._joints = machine, planned, len(machine.chain)
-        self._is_on = is_wanted and len(machine.hinges) > 0
-        self.tool_speed = 1 - HEADROOM * self._is_on
+        self.is_on = is_wanted and len(machine.hinges) > 0
+        self.stands = True
+        """Whether the offsets are at rest."""
+        self.tool_speed = 1 - HEADROOM * self.is_on
         """The share of the speed limits that a plan for the tool may take."""
         self._arm, self._model, self._offsets = _arm(machine), StructureModel(machine), new_frame(Offsets)
         self._order: Order | None = None
@@ -119,13 +122,24 @@ class SagCorrection:
         """Drop the offsets. The plan is at the measured pose."""
         self._offsets.fill(0)
         self._order, self._is_due, self.is_busy, self.shortfall = None, False, False, ""
+        self.stands = True
+
+    def offsets(self) -> Array:
+        """d, for each joint."""
+        return np.array(self._offsets["position"][: self._joints])
+
+    def release(self) -> tuple[Array, Array]:
+        """Give up the offsets during a motion. Returns d and its rate, which the plan must take over."""
+        offsets = self.offsets(), np.array(self._offsets["velocity"][: self._joints])
+        self.reset()
+        return offsets
 
     def start_for(self, order: Order) -> Array:
         """The pose that a motion must be planned from, for a machine at rest. Safe to call from another thread."""
         planned, joints = self._poses()
-        if not self._is_on or _is_wait(order):
+        if not self.is_on or _is_wait(order):
             return planned
-        if not _steers_tool(order):
+        if not steers_tool(order):
             return joints
         arm, offsets = _arm(self._machine), np.zeros(self._joints)
         if self._order and not self._miss(arm)[0]:
@@ -137,16 +151,21 @@ class SagCorrection:
     def begin(self, start: Array, order: Order) -> bool:
         """A motion begins at the pose from `start_for`. Returns whether the plan must now be put there."""
         self.shortfall = ""
-        if not self._is_on or _is_wait(order):
+        if not self.is_on or _is_wait(order):
             return False
         joints, offsets = self._poses()[1], self._offsets
         self.reset()
-        if _steers_tool(order):
-            self._order, self._is_due = order, isinstance(order, Move)
+        if steers_tool(order):
             offsets["planned"][: self._joints], offsets["position"][: self._joints] = start, joints - start
+            self.go_on(order)
             self._tune()
-            offsets["stroke_speed"] = getattr(order, "speed", None) or math.inf
         return True
+
+    def go_on(self, order: Order) -> None:
+        """A motion of the tool begins, with the offsets as they are."""
+        if self.is_on:
+            self._order, self._is_due, self.shortfall = order, isinstance(order, Move), ""
+            self._offsets["stroke_speed"] = getattr(order, "speed", None) or math.inf
 
     def step(self, scale: float, is_moving: bool, stopping: bool) -> None:
         """Follow one step of the plan, at this speed scale. `is_moving` says that its motion is not over."""
@@ -158,17 +177,17 @@ class SagCorrection:
         pace = (
             manual_pace(self._planned, self._machine.chain) if isinstance(self._order, Twist) else scale * self._is_due
         )
-        is_settled, stands = follow_offsets(self._offsets, self._planned, self._arm, self.payload, pace)
+        is_settled, self.stands = follow_offsets(self._offsets, self._planned, self._arm, self.payload, pace)
         if self._is_due and is_settled and not is_moving:
             self._is_due, self._offsets["pace"] = False, 0.0
             self.shortfall = "" if getattr(self._order, "per_joint", False) else self._explain()
-        self.is_busy = self._is_due or not stands
+        self.is_busy = self._is_due or not self.stands
 
     def apply(self, reference: Frame[Reference], tool: Frame[ToolReference]) -> None:
         """Add the offsets to a copy of the plan, and say where that should put the tool."""
         if self._order:
             _add_offsets(reference, self._offsets)
-        _place_tool(tool, self._planned, reference, self._arm, self.payload, self._is_on and not self._order)
+        _place_tool(tool, self._planned, reference, self._arm, self.payload, self.is_on and not self._order)
 
     def _tune(self) -> None:
         """Set the offsets' pace by the first natural frequency."""

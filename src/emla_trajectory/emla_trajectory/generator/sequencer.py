@@ -1,28 +1,37 @@
-"""Goals and their moves, one after the other: from instructions to the planned reference."""
+"""Who has the arm: a goal, a stream or a stick. From instructions to motions, and from their ends to results."""
 
 from collections import deque
-from dataclasses import dataclass
-from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
 from emla_io.errors import InputError
 from emla_model.constants import CYCLE, STRIDE
-from emla_model.kernels.records import Array, Frame, new_frame
+from emla_model.kernels.records import Array, Frame
 from emla_model.loop.causes import describe_fault
-from emla_model.loop.frames import RUNNING, DriveState, GoalState, Mode, Reference
-from emla_model.machine.geometry import tool_positions
-from emla_model.machine.machine import GRAVITY, Machine
-from emla_trajectory.capacity.limiter import CapacityLimiter
-from emla_trajectory.generator.legs import Following, Leg, count_legs, plan_goal, plan_leg, warm_up_planning
-from emla_trajectory.generator.motions import Motion, TwistMotion
-from emla_trajectory.generator.sag import Order, SagCorrection
-from emla_trajectory.generator.standstill import ramp_load, rest, stand_at_measured
-from emla_trajectory.goals import Goal, Move, Trajectory, awaits_enable
-from emla_trajectory.instructions import Cancel, Gravity, Instruction, SpeedScale, Twist
-from emla_trajectory.planning.limits import derated
-from emla_trajectory.shaping.shaper import Shaper
+from emla_model.loop.frames import RUNNING, DriveState, GoalState, Limit, Mode
+from emla_model.machine.machine import Machine
+from emla_trajectory.generator.admission import Admission, Arrival
+from emla_trajectory.generator.blending import Reaching
+from emla_trajectory.generator.jog import check_jog
+from emla_trajectory.generator.manual import ManualControl
+from emla_trajectory.generator.motions import Motion
+from emla_trajectory.generator.pipeline import Pipeline
+from emla_trajectory.generator.results import GoalResult, Outcome
+from emla_trajectory.generator.stream import SetPoint, Stream, is_brief
+from emla_trajectory.generator.stream_motion import StreamMotion
+from emla_trajectory.generator.task import Task
+from emla_trajectory.goals import Goal, Trajectory, awaits_enable
+from emla_trajectory.instructions import (
+    Cancel,
+    Gravity,
+    Instruction,
+    Jog,
+    Payload,
+    ProtectiveStop,
+    SpeedScale,
+    Stop,
+    Twist,
+)
 
 _STILL = round(0.1 / CYCLE)
 """Cycles for which the machine must stand at its target before a goal succeeds."""
@@ -30,103 +39,65 @@ _SETTLING_TIMEOUT = round(10 / CYCLE)
 """Cycles after the reference's arrival at which a goal is aborted if the machine has not come to rest."""
 _LONGEST_GAP = 64
 """Steps that the reference makes up for after lost drive states."""
-
-
-class Outcome(IntEnum):
-    """How a goal ended, numbered as in the `Execute` action."""
-
-    SUCCEEDED = 0
-    REJECTED = 1
-    CANCELED = 2
-    ABORTED = 3
-
-
-class GoalResult(NamedTuple):
-    """The end of one goal."""
-
-    id: int
-    outcome: Outcome
-    reason: str
-
-
+_JUDGED_POSES = 32
+"""At which the capacity limiter judges a way that is not planned."""
+_PRE_EMPTED = Outcome.CANCELED, "pre-empted by a newer goal"
 _LAST_STATE = (GoalState.SUCCEEDED, GoalState.ABORTED, GoalState.CANCELED, GoalState.ABORTED)
 
 
-@dataclass
-class _Task:
-    """A goal under way. `legs` counts those begun. `halt` is why it is being stopped."""
-
-    goal: Goal | Trajectory
-    legs: int = 0
-    halt: str = ""
-    settling_since: int | None = None
-
-
-def _order(goal: Goal | Trajectory, leg: int) -> Order:
-    return goal.moves[leg] if isinstance(goal, Goal) else goal
-
-
 class Sequencer:
-    """Runs goals, and keeps `reference` where they have come to.
+    """Obeys instructions, and keeps `reference` where they have come to. `sag` has offsets to add to it.
 
-    A new goal stops the motion before it on its path, and starts from there. While the drives are off, the
-    reference stays at the measured pose. Motions move a plan, of which `reference` is the shaped copy. Each waits
-    until the one before has come out of the shaper, so no corner is cut. With `corrects_sag`, each also waits for
-    `sag`, whose offsets are to be added to `reference`.
+    A goal is an arrival until its plan is due. Then it becomes the task, by blending into the motion under way, or it
+    is next and waits for that motion to stop. Sticks have the arm only while there is no goal.
     """
 
     def __init__(self, machine: Machine, corrects_sag: bool = False) -> None:
-        self.reference = new_frame(Reference, gravity=(0, 0, -GRAVITY))
-        self.reference["position"][: len(machine.home)] = machine.home
-        self._planned = self.reference.copy()
-        self._shaper = Shaper(machine, self._planned, self.reference)
-        self.sag = SagCorrection(machine, self.reference, corrects_sag)
-        self.limiter = CapacityLimiter(machine)
-        self._machine, self._chain = machine, machine.chain
-        self._delay, self._is_rig = machine.start_delay, machine.description.load_emulator is not None
+        self._pipeline = pipeline = Pipeline(machine, corrects_sag)
+        self.reference, self.sag, self.limiter = pipeline.reference, pipeline.sag, pipeline.limiter
+        self.assume_payload, self.warm_up = pipeline.assume_payload, pipeline.warm_up
+        self._machine, self._admission = machine, Admission(machine, pipeline)
+        self._stream, self._manual = Stream(machine), ManualControl(machine, pipeline)
         self._inbox: deque[tuple[int, Instruction]] = deque()
         self._results: list[GoalResult] = []
-        self._checked: tuple[Instruction | None, float, list[Leg]] = (None, 1.0, [])
-        self._task: _Task | None = None
-        self._next: Goal | Trajectory | None = None
-        self._motion: Motion | None = None
+        self._arrivals: list[Arrival] = []
+        self._next: Task | None = None
+        self._task: Task | None = None
+        self._last_point: Array | None = None
+        """Of the stream, if the task is one."""
         self._cycle = self._enabled_at = self._moved_at = 0
-        self._mode, self._scale, self._load = int(Mode.DISABLED), 1.0, 0.0
+        self._mode = int(Mode.DISABLED)
+        self._is_protected = self._is_urgent = False
+        """Whether the protective stop is set, and whether that or the stop that it began still lasts."""
 
     @property
     def rope(self) -> float:
         """How far below the tool the payload is declared to hang, m."""
-        return self._shaper.rope
+        return self._pipeline.shaper.rope
 
-    def warm_up(self) -> None:
-        """Compile everything now, by running each kind of motion on a twin, so that no cycle waits for it."""
-        twin, home = Sequencer(self._machine, corrects_sag=True), self._machine.home
-        state = new_frame(DriveState, position=self.reference["position"], mode=Mode.ENABLED, enabled_at=1)
-        twin.step(state)
-        nudge = {joint.name: joint.upper for joint in self._machine.joints}
-        moves = (Move(to=tuple(tool_positions(self._machine, home)), duration=1), Move(joints=nudge, duration=1e-3))
-        for move in (*moves, Move(joints=nudge, duration=1, per_joint=True)):
-            plan_leg(self._machine, Goal(moves=(move,)), 0, home).begin().advance(twin.reference, 1.0, False)
-        TwistMotion(self._machine, Twist()).advance(twin.reference, 1.0, False)
-        warm_up_planning(self._machine)
-        rest(twin.reference, self._chain)
-        ramp_load(twin.reference, self._chain, 0.0)
-        twin._shaper.warm_up()
-        twin.sag.warm_up()
+    @property
+    def is_locked_out(self) -> bool:
+        """Whether a stick is held that must first return to neutral."""
+        return self._manual.sticks.is_locked_out(self._cycle)
 
     def check(self, instruction: Instruction) -> None:
-        """Raise InputError with the reason if a goal cannot be made from here. Safe to call from another thread."""
-        if isinstance(instruction, Goal | Trajectory):
-            start, speed = self.sag.start_for(_order(instruction, 0)), self._tool_speed()
-            self._checked = instruction, speed, plan_goal(self._machine, instruction, start, Following(speed))
+        """Raise InputError with the reason if it cannot be obeyed from here. Safe to call from another thread."""
+        if isinstance(instruction, Jog):
+            check_jog(self._machine, instruction)
+        elif isinstance(instruction, Payload) and (refusal := self.limiter.payload_refusal(instruction.mass)):
+            raise InputError(refusal)
+        elif isinstance(instruction, Goal | Trajectory):
+            self._admission.planner.start_worker()
+            if isinstance(instruction, Trajectory) and is_brief(instruction):
+                if refusal := self._stream.read(self._cycle, instruction, self._pipeline.resting_pose())[1]:
+                    raise InputError(refusal)
+                if self._stream.is_live(self._cycle):
+                    return
+            self._admission.check(instruction, self._cycle)
 
     def submit(self, cycle: int, instruction: Instruction) -> None:
         """Act on an instruction at the first step from `cycle` on. Instructions act in the order of submission."""
         self._inbox.append((cycle, instruction))
-
-    def assume_payload(self, mass: float) -> None:
-        """Take this as the best guess of the whole payload, kg. It sets the sag, and the frequencies to shape for."""
-        self._shaper.payload = self.sag.payload = mass
 
     def take_results(self) -> list[GoalResult]:
         """The goals that have ended since the last call."""
@@ -134,15 +105,13 @@ class Sequencer:
         return results
 
     def step(self, state: Frame[DriveState]) -> None:
-        """Bring the reference to the cycle of a drive state."""
+        """Bring the reference to the cycle of a drive state. While the drives are off, it is the measured pose."""
         was_running = self._mode in RUNNING
         cycle, enabled_at, self._mode = int(state["cycle"]), int(state["enabled_at"]), int(state["mode"])
         if self._mode not in RUNNING or enabled_at != self._enabled_at or cycle < self._cycle:
             cause = describe_fault(state, self._machine.joint_names)
             self._give_up(f"the drives have a fault: {cause}" if cause else "the drives were disabled", was_running)
-            stand_at_measured(self._planned, state, self._chain)
-            self._shaper.reset()
-            self.sag.reset()
+            self._pipeline.reset(state)
             self._cycle = cycle - STRIDE
         self._enabled_at = enabled_at
         for moment in range(max(self._cycle + STRIDE, cycle - _LONGEST_GAP * STRIDE), cycle + 1, STRIDE):
@@ -153,147 +122,244 @@ class Sequencer:
         """Take in whether the machine is at the reference and at rest, which is what lets a goal succeed."""
         if not arrived:
             self._moved_at = self._cycle
-        if self._task and self._task.settling_since is not None:
-            self._await_arrival(self._task.settling_since)
-
-    def _tool_speed(self) -> float:
-        """The share of the speed limits that is left for planning a motion of the tool."""
-        return self._shaper.tool_speed * self.sag.tool_speed
-
-    def _start_from(self, start: Array, order: Order) -> None:
-        """Put the plan where the correction for sag needs it. The corrected reference stays where it is."""
-        if self.sag.begin(start, order):
-            self._planned["position"][: len(start)] = start
-            rest(self._planned, self._chain)
-            self._shaper.reset()
+        if self._task and (since := self._task.settling_since) is not None:
+            if self._cycle - max(self._moved_at, since) >= _STILL:
+                self._end(Outcome.SUCCEEDED, "")
+            elif self._cycle - since > _SETTLING_TIMEOUT:
+                self._end(Outcome.ABORTED, "the machine did not come to rest at its target")
 
     def _tick(self, cycle: int) -> None:
+        pipeline = self._pipeline
         while self._inbox and self._inbox[0][0] <= cycle:
-            self._obey(self._inbox.popleft()[1])
+            self._obey(cycle, self._inbox.popleft()[1])
+        self._manual.steer(cycle, self._mode == Mode.ENABLED)
         task = self._task
-        stopping = bool(task.halt) if task else self._next is not None
-        if self._motion and self._motion.advance(self._planned, self._scale, stopping):
-            self._motion = None
-            rest(self._planned, self._chain)
-        if self._is_rig:
-            ramp_load(self._planned, self._chain, self._load)
-        self._shaper.step()
-        is_moving = bool(self._motion or self._shaper.is_busy)
-        self.sag.step(self._scale, is_moving, stopping)
-        if is_moving or self.sag.is_busy:
-            return
-        if task and task.halt:
-            self._end(Outcome.CANCELED, task.halt)
-        elif task and task.legs and self.sag.shortfall:
-            self._end(Outcome.ABORTED, f"move {task.legs}: {self.sag.shortfall}")
-        if self._next and not self._task and self._may_start(self._next, cycle):
-            self._task, self._next = _Task(self._next), None
-        if self._task and self._task.settling_since is None:
-            self._begin_leg(self._task, cycle)
+        pipeline.step(cycle, self._is_urgent or bool(task and task.halt), self._is_urgent)
+        if task:
+            self._watch(task)
+        if self._is_urgent:
+            self._is_urgent = self._is_protected or pipeline.is_busy
+            self.reference["limit"], self.reference["limit_joint"] = Limit.PROTECTIVE_STOP, -1
+        if self._arrivals and self._mode in RUNNING and not self._is_urgent:
+            self._admit(cycle)
+        if not pipeline.is_busy:
+            self._go_on(cycle)
+
+    def _obey(self, cycle: int, instruction: Instruction) -> None:
+        if isinstance(instruction, Goal | Trajectory):
+            try:
+                self._take_goal(cycle, instruction)
+            except InputError as error:
+                self._report(instruction, Outcome.REJECTED, str(error))
+        elif isinstance(instruction, Twist | Jog):
+            is_taken = self._task or self._next or self._arrivals or self._is_protected
+            self._manual.take(cycle, instruction, self._mode in RUNNING and not is_taken)
+        elif isinstance(instruction, Cancel):
+            self._cancel(instruction.id)
+        elif isinstance(instruction, Stop):
+            self._stop_all(Outcome.CANCELED, "canceled")
+        elif isinstance(instruction, ProtectiveStop):
+            self._protect(instruction.active)
+        elif isinstance(instruction, SpeedScale):
+            self._pipeline.speed_scale = instruction.scale
+        elif isinstance(instruction, Gravity) or not self._is_refused(instruction):
+            self._pipeline.declare(instruction)
+
+    def _is_refused(self, payload: Payload) -> bool:
+        return payload.mass != self.reference["payload"] and bool(self.limiter.payload_refusal(payload.mass))
+
+    def _take_goal(self, cycle: int, goal: Goal | Trajectory) -> None:
+        """Raises InputError with the reason if it is rejected, which leaves all else as it is."""
+        pipeline, point, refusal, is_streamed = self._pipeline, None, "", False
+        if isinstance(goal, Trajectory) and is_brief(goal):
+            point, refusal = self._stream.read(cycle, goal, pipeline.resting_pose())
+            is_streamed = self._stream.hear(point, pipeline.planned_pose())
+        if self._is_protected or (self._is_urgent and is_streamed):
+            self._stream.lock()
+            refusal = "the protective stop is set"
+        elif self._mode not in RUNNING and not awaits_enable(goal):
+            refusal = "the drives are not enabled"
+        elif is_streamed and self._stream.is_locked:
+            refusal = "the stream was stopped: it must pause, or ask for the present pose, before it counts again"
+        if refusal:
+            raise InputError(refusal)
+        if point and isinstance(goal, Trajectory):
+            if not (is_streamed and self._stream.is_admitted):
+                self._admission.check_start(goal)
+            self._stream.is_admitted = True
+            if self._mode == Mode.ENABLED and is_streamed:
+                self._follow(goal, point)
+                return
+            if pipeline.is_moving and not (point.is_window or self._is_urgent):
+                self._reach(goal, point)
+                return
+        self._drop([each for each in self._arrivals if each.cycle == cycle or self._mode != Mode.ENABLED], *_PRE_EMPTED)
+        self._arrivals.append(Arrival(goal, cycle))
+        self._manual.sticks.lock()
+        self._show(goal, GoalState.WAITING)
+
+    def _follow(self, trajectory: Trajectory, point: SetPoint) -> None:
+        """Make a stream's newest message the task."""
+        motion = self._pipeline.motion
+        if isinstance(motion, StreamMotion):
+            motion.add(point)
+        else:
+            motion = StreamMotion(self._machine, self._stream.recent)
+        self._hand_over(trajectory, motion)
+        self._last_point = point.last
+
+    def _reach(self, trajectory: Trajectory, point: SetPoint) -> None:
+        """Make a single point the task, in motion. That needs no plan."""
+        start = self._pipeline.planned_pose()
+        if refusal := self.limiter.refusal(np.linspace(start, point.last, _JUDGED_POSES)):
+            raise InputError(refusal)
+        self._hand_over(trajectory, Reaching(self._machine, start, point.last, point.seconds, np.inf))
+
+    def _hand_over(self, trajectory: Trajectory, motion: Motion) -> None:
+        self._drop_waiting(*_PRE_EMPTED)
+        self._replace_task(Task(self._machine, self._pipeline, trajectory))
+        if motion is not self._pipeline.motion:
+            self._pipeline.take_over(trajectory)
+            self._pipeline.begin(motion, trajectory)
+
+    def _admit(self, cycle: int) -> None:
+        """Start the newest arrival whose plan is due and sound. Until then the motion before it goes on."""
+        for arrival in self._arrivals[::-1]:
+            try:
+                task = self._admission.admit(arrival, cycle, self._may_start(arrival.goal, cycle))
+            except InputError as error:
+                self._drop([arrival], Outcome.REJECTED, str(error))
+                continue
+            if task:
+                self._drop(self._arrivals[: self._arrivals.index(arrival)], *_PRE_EMPTED)
+                self._arrivals.remove(arrival)
+                self._pre_empt(task)
+                return
+            if self._task and arrival.takes_long:
+                self._task.stop(*_PRE_EMPTED)
 
     def _may_start(self, goal: Goal | Trajectory, cycle: int) -> bool:
-        return self._mode == Mode.ENABLED and not (awaits_enable(goal) and cycle < self._enabled_at + self._delay)
+        delay = self._machine.start_delay if awaits_enable(goal) else 0
+        return self._mode == Mode.ENABLED and not (delay and cycle < self._enabled_at + delay)
 
-    def _obey(self, instruction: Instruction) -> None:
-        if isinstance(instruction, Goal | Trajectory):
-            self._take_goal(instruction)
-        elif isinstance(instruction, Twist):
-            self._take_twist(instruction)
-        elif isinstance(instruction, Cancel):
-            if self._task and self._task.goal.id == instruction.id:
-                self._task.halt = self._task.halt or "canceled"
-            elif self._next and self._next.id == instruction.id:
-                self._drop_next(Outcome.CANCELED, "canceled")
-        elif isinstance(instruction, SpeedScale):
-            self._scale = instruction.scale
-        elif isinstance(instruction, Gravity):
-            self.reference["gravity"] = instruction.vector
-        else:
-            if instruction.mass != self.reference["payload"]:
-                self.assume_payload(instruction.mass)
-            self.reference["payload"], self._shaper.rope = instruction.mass, instruction.rope
-
-    def _take_goal(self, goal: Goal | Trajectory) -> None:
-        if self._mode not in RUNNING and not awaits_enable(goal):
-            self._report(goal, Outcome.REJECTED, "the drives are not enabled")
+    def _pre_empt(self, task: Task) -> None:
+        self._drop_next(*_PRE_EMPTED)
+        if self._pipeline.is_moving and task.can_blend():
+            self._replace_task(task)
+            task.blend()
             return
-        self._drop_next(Outcome.CANCELED, "pre-empted by a newer goal")
+        self._next = task
         if self._task:
-            self._task.halt = self._task.halt or "pre-empted by a newer goal"
-        self._next = goal
-        self.reference["goal"], self.reference["goal_state"] = goal.id, GoalState.WAITING
-        self._show_move(0)
+            self._task.stop(*_PRE_EMPTED)
 
-    def _take_twist(self, twist: Twist) -> None:
-        """A goal keeps the arm until it ends: a joystick that sends zeros must not stop it."""
-        if self._task or self._next or self._mode != Mode.ENABLED:
+    def _replace_task(self, task: Task) -> None:
+        if self._task:
+            self._end(*(self._task.halt or _PRE_EMPTED))
+        self._task = task
+        self._manual.sticks.lock()
+        if not self._arrivals:
+            self._show(task.goal, GoalState.MOVING)
+
+    def _watch(self, task: Task) -> None:
+        """A stream that the capacity limiter stops stays held back, as a stick does. A goal is aborted."""
+        task.show_progress()
+        if self._pipeline.overload and self._last_point is None:
+            task.stop(Outcome.ABORTED, self._pipeline.overload)
+
+    def _go_on(self, cycle: int) -> None:
+        """At rest: end the task if it has failed or was stopped, start the next, and begin a leg."""
+        task = self._task
+        if task and task.settling_since is None and (shortfall := self._shortfall(task)):
+            task.stop(Outcome.ABORTED, shortfall)
+        if task and task.halt:
+            self._end(*task.halt)
+        if self._next:
+            self._replace_task(self._next)
+            self._next = None
+        if not (task := self._task) or task.settling_since is not None:
             return
-        if isinstance(self._motion, TwistMotion) and self._planned["velocity"].any():
-            self._motion.renew(twist)
-        else:
-            if not (self._shaper.is_busy or self.sag.is_busy):
-                self._start_from(self.sag.start_for(twist), twist)
-            self._motion = TwistMotion(derated(self._machine, self._tool_speed()), twist)
-            self._shaper.expect(True, None)
-
-    def _begin_leg(self, task: _Task, cycle: int) -> None:
-        if task.legs == count_legs(task.goal):
+        if not task.has_legs:
             task.settling_since = cycle
-            return
-        order = _order(task.goal, task.legs)
-        start, speed, (checked, checked_speed, legs) = self.sag.start_for(order), self._tool_speed(), self._checked
-        try:
-            is_planned = (
-                checked is task.goal
-                and checked_speed == speed
-                and len(legs) == count_legs(task.goal)
-                and np.array_equal(legs[task.legs].start, start)
-            )
-            leg = (
-                legs[task.legs]
-                if is_planned
-                else plan_leg(self._machine, task.goal, task.legs, start, Following(speed))
-            )
-        except InputError as error:
-            self._end(Outcome.ABORTED if task.legs else Outcome.REJECTED, str(error))
-            return
-        self._start_from(start, order)
-        self._motion, self._load = leg.begin(), leg.load
-        self._shaper.expect(leg.straight, leg.end)
-        self.reference["goal_state"] = GoalState.MOVING
-        self._show_move(task.legs)
-        task.legs += leg.moves
+        elif not (self._arrivals and task.moves_begun):
+            try:
+                task.begin_leg(cycle, self._admission.planner)
+            except InputError as error:
+                self._end(Outcome.ABORTED if task.moves_begun else Outcome.REJECTED, str(error))
 
-    def _show_move(self, number: int) -> None:
-        self.reference["move"] = number
-        self.reference["progress"] = self._planned["progress"] = 0.0
+    def _shortfall(self, task: Task) -> str:
+        """Why the motion that has just ended has not brought the machine where it should, or ""."""
+        if self._last_point is None:
+            return f"move {task.moves_begun}: {self.sag.shortfall}" if task.moves_begun and self.sag.shortfall else ""
+        misses = np.abs(self._last_point - self._pipeline.planned_pose())
+        if not misses.any():
+            return ""
+        name = self._machine.joint_names[misses.argmax()]
+        return self._pipeline.overload or f"the stream ended, and {name} stopped {misses.max():.3g} from its last point"
 
-    def _await_arrival(self, since: int) -> None:
-        if self._cycle - max(self._moved_at, since) >= _STILL:
-            self._end(Outcome.SUCCEEDED, "")
-        elif self._cycle - since > _SETTLING_TIMEOUT:
-            self._end(Outcome.ABORTED, "the machine did not come to rest at its target")
+    def _cancel(self, number: int) -> None:
+        """A goal that is canceled before it has taken over still stops the one that it was to replace."""
+        if self._task and self._task.goal.id == number:
+            self._task.stop(Outcome.CANCELED, "canceled")
+        elif self._next and self._next.goal.id == number:
+            self._drop_next(Outcome.CANCELED, "canceled")
+        elif places := [place for place, each in enumerate(self._arrivals) if each.goal.id == number]:
+            self._drop(self._arrivals[: places[-1]], *_PRE_EMPTED)
+            self._drop(self._arrivals[:1], Outcome.CANCELED, "canceled")
+            self._drop_next(*_PRE_EMPTED)
+            if self._task:
+                self._task.stop(*_PRE_EMPTED)
+
+    def _protect(self, is_set: bool) -> None:
+        if is_set and not self._is_protected:
+            self._stop_all(Outcome.ABORTED, "the protective stop was set")
+            self._pipeline.brake()
+            self._is_urgent = True
+        self._is_protected = is_set
+
+    def _stop_all(self, outcome: Outcome, reason: str) -> None:
+        self._manual.sticks.lock()
+        self._stream.lock()
+        self._drop_waiting(outcome, reason)
+        if self._task:
+            self._task.stop(outcome, reason)
 
     def _give_up(self, reason: str, was_running: bool) -> None:
         """The drives are off or have just come on. Only a goal that still waits for its enable lives on."""
-        self._motion = None
+        self._manual.sticks.lock()
+        self._stream.lock()
         self._end(Outcome.ABORTED, reason)
-        if self._next and (was_running or not awaits_enable(self._next)):
-            self._drop_next(Outcome.ABORTED, reason)
+        self._drop_next(Outcome.ABORTED, reason)
+        if self._arrivals:
+            ended = [each for each in self._arrivals if was_running or not awaits_enable(each.goal)]
+            self._drop(ended, Outcome.ABORTED, reason)
 
     def _end(self, outcome: Outcome, reason: str) -> None:
-        if self._task:
-            self._report(self._task.goal, outcome, reason)
-        self._task, self._load = None, 0.0
+        task, self._task, self._last_point, self._pipeline.load = self._task, None, None, 0.0
+        if task:
+            self._report(task.goal, outcome, reason)
+
+    def _drop_waiting(self, outcome: Outcome, reason: str) -> None:
+        self._drop_next(outcome, reason)
+        self._drop(self._arrivals.copy(), outcome, reason)
 
     def _drop_next(self, outcome: Outcome, reason: str) -> None:
-        if self._next:
-            self._report(self._next, outcome, reason)
-        self._next = None
+        task, self._next = self._next, None
+        if task:
+            self._report(task.goal, outcome, reason)
+
+    def _drop(self, arrivals: list[Arrival], outcome: Outcome, reason: str) -> None:
+        for arrival in arrivals:
+            self._arrivals.remove(arrival)
+            self._report(arrival.goal, outcome, reason)
 
     def _report(self, goal: Goal | Trajectory, outcome: Outcome, reason: str) -> None:
+        """Give a goal its result. If it was the one that the reference shows, a task that goes on is shown again."""
         self._results.append(GoalResult(goal.id, outcome, reason))
-        if self._checked[0] is goal:
-            self._checked = (None, 1.0, [])
         if self.reference["goal"] == goal.id:
             self.reference["goal_state"] = _LAST_STATE[outcome]
+            if self._task and outcome == Outcome.REJECTED:
+                self._show(self._task.goal, GoalState.MOVING, self._task.move)
+
+    def _show(self, goal: Goal | Trajectory, state: GoalState, move: int = 0) -> None:
+        reference = self.reference
+        reference["goal"], reference["goal_state"], reference["move"], reference["progress"] = goal.id, state, move, 0.0

@@ -1,11 +1,12 @@
 """The reference of a machine that stands, and a test rig's load."""
 
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Frame, Records
+from emla_model.kernels.records import Array, Frame, Records
 from emla_model.kernels.vectors import clamp
 from emla_model.loop.frames import DriveState, Limit, Reference
 from emla_model.physics.joint import JointRecord
 from emla_trajectory.planning.limits import STEP
+from emla_trajectory.planning.online import resting_point, stands
 
 _LOAD_RAMP = 0.5
 """Seconds in which a rig's load may change by the actuator's greatest force."""
@@ -23,6 +24,20 @@ def _rest(reference: Reference, joints: int) -> None:
 def rest(frame: Frame[Reference], chain: Records[JointRecord]) -> None:
     """Make the reference stand where it is."""
     _rest(frame[()], len(chain))
+
+
+@kernel
+def is_at_rest(frame: Frame[Reference], chain: Records[JointRecord]) -> bool:
+    """Whether every joint stands."""
+    return stands(frame[()], len(chain))
+
+
+@kernel
+def add_braking_distances(frame: Frame[Reference], chain: Records[JointRecord], share: float, pose: Array) -> None:
+    """Move `pose` on by as far as each joint goes if it brakes now, with this share of its acceleration limit."""
+    reference = frame[()]
+    for index in range(len(chain)):
+        pose[index] += resting_point(reference, chain[index], index, share) - reference.position[index]
 
 
 @kernel

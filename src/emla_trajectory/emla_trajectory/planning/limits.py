@@ -3,8 +3,11 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from emla_model.constants import CYCLE, STRIDE
 from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array
 from emla_model.kernels.vectors import clamp
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import Limit
@@ -30,6 +33,11 @@ def motion_limits(joint: JointRecord, q: float, stroke_speed: float) -> tuple[fl
     """The joint's greatest (|q̇|, |q̈|) at q, from its own, its stroke's and its motor's limits."""
     slope = abs(stroke(joint, q)[1])
     return min(joint.max_velocity, min(joint.actuator.max_speed, stroke_speed) / slope), joint.max_acceleration / slope
+
+
+def top_speeds(machine: Machine, pose: Array) -> Array:
+    """Each joint's greatest |q̇| in a pose."""
+    return np.array([motion_limits(joint, q, math.inf)[0] for joint, q in zip(machine.chain, pose, strict=True)])
 
 
 @kernel

@@ -227,17 +227,18 @@ def _up_to(q: float, position: float) -> Interval:
 
 @kernel
 def _cap_speeds(
-    reference: Reference, chain: Records[JointRecord], wanted: Array, stroke_speed: float, throttle: float
-) -> None:
-    """Scale all of `wanted` alike, to within this share of the speed limits, and note which joint's limit that is."""
+    reference: Reference, chain: Records[JointRecord], velocities: Array, stroke_speed: float, throttle: float
+) -> float:
+    """Scale all `velocities` alike to within this share of the speed limits, and note the limit. Returns the scale."""
     reference.scale, reference.limit, reference.limit_joint = 1.0, Limit.NONE.value, -1
     for index in range(len(chain)):
         speed = limits_ahead(chain[index], reference.position[index], reference.velocity[index], stroke_speed)[0]
-        if abs(wanted[index]) * reference.scale > throttle * speed:
-            reference.scale = throttle * speed / abs(wanted[index])
+        if abs(velocities[index]) * reference.scale > throttle * speed:
+            reference.scale = throttle * speed / abs(velocities[index])
             reference.limit, reference.limit_joint = Limit.SPEED.value, index
     for index in range(len(chain)):
-        wanted[index] *= reference.scale
+        velocities[index] *= reference.scale
+    return reference.scale
 
 
 @kernel
@@ -249,18 +250,20 @@ def reach(
     stroke_speed: float,
     throttle: float,
     share: float,
+    heading: Array,
     wanted: Array,
 ) -> bool:
-    """One step toward a pose, at the steady velocity that gets all joints there in `seconds`, or as soon as they can.
+    """One step toward a pose. Returns whether the joints are there and at rest.
 
-    `throttle` scales that velocity, and `wanted` is room to work in. Returns whether they are there and at rest.
+    `heading` is set to the steady velocity that gets all of them there in `seconds`, or as soon as they can, and
+    `wanted` to `throttle` times that.
     """
     for index in range(len(chain)):
-        wanted[index] = (pose[index] - reference.position[index]) / max(seconds, STEP)
-        reference.requested_position[index], reference.requested_velocity[index] = pose[index], wanted[index]
-    _cap_speeds(reference, chain, wanted, stroke_speed, 1.0)
+        heading[index] = (pose[index] - reference.position[index]) / max(seconds, STEP)
+        reference.requested_position[index], reference.requested_velocity[index] = pose[index], heading[index]
+    _cap_speeds(reference, chain, heading, stroke_speed, 1.0)
     for index in range(len(chain)):
-        wanted[index] *= throttle
+        wanted[index] = throttle * heading[index]
     ramp, is_there = _common_ramp(reference, chain, wanted, share), True
     for index in range(len(chain)):
         bounds = _up_to(reference.position[index], pose[index])
@@ -271,20 +274,10 @@ def reach(
 
 
 @kernel
-def follow(
-    reference: Reference,
-    chain: Records[JointRecord],
-    target: Target,
-    stroke_speed: float,
-    throttle: float,
-    share: float,
-    wanted: Array,
+def _closing_velocities(
+    reference: Reference, chain: Records[JointRecord], target: Target, share: float, velocities: Array
 ) -> None:
-    """One step after a target that moves: q̈ = q̈_t + K_v·(q̇_t + K_p·(q_t - q) - q̇), for the state before the step.
-
-    The gains fall for large errors, so that half the limits suffice to close them. `throttle` is the share of the
-    speed limits that may be used, and `wanted` is room to work in.
-    """
+    """q̇_t + K_p·(q_t - q). K_p falls for a large error, so that half the acceleration limit suffices to close it."""
     gain = _POSITION_GAIN
     for index in range(len(chain)):
         q = reference.position[index]
@@ -292,27 +285,41 @@ def follow(
         gain = min(gain, math.sqrt(limit / abs(target.position[index] - q)))
     for index in range(len(chain)):
         error = target.position[index] - reference.position[index]
-        wanted[index] = target.velocity[index] + gain * error
+        velocities[index] = target.velocity[index] + gain * error
         if error and not target.velocity[index]:
             least = _CLOSING_SPEED * motion_limits(chain[index], reference.position[index], math.inf)[0]
-            wanted[index] = math.copysign(max(abs(wanted[index]), least), error)
-    _cap_speeds(reference, chain, wanted, stroke_speed, throttle)
+            velocities[index] = math.copysign(max(abs(velocities[index]), least), error)
+
+
+@kernel
+def follow(
+    reference: Reference,
+    chain: Records[JointRecord],
+    target: Target,
+    throttle: float,
+    share: float,
+    heading: Array,
+    wanted: Array,
+) -> None:
+    """One step after a target, given for the time before the step: q̈ = q̈_t + K_v·(q̇_t + K_p·(q_t - q) - q̇).
+
+    A joint whose target stands reaches it exactly. `heading` is set to the velocity that closes the error within the
+    speed limits, and `wanted` to that within `throttle` times the limits.
+    """
+    _closing_velocities(reference, chain, target, share, heading)
+    for index in range(len(chain)):
+        wanted[index] = heading[index]
+    _cap_speeds(reference, chain, heading, math.inf, 1.0)
+    scale = _cap_speeds(reference, chain, wanted, math.inf, throttle)
     for index in range(len(chain)):
         joint, (q, v, _) = chain[index], _state(reference, index)
-        bounds = target.lowest[index], target.highest[index]
         if target.velocity[index] and throttle:
-            jerk, gap = jerk_limit(motion_limits(joint, q, math.inf)[1]), wanted[index] - v
-            ahead = reference.scale * target.acceleration[index]
-            _step_joint(
-                reference,
-                joint,
-                index,
-                ahead + min(_VELOCITY_GAIN, math.sqrt(jerk / abs(gap))) * gap,
-                _ANY,
-                bounds,
-                share,
-            )
+            gap = wanted[index] - v
+            gain = min(_VELOCITY_GAIN, math.sqrt(jerk_limit(motion_limits(joint, q, math.inf)[1]) / abs(gap)))
+            bounds = target.lowest[index], target.highest[index]
+            _step_joint(reference, joint, index, scale * target.acceleration[index] + gain * gap, _ANY, bounds, share)
         else:
-            bounds = _up_to(q, target.position[index])
-            _step_to_velocity(reference, joint, index, wanted[index], _OWN_RAMP, bounds, share)
+            _step_to_velocity(
+                reference, joint, index, wanted[index], _OWN_RAMP, _up_to(q, target.position[index]), share
+            )
             _settle(reference, index, target.position[index])

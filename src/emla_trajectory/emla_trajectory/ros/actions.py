@@ -15,7 +15,7 @@ from emla_io.errors import InputError
 from emla_model.kernels.records import Array
 from emla_model.loop.frames import GoalState
 from emla_msgs.action import Execute
-from emla_trajectory.generator.sequencer import Outcome
+from emla_trajectory.generator.results import Outcome
 from emla_trajectory.ros.exchange import Snapshot
 from emla_trajectory.ros.messages import JointNameError, MessageReader, seconds
 from emla_trajectory.ros.open_goals import Client, OpenGoals, StampError

@@ -9,7 +9,7 @@ from emla_model.constants import STRIDE
 from emla_model.kernels.records import Frame
 from emla_model.loop.frames import RUNNING, DriveState, Reference
 from emla_trajectory.generator.generator import TrajectoryGenerator
-from emla_trajectory.generator.sequencer import GoalResult
+from emla_trajectory.generator.results import GoalResult
 from emla_trajectory.instructions import Instruction
 
 LEAD = 4 * STRIDE

@@ -4,7 +4,7 @@ import itertools
 import time
 
 from emla_io.errors import InputError
-from emla_trajectory.generator.sequencer import GoalResult, Outcome
+from emla_trajectory.generator.results import GoalResult, Outcome
 from emla_trajectory.goals import Goal, Trajectory, awaits_enable
 from emla_trajectory.instructions import Cancel
 from emla_trajectory.ros.exchange import Exchange, Snapshot

@@ -14,7 +14,7 @@ from trajectory_msgs.msg import JointTrajectory
 from emla_io.errors import InputError
 from emla_model.loop.frames import GoalState
 from emla_node.health import Health, Level
-from emla_trajectory.generator.sequencer import Outcome
+from emla_trajectory.generator.results import Outcome
 from emla_trajectory.instructions import Gravity, Payload, SpeedScale
 from emla_trajectory.ros.exchange import Exchange
 from emla_trajectory.ros.gravity import GravityFilter

@@ -6,14 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from emla_model.kernels.records import Array
-from emla_model.linkages.strokes import chain_strokes
-from emla_model.machine.geometry import link_frames
-from emla_model.machine.machine import GRAVITY, Machine
+from emla_model.machine.capacity import CapacityModel
+from emla_model.machine.machine import Machine
 from emla_model.machine.structure import StructureModel
-from emla_model.physics.structure import chain_segments, load_segments, place_segments
 
 _MARGIN = 0.9
 """On the model's frequency, for springs that are a fifth softer than the machine file says."""
+_LIGHTEST = 0.1
+"""kg."""
 _SWEEPS = 2
 _POSITIONS = 7
 
@@ -28,17 +28,11 @@ def _worst_pose(machine: Machine, measure: Callable[[Array], float]) -> Array:
 
 
 def _rated_load(machine: Machine) -> float:
-    """The payload that the actuators hold in every pose, but no more than the moving links weigh, kg."""
-    chain, still = machine.chain, np.zeros(len(machine.chain))
-    segments = chain_segments(chain, machine.hinges[:0])
+    """The payload that the machine holds in every pose, but no more than the moving links weigh, kg."""
+    chain, model = machine.chain, CapacityModel(machine)
 
     def capacity(q: Array) -> float:
-        poses = link_frames(machine, q)
-        place_segments(segments, poses)
-        load_segments(segments, poses, (0.0, 0.0, -GRAVITY), still, still)
-        effort = chain["actuator"]["max_force"] * np.abs(chain_strokes(chain, q)[1])
-        spare = effort - np.sign(segments["unit_effort"]) * segments["effort"]
-        return float((spare / np.maximum(np.abs(segments["unit_effort"]), 1e-9)).min())
+        return float(model.payloads(q).min())
 
     return min(capacity(_worst_pose(machine, capacity)), float(chain["pseudo_inertia"][:, 3, 3].sum()))
 
@@ -56,6 +50,11 @@ class Boom:
         """For a motion between two poses, or one that may go anywhere, with the best guess of the payload, rad/s."""
         poses = (self._softest,) if destination is None else (start, destination)
         return _MARGIN * min(self._first_mode(q, max(self.rated_load, payload)) for q in poses)
+
+    def rounded_up(self, payload: float) -> float:
+        """The rated load, doubled until it is no less than a payload, kg."""
+        least = max(self.rated_load, _LIGHTEST)
+        return float(least * 2.0 ** math.ceil(math.log2(max(payload / least, 1.0))))
 
     def _first_mode(self, q: Array, payload: float) -> float:
         return float(self._model.modes(q, payload).frequency.min(initial=math.inf))

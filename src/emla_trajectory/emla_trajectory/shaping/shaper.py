@@ -13,6 +13,7 @@ from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
 from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian
+from emla_trajectory.planning.limits import STEP
 from emla_trajectory.shaping.boom import Boom
 from emla_trajectory.shaping.history import Sample, convolve, fill_sample, tool_twist
 from emla_trajectory.shaping.impulses import LONGEST_DELAY, design_impulses
@@ -146,6 +147,8 @@ class Shaper:
         """The best guess of its mass, kg."""
         self.is_busy = False
         """Whether planned motion has yet to come out."""
+        self.longest_impulses: tuple[tuple[float, float], ...] = ()
+        """Those of a motion of the joints in the softest pose: (delay in s, amplitude). Empty if nothing is shaped."""
         self._frames = planned, reference
         self._is_on = machine.control.shaping
         self._boom = Boom(machine) if machine.description.flex and self._is_on else None
@@ -156,6 +159,9 @@ class Shaper:
         self._joints = joints = len(machine.chain)
         work = np.empty((joints + 1, 4, 4)), new_records(JacobianColumn, joints)
         self._kinematics = (machine.chain, machine.tool_origin, machine.size, *work)
+        self._run = new_frame(_Run)
+        self._designed_for: tuple[float, float] | None = None
+        self.set_load(0.0, 0.0)
 
     @property
     def tool_speed(self) -> float:
@@ -173,6 +179,18 @@ class Shaper:
         self._begin()
         self.step()
 
+    def set_load(self, payload: float, rope: float) -> bool:
+        """Take a new `payload` and `rope`. Returns whether `longest_impulses` change. They do so in steps."""
+        self.payload, self.rope = payload, rope
+        load = self._boom.rounded_up(payload) if self._boom else 0.0, rope * self._is_on
+        if load == self._designed_for:
+            return False
+        frequency = self._boom.lowest_frequency(np.empty(0), None, load[0]) if self._boom else math.inf
+        delays, amplitudes = design_impulses(load[1], frequency, False)
+        impulses = tuple(zip((delays * STEP).tolist(), amplitudes.tolist(), strict=True))
+        self._designed_for, self.longest_impulses = load, impulses if len(impulses) > 1 else ()
+        return True
+
     def expect(self, straight: bool, destination: Array | None) -> None:
         """Say of the coming motion whether it steers the tool rather than the joints, and its last pose if known."""
         self._straight, self._destination = straight, destination
@@ -181,6 +199,21 @@ class Shaper:
         """Forget all that has not come out, and put the reference at the plan."""
         self.is_busy = False
         _pass_on(*self._frames)
+
+    def abandon(self) -> None:
+        """Forget all that has not come out, and put the plan at the reference, moving as it does."""
+        self.is_busy = False
+        _pass_on(*reversed(self._frames))
+
+    def turn_to_joints(self, shift: Array, rate: Array) -> None:
+        """Go on by shaping only the joints. They move by `shift` and gain the velocity `rate`, in the past too."""
+        planned, reference = self._frames
+        planned["position"][: self._joints] += shift
+        reference["position"][: self._joints] += shift
+        (reference if self.is_busy else planned)["velocity"][: self._joints] += rate
+        if self.is_busy:
+            self._samples["position"][: int(self._run["age"]) + 1, : self._joints] += shift
+            self._run["straight"] = False
 
     def step(self) -> None:
         """Take in one step of the plan, and move the reference on."""
@@ -195,6 +228,6 @@ class Shaper:
         frequency = self._boom.lowest_frequency(start, self._destination, self.payload) if self._boom else math.inf
         impulses = design_impulses(self.rope, frequency, self._straight)
         numbers = self._samples.view(np.float64).reshape(len(self._samples), -1)
-        run = new_frame(_Run, straight=self._straight)
-        self._arguments, self.is_busy = (*self._frames, run, *impulses, self._samples, numbers, *self._kinematics), True
+        self._run, self.is_busy = new_frame(_Run, straight=self._straight), True
+        self._arguments = (*self._frames, self._run, *impulses, self._samples, numbers, *self._kinematics)
         _remember(reference, self._samples, 0, *self._kinematics)

@@ -1,0 +1,175 @@
+"""The motions with which a goal takes over from one that is under way, without a stop between them."""
+
+import math
+
+import numpy as np
+
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array, Frame, Records
+from emla_model.loop.frames import Reference
+from emla_model.machine.machine import Machine
+from emla_model.physics.joint import JointRecord
+from emla_trajectory.generator.legs import Leg
+from emla_trajectory.generator.motions import Braking
+from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP, motion_limits
+from emla_trajectory.planning.online import Target, follow, reach, stands, track_velocity
+from emla_trajectory.planning.waypoints import AT_ONCE
+
+_MOST_SKIPPED = 48
+"""Steps of a path in one step of the reference."""
+_JOINED, _HELD_BACK = 0.005, 0.15
+"""A path runs freely while the reference is within the first of these, and stands from the second on.
+
+Both are in seconds at top speed.
+"""
+
+
+def leads_on(machine: Machine, velocity: Array, leg: Leg) -> bool:
+    """Whether a leg sets off at less than a right angle to the joints' velocity."""
+    levers = np.where(machine.chain["prismatic"], 1.0, machine.size)
+    way = leg.poses[max(len(leg.poses) // 4, 1)] - leg.start
+    return bool((levers**2 * way) @ velocity[: len(way)] > 0)
+
+
+@kernel
+def _reach(
+    frame: Frame[Reference],
+    chain: Records[JointRecord],
+    start: Array,
+    pose: Array,
+    heading: Array,
+    wanted: Array,
+    stroke_speed: float,
+    seconds: float,
+    throttle: float,
+    share: float,
+) -> bool:
+    reference, left, whole = frame[()], 0.0, 0.0
+    is_there = reach(reference, chain, pose, seconds, stroke_speed, throttle, share, heading, wanted)
+    for index in range(len(chain)):
+        left, whole = left + abs(pose[index] - reference.position[index]), whole + abs(pose[index] - start[index])
+    reference.progress = 1.0 if is_there else max(reference.progress, min(1 - left / max(whole, 1e-12), 0.999))
+    return is_there
+
+
+class Reaching:
+    """Takes the joints from any state to rest at a pose, in about `seconds` or as soon as the limits allow."""
+
+    def __init__(self, machine: Machine, start: Array, pose: Array, seconds: float, stroke_speed: float) -> None:
+        self.heading, self._seconds, self._braking = np.zeros(len(pose)), seconds, Braking(machine)
+        self._arguments = (machine.chain, start, pose, self.heading, self.heading.copy(), stroke_speed)
+
+    def advance(
+        self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0
+    ) -> bool:
+        """See `Motion`."""
+        if stopping:
+            return self._braking.advance(reference, throttle, stopping, acceleration_share)
+        seconds, self._seconds = self._seconds, self._seconds - throttle * STEP
+        return _reach(reference, *self._arguments, seconds, throttle, acceleration_share)
+
+
+@kernel
+def _compare(
+    frame: Frame[Reference], path_frame: Frame[Reference], chain: Records[JointRecord], target: Target, share: float
+) -> tuple[float, float]:
+    """Set the target to the path's state, and compare it with where the reference can have the path's velocity.
+
+    Returns how far apart they are, in seconds at top speed, and a number that is positive if the path is behind.
+    """
+    reference, path = frame[()], path_frame[()]
+    distance = behind = 0.0
+    for index in range(len(chain)):
+        q, velocity = reference.position[index], path.velocity[index]
+        target.position[index] = min(max(path.position[index], target.lowest[index]), target.highest[index])
+        target.velocity[index], target.acceleration[index] = velocity, path.acceleration[index]
+        speed, acceleration = motion_limits(chain[index], q, math.inf)
+        excess = reference.velocity[index] - velocity
+        braking = excess * (abs(excess) / (share * acceleration) + ACCELERATION_RAMP) / 2
+        gap = q + (braking if excess * reference.velocity[index] > 0 else 0.0) - target.position[index]
+        distance, behind = max(distance, abs(gap) / speed), behind + gap * velocity / speed**2
+    return distance, behind
+
+
+@kernel
+def _coast(frame: Frame[Reference], chain: Records[JointRecord], wanted: Array, share: float) -> None:
+    reference = frame[()]
+    for index in range(len(chain)):
+        wanted[index] = reference.velocity[index]
+    track_velocity(reference, chain, wanted, math.inf, share, False)
+
+
+@kernel
+def _pursue(
+    frame: Frame[Reference],
+    path_frame: Frame[Reference],
+    chain: Records[JointRecord],
+    target: Target,
+    heading: Array,
+    wanted: Array,
+    throttle: float,
+    share: float,
+) -> bool:
+    """One step after the path. Returns whether the reference stands at the path's position."""
+    reference, path, is_there = frame[()], path_frame[()], True
+    follow(reference, chain, target, throttle, share, heading, wanted)
+    for index in range(len(chain)):
+        reference.requested_position[index] = path.requested_position[index]
+        reference.requested_velocity[index] = path.requested_velocity[index]
+        is_there &= reference.position[index] == target.position[index]
+    reference.progress, reference.scale = path.progress, path.scale
+    reference.limit, reference.limit_joint = path.limit, path.limit_joint
+    return is_there and stands(reference, len(chain))
+
+
+class Joining:
+    """Joins a leg that was planned from rest, from any state near its start.
+
+    The leg runs on a frame of its own, which the reference follows. The part of it that the reference has passed is
+    skipped, and it waits for a reference that is off it.
+    """
+
+    def __init__(self, machine: Machine, reference: Frame[Reference], leg: Leg, resting: Array) -> None:
+        """Joints for which `resting` has a number do not follow the leg, but stop there."""
+        self._chain, self._braking, joints = machine.chain, Braking(machine), len(machine.chain)
+        self._motion, self._path = leg.begin(), reference.copy()
+        self._path["position"][:joints], self._path["velocity"], self._path["acceleration"] = leg.start, 0.0, 0.0
+        self._path["progress"] = 0.0
+        lowest, highest = (np.where(np.isnan(resting), ends, resting) for ends in (leg.poses.min(0), leg.poses.max(0)))
+        position, velocity, acceleration, self.heading, self._wanted = np.zeros((5, joints))
+        self._target = Target(position, velocity, acceleration, lowest, highest)
+        self._steps = 0
+        self._is_over = self._has_joined = False
+
+    def advance(
+        self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0
+    ) -> bool:
+        """See `Motion`."""
+        share = acceleration_share
+        if stopping and not self._has_joined:
+            return self._braking.advance(reference, throttle, stopping, share)
+        distance, behind = _compare(reference, self._path, self._chain, self._target, share)
+        for _ in range(_MOST_SKIPPED):
+            is_passed = behind > 0 or (behind == 0 and self._steps * STEP < AT_ONCE and distance > _JOINED)
+            if self._has_joined or self._is_over or not (is_passed and throttle):
+                break
+            self._run_path(throttle, stopping, share)
+            distance, behind = _compare(reference, self._path, self._chain, self._target, share)
+        else:
+            _coast(reference, self._chain, self._wanted, share)
+            return False
+        self._has_joined |= distance < _JOINED and self._steps * STEP >= AT_ONCE
+        speed = 1.0 if self._has_joined else throttle
+        is_there = _pursue(reference, self._path, self._chain, self._target, self.heading, self._wanted, speed, share)
+        if self._is_over:
+            return is_there
+        if not self._path["velocity"].any():
+            self.heading += self._motion.heading
+        self._run_path(throttle * min(max((_HELD_BACK - distance) / (_HELD_BACK - _JOINED), 0.0), 1.0), stopping, share)
+        return False
+
+    def _run_path(self, throttle: float, stopping: bool, share: float) -> None:
+        self._steps += 1
+        self._is_over = self._motion.advance(self._path, throttle, stopping, share)
+        if self._is_over:
+            self._path["velocity"] = self._path["acceleration"] = 0.0

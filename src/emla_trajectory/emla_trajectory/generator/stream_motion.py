@@ -1,0 +1,192 @@
+"""Following a stream of set-points.
+
+A least-squares line through the recent set-points, against their times of arrival, takes out jitter and gives their
+velocity. The reference follows that line with a delay, which is what lets it move steadily between two messages. So the
+times and velocities in the messages are not needed.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from emla_model.constants import CYCLE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records, new_frame, new_records
+from emla_model.loop.frames import Reference
+from emla_model.machine.machine import Machine
+from emla_model.physics.joint import JointRecord
+from emla_trajectory.generator.stream import DELAY, LONGEST_GAP, SetPoint
+from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP, motion_limits
+from emla_trajectory.planning.online import Target, follow, resting_point, stands, track_velocity
+
+_RING = 64
+_FIT_TIME, _FIT_POINTS = 0.2, 4
+"""The line goes through the set-points of so many seconds, but at least through so many."""
+_TIMEOUT_PERIODS = 1.5
+"""A stream has ended after a silence of so many periods, or of `DELAY` if that is longer."""
+_NEAR = 0.05
+"""A stream that has ended is finished if braking would leave the joints this near its last point."""
+_PILED_UP = 0.2
+"""A window that is further than this from where braking would leave them has run away. Both in seconds at top speed."""
+
+
+class _Sample(Record):
+    time: float
+    position: PerJoint
+
+
+class _Line(Record):
+    """What is known of the stream. Times are in s, and the rest in rad or m."""
+
+    count: int
+    """Of the set-points so far."""
+    silence: float
+    """Since the newest."""
+    period: float
+    newest: PerJoint
+    last: PerJoint
+    """The newest message's last point."""
+    position: PerJoint
+    velocity: PerJoint
+    """The line, at the time of the newest set-point."""
+    lowest: PerJoint
+    highest: PerJoint
+    """Of the set-points that it goes through."""
+    is_window: bool
+    has_piled_up: bool
+    gives_up: bool
+
+
+@kernel
+def _fit(
+    frame: Frame[_Line], ring: Records[_Sample], time: float, position: Array, last: Array, is_window: bool
+) -> None:
+    """Add a set-point, and fit the line again."""
+    line = frame[()]
+    if line.count and ring[(line.count - 1) % _RING].time == time:
+        line.count -= 1
+    ring[line.count % _RING].time = time
+    line.count, line.silence, line.is_window, line.gives_up = line.count + 1, 0.0, is_window, False
+    used, oldest, mean_age, spread = 1, time, 0.0, 0.0
+    while used < min(line.count, _RING):
+        before = ring[(line.count - 1 - used) % _RING].time
+        if oldest - before > LONGEST_GAP or (used >= _FIT_POINTS and time - before > _FIT_TIME):
+            break
+        used, oldest, mean_age, spread = used + 1, before, mean_age + time - before, spread + (time - before) ** 2
+    mean_age /= used
+    spread -= used * mean_age**2
+    line.period = (time - oldest) / (used - 1) if used > 1 else line.period
+    for index in range(len(position)):
+        newest = ring[(line.count - 1) % _RING].position[index] = line.newest[index] = position[index]
+        line.last[index], line.lowest[index], line.highest[index] = last[index], newest, newest
+        mean = moment = 0.0
+        for back in range(1, used):
+            sample = ring[(line.count - 1 - back) % _RING]
+            mean += (sample.position[index] - newest) / used
+            moment += (sample.position[index] - newest) * (mean_age - (time - sample.time))
+            line.lowest[index] = min(line.lowest[index], sample.position[index])
+            line.highest[index] = max(line.highest[index], sample.position[index])
+        line.velocity[index] = moment / spread if used > 1 else 0.0
+        line.position[index] = newest + mean + line.velocity[index] * mean_age
+
+
+@kernel
+def _aim(line: _Line, reference: Reference, chain: Records[JointRecord], target: Target, share: float) -> None:
+    """Set the target to the delayed line, or to the newest set-point once the line has passed that.
+
+    A joint stays able to stop at the newest set-point, unless it would then fall behind by more than the delay.
+    """
+    delay = max(DELAY, 0.9 * line.period)
+    for index in range(len(chain)):
+        newest, velocity = line.newest[index], line.velocity[index]
+        position = line.position[index] + velocity * (line.silence - delay)
+        if (position - newest) * velocity >= 0:
+            position, velocity = newest, 0.0
+        top, acceleration = motion_limits(chain[index], reference.position[index], math.inf)
+        speed = min(abs(velocity), top)
+        braking = speed * (speed / (share * acceleration) + ACCELERATION_RAMP) / 2
+        furthest = newest + math.copysign(max(braking - speed * max(delay - line.period, 0.0), 0.0), velocity)
+        target.position[index], target.velocity[index] = position, velocity
+        target.lowest[index], target.highest[index] = (
+            min(line.lowest[index], furthest),
+            max(line.highest[index], furthest),
+        )
+
+
+@kernel
+def _backlog(
+    line: _Line, reference: Reference, chain: Records[JointRecord], pose: Array, share: float
+) -> tuple[float, float]:
+    """How far `pose` is from where braking would leave the joints, in seconds at top speed.
+
+    And, for the joint that is furthest, the share of its top speed at which the stream leads it that way.
+    """
+    backlog = pace = 0.0
+    for index in range(len(chain)):
+        speed = motion_limits(chain[index], reference.position[index], math.inf)[0]
+        gap = (pose[index] - resting_point(reference, chain[index], index, share)) / speed
+        if abs(gap) > backlog:
+            backlog, pace = abs(gap), max(line.velocity[index] * math.copysign(1 / speed, gap), 0.0)
+    return backlog, pace
+
+
+@kernel
+def _advance(
+    frame: Frame[Reference],
+    line_frame: Frame[_Line],
+    chain: Records[JointRecord],
+    target: Target,
+    heading: Array,
+    wanted: Array,
+    throttle: float,
+    stopping: bool,
+    share: float,
+) -> bool:
+    """One step. Returns whether the stream has ended and the reference stands."""
+    reference, line = frame[()], line_frame[()]
+    has_ended = line.silence > max(DELAY, _TIMEOUT_PERIODS * line.period)
+    if has_ended:
+        line.gives_up |= not _backlog(line, reference, chain, line.last, share)[0] < _NEAR * throttle
+        for index in range(len(chain)):
+            target.position[index], target.velocity[index] = line.last[index], 0.0
+    else:
+        _aim(line, reference, chain, target, share)
+        if line.is_window:  # Its sender integrates a stick. Once that is let go, so is the backlog.
+            backlog, pace = _backlog(line, reference, chain, line.newest, share)
+            line.has_piled_up = backlog > (_NEAR if line.has_piled_up else _PILED_UP)
+            throttle = min(throttle, 2 * pace) if line.has_piled_up else throttle
+    line.silence += STEP
+    if stopping or line.gives_up:
+        for index in range(len(chain)):
+            wanted[index] = 0.0
+        return track_velocity(reference, chain, wanted, math.inf, share, True)
+    follow(reference, chain, target, throttle, share, heading, wanted)
+    is_there = has_ended and stands(reference, len(chain))
+    for index in range(len(chain)):
+        reference.requested_position[index] = line.newest[index]
+        reference.requested_velocity[index] = target.velocity[index]
+        is_there &= reference.position[index] == line.last[index]
+    reference.progress = is_there
+    return is_there
+
+
+class StreamMotion:
+    """Follows the set-points that it is given, and stops when they do."""
+
+    def __init__(self, machine: Machine, points: Iterable[SetPoint]) -> None:
+        *target, self.heading, wanted = np.zeros((7, len(machine.chain)))
+        self._line, self._ring = new_frame(_Line), new_records(_Sample, _RING)
+        self._arguments = (self._line, machine.chain, Target(*target), self.heading, wanted)
+        for point in points:
+            self.add(point)
+
+    def add(self, point: SetPoint) -> None:
+        """Take in a set-point as it arrives."""
+        _fit(self._line, self._ring, point.cycle * CYCLE, point.position, point.last, point.is_window)
+
+    def advance(
+        self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0
+    ) -> bool:
+        """See `Motion`."""
+        return _advance(reference, *self._arguments, throttle, stopping, acceleration_share)
