@@ -31,6 +31,7 @@ SERVICES = [
     ("enable", "std_srvs/srv/Trigger", "Take the load, then open the brakes. Refused until the controllers answer."),
     ("disable", "std_srvs/srv/Trigger", "Stop, close the brakes, then switch the motors off."),
     ("reset", "std_srvs/srv/Trigger", "Clear a fault. The machine stays disabled."),
+    ("test_brakes", "std_srvs/srv/Trigger", "Start the brake test. A weak brake latches a fault."),
 ]
 INPUTS = [
     ("joint_trajectory", "trajectory_msgs/msg/JointTrajectory", "A goal without an answer. An empty one stops."),
@@ -53,6 +54,7 @@ OUTPUTS = [
 ]
 FRAMES = {
     "drive_state": "What the drives report, with the mode and any fault. Every cycle.",
+    "drive_status": "Each motor's heat, and its temperature where that is measured. Ten times a second.",
     "reference": "Where the joints should be. Every fourth cycle.",
     "demand": "The force and velocity required of each actuator. Every fourth cycle.",
     "estimate": "Force and velocity without sensors. Every cycle.",

@@ -1,6 +1,6 @@
 # A CiA 402 drive in cyclic synchronous torque mode. It has run only against emla's emulated drives, never against a
 # real one. For yours, change the identity, the units of position, speed and deceleration, and the brake's bit.
-# 0x2F00 and 0x2F03 are the emulator's own: drop the first, and find your drive's setting for the second.
+# 0x2F00, 0x2F03 and 0x2F04 are the emulator's own: drop the first, and find your drive's objects for the others.
 format: 1
 vendor_id: 0x00000000
 product_id: 0x454D0402
@@ -31,3 +31,4 @@ tpdo:
       - {index: 0x6077, type: int16, state_interface: motor_torque, factor: 1.0e-3, relative_to: rated_torque}
       - {index: 0x6079, type: uint32, state_interface: bus_voltage, factor: 1.0e-3}
       - {index: 0x6063, type: int32, state_interface: motor_position, factor: 5.992112452678286e-6}  # 2^20 a turn
+      - {index: 0x2F04, type: int16, state_interface: motor_temperature, factor: 0.1}

@@ -34,4 +34,5 @@ tpdo:
       - {index: 0x2F01, type: float32, state_interface: v_d}
       - {index: 0x2F02, type: float32, state_interface: v_q}
       - {index: 0x6079, type: uint32, state_interface: bus_voltage, factor: 1.0e-3}
+      - {index: 0x2F04, type: int16, state_interface: motor_temperature, factor: 0.1}
       - {index: 0x6063, type: int32, state_interface: motor_position, factor: 5.992112452678286e-6}  # 2^20 a turn

@@ -8,5 +8,6 @@
 /truth: *loop
 /structure: *loop
 /tool_reference: *loop
+/drive_status: *loop
 /instructions: &latched {history: keep_last, depth: 4000, reliability: reliable, durability: transient_local}
 /configuration: *latched

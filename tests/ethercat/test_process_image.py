@@ -51,10 +51,11 @@ def test_torque_goes_in_thousandths_of_the_rating_and_saturates(torque, sent):
 def test_inputs_come_in_si_units_as_mounted():
     mounted = station("cyclic_torque", motor_sign=-1, encoder={"sign": -1, "scale": 2, "offset": 0.5})
     image = ProcessImage([mounted], [{"rated_torque": 37.0}])
-    image.decode(struct.pack("<HHiihIi", 0x1237, 0xFF01, -1_000_000, 250_000, -500, 560_000, 2**19), ANSWERED)
+    image.decode(struct.pack("<HHiihIih", 0x1237, 0xFF01, -1_000_000, 250_000, -500, 560_000, 2**19, 905), ANSWERED)
     names = "statusword", "error_code", "position", "motor_speed", "motor_torque", "bus_voltage"
     assert [image.signals[name][0] for name in names] == pytest.approx([0x1237, 0xFF01, 0.7, -250, 18.5, 560])
     assert image.signals["motor_position"][0] == pytest.approx(-math.pi)
+    assert image.signals["motor_temperature"][0] == pytest.approx(90.5)
 
 
 def test_a_slave_that_did_not_answer_keeps_its_signals():

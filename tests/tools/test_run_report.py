@@ -51,12 +51,13 @@ def test_a_report_draws_its_plots_and_moves_its_machine_in_a_browser_without_a_n
     recording = run_offline(job_for("crane", [{"joints": {"lift": 0.6}, "duration": 1.2}], start=start, payload=300))
     tab.open(report(recording))
 
-    tool, strokes, forces, voltages, currents, speeds = tab.evaluate(PLOTS)
+    tool, strokes, forces, voltages, currents, heat, speeds = tab.evaluate(PLOTS)
     assert tool["legend"] == ["x", "y", "z", "distance"]
     assert tool["peak"] == pytest.approx(1e3 * measure(recording, build_trace(recording))["tool_error"]["max"])
     assert strokes["legend"] == speeds["legend"] == list(recording.machine.joint_names)
     assert {"required", "estimated", "true"} < set(forces["legend"])
     assert voltages["peak"] == pytest.approx(recording.machine.joints[-1].actuator.bus_voltage / 3**0.5, rel=0.02)
+    assert heat["legend"] == [*recording.machine.joint_names, "limit"] and heat["peak"] == pytest.approx(121)
     assert {"rated", "peak"} < set(currents["legend"])
     assert [plot["lines"] for plot in (tool, strokes, forces, voltages, currents, speeds)] == [4, 12, 18, 24, 30, 6]
 

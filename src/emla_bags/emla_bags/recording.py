@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 from typing import cast
 
 import numpy as np
@@ -33,10 +34,12 @@ class Recording:
 
     @cached_property
     def fault(self) -> str:
-        """The first fault in words, or ""."""
+        """The first fault in words, and any worse one that took its place, or ""."""
         states = self.frames["drive_state"]
-        faulty = np.flatnonzero(states["fault"])
-        return describe_fault(states[faulty[0]], self.machine.joint_names) if len(faulty) else ""
+        faults, names = states["fault"], self.machine.joint_names
+        changes = np.flatnonzero(np.diff(faults, prepend=0))
+        latched = takewhile(lambda row: faults[row], changes)
+        return "; then ".join(describe_fault(states[row], names) for row in latched)
 
     @cached_property
     def _span(self) -> tuple[int, int]:

@@ -8,6 +8,8 @@ CYCLE_NS = round(1e9 * CYCLE)
 MAX_LATENCY = 8
 STRIDE = 4
 """The trajectory generator and the VDC run on the cycles that are multiples of this."""
+SLOW_STRIDE = 100
+"""Cycles between the messages of a topic that changes slowly."""
 OUTER_LATENCY = 8
 """Cycles from a drive state until the voltage controller uses the demand computed from it."""
 TORQUE_SHARE = 0.9

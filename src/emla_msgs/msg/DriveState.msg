@@ -6,6 +6,8 @@ uint8 MODE_ENABLING=1  # the motors take the load, then the brakes open
 uint8 MODE_ENABLED=2
 uint8 MODE_STOPPING=3  # the drives stop, the brakes close, then torque goes
 uint8 MODE_FAULT=4     # as disabled, until reset
+uint8 MODE_HOLDING=5   # a brake has slipped, and its motor keeps the load: do not switch off
+uint8 MODE_TESTING=6   # one motor at a time pulls against its closed brake
 
 uint8 FAULT_NONE=0
 uint8 FAULT_STALE_COMMAND=1

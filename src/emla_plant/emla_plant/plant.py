@@ -1,17 +1,23 @@
 """The reference plant: a machine with its drives, as they might really be."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from emla_model.constants import MAX_JOINTS
+from emla_model.constants import CYCLE, MAX_JOINTS
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Array, Frame, Records, new_frame
+from emla_model.kernels.records import Array, Frame, Records, new_frame, records_of
 from emla_model.loop.configuration import Simulation
 from emla_model.loop.frames import DriveOutput, DriveState, Structure, Truth
 from emla_model.loop.payload import check_mass
+from emla_model.machine.actuator import heating_record
 from emla_model.machine.machine import Machine
+from emla_model.physics.heating import Heating, heat_after
 from emla_model.physics.joint import JointRecord
+from emla_plant.injector import Injector
 from emla_plant.physics.drive import Drive, run_firmware
+from emla_plant.physics.load import change_load
 from emla_plant.physics.mechanics import Link, LinkFrame
 from emla_plant.physics.mechanism import World, move, new_mechanism
 from emla_plant.physics.mismatch import mismatch_of
@@ -22,14 +28,15 @@ Flags = NDArray[np.uint8]
 
 _DRAWS = 256
 _LONGEST_GAP = 1000
-_INJECTED_ERROR = 0x4310
-"""The CiA 402 code for a drive that is too hot."""
+_AIR = 25.0
+"""The temperature at which the motors start, °C."""
 
 
 @kernel
 def _advance(
     output_frame: Frame[DriveOutput],
     heard: Flags,
+    heatings: Records[Heating],
     world_frame: Frame[World],
     bodies: Records[JointRecord],
     links: Records[Link],
@@ -43,7 +50,11 @@ def _advance(
     if heard[0]:
         world_frame[()].arm.emulator_load = output.load
     for index in range(len(chain)):
-        run_firmware(drives[index], chain[index].actuator, output, index, heard[index] != 0)
+        drive, motor = drives[index], chain[index].actuator
+        run_firmware(drive, motor, output, index, heard[index] != 0)
+        heat_after(
+            heatings[index], math.hypot(drive.i_d, drive.i_q) * drive.torque_constant / motor.rated_torque, CYCLE
+        )
     move(world_frame, bodies, links, frames, chain, drives, trains)
 
 
@@ -59,11 +70,13 @@ class Plant:
         self.has_sensors = simulation.sensors
         self.truth, self.structure = new_frame(Truth), new_frame(Structure)
         self.reachable: Flags = np.ones(MAX_JOINTS, np.uint8)
-        self._machine, self._seed, self._delay = machine, simulation.seed, machine.start_delay
+        self._seed, self._delay = simulation.seed, machine.start_delay
         self._faults = simulation.faults
         self._physics = new_mechanism(machine, simulation, mismatch)
         self._world, _, self._links, _, self._chain, self._drives, self._trains = self._physics
         self._sensors = new_sensors(machine.chain, self._trains["position"], mismatch.noise)
+        self._heatings = records_of(Heating, [heating_record(joint.actuator) for joint in machine.joints])
+        self._injector = Injector(machine, simulation, self._physics, self._sensors)
         self.torque_mode = torque_mode
 
         self._cycle, self._powered = 0, False
@@ -90,17 +103,21 @@ class Plant:
         """How fast each motor really turns, rad/s."""
         return np.array(self._drives["velocity"] * self._chain["actuator"]["k"])
 
+    @property
+    def winding_temperature(self) -> Array:
+        """What each drive measures, °C."""
+        heat = self._heatings["winding"] + self._heatings["frame"]
+        return np.asarray(_AIR + heat * self._heatings["rated_rise"] + self._injector.extra_temperature)
+
     def set_payload(self, mass: float) -> None:
         """Take up or set down weight, smoothly over the next second, until the payload is `mass` kg."""
         check_mass(mass, "set_payload")
-        load = self._world["load"]
-        if mass != load["wanted"]:
-            load["previous"], load["wanted"], load["progress"] = load["mass"], mass, 0.0
+        change_load(self._world["load"], mass + self._injector.extra_mass)
 
     def warm_up(self) -> None:
         """Compile everything now, on copies, so that no cycle waits for it."""
         self.sense(new_frame(DriveState))
-        _advance(new_frame(DriveOutput), self._unheard, *(part.copy() for part in self._physics))
+        _advance(new_frame(DriveOutput), self._unheard, *(part.copy() for part in (self._heatings, *self._physics)))
 
     def exchange(self, output: Frame[DriveOutput], state: Frame[DriveState]) -> None:
         """Fill `state`, then run one cycle on `output`. Cycles that `state` has skipped pass first, unheard."""
@@ -121,12 +138,12 @@ class Plant:
 
     def advance(self, output: Frame[DriveOutput], heard: Flags) -> None:
         """Let one cycle pass. `heard` marks the drives that `output` has reached."""
-        _advance(output, heard, *self._physics)
+        _advance(output, heard, self._heatings, *self._physics)
         if heard[0]:
             self._notice_power(output)
         self._cycle += 1
         if self._faults:
-            self._inject()
+            self._injector.apply(self._cycle, self._starts, self._losses, self.reachable)
 
     def recover(self) -> str:
         """A simulated bus needs no repair."""
@@ -136,7 +153,8 @@ class Plant:
         """There is nothing to let go of."""
 
     def _notice_power(self, output: Frame[DriveOutput]) -> None:
-        powered = bool(output["power"][0])
+        """An enable powers every drive. A hold or a brake test does not."""
+        powered = 0 not in output["power"].tobytes()[: len(self._chain)]
         if powered and not self._powered:
             self._starts.append(self._cycle + self._delay)
             self._reseed()
@@ -149,26 +167,3 @@ class Plant:
 
     def _draw(self) -> None:
         self._draws, self._drawn = self._noise.standard_normal((_DRAWS, len(self._chain), CHANNELS)), 0
-
-    def _inject(self) -> None:
-        """Set up the faults of the coming cycle. Those that hit nodes or commands are not the plant's."""
-        sensors, drives = self._sensors, self._drives
-        self.reachable[:], sensors["frozen"], sensors["offset"] = True, False, 0.0
-        drives["bus_voltage"] = self._chain["actuator"]["bus_voltage"]
-        for fault in self._faults:
-            if not fault.is_active(self._cycle, self._starts):
-                continue
-            joint = self._machine.index(fault.joint) if fault.joint else slice(None)
-            if fault.kind == "cable_cut" or (fault.kind == "frame_loss" and self._losses.random() < fault.amount):
-                self.reachable[:] = False
-            elif fault.kind == "slave_gone":
-                self.reachable[joint] = False
-            elif fault.kind == "drive_fault":
-                drives["error"][joint], drives["on"][joint] = _INJECTED_ERROR, False
-            elif fault.kind == "encoder_freeze":
-                sensors["frozen"][joint] = True
-            elif fault.kind == "encoder_jump":
-                sensors["offset"][joint] += fault.amount
-            elif fault.kind == "bus_sag":
-                drives["bus_voltage"][joint] *= fault.amount
-        sensors["answers"] = self.reachable[: len(sensors)]

@@ -18,7 +18,7 @@ from emla_bags.storage.writer import BagWriter, Topic
 from emla_io.errors import JobError
 from emla_model.constants import STRIDE
 from emla_model.kernels.records import Frame
-from emla_model.loop.frames import SIMULATED_TOPICS, TOPICS
+from emla_model.loop.frames import SIMULATED_TOPICS, SLOW_TOPICS, TOPICS
 from emla_msgs import msg
 from emla_node.qos import PUBLISHED
 from emla_node.wire import Slot, cycle_of
@@ -108,7 +108,8 @@ class Recorder:
         """Wait until all that was published before this call is in, as far as its nodes still answer."""
         time.sleep(2 * POLL_INTERVAL)
         deadline, target = time.monotonic() + timeout, self._cycle("drive_state") - STRIDE
-        while time.monotonic() < deadline and any(0 < self._cycle(topic) < target for topic in TOPICS):
+        awaited = TOPICS.keys() - SLOW_TOPICS
+        while time.monotonic() < deadline and any(0 < self._cycle(topic) < target for topic in awaited):
             time.sleep(POLL_INTERVAL)
 
     def _cycle(self, topic: str) -> int:

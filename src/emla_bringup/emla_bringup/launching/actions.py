@@ -21,6 +21,7 @@ from emla_io.paths import package_share
 
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _STOPPING_TIME = "15"  # seconds after Ctrl-C in which the drive side brakes the machine, before launch insists
+_NEVER = "1e9"  # the bridge stays for as long as a motor holds a load over a failed brake, and ends itself if it hangs
 _SHUTDOWN_DELAY = 5.0  # seconds from the end of a bag until the end of its replay
 
 
@@ -82,5 +83,6 @@ def _node(plan: Plan, node: GraphNode, *parameter_files: str, **options: Any) ->
         remappings=plan.remappings,
         output="screen",
         sigterm_timeout=_STOPPING_TIME,
+        sigkill_timeout=_NEVER if node.executable == "ethercat_bridge" else _STOPPING_TIME,
         **options,
     )

@@ -23,6 +23,7 @@ from emla_lowlevel.ethercat.survey import STATE_TIMEOUT, settled, wait_for_slave
 from emla_model.constants import CYCLE, CYCLE_NS
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import (
+    Array,
     Frame,
     Record,
     Records,
@@ -155,6 +156,11 @@ class EthercatDrives:
             wait_for_slaves(self._link, slave_timeout)
             self._configure()
             stack.pop_all()
+
+    @property
+    def winding_temperature(self) -> Array:
+        """As each drive last gave it, °C, or NaN if its profile has no `motor_temperature`."""
+        return np.asarray(self._image.signals["motor_temperature"])
 
     def exchange(self, output: Frame[DriveOutput], state: Frame[DriveState]) -> None:
         """Send `output`, and fill `state` with what the slaves had sampled."""

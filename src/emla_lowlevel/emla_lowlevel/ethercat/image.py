@@ -38,6 +38,7 @@ class Signals(Record):
     motor_position: PerJoint
     motor_speed: PerJoint
     motor_torque: PerJoint
+    motor_temperature: PerJoint
     i_d: PerJoint
     i_q: PerJoint
     v_d: PerJoint
@@ -142,7 +143,7 @@ class ProcessImage:
     """Converts between `signals` and the wire. `ratings` has, for each station, those that its channels need."""
 
     def __init__(self, stations: Sequence[Station], ratings: Sequence[Mapping[str, float]]) -> None:
-        self.signals = new_frame(Signals)
+        self.signals = new_frame(Signals, motor_temperature=math.nan)
         self._flat = self.signals.reshape(1).view(np.float64)
         output_bounds, input_bounds = (
             list(accumulate(sizes, initial=0)) for sizes in zip(*(each.profile.sizes for each in stations), strict=True)

@@ -45,6 +45,7 @@ Reading = Literal[
     "motor_position",
     "motor_speed",
     "motor_torque",
+    "motor_temperature",
     "i_d",
     "i_q",
     "v_d",
@@ -166,7 +167,8 @@ class Input(Channel):
     """A channel from the slave to the master. 0x6041 is always the statusword, and 0x603F the error code."""
 
     state_interface: Annotated[Reading | None, _effort_as("motor_torque")] = None
-    """The field of the drive state that this fills. `motor_position`, rad, only corrects `motor_speed`."""
+    """The field of the drive state that this fills. `motor_position`, rad, only corrects `motor_speed`.
+    `motor_temperature` is the winding's, °C."""
     modulo: Annotated[int, Field(ge=256)] | None = None
     """For `motor_position`: the counts after which it wraps round. Default: all that its type holds."""
 

@@ -1,5 +1,7 @@
 """The drive side of the loop: what `plant` and `ethercat_bridge` have in common, which is all that others see."""
 
+import math
+import signal
 import struct
 import time
 from collections.abc import Callable, Iterator
@@ -12,12 +14,13 @@ from std_srvs.srv import Trigger
 
 from emla_io.errors import InputError, JobError
 from emla_lowlevel.ros.joint_states import JointStates
+from emla_lowlevel.supervision.heat import WARM
 from emla_lowlevel.supervision.supervisor import Drives, Supervisor
-from emla_model.constants import CYCLE, STRIDE
+from emla_model.constants import CYCLE, SLOW_STRIDE, STRIDE
 from emla_model.kernels.records import Frame
-from emla_model.loop.causes import describe_fault
-from emla_model.loop.frames import HELD, Command, DriveState, Mode
+from emla_model.loop.frames import AT_REST, HELD, Command, DriveState, Mode
 from emla_model.loop.injection import CommandFaults
+from emla_model.physics.heating import HEAT_LIMIT
 from emla_msgs.msg import Command as CommandMessage
 from emla_msgs.msg import Configuration
 from emla_node.health import Durations, Health, Level
@@ -31,6 +34,7 @@ IDLE_CYCLE = 0.005
 """Seconds that a lockstep cycle takes while the brakes hold the machine."""
 
 _SHUTDOWN_DELAY = 20  # cycles from the brakes holding until the process ends, for the others to hear of it
+_BRAKE_WATCH = 500  # cycles from the end of a stop until the process may end, in which a slow slip shows
 _LATE_WARNING = 10  # late commands in a second
 _STAMP = struct.Struct("<iI")
 
@@ -62,8 +66,8 @@ class DriveNode(LoopNode):
         self._cycle = 0
         self._heard = 0  # the newest command's cycle, or 0 while nothing is waited for
         self._mode = int(Mode.DISABLED)
-        self._fault_told = False
-        self._held_cycles = 0
+        self._told = (0, 0, 0)  # the mode, the fault and its joint, as last logged
+        self._held_cycles = self._powered_at = self._status_due = 0
         self._late_before = 0
         self._wake_times = Durations()
         self._command = Slot(Command)
@@ -71,6 +75,7 @@ class DriveNode(LoopNode):
 
         self._send_state = self.sender("drive_state")
         self._send_outer_state = self.sender("drive_state", OUTER_STATE)
+        self._send_status = self.sender("drive_status")
         commands = self.listen("command", self._on_command)
         self._fetched = None if self._lockstep else commands
         self._joint_states = JointStates(self, self.parameters.joint_state_rate)
@@ -81,11 +86,12 @@ class DriveNode(LoopNode):
         self.drives = self.open_drives()
         self.supervisor = Supervisor(self.machine, self.drives, self.configuration.latency)
         self.supervisor.warm_up()
-        self.reports["drives"] = self._drive_health
+        self.reports["drives"], self.reports["motors"] = self._drive_health, self._motor_health
         for service, action, done in (
             ("enable", self._enable, "enabling"),
             ("disable", self._disable, "stopping"),
             ("reset", self.supervisor.reset, "reset; enable to go on"),
+            ("test_brakes", self._test_brakes, "testing the brakes: a weak one will latch a fault"),
         ):
             self.create_service(Trigger, service, partial(_answer, action, done))
 
@@ -106,7 +112,7 @@ class DriveNode(LoopNode):
         """A subclass's own work, once the drive state has gone out."""
 
     def run(self) -> None:
-        """Cycle until a signal has come and the brakes hold the machine."""
+        """Cycle until a signal has come and the brakes hold the machine by themselves."""
         if problem := self.drives.recover():
             raise JobError(problem)
         if self._lockstep:
@@ -176,7 +182,7 @@ class DriveNode(LoopNode):
 
     def _step(self, cycle: int, stamp: tuple[int, int]) -> None:
         start = time.perf_counter()
-        if self.stopping:
+        if self.stopping and self._mode != Mode.HOLDING:
             self.supervisor.disable()
         state = self.supervisor.step(cycle)
         state["sec"], state["nanosec"] = stamp
@@ -191,17 +197,44 @@ class DriveNode(LoopNode):
                 self._ticks.publish(HEADER + _STAMP.pack(*stamp))
         self.after_cycle(state)
         self._joint_states.update(state, cycle)
-        if self._mode in HELD:
-            self._held_cycles += self.stopping
-            self._tell_fault(state)
+        if cycle >= self._status_due:
+            status, self._status_due = self.supervisor.status, cycle - cycle % SLOW_STRIDE + SLOW_STRIDE
+            status["sec"], status["nanosec"] = stamp
+            self._send_status(status)
+        self._follow_shutdown()
+        if self._mode in AT_REST:
+            self._tell_outcome(state)
+        elif self._mode == Mode.TESTING:
+            self._told = (self._mode, 0, 0)
         self.keep_house()
 
-    def _tell_fault(self, state: Frame[DriveState]) -> None:
-        """Logging can block, so it waits until the brakes hold."""
-        faulted = self._mode == Mode.FAULT
-        if faulted and not self._fault_told:
-            self.get_logger().error(f"fault: {describe_fault(state, self.machine.joint_names)}")
-        self._fault_told = faulted
+    def _follow_shutdown(self) -> None:
+        """A process that ended would take the power off. So while a motor holds a load, a signal is turned down."""
+        if self._mode not in HELD:
+            self._held_cycles, self._powered_at = 0, self._cycle
+        elif self.stopping and not 0 < self._powered_at > self._cycle - _BRAKE_WATCH:
+            self._held_cycles += 1
+        if self.stopping and self._mode == Mode.HOLDING:
+            self.stopping = False
+            if self.configuration.simulation is None:
+                signal.alarm(0)  # which ends a node that outstays its signal. A simulation has no load to drop.
+            self.get_logger().error(f"not shutting down: {self.supervisor.fault()}")
+
+    def _tell_outcome(self, state: Frame[DriveState]) -> None:
+        """Logging can block, so it waits until the machine has stopped."""
+        before, self._told = self._told, (self._mode, int(state["fault"]), int(state["fault_joint"]))
+        if self._told == before:
+            return
+        if state["fault"]:
+            self.get_logger().error(f"fault: {self.supervisor.fault()}")
+        elif before[0] == Mode.TESTING:
+            tested = self.supervisor.tested_brakes()
+            held = ", ".join(f"{name} {torque:.3g} N·m" for name, torque in tested.items())
+            is_whole = len(tested) == len(self.machine.joints)
+            self.get_logger().info(f"the brakes are sound: {held}" if is_whole else "the brake test was cut short")
+
+    def _test_brakes(self) -> str:
+        return "the node is shutting down" if self.stopping else self.supervisor.test_brakes()
 
     def _enable(self) -> str:
         return "the node is shutting down" if self.stopping else self.supervisor.enable()
@@ -222,11 +255,26 @@ class DriveNode(LoopNode):
             "lost frames": int(state["lost_frames"]),
             "missed cycles": int(state["missed_cycles"]),
         }
+        for name, torque in self.supervisor.tested_brakes().items():
+            values[f"{name} brake held (N m)"] = f"{torque:.3g}"
         if state["fault"]:
-            return Health(Level.ERROR, describe_fault(state, self.machine.joint_names), values)
+            return Health(Level.ERROR, self.supervisor.fault(), values)
         if newly_late > _LATE_WARNING:
             return Health(Level.WARN, f"{newly_late} commands were late in one second; try a higher latency", values)
         return Health(Level.OK, mode, values)
+
+    def _motor_health(self) -> Health:
+        status, values, warm = self.supervisor.status, dict[str, object](), []
+        for index, name in enumerate(self.machine.joint_names):
+            heat, temperature = status["heat"][index], status["temperature"][index]
+            values[f"{name} heat (%)"] = f"{100 * heat:.0f}"
+            if math.isfinite(temperature):
+                values[f"{name} temperature (C)"] = f"{temperature:.0f}"
+            if heat > WARM:
+                warm.append(f"{name}: the motor's heat is {heat:.0%}, and the machine stops at {HEAT_LIMIT:.0%}")
+        if hot := self.supervisor.hot_motors():
+            return Health(Level.ERROR, hot, values)
+        return Health(Level.WARN if warm else Level.OK, "; ".join(warm) or "no motor is too warm", values)
 
 
 def _answer(action: Callable[[], str], done: str, _request: Any, response: Any) -> Any:

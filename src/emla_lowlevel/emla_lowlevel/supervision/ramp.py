@@ -10,24 +10,20 @@ s falls from 1 to 0 at a rate that is a trapezoid in time. J is the least inerti
 import math
 
 from emla_lowlevel.supervision.trips import Limits, Watch
-from emla_lowlevel.voltage.predictor import flux_after, linked_flux, next_disturbance, transition, voltage_between
 from emla_model.constants import CYCLE, SPEED_HEADROOM, TORQUE_SHARE
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Array, Record, Records
+from emla_model.kernels.records import Array, Record
 from emla_model.kernels.vectors import clamp
 from emla_model.linkages.strokes import stroke
-from emla_model.loop.frames import DriveOutput, DriveState
+from emla_model.loop.frames import DriveState
 from emla_model.machine.machine import Machine
 from emla_model.physics.drivetrain import ActuatorRecord, friction_torque, load_gain
 from emla_model.physics.joint import JointRecord, greatest_slip
-from emla_model.physics.motor import limit_voltage
 
 
 class Ramp(Record):
     """One motor's controlled stop. Torques (N·m) and speeds (rad/s) are at its shaft."""
 
-    active: int
-    """Whether the speed loop has the motor. If not, a stop leaves it to its drive's quick stop and its brake."""
     initial_speed: float
     duration: float
     elapsed: float
@@ -40,13 +36,6 @@ class Ramp(Record):
     """By the joint's encoder, m."""
     travel: float
     """Of the stroke since then, by the motor, m."""
-    flux: complex
-    predicted: complex
-    """For a drive that takes voltages: the predictor's λ at the latest cycle, and at the next, Wb."""
-    disturbance: complex
-    """Its d, V."""
-    observed: int
-    """The cycle at which `flux` was last measured."""
 
 
 FAULT_SHARE = 2 / 3
@@ -57,14 +46,13 @@ _RISE, _FALL = 0.5, 0.06
 """The shares of T over which the deceleration builds up, and fades. A sudden one would double a flexible rod's load."""
 _REACH = 1 - ((1 - (1 - _RISE) ** 3) / _RISE - _FALL**2) / (3 * (2 - _RISE - _FALL))
 """∫s du: the travel on a ramp, over ω_0·T."""
-_SPEED_BANDWIDTH = 50.0
-_CURRENT_BANDWIDTH = 300.0
-"""rad/s. Both are low enough for drives that apply their set-points a cycle late."""
+SPEED_BANDWIDTH = 50.0
+"""λ, rad/s. It is low enough for drives that apply their set-points a cycle late."""
 _INTEGRAL_CORNER = 6.0
 """λ_I, rad/s. Above it the loop acts as a damper, which takes energy out of the structure's ringing."""
 _SPEED_WINDOW = 0.25
 """The most that a motor's speed may stray from the ramp, as a share of its top speed."""
-_STEEPEST = 0.15
+STEEPEST = 0.15
 """A ramp that would take less than this from top speed is left to the quick stop, s."""
 _OVERRUN = 0.001
 """Stroke past a joint's limit at which a ramp may end, m."""
@@ -95,42 +83,22 @@ def _room_ahead(joint: JointRecord, watch: Watch, speed: float) -> float:
 
 
 @kernel
-def begin_ramps(
-    chain: Records[JointRecord], watches: Records[Watch], ramps: Records[Ramp], state: DriveState, stop_time: float
-) -> None:
-    """Take over each motor at its present speed and torque. `stop_time` is T from top speed, s.
+def ramp_duration(fastest: float, stop_time: float) -> float:
+    """T, s, if the fastest motor is at this share of its top speed. `stop_time` is T from top speed.
 
-    All ramps last equally long, which keeps the tool near its path. Only a limit ahead shortens one.
     T is shorter under half of top speed, so that a machine at rest is braked at once, and over top speed too.
     """
-    fastest = 0.0
-    for index in range(len(chain)):
-        fastest = max(fastest, abs(watches[index].speed) / chain[index].actuator.max_speed)
-    duration = stop_time * min(math.sqrt(2 * fastest), 1 / clamp(fastest, 1.0, SPEED_HEADROOM))
-    for index in range(len(chain)):
-        joint, watch, ramp = chain[index], watches[index], ramps[index]
-        in_room = _room_ahead(joint, watch, watch.speed) / max(_REACH * abs(watch.speed), 1e-9)
-        ramp.active = in_room >= _STEEPEST * abs(watch.speed) / joint.actuator.max_speed
-        ramp.duration = min(duration, in_room)
-        ramp.initial_speed, ramp.integral = state.motor_speed[index], state.motor_torque[index]
-        ramp.initial_stroke, ramp.travel, ramp.elapsed, ramp.error = watch.x, 0.0, 0.0, 0.0
+    return stop_time * min(math.sqrt(2 * fastest), 1 / clamp(fastest, 1.0, SPEED_HEADROOM))
 
 
 @kernel
-def observe_currents(motor: ActuatorRecord, ramp: Ramp, state: DriveState, output: DriveOutput, index: int) -> None:
-    """Keep the predictor up to date in every cycle, so that a stop can take over the voltages without a bump."""
-    cycle = transition(motor, state.motor_speed[index])
-    flux = linked_flux(motor, state.i_d[index], state.i_q[index])
-    if not state.powered[index]:
-        ramp.disturbance = 0j
-    elif state.fresh[index] and ramp.observed == state.cycle - 1:
-        needed = voltage_between(cycle, ramp.flux, flux)
-        ramp.disturbance = next_disturbance(ramp.disturbance, needed, complex(state.v_d[index], state.v_q[index]))
-    if state.fresh[index]:
-        ramp.flux, ramp.observed = flux, state.cycle
-    else:
-        ramp.flux = ramp.predicted
-    ramp.predicted = flux_after(cycle, ramp.flux, complex(output.v_d[index], output.v_q[index]) + ramp.disturbance)
+def begin_ramp(joint: JointRecord, watch: Watch, ramp: Ramp, state: DriveState, index: int, duration: float) -> bool:
+    """Take over a motor at its present speed and torque. Returns whether the limit ahead leaves room for a ramp."""
+    in_room = _room_ahead(joint, watch, watch.speed) / max(_REACH * abs(watch.speed), 1e-9)
+    ramp.duration = min(duration, in_room)
+    ramp.initial_speed, ramp.integral = state.motor_speed[index], state.motor_torque[index]
+    ramp.initial_stroke, ramp.travel, ramp.elapsed, ramp.error = watch.x, 0.0, 0.0, 0.0
+    return in_room >= STEEPEST * abs(watch.speed) / joint.actuator.max_speed
 
 
 @kernel
@@ -142,8 +110,8 @@ def _drop_friction(motor: ActuatorRecord, ramp: Ramp) -> None:
 
 
 @kernel
-def follow_ramp(joint: JointRecord, ramp: Ramp, state: DriveState, output: DriveOutput, index: int, dt: float) -> None:
-    """Fill in one drive's set-points, `dt` seconds after the last. Without a new reading, the last error stands."""
+def follow_ramp(joint: JointRecord, ramp: Ramp, state: DriveState, index: int, dt: float) -> tuple[float, float]:
+    """τ and the speed to expect, `dt` seconds after the last. Without a new reading, the last error stands."""
     motor, inertia = joint.actuator, joint.mass / joint.actuator.k**2
     reference = _reference_speed(ramp, ramp.elapsed)
     if state.fresh[index]:
@@ -154,16 +122,10 @@ def follow_ramp(joint: JointRecord, ramp: Ramp, state: DriveState, output: Drive
     ramp.elapsed += dt
     acceleration = (_reference_speed(ramp, ramp.elapsed + CYCLE) - _reference_speed(ramp, ramp.elapsed)) / CYCLE
 
-    limit, correction = TORQUE_SHARE * motor.peak_torque, inertia * _SPEED_BANDWIDTH * ramp.error
+    limit, correction = TORQUE_SHARE * motor.peak_torque, inertia * SPEED_BANDWIDTH * ramp.error
     ramp.integral = clamp(ramp.integral + _INTEGRAL_CORNER * correction * dt, -limit, limit)
-    output.torque[index] = torque = clamp(ramp.integral + correction + inertia * acceleration, -limit, limit)
-    if not state.torque_mode:
-        # The error decays as it turns with the rotor. To cancel that turning would take an exact delay.
-        cycle = transition(motor, reference - ramp.error + acceleration * CYCLE)
-        desired = linked_flux(motor, 0.0, torque / motor.torque_constant)
-        required = desired + math.exp(-_CURRENT_BANDWIDTH * CYCLE) * cycle.decay * (ramp.predicted - desired)
-        voltage = voltage_between(cycle, ramp.predicted, required) - ramp.disturbance
-        output.v_d[index], output.v_q[index] = limit_voltage(voltage.real, voltage.imag, state.bus_voltage[index])
+    torque = clamp(ramp.integral + correction + inertia * acceleration, -limit, limit)
+    return torque, reference - ramp.error + acceleration * CYCLE
 
 
 @kernel

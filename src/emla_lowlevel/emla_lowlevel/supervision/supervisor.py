@@ -1,24 +1,35 @@
 """Drive supervision, the same for the EtherCAT bridge and for the plant."""
 
+import math
 from typing import Protocol
 
-from emla_lowlevel.supervision.ramp import Ramp, fault_deceleration
-from emla_lowlevel.supervision.sequence import Sequence, after_exchange, before_exchange, stop, store_command
-from emla_lowlevel.supervision.trips import Watch, silent_node
+from emla_lowlevel.supervision.brake_test import begin_test
+from emla_lowlevel.supervision.commands import store_command
+from emla_lowlevel.supervision.modes import HOLD, Axis, Sequence, clear_fault, stop
+from emla_lowlevel.supervision.ramp import fault_deceleration
+from emla_lowlevel.supervision.sequence import after_exchange, before_exchange
+from emla_lowlevel.supervision.trips import silent_node
+from emla_lowlevel.supervision.wording import Wording
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import Frame, new_frame, new_records
 from emla_model.loop.causes import describe_fault
-from emla_model.loop.frames import HELD, Command, DriveOutput, DriveState, Mode
+from emla_model.loop.frames import AT_REST, Command, DriveOutput, DriveState, DriveStatus, Mode
+from emla_model.machine.actuator import heating_record
 from emla_model.machine.machine import Machine
 
 _RING = 32
 _RESET_CYCLES = 20
 _SILENT_CYCLES = 500
 """An enable is refused if some node has been silent for this many cycles."""
+_TEMPERATURE_CYCLES = 10
+_BUSY = {Mode.STOPPING: "the machine is still stopping", Mode.TESTING: "the brakes are being tested"}
 
 
 class Drives(Protocol):
-    """A machine's drives, real or simulated."""
+    """A machine's drives, real or simulated.
+
+    They may also have `winding_temperature`: for each joint that of its motor in °C, or NaN where it is not measured.
+    """
 
     @property
     def torque_mode(self) -> bool:
@@ -41,13 +52,16 @@ class Drives(Protocol):
 class Supervisor:
     """Applies each command at its cycle + latency, sequences power and brakes, and stops on any fault.
 
-    `enable`, `disable` and `reset` return why they refuse, or "". They take effect over the following steps.
+    `enable`, `disable`, `reset` and `test_brakes` return why they refuse, or "". They take effect over the following
+    steps. Go on stepping while the machine is disabled: that is what watches the brakes.
     """
 
     def __init__(self, machine: Machine, drives: Drives, latency: int = 3) -> None:
         self._drives, self._names = drives, machine.joint_names
         self.state = new_frame(DriveState, joints=len(machine.chain), latency=latency, braked=True, fault_joint=-1)
         self.state["torque_mode"], self.state["has_sensors"] = drives.torque_mode, drives.has_sensors
+        self.status = new_frame(DriveStatus, temperature=math.nan)
+        """Each motor's heat, as of the latest step."""
         self._output = new_frame(DriveOutput, brake_at_standstill=True)
         self._output["fault_deceleration"][: len(machine.chain)] = fault_deceleration(machine)
         opening, closing = (machine.chain["actuator"][name].max() for name in ("brake_delay", "brake_closing_time"))
@@ -56,17 +70,22 @@ class Supervisor:
         limits = machine.safety.model_dump() | {"timeout": round(machine.safety.timeout / CYCLE)}
         for name in Sequence.dtype["limits"].names or ():
             self._sequence["limits"][name] = limits[name]
-        self._ring = new_records(Command, _RING + 1)
-        watches, ramps = new_records(Watch, len(machine.chain)), new_records(Ramp, len(machine.chain))
-        self._arguments = (self.state, self._output, self._sequence, machine.chain, watches, ramps, self._ring)
+        self._ring, self._axes = new_records(Command, _RING + 1), new_records(Axis, len(machine.chain))
+        self._axes["heat"]["model"] = [heating_record(joint.actuator) for joint in machine.joints]
+        self._arguments = (self.state, self._output, self._sequence, machine.chain, self._axes, self._ring)
+        self._wording = Wording(machine, self.state, self.status, self._sequence, self._axes)
+        self._temperature_due = 0
 
     def warm_up(self) -> None:
         """Compile everything now, on copies, so that no cycle waits for it."""
-        state, _, sequence, *_, ring = copies = [argument.copy() for argument in self._arguments]
-        after_exchange(before_exchange(1, *copies), *copies)
+        state, _, sequence, _, axes, ring = copies = [argument.copy() for argument in self._arguments]
+        after_exchange(before_exchange(1, *copies), self.status.copy(), *copies)
         store_command(new_frame(Command), sequence, ring)
+        begin_test(state[()], sequence[()], axes)
         stop(state[()], sequence[()])
+        clear_fault(state[()], sequence[()])
         silent_node(ring[0], 0, _SILENT_CYCLES)
+        self._wording.tested_brakes()
 
     def receive(self, command: Frame[Command]) -> None:
         """Take a command. It has no effect before it is due."""
@@ -76,17 +95,22 @@ class Supervisor:
         """Run one drive cycle and return its state. Cycles rise, and may skip."""
         cycles = before_exchange(cycle, *self._arguments)
         self._drives.exchange(self._output, self.state)
-        after_exchange(cycles, *self._arguments)
+        if cycle >= self._temperature_due:
+            self._temperature_due = cycle + _TEMPERATURE_CYCLES
+            if (measured := getattr(self._drives, "winding_temperature", None)) is not None:
+                self.status["temperature"][: len(self._names)] = measured[: len(self._names)]
+        after_exchange(cycles, self.status, *self._arguments)
         return self.state
 
     def enable(self) -> str:
         """Take the load where the machine stands, and open the brakes."""
-        if self.state["fault"]:
-            return f"reset the fault first: {describe_fault(self.state, self._names)}"
-        if self.state["mode"] == Mode.STOPPING:
-            return "the machine is still stopping"
-        if self.state["mode"] != Mode.DISABLED:
-            return ""
+        mode = Mode(int(self.state["mode"]))
+        if self.state["fault"] and not (mode == Mode.HOLDING and self._sequence["acknowledged"]):
+            return f"reset the fault first: {self.fault()}"
+        if mode not in AT_REST:
+            return _BUSY.get(mode, "")
+        if hot := self._wording.hot_motors(self._axes["role"] != HOLD):
+            return hot
         newest = self._ring[self._sequence["newest"]]
         heard = min(newest[name] for name in ("cycle", "estimate_cycle", "demand_cycle", "reference_cycle"))
         if fault := silent_node(newest, int(self.state["cycle"]), _SILENT_CYCLES if heard else -1):
@@ -96,17 +120,60 @@ class Supervisor:
         return ""
 
     def disable(self) -> str:
-        """Slow down to standstill, close the brakes and switch the motors off."""
+        """Slow down to standstill, close the brakes and switch the motors off.
+
+        A motor that holds its load over a slipping brake keeps it. After a reset, this tries that brake once more.
+        """
         stop(self.state[()], self._sequence[()])
+        if self.state["mode"] != Mode.HOLDING:
+            return ""
+        if not self._sequence["acknowledged"]:
+            return f"the power stays on: {self.fault()}"
+        clear_fault(self.state[()], self._sequence[()])
+        self.state["mode"], self._axes["hold"]["keeps"] = Mode.STOPPING, False
         return ""
 
     def reset(self) -> str:
-        """Clear a latched fault. The machine stays disabled."""
-        if self.state["mode"] not in HELD:
-            return "the machine is still stopping" if self.state["fault"] else ""
-        if obstacle := self._drives.recover():
+        """Clear a latched fault. The machine stays disabled.
+
+        While a motor holds its load, the fault stays: the reset allows the `enable` or the `disable` that clears it.
+        """
+        if self.state["mode"] not in AT_REST:
+            return _BUSY[Mode.STOPPING] if self.state["fault"] else ""
+        # Restarting the bus would take the torque off a motor that holds its load.
+        has_torque = (self.state["powered"] & self.state["fresh"])[: len(self._names)] != 0
+        if not has_torque[self._axes["role"] == HOLD].any() and (obstacle := self._drives.recover()):
             return obstacle
         self._sequence["resets_until"] = self.state["cycle"] + _RESET_CYCLES
-        self.state["mode"], self.state["fault"] = Mode.DISABLED, 0
-        self.state["fault_joint"], self.state["fault_code"] = -1, 0
+        if self.state["mode"] == Mode.HOLDING:
+            self._sequence["acknowledged"] = True
+        else:
+            clear_fault(self.state[()], self._sequence[()])
+            self.state["mode"] = Mode.DISABLED
         return ""
+
+    def test_brakes(self) -> str:
+        """Let each motor in turn pull against its closed brake. It needs no controller, and takes some 3 s a joint.
+
+        The mode is TESTING meanwhile. It ends DISABLED if every brake is sound, and otherwise with a fault.
+        """
+        if self.state["fault"]:
+            return f"reset the fault first: {self.fault()}"
+        if self.state["mode"] != Mode.DISABLED or self._sequence["wants_enable"]:
+            return _BUSY.get(Mode(int(self.state["mode"])), "disable the machine first")
+        if hot := self.hot_motors():
+            return hot
+        begin_test(self.state[()], self._sequence[()], self._axes)
+        return ""
+
+    def fault(self) -> str:
+        """All that is wrong and what to do about it, in words, or "" if no fault is latched."""
+        return self._wording.fault()
+
+    def hot_motors(self) -> str:
+        """Those that must cool before an enable, in words, or ""."""
+        return self._wording.hot_motors()
+
+    def tested_brakes(self) -> dict[str, float]:
+        """By joint, the torque that the latest test has shown its brake to hold, N·m. A sound one may hold more."""
+        return self._wording.tested_brakes()

@@ -20,6 +20,8 @@ class Limits(Record):
     over_speed: float
     oscillation: float
     bus_voltage: float
+    over_voltage: float
+    stall_time: float
     timeout: int
 
 
@@ -43,7 +45,6 @@ _OVER_CURRENT = 1.05
 """As a multiple of the current at peak torque."""
 _OVER_TRAVEL = 0.002
 """Stroke past a joint's limit, m."""
-_OVER_VOLTAGE = 1.4
 _DRIFT_MEMORY = 5.0
 """Seconds after which drift is forgotten, so that a slight error of scale never adds up to a fault."""
 
@@ -113,7 +114,7 @@ def drive_trip(joint: JointRecord, watch: Watch, limits: Limits, state: DriveSta
         return Fault.STALE_FEEDBACK.value
     if not math.isfinite(readings + state.velocity[index]):
         return Fault.NON_FINITE_FEEDBACK.value
-    if not limits.bus_voltage <= state.bus_voltage[index] / actuator.bus_voltage <= _OVER_VOLTAGE:
+    if not limits.bus_voltage <= state.bus_voltage[index] / actuator.bus_voltage <= limits.over_voltage:
         return Fault.BUS_VOLTAGE.value
     if state.error_code[index]:
         return Fault.DRIVE.value

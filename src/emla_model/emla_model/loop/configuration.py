@@ -29,6 +29,10 @@ class PlantFactors(Settings):
     """On every spring."""
     rope: Positive = 1.0
     """On the rope's length."""
+    brake: NonNegative | dict[str, NonNegative] = 1.0
+    """On the torque of every brake, or of each by its joint's name. A worn brake has less than 1."""
+    bus_voltage: Annotated[float, Field(gt=0, le=3)] = 1.0
+    """On the drives' bus voltage."""
 
 
 class Pick(Settings):

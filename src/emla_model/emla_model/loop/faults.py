@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -23,14 +23,46 @@ FaultKind = Literal[
     "frame_loss",
     "nan_command",
     "command_loss",
+    "worn_brake",
+    "blocked_joint",
+    "overload",
+    "over_heating",
+    "over_voltage",
 ]
 NodeName = Literal[
     "trajectory_generator", "vdc_controller", "pik_estimator", "voltage_controller", "ethercat_bridge", "controller"
 ]
 
-_NEED_JOINT = ("slave_gone", "drive_fault", "encoder_freeze", "encoder_jump")
-_SHARES = ("bus_sag", "frame_loss", "command_loss")
-_DEFAULT_SIZES = {"encoder_jump": 0.05, "bus_sag": 0.5, "frame_loss": 0.01, "command_loss": 0.01}
+_NEED_JOINT = (
+    "slave_gone",
+    "drive_fault",
+    "encoder_freeze",
+    "encoder_jump",
+    "worn_brake",
+    "blocked_joint",
+    "over_heating",
+)
+
+
+class _Size(NamedTuple):
+    """What `size` is for one kind."""
+
+    meaning: str
+    lowest: float
+    highest: float
+    default: float | None
+
+
+_SIZES = {
+    "encoder_jump": _Size("an offset", -100, 100, 0.05),
+    "bus_sag": _Size("a share", 0, 1, 0.5),
+    "frame_loss": _Size("a share", 0, 1, 0.01),
+    "command_loss": _Size("a share", 0, 1, 0.01),
+    "worn_brake": _Size("a share", 0, 1, 0.1),
+    "overload": _Size("a mass in kg", 0, 1e5, None),
+    "over_heating": _Size("a rate in K/s", 0, 1000, 50),
+    "over_voltage": _Size("a multiple", 1, 3, 1.5),
+}
 
 
 class InjectedFault(Settings):
@@ -43,11 +75,14 @@ class InjectedFault(Settings):
     enable: Annotated[int, Field(ge=1)] = 1
     """Which enable that move follows, for runs that are reset and enabled again."""
     joint: str | None = None
-    """For slave_gone, drive_fault, encoder_freeze and encoder_jump; optional for nan_command."""
+    """For slave_gone, drive_fault, the encoder's kinds, worn_brake, blocked_joint and over_heating.
+    Optional for nan_command, bus_sag and over_voltage."""
     node: NodeName | None = None
     """For kill and freeze."""
-    size: Annotated[float, Field(ge=-100, le=100)] | None = None
-    """encoder_jump: rad or m (0.05). bus_sag: the share of voltage left (0.5). The losses: the share lost (0.01)."""
+    size: float | None = None
+    """encoder_jump: rad or m (0.05). bus_sag: the share of voltage left (0.5). The losses: the share lost (0.01).
+    worn_brake: the share of torque left (0.1). overload: kg more at the tool. over_heating: K/s (50).
+    over_voltage: a multiple of the bus voltage (1.5)."""
     duration: Positive | None = None
     """Seconds. Default: to the end of the run."""
 
@@ -59,14 +94,19 @@ class InjectedFault(Settings):
             raise ValueError(f"{self.kind} takes no `node`; only kill and freeze do")
         if self.kind in _NEED_JOINT and self.joint is None:
             raise ValueError(f"{self.kind} needs a `joint`")
-        if self.kind in _SHARES and not 0 <= self.amount <= 1:
-            raise ValueError(f"the size of {self.kind} is a share from 0 to 1, not {self.amount:g}")
+        if size := _SIZES.get(self.kind):
+            rule = f"the size of {self.kind} is {size.meaning} from {size.lowest:g} to {size.highest:g}"
+            if self.size is None and size.default is None:
+                raise ValueError(f"{self.kind} needs a `size`: {size.meaning}")
+            if not size.lowest <= self.amount <= size.highest:
+                raise ValueError(f"{rule}, not {self.amount:g}")
         return self
 
     @property
     def amount(self) -> float:
         """`size`, or its default."""
-        return _DEFAULT_SIZES.get(self.kind, 0.0) if self.size is None else self.size
+        default = _SIZES[self.kind].default if self.kind in _SIZES else None
+        return default or 0.0 if self.size is None else self.size
 
     def hits_nodes(self) -> bool:
         """Whether it is a signal to one node or to all."""

@@ -22,12 +22,16 @@ class Mode(IntEnum):
     ENABLED = 2
     STOPPING = 3
     FAULT = 4
+    HOLDING = 5
+    TESTING = 6
 
 
 RUNNING = (Mode.ENABLING, Mode.ENABLED)
 """The modes in which the drives follow commands."""
 HELD = (Mode.DISABLED, Mode.FAULT)
 """The modes in which the power is off and the brakes hold."""
+AT_REST = (*HELD, Mode.HOLDING)
+"""The modes in which a stop ends. In HOLDING, a motor keeps the load that its brake cannot."""
 
 
 class Fault(IntEnum):
@@ -268,7 +272,10 @@ TOPICS: dict[str, type[Stamped]] = {
     "truth": Truth,
     "structure": Structure,
     "tool_reference": ToolReference,
+    "drive_status": DriveStatus,
 }
 """The loop's topics, each with its record."""
 SIMULATED_TOPICS = ("truth", "structure")
 """Those that a robot does not have."""
+SLOW_TOPICS = ("drive_status",)
+"""Those that come only on every `SLOW_STRIDE`th cycle."""

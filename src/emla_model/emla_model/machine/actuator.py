@@ -11,6 +11,7 @@ from emla_io.yaml import read_yaml
 from emla_model.kernels.records import new_record
 from emla_model.machine.bundled import find_file, resolve_path
 from emla_model.physics.drivetrain import ActuatorRecord, load_gains, screw_efficiencies
+from emla_model.physics.heating import AMBIENT, HEAT_LIMIT, Heating
 
 _BrakeTime = Annotated[float, Field(ge=0, le=1)]
 
@@ -38,6 +39,12 @@ class Motor(Settings):
     """N·m."""
     iron_loss: NonNegative = 0.0
     """At rated speed, W: half hysteresis, half eddy currents. The controllers' model leaves it out."""
+    thermal_time_constant: Annotated[float, Field(ge=0.1)] = 1800.0
+    """Of the whole motor, s. The default is assumed."""
+    winding_time_constant: Annotated[float, Field(ge=0.1)] | None = None
+    """Of the winding alone, s. Default: a thirtieth of `thermal_time_constant`."""
+    max_temperature: Annotated[float, Field(ge=60, le=250)] = 150.0
+    """Of the winding, °C, for a drive that measures it. The default is assumed, for insulation of class F."""
 
     @model_validator(mode="after")
     def _peak_is_highest(self) -> Self:
@@ -166,6 +173,17 @@ def actuator_record(actuator: Actuator) -> ActuatorRecord:
         brake_closing_time=brake.delay if brake.closing_time is None else brake.closing_time,
         max_speed=min(actuator.max_speed or math.inf, min(motor.rated_speed, speed_at_voltage) / k),
         max_force=min(actuator.max_force or math.inf, rated_force),
+    )
+
+
+def heating_record(actuator: Actuator) -> Heating:
+    """The actuator's motor, cold, as the thermal model takes it."""
+    motor = actuator.motor
+    return new_record(
+        Heating,
+        winding_time=motor.winding_time_constant or motor.thermal_time_constant / 30,
+        frame_time=motor.thermal_time_constant,
+        rated_rise=(motor.max_temperature - AMBIENT) / HEAT_LIMIT,
     )
 
 

@@ -110,6 +110,10 @@ class Safety(Settings):
     """For which a node or a drive may be silent, s."""
     bus_voltage: Annotated[float, Field(ge=0, lt=1)] = 0.8
     """The lowest bus voltage, as a fraction of the actuator's."""
+    over_voltage: Annotated[float, Field(gt=1, le=3)] = 1.4
+    """The highest bus voltage, as a multiple of the actuator's. Put it above the braking resistor's threshold."""
+    stall_time: Annotated[float, Field(ge=0.1, le=60)] = 3.0
+    """For which a motor may stand at twice its rated current, s. A smaller overload may last longer."""
     tipping_moment: Positive | None = None
     """The most that arm and payload may exert about any axis in the base frame's x-y plane, N·m. Default: any."""
 

@@ -13,6 +13,8 @@ POSITION_UNIT = 1e-7
 """rad or m for one count."""
 SPEED_UNIT = 1e-3
 """rad/s for one count, and rad/s² too."""
+TEMPERATURE_UNIT = 0.1
+"""°C for one count."""
 MOTOR_COUNTS = 2**20
 """For one turn of a motor."""
 CYCLE_NUMBER = (0x2F00, 0)
@@ -36,6 +38,7 @@ class Objects(Record):
     v_d: Annotated[float, "f4"]
     v_q: Annotated[float, "f4"]
     brake_at_standstill: Annotated[int, "u1"]
+    temperature: Annotated[int, "i2"]
     error_code: Annotated[int, "u2"]
     controlword: Annotated[int, "u2"]
     statusword: Annotated[int, "u2"]
@@ -81,6 +84,7 @@ OBJECTS = {
     (0x2F01, 0): Object("v_d"),
     (0x2F02, 0): Object("v_q"),
     (0x2F03, 0): Object("brake_at_standstill", True),
+    (0x2F04, 0): Object("temperature"),
     (0x603F, 0): Object("error_code"),
     (0x6040, 0): Object("controlword", True),
     (0x6041, 0): Object("statusword", False, 0x40),

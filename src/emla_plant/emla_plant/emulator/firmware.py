@@ -12,7 +12,7 @@ from emla_model.kernels.records import (
     Records,
 )
 from emla_model.loop.frames import DriveOutput, DriveState
-from emla_plant.emulator.devices import MOTOR_COUNTS, POSITION_UNIT, SPEED_UNIT, Objects
+from emla_plant.emulator.devices import MOTOR_COUNTS, POSITION_UNIT, SPEED_UNIT, TEMPERATURE_UNIT, Objects
 from emla_plant.plant import Flags
 
 
@@ -101,8 +101,14 @@ def obey(values: Records[Objects], wiring: Records[Wiring], heard: Flags, output
 
 
 @kernel
-def report(state_frame: Frame[DriveState], angles: Array, wiring: Records[Wiring], values: Records[Objects]) -> None:
-    """Turn what the plant's sensors show, and its motors' `angles` (rad), into the slaves' input objects."""
+def report(
+    state_frame: Frame[DriveState],
+    angles: Array,
+    temperatures: Array,
+    wiring: Records[Wiring],
+    values: Records[Objects],
+) -> None:
+    """Turn what the plant's sensors show, and its motors' angles (rad) and temperatures (°C), into input objects."""
     state = state_frame[()]
     for index, wire in enumerate(wiring):
         slave, j, sign = values[index], wire.joint, wire.motor_sign
@@ -125,3 +131,4 @@ def report(state_frame: Frame[DriveState], angles: Array, wiring: Records[Wiring
         slave.i_d, slave.i_q = state.i_d[j], sign * state.i_q[j]
         slave.v_d, slave.v_q = state.v_d[j], sign * state.v_q[j]
         slave.bus_voltage = _counts(1e3 * state.bus_voltage[j], 2**32 - 1)
+        slave.temperature = _counts(temperatures[j] / TEMPERATURE_UNIT, 2**15 - 1)

@@ -93,4 +93,4 @@ class Segment:
 
     def _sense(self) -> None:
         self.plant.sense(self._state)
-        report(self._state, self.plant.motor_angle, self._wiring, self._values)
+        report(self._state, self.plant.motor_angle, self.plant.winding_temperature, self._wiring, self._values)

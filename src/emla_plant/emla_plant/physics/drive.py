@@ -97,6 +97,8 @@ def run_firmware(drive: Drive, motor: ActuatorRecord, output: DriveOutput, index
             if output.quick_stop[index]:
                 _begin_stop(drive, motor, output.quick_stop_deceleration[index])
                 drive.release = False
+            else:
+                drive.stopping = False
     elif drive.on and drive.silent >= WATCHDOG and not drive.error:
         drive.error = WATCHDOG_EXPIRED
         _begin_stop(drive, motor, drive.fault_deceleration)

@@ -111,3 +111,9 @@ def carry(arm: Arm, links: Records[Link], frames: Records[LinkFrame], load: Load
     if load.mass != load.lumped:
         for axis in range(1 if load.rope else 3):
             _weigh_along(arm, links, load, vector(load.direction) if load.rope else IDENTITY[axis])
+
+
+def change_load(load: Load, mass: float) -> None:
+    """Let the payload become `mass` kg, smoothly from what it is now."""
+    if mass != load["wanted"]:
+        load["previous"], load["wanted"], load["progress"] = load["mass"], mass, 0.0

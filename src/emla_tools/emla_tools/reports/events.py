@@ -20,6 +20,8 @@ _MODES = {
     Mode.ENABLED: "Drives enabled, brakes open",
     Mode.STOPPING: "Stopping",
     Mode.FAULT: "Held by the brakes until a reset",
+    Mode.HOLDING: "A motor keeps the load that its brake does not hold",
+    Mode.TESTING: "Testing the brakes",
 }
 _PAUSE = 250
 """Cycles. Slowing for one reason that resumes sooner than this counts as one event."""

@@ -205,6 +205,8 @@ def _add_drives(page: Page, plots: RunPlots) -> None:
             plots.voltages().figure, "The limit is the inverter's voltage circle, which follows the bus voltage."
         )
     page.figure(plots.currents().figure, "The limits are the currents of the motor's rated and peak torque.")
+    if heat := plots.heat():
+        page.figure(heat.figure, "By each motor's thermal model, or by its measured temperature if that is higher.")
 
 
 def _add_events(page: Page, events: Sequence[Event], plots: RunPlots) -> None:

@@ -10,6 +10,7 @@ from emla_io.pages.theme import ALARM, COLOURS, INK, MUTED
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import Array
 from emla_model.machine.capacity import WARNING, CapacityModel
+from emla_model.physics.heating import HEAT_LIMIT
 from emla_model.physics.motor import voltage_limit
 from emla_tools.simulation.trace import Trace, tool_error
 
@@ -26,6 +27,8 @@ class RunPlots:
         states, self._states = recording.frames["drive_state"], recording.states_in_motion
         self._state_times = (self._states["cycle"] - recording.start_cycle) * CYCLE
         self._estimates, self._start = recording.frames["estimate"], recording.start_cycle
+        statuses = recording.frames["drive_status"]
+        self._statuses = statuses[(statuses["cycle"] >= self._start) & (statuses["cycle"] <= recording.end_cycle)]
         self.torque_mode = bool(states["torque_mode"].any())
         self.simulated = len(recording.frames["truth"]) > 0
         self.actual = "true" if self.simulated else "measured" if states["has_sensors"].any() else ""
@@ -103,6 +106,17 @@ class RunPlots:
             for name, colour in (("rated", MUTED), ("peak", ALARM)):
                 limit = np.full(2, actuator[f"{name}_torque"] / actuator["torque_constant"])
                 panels.add(joint, curve(ends, limit, name, colour, 1, dash="dash"))
+        return panels
+
+    def heat(self) -> Panels | None:
+        """Each motor's heat and the limit, if they were recorded."""
+        if not len(self._statuses):
+            return None
+        panels = Panels(["Heat, % of the rise at rated torque"], 1, 210, self._marks)
+        t = (self._statuses["cycle"] - self._start) * CYCLE
+        for name, colour, heat in zip(self._names, COLOURS, self._statuses["heat"].T, strict=False):
+            panels.add(0, curve(t, 100 * heat, name, colour, 1.5))
+        panels.add(0, curve(t[[0, -1]], np.full(2, 100 * HEAT_LIMIT), "limit", ALARM, 1, dash="dash"))
         return panels
 
     def speeds(self) -> Panels:

@@ -11,7 +11,7 @@ from emla_io.errors import JobError
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import Frame, new_frame
 from emla_model.loop.causes import describe_fault
-from emla_model.loop.frames import HELD, TOPICS
+from emla_model.loop.frames import AT_REST, TOPICS, Fault
 from emla_msgs.action import Execute
 from emla_msgs.msg import Truth
 from emla_node.wire import cycle_of
@@ -66,6 +66,8 @@ class Run:
         progress.update(self._done() if failure else self._job.duration, "stopping")
         self._bring_to_rest()
         self._recorder.drain(0.5 if failure else SILENCE)
+        if self._newest("drive_state")["fault"] == Fault.BRAKE_SLIP and failure not in ("", self._fault()):
+            return f"{self._fault()}; before that, {failure}"
         # A fault aborts the goal, whose result can be here before the drive state that names the cause.
         result = self._client.result
         return self._fault() or failure if result and failure in ("", result.reason) else failure
@@ -128,7 +130,7 @@ class Run:
             # A stroke behind a spring rings on, long after its motor has stopped.
             speeds = abs(truth["velocity"][:joints][self._job.machine.chain["stiffness"] == 0])
             at_rest = truth["brake_closed"][:joints].all() and (speeds < _AT_REST).all()
-            return bool(at_rest and (is_down() or self._newest("drive_state")["mode"] in HELD))
+            return bool(at_rest and (is_down() or self._newest("drive_state")["mode"] in AT_REST))
 
         if not is_down():
             self._client.call("disable", SILENCE)

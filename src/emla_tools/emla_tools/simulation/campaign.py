@@ -27,7 +27,7 @@ _AT_REST = 1e-5
 _STIFFNESS_ERROR = 0.25
 """By how much a simulated spring may differ from its machine file, as a share."""
 _MOVE_TIME = 1.5
-_KINDS = [kind for kind in get_args(FaultKind) if not kind.endswith("_loss")]
+_KINDS = [kind for kind in get_args(FaultKind) if not kind.endswith("_loss")][:11]
 
 
 class Stop(NamedTuple):

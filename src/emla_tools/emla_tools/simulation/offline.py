@@ -10,12 +10,11 @@ from emla_control.controller import Controller
 from emla_io.console import Progress
 from emla_io.errors import InputError
 from emla_lowlevel.supervision.supervisor import Supervisor
-from emla_model.constants import CYCLE, MAX_JOINTS, STRIDE
+from emla_model.constants import CYCLE, MAX_JOINTS, SLOW_STRIDE, STRIDE
 from emla_model.kernels.jit import once_for_cache
 from emla_model.kernels.records import Frame, new_frame, view_records
-from emla_model.loop.causes import describe_fault
 from emla_model.loop.faults import InjectedFault
-from emla_model.loop.frames import HELD, TOPICS, DriveOutput
+from emla_model.loop.frames import AT_REST, TOPICS, DriveOutput
 from emla_model.loop.injection import CommandFaults, FaultTimes
 from emla_model.loop.picks import Picks
 from emla_plant.plant import Plant
@@ -89,7 +88,7 @@ class ClosedLoop:
     def is_held(self) -> bool:
         """Whether the motors stand on their brakes, with the supervision done or dead."""
         truth, joints = self.plant.truth, len(self._job.machine.joints)
-        done = self.supervisor.state["mode"] in HELD or "ethercat_bridge" in self._down
+        done = self.supervisor.state["mode"] in AT_REST or "ethercat_bridge" in self._down
         return bool(done and truth["brake_closed"][:joints].all() and not self.plant.motor_speed.any())
 
     def recording(self, failure: str = "") -> Recording:
@@ -101,6 +100,8 @@ class ClosedLoop:
         log, controller = self._log, self.controller
         state = self.supervisor.step(self.cycle)
         log["drive_state"] += state.tobytes()
+        if self.cycle % SLOW_STRIDE == 0:
+            log["drive_status"] += self.supervisor.status.tobytes()
         command = controller.step(state)
         log["estimate"] += controller.estimator.output.tobytes()
         if not self._down or self._down.isdisjoint(("voltage_controller", "controller")):
@@ -168,7 +169,7 @@ def run_offline(job: Job, progress: Callable[[float], None] | None = None, torqu
         loop.run(_SLICE)
     if job.machine.is_elastic:
         loop.run(_RING_OUT)
-    return loop.recording(describe_fault(loop.supervisor.state, job.machine.joint_names) or failure)
+    return loop.recording(loop.supervisor.fault() or failure)
 
 
 def run_offline_with_progress(job: Job) -> Recording:

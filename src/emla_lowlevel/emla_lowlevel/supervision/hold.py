@@ -1,0 +1,105 @@
+"""A motor behind its closed brake: how it hands its load over, and how it takes back one that slips.
+
+The hand-over fades the torque out, and goes on only while the motor stands. The hold is a speed loop,
+
+    τ = J·λ·(e + λ_I·∫e dt),        e = ω_r - ω,
+
+whose ω_r falls from the speed of the catch to zero. The brake stays closed, so the motor bears only what the brake
+cannot. Below `CREEP` the integrator takes only the travel that the encoder confirms: an offset in the speed's reading
+would otherwise wind it up until the motor turned through the brake.
+"""
+
+from emla_lowlevel.supervision.ramp import SPEED_BANDWIDTH, STANDSTILL, STEEPEST
+from emla_lowlevel.supervision.slip import CREEP, Slip
+from emla_model.constants import TORQUE_SHARE
+from emla_model.kernels.jit import kernel
+from emla_model.kernels.records import Record
+from emla_model.kernels.vectors import clamp
+from emla_model.physics.joint import JointRecord
+
+_INTEGRAL_CORNER = 15.0
+"""λ_I, rad/s. Higher than a stop's, since the load's torque is not known beforehand."""
+_FADE_START, _FADE_END, _HANDED_OVER = 0.016, 0.028, 0.045
+"""Seconds of standstill into a hand-over."""
+_PROBATION = 0.5
+"""Seconds more for which a brake that has slipped must hold by itself."""
+_GIVE = 5e-5
+"""The stroke by a powered motor that shows its brake to give, m. It is far more than a brake's own play."""
+
+
+class Hold(Record):
+    """One motor behind its brake. Torques (N·m) are at its shaft, and speeds (m/s) are the stroke's."""
+
+    torque: float
+    """The hold's integral term, or that from which the hand-over fades."""
+    reference: float
+    """ω_r/k."""
+    x: float
+    """The stroke at the catch, m."""
+    offset: float
+    """What the speed read as the hand-over began."""
+    turned: float
+    """The stroke by the motor since it last stood, m."""
+    still_for: float
+    """Seconds."""
+    unpowered_for: float
+    """Seconds for which the drive has given no power to a load at rest."""
+    keeps: int
+    """Whether the hold lasts until the operator ends it. The brake test's ends at standstill."""
+    has_slipped: int
+    """Whether the brake has slipped, and has not held the load by itself since."""
+
+
+@kernel
+def begin_hold(hold: Hold, slip: Slip, torque: float) -> None:
+    """Take over the motor at its present speed and `torque`."""
+    hold.torque, hold.reference, hold.x, hold.still_for = torque, slip.reading, slip.x, 0.0
+
+
+@kernel
+def holding_torque(joint: JointRecord, hold: Hold, slip: Slip, dt: float) -> float:
+    """τ, `dt` seconds after the last."""
+    motor = joint.actuator
+    gain, limit = SPEED_BANDWIDTH * joint.mass / motor.k, TORQUE_SHARE * motor.peak_torque
+    slowing = motor.max_speed / STEEPEST * dt
+    hold.reference -= clamp(hold.reference, -slowing, slowing)
+    error, turns = hold.reference - slip.reading, abs(slip.speed) > CREEP * motor.max_speed
+    lag = error * dt if turns else -slip.confirmed
+    hold.torque = clamp(hold.torque + _INTEGRAL_CORNER * gain * lag, -limit, limit)
+    hold.still_for = 0.0 if abs(slip.speed) > STANDSTILL * motor.max_speed else hold.still_for + dt
+    return clamp(hold.torque + gain * error, -limit, limit)
+
+
+@kernel
+def is_misled(hold: Hold, slip: Slip, slack: float) -> bool:
+    """Whether the speed's reading may be false: it has jumped, or the motor has driven the joint back by `slack`, m."""
+    return bool(slip.has_jumped) or (slip.x - hold.x) * (1.0 if hold.torque > 0 else -1.0) > slack
+
+
+@kernel
+def begin_hand_over(hold: Hold, slip: Slip, torque: float) -> None:
+    """Start to fade from `torque`."""
+    hold.torque, hold.offset, hold.turned, hold.still_for = torque, slip.speed, 0.0, 0.0
+
+
+@kernel
+def follow_shaft(joint: JointRecord, hold: Hold, slip: Slip, dt: float) -> bool:
+    """Let `dt` seconds of a hand-over or of a test's pull pass. Returns whether the brake has given."""
+    speed = slip.speed if abs(slip.speed) < abs(slip.speed - hold.offset) else slip.speed - hold.offset
+    if abs(speed) > CREEP * joint.actuator.max_speed:
+        hold.turned += speed * dt
+    else:
+        hold.turned, hold.still_for = 0.0, hold.still_for + dt
+    return abs(hold.turned) > _GIVE
+
+
+@kernel
+def fading_torque(hold: Hold) -> float:
+    """The hand-over's τ."""
+    return hold.torque * clamp((_FADE_END - hold.still_for) / (_FADE_END - _FADE_START), 0.0, 1.0)
+
+
+@kernel
+def is_handed_over(hold: Hold) -> bool:
+    """Whether the brake has held the load by itself for long enough, and still does."""
+    return hold.turned == 0 and hold.still_for > _HANDED_OVER + (_PROBATION if hold.has_slipped else 0.0)

@@ -1,0 +1,94 @@
+"""What a simulation breaks in the plant. The faults that hit nodes or commands are not the plant's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emla_model.constants import CYCLE
+from emla_model.kernels.records import Records
+from emla_model.loop.configuration import Simulation
+from emla_model.loop.faults import InjectedFault
+from emla_model.machine.actuator import heating_record
+from emla_model.machine.machine import Machine
+from emla_plant.physics.load import change_load
+from emla_plant.physics.mechanism import Mechanism
+from emla_plant.physics.sensors import Sensors
+
+_INJECTED_ERROR = 0x4310
+"""The CiA 402 code for a drive that is too hot."""
+_SEIZURE_TIME, _SEIZURE = 0.2, 3.0
+"""A blocked drive train seizes within this time (s), with this multiple of its motor's peak torque."""
+_MOST_EXTRA_TEMPERATURE = 200.0
+"""K."""
+_BRAKE = ("brake_torque", "brake_dynamic_torque")
+
+
+class Injector:
+    """Applies a simulation's factors on the brakes and the bus at once, and its faults cycle by cycle."""
+
+    def __init__(self, machine: Machine, simulation: Simulation, physics: Mechanism, sensors: Records[Sensors]) -> None:
+        self.extra_temperature = np.zeros(len(machine.chain))
+        """Of each winding, K. It fades as a winding cools, once its fault has ended."""
+        self.extra_mass = 0.0
+        """At the tool, kg."""
+        self._drives, self._actuators, self._sensors = physics.drives, physics.chain["actuator"], sensors
+        self._load, self._seized = physics.world["load"], np.zeros(len(machine.chain))
+        self._cooling = 1 - CYCLE / np.array([heating_record(each.actuator)["winding_time"] for each in machine.joints])
+        self._faults = [(each, machine.index(each.joint) if each.joint else slice(None)) for each in simulation.faults]
+        self._active: list[tuple[InjectedFault, int | slice]] = []
+
+        wear = simulation.plant.brake
+        for name, share in wear.items() if isinstance(wear, dict) else ((name, wear) for name in machine.joint_names):
+            self._wear(machine.index(name), share)
+        self._drives["bus_voltage"] *= simulation.plant.bus_voltage
+        self._sound, self._bus_voltage = self._actuators.copy(), self._drives["bus_voltage"].copy()
+
+    def apply(
+        self, cycle: int, starts: Sequence[int], losses: np.random.Generator, reachable: NDArray[np.uint8]
+    ) -> None:
+        """Set up the faults of `cycle`, and mark the drives that are `reachable`. `starts` has t = 0 of each enable."""
+        active = [(fault, joint) for fault, joint in self._faults if fault.is_active(cycle, starts)]
+        if active != self._active:
+            self._active = active
+            self._change()
+        reachable[:], cooled = True, self.extra_temperature * self._cooling
+        for fault, joint in active:
+            if fault.kind == "cable_cut" or (fault.kind == "frame_loss" and losses.random() < fault.amount):
+                reachable[:] = False
+            elif fault.kind == "slave_gone":
+                reachable[joint] = False
+            elif fault.kind == "drive_fault":
+                self._drives["error"][joint], self._drives["on"][joint] = _INJECTED_ERROR, False
+            elif fault.kind == "over_heating":
+                cooled[joint] = min(self.extra_temperature[joint] + fault.amount * CYCLE, _MOST_EXTRA_TEMPERATURE)
+            elif fault.kind == "blocked_joint":
+                self._seized[joint] = min(self._seized[joint] + CYCLE / _SEIZURE_TIME, 1.0)
+                jam = self._seized[joint] * _SEIZURE * self._sound["peak_torque"][joint]
+                self._actuators["coulomb"][joint] = self._sound["coulomb"][joint] + jam
+        self.extra_temperature, self._sensors["answers"] = cooled, reachable[: len(self._sensors)]
+
+    def _change(self) -> None:
+        """Mend everything, and break again what stays broken."""
+        sensors, mass = self._sensors, 0.0
+        sensors["frozen"], sensors["offset"], self._drives["bus_voltage"] = False, 0.0, self._bus_voltage
+        for name in (*_BRAKE, "coulomb"):
+            self._actuators[name] = self._sound[name]
+        for fault, joint in self._active:
+            if fault.kind == "encoder_freeze":
+                sensors["frozen"][joint] = True
+            elif fault.kind == "encoder_jump":
+                sensors["offset"][joint] += fault.amount
+            elif fault.kind in ("bus_sag", "over_voltage"):
+                self._drives["bus_voltage"][joint] *= fault.amount
+            elif fault.kind == "worn_brake":
+                self._wear(joint, fault.amount)
+            elif fault.kind == "overload":
+                mass += fault.amount
+        if mass != self.extra_mass:
+            change_load(self._load, self._load["wanted"] + mass - self.extra_mass)
+            self.extra_mass = mass
+
+    def _wear(self, joint: int | slice, share: float) -> None:
+        for name in _BRAKE:
+            self._actuators[name][joint] *= share
