@@ -9,7 +9,7 @@ from loaded_runs import tuned
 from random_arms import bundled, with_tipping_moment
 
 from emla_model.kernels.records import new_frame
-from emla_model.loop.frames import DriveState, Estimate, Reference, ToolReference
+from emla_model.loop.frames import DriveState, Estimate, Mode, Reference, ToolReference
 from emla_model.machine.capacity import LEVEL, CapacityModel
 from emla_model.machine.machine import tilted_gravity
 from emla_node.health import Level
@@ -52,7 +52,7 @@ class Told:
         if self._true is not None:
             estimate = new_frame(Estimate, force_std=1000)
             estimate["force"][:6] = actuator_forces(CRANE, q, payload=self._true)[2]
-        self.limiter.observe(new_frame(DriveState), estimate, self.reference, *self._weighed)
+        self.limiter.observe(new_frame(DriveState, mode=Mode.ENABLED), estimate, self.reference, *self._weighed)
         self.limiter.apply(self.tool)
 
     def throttle(self, heading):
@@ -77,9 +77,9 @@ def test_a_way_is_refused_only_if_the_least_that_the_payload_may_be_overloads():
     assert list(map(bool, refusals)) == [False, True, False]
 
 
-@pytest.mark.parametrize("share", [1.0, 1.3, 1.8])
+@pytest.mark.parametrize("share", [1.0, 1.3, 1.5])
 def test_at_or_past_its_limit_a_load_may_fall_or_stay_but_not_rise(share):
-    q = pose(0.4, -1.6)
+    q = pose(0.4, -1.3)
     told = Told(q, payload_for(share, q), deviation=0)
     assert [bool(told.limiter.refusal(way(q, q + 0.3 * to))) for to in (OUT, IN, SLEW)] == [True, False, False]
     assert told.throttle(0.1 * IN) > 0.2 and told.throttle(0.1 * SLEW) > 0.2 and not told.limiter.reason

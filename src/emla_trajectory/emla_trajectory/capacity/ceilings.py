@@ -46,11 +46,11 @@ class Excess(NamedTuple):
 
 
 @kernel
-def move_anchor(anchor: Loads, now: Loads, count: int, belief: Belief) -> None:
+def move_anchor(anchor: Loads, now: Loads, count: int, belief: Belief, afresh: bool) -> None:
     """Keep, for each load, the pose in which it was least since it neared its limit. So no slack adds up."""
     for index in range(count):
         share = share_at(now, index, belief, belief.payload)
-        if share <= max(share_at(anchor, index, belief, belief.payload), 1 - _SLACK):
+        if afresh or share <= max(share_at(anchor, index, belief, belief.payload), 1 - _SLACK):
             anchor.own[index], anchor.per_kilogram[index] = now.own[index], now.per_kilogram[index]
 
 

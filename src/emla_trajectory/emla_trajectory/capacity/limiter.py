@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from emla_model.kernels.jit import kernel, long_kernel
 from emla_model.kernels.records import Array, Frame, Records, new_frame, new_records
 from emla_model.kernels.vectors import vector
-from emla_model.loop.frames import DriveState, Estimate, Reference, ToolReference
+from emla_model.loop.frames import DriveState, Estimate, Mode, Reference, ToolReference
 from emla_model.machine.capacity import LEVEL, CapacityModel
 from emla_model.machine.machine import Machine
 from emla_model.physics.capacity import Arm, fill_loads, hold, place_arm
@@ -43,7 +43,7 @@ def _observe(
     place_arm(arm, reference.position)
     update_belief(belief, arm, state[()], estimate[()], reference, weighed, deviation)
     fill_loads(arm, reference.position, pace.still, pace.still, vector(belief.gravity), pace.now)
-    move_anchor(pace.anchor, pace.now, count, belief)
+    move_anchor(pace.anchor, pace.now, count, belief, state[()].mode != Mode.ENABLED.value)
     pace.share, pace.worst = 0.0, 0
     for index in range(count):
         share = share_at(pace.now, index, belief, belief.payload)
@@ -111,7 +111,7 @@ class CapacityLimiter:
         self._machine, self._model, self._joints = machine, CapacityModel(machine), len(machine.chain)
         self._is_on = is_limited(machine)
         self._pace, self._arm, self._ring = new_frame(Pace), self._model.new_arm(), new_records(Station, _RING)
-        self._pace["belief"]["gravity"] = LEVEL
+        self._pace["belief"]["gravity"], self._pace["anchor"]["own"] = LEVEL, np.inf
         self._acceleration = self._pace["acceleration"]
         self._no_estimate = new_frame(Estimate, force_std=np.inf)
         self._way: tuple[Any, ...] = ()
