@@ -96,7 +96,7 @@ def test_acceleration_is_not_taken_across_a_gap_or_a_jump():
     assert log.acceleration() == pytest.approx(20)
 
 
-@pytest.mark.parametrize("name", ["t", "torque", "speed", "force", "velocity"])
+@pytest.mark.parametrize("name", ["t", "torque", "speed", "velocity"])
 def test_a_constant_column_gives_a_finite_model_and_is_named(heavy, name):
     result = fit(stepped(25) | {name: np.full(15000, 5.0)}, heavy, 25)
     assert np.isfinite(predict(result.model, *probes()[:2])[:2]).all()
@@ -111,6 +111,9 @@ def test_a_constant_column_gives_a_finite_model_and_is_named(heavy, name):
         ({"torque": [1.0], "speed": [50.0], "force": [100.0]}, "too few rows: 1"),
         ({"torque": [1.0] * 50, "speed": [50.0] * 50, "force": range(50)}, "both constant"),
         (stepped(2) | {"force": np.full(1200, np.nan)}, "'force' holds no numbers"),
+        (stepped(5) | {"force": np.zeros(3000)}, "force is constant, at 0 N.*`emla identify`"),
+        (stepped(5) | {"force": np.full(3000, 5e3)}, "force is constant, at 5000 N.*`emla identify`"),
+        (stepped(5) | {"force": np.random.default_rng(0).normal(40, 100, 3000)}, "force does not follow torque"),
         (without(stepped(2), "speed"), "no column 'speed'"),
         (stepped(2) | {"force": [1.0]}, "equal length"),
         (wandering(5) | {"force": -wandering(5)["force"]}, "force has the opposite sign"),

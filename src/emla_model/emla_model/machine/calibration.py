@@ -1,13 +1,12 @@
 """What `emla calibrate` has measured: corrections to the URDF and to `flex`, and how well the forces are known."""
 
-from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from emla_io.settings import NonNegative, Point, Positive, Settings
-from emla_model.machine.urdf import UrdfJoint
+from emla_model.kernels.records import Array
 
 
 class LinkCorrection(Settings):
@@ -18,11 +17,11 @@ class LinkCorrection(Settings):
     shift: Point = (0.0, 0.0, 0.0)
     """Of its centre of mass, in its own frame, m."""
 
-    def applied_to(self, joint: UrdfJoint) -> UrdfJoint:
-        """The joint with the pseudo-inertia mass·T·L·Tᵀ, where T translates by `shift`."""
+    def applied_to(self, pseudo_inertia: Array) -> Array:
+        """The pseudo-inertia mass·T·L·Tᵀ, where T translates by `shift`."""
         translation = np.eye(4)
         translation[:3, 3] = self.shift
-        return replace(joint, pseudo_inertia=self.mass * translation @ joint.pseudo_inertia @ translation.T)
+        return np.asarray(self.mass * translation @ pseudo_inertia @ translation.T)
 
 
 class JointCalibration(Settings):
@@ -47,8 +46,8 @@ class Calibration(Settings):
     """With which it was made, kg."""
     seed: Annotated[int, Field(ge=0)] | None = None
     """Of the simulated machine on which it was made. Simulations then run that machine. Left out for a real one."""
-    stiffness: Annotated[float, Field(ge=0.01, le=100)] = 1.0
-    """A factor on every stiffness under `flex`."""
+    stiffness: tuple[Annotated[float, Field(ge=1e-3, le=1e3)], ...] = ()
+    """A factor on the stiffness of each hinge under `flex`, in their order. Default: as they are."""
     links: dict[str, LinkCorrection] = Field(default_factory=dict)
     """By the name of the joint that moves each."""
     joints: dict[str, JointCalibration] = Field(default_factory=dict)

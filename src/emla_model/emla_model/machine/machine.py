@@ -18,7 +18,15 @@ from emla_model.machine.actuator import Actuator, load_actuator
 from emla_model.machine.bundled import find_file, resolve_path
 from emla_model.machine.calibration import Calibration, JointCalibration
 from emla_model.machine.hinges import hinge_records
-from emla_model.machine.machine_file import Control, JointSettings, MachineFile, Safety, is_model_text, is_urdf_text
+from emla_model.machine.machine_file import (
+    Control,
+    Hinge,
+    JointSettings,
+    MachineFile,
+    Safety,
+    is_model_text,
+    is_urdf_text,
+)
 from emla_model.machine.travel import EntryError, joint_record
 from emla_model.machine.urdf import Chain, UrdfJoint, parse_chain, read_urdf
 from emla_model.physics.inertia import stroke_masses
@@ -156,7 +164,8 @@ def build_machine(file: MachineFile, document: Document | None = None) -> Machin
     flex, known = file.flex, {}
     if calibration := file.calibration:
         arm, known = _corrected(arm, calibration), calibration.joints
-        flex = tuple(hinge.model_copy(update={"stiffness": hinge.stiffness * calibration.stiffness}) for hinge in flex)
+        with document.blame("calibration", "stiffness"):
+            flex = _stiffened(flex, calibration.stiffness)
     joints, records = zip(
         *(_build_joint(joint, file.joints[joint.name], document) for joint in arm.joints), strict=True
     )
@@ -208,9 +217,24 @@ def _match_joints(file: MachineFile, arm: Chain, document: Document) -> None:
 
 
 def _corrected(arm: Chain, calibration: Calibration) -> Chain:
-    links = calibration.links
-    joints = (links[joint.name].applied_to(joint) if joint.name in links else joint for joint in arm.joints)
+    joints = (
+        replace(joint, pseudo_inertia=link.applied_to(joint.pseudo_inertia))
+        if (link := calibration.links.get(joint.name))
+        else joint
+        for joint in arm.joints
+    )
     return replace(arm, joints=tuple(joints))
+
+
+def _stiffened(flex: tuple[Hinge, ...], factors: tuple[float, ...]) -> tuple[Hinge, ...]:
+    if not factors:
+        return flex
+    if len(factors) != len(flex):
+        raise InputError(
+            f"{len(factors)} factors for the {len(flex)} hinges of `flex`; calibrate again, or remove them"
+        )
+    pairs = zip(flex, factors, strict=True)
+    return tuple(hinge.model_copy(update={"stiffness": hinge.stiffness * factor}) for hinge, factor in pairs)
 
 
 def _build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) -> tuple[Joint, Records[JointRecord]]:

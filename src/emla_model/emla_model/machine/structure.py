@@ -86,3 +86,10 @@ class StructureModel:
         segments, poses = self._segments.copy(), link_frames(self._machine, q)
         place_segments(segments, poses)
         return segments, poses
+
+
+def tool_levers(machine: Machine, q: ArrayLike) -> Array:
+    """∂tool/∂q in the base frame: a row for each joint, m/rad or m/m."""
+    segments = chain_segments(machine.chain, machine.hinges[:0])
+    place_segments(segments, link_frames(machine, q))
+    return np.array(segments["lever"])

@@ -21,7 +21,7 @@ from emla_sensorless.estimator.model import MAX_POINTS, PikModel
 from emla_sensorless.fitting.holdout import FOLDS, Comparison, hold_out
 from emla_sensorless.fitting.log import Log
 from emla_sensorless.fitting.points import Extract, extract
-from emla_sensorless.fitting.screening import MIN_ROWS
+from emla_sensorless.fitting.screening import MIN_ROWS, check_force_varies
 from emla_sensorless.fitting.training import measured, train, widened
 from emla_sensorless.fitting.tuning import size_ratio
 
@@ -51,6 +51,7 @@ def fit_model(
         raise InputError(f"the number of operating points must be from {MIN_ROWS} to {MAX_POINTS}, not {points}")
     nominal = nominal_physics(actuator)
     data = extract(log, nominal, nominal_rest_speed(actuator))
+    check_force_varies(log.source, data.samples.inputs, data.samples.acceleration, data.samples.outputs[FORCE])
     warnings = _plausibility_warnings(log.source, actuator.name, nominal, data)
     # Threads only slow down matrices this small, and would make the result depend on the computer.
     with threadpool_limits(1):
@@ -73,7 +74,7 @@ def fit_model(
 
 def _plausibility_warnings(source: str, actuator: str, nominal: Physics, data: Extract) -> list[str]:
     """Dead sensors, wrong units and wrong signs. The last would turn feedback round: known physics refuses them."""
-    inputs = {"torque": data.rows.inputs[:, 0], "speed": data.rows.inputs[:, 1], "force": data.rows.outputs[FORCE]}
+    inputs = {"torque": data.rows.inputs[:, 0], "speed": data.rows.inputs[:, 1]}
     warnings = [
         f"{name} is constant: is its sensor connected?" for name, values in inputs.items() if not np.ptp(values)
     ]

@@ -3,10 +3,13 @@
 import numpy as np
 
 from emla_io.errors import InputError
+from emla_model.kernels.records import Array
 from emla_sensorless.estimator.m2l import FORCE, OUTPUTS
 from emla_sensorless.fitting.log import Log, Mask, wild_values
 
 MIN_ROWS = 8
+_LEAST_EXPLAINED = 0.1
+"""The share of the force's variance that must follow the motor."""
 
 
 def screen(log: Log, rest_speed: float) -> tuple[Log, Mask, list[str]]:
@@ -42,3 +45,20 @@ def screen(log: Log, rest_speed: float) -> tuple[Log, Mask, list[str]]:
             notes.append(f"the column '{name}' is constant, and counts as not measured")
             values[:] = np.nan
     return log, moving, notes
+
+
+def check_force_varies(source: str, inputs: Array, acceleration: Array, force: Array) -> None:
+    """Refuse a force that is constant but for noise: a model that ignores the motor would predict it perfectly.
+
+    `inputs` are rows of torque, speed and direction.
+    """
+    terms = np.column_stack([np.ones(len(force)), inputs, np.abs(inputs[:, 0]) * inputs[:, 2], acceleration])
+    unexplained = np.var(force - terms @ np.linalg.lstsq(terms, force, rcond=None)[0])
+    is_constant = np.ptp(force) <= 1e-9 * np.abs(force).max()
+    is_noise = np.ptp(inputs[:, 0]) > 1e-9 and unexplained > (1 - _LEAST_EXPLAINED) * np.var(force)
+    if is_constant or is_noise:
+        what = f"is constant, at {force[0]:g} N" if is_constant else "does not follow torque and speed"
+        raise InputError(
+            f"{source}: force {what}, so there is no map to learn; check its sensor. Without a load cell, "
+            "`emla identify` finds inertia and friction, and `emla calibrate` a PIK model"
+        )

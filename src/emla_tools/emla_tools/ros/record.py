@@ -6,17 +6,15 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from rclpy.exceptions import InvalidNamespaceException
-from rclpy.validate_namespace import validate_namespace
-
 from emla_bags.ros.recorder import POLL_INTERVAL, Recorder
 from emla_bags.storage.topics import full_name
 from emla_io.console import Progress, say, warn
 from emla_io.errors import InputError, JobError
-from emla_io.wording import listed, quoted
+from emla_io.wording import listed
 from emla_model.constants import CYCLE
 from emla_model.loop.frames import Mode
 from emla_tools.ros.client import open_node
+from emla_tools.ros.namespace import checked_namespace
 from emla_tools.ros.signals import caught_signals
 
 
@@ -24,13 +22,7 @@ def record_until_stopped(path: Path, namespace: str, duration: float | None) -> 
     """Record until SIGINT, SIGTERM or SIGHUP, or for `duration` seconds. A bag without drive states is removed."""
     if duration is not None and not duration > 0:
         raise InputError(f"--duration must be above zero, not {duration:g}")
-    namespace = full_name(namespace, "")
-    try:
-        validate_namespace(namespace)
-    except InvalidNamespaceException:
-        raise InputError(
-            f"--namespace: {quoted(namespace)} is no ROS namespace; use letters, digits, _ and /"
-        ) from None
+    namespace = checked_namespace(namespace)
     with ExitStack() as stack:
         signals = stack.enter_context(caught_signals())
         node = stack.enter_context(open_node(f"emla_record_{os.getpid()}", ""))
