@@ -25,6 +25,8 @@ _ACCELERATION_SHARE = 0.98
 """Of the limit, up to which a change of k may take q̈. The rest is for what q̈ gains within a step."""
 _JERK_SHARE = 0.4
 """Of the limit, for each of the terms 3·k·k̇·q'' and k̈·q'."""
+_CLOSING, _CREEP = 4.0, 0.01
+"""k̇ ≤ the first times what k has yet to rise, plus the second, 1/s. The path may leave no jerk to end a rise with."""
 
 
 class PathClock(Record):
@@ -52,32 +54,31 @@ def request(reference: Reference, times: Array, knots: Array, time: float, rate:
 
 
 @kernel
-def _throttle_change(
-    clock: PathClock, chain: Records[JointRecord], state: Array, last: Array, wanted: float, share: float
-) -> float:
-    """The k̇ that takes k to `wanted` soonest. `state` is q, q' and q'', and `last` is q̈ a step ago.
+def _throttle_change(clock: PathClock, chain: Records[JointRecord], state: Array, wanted: float, share: float) -> float:
+    """The k̇ that takes k to `wanted`. The rows of `state` are q, q', q'', and q̈ a step ago.
 
     Its part of q̈ stays within `share` of the limit, all of q̈ within the limit, and q̈'s change within the jerk's.
     """
     k, before = clock.throttle, clock.change
     fastest, bend, least, most = _THROTTLE_RATE, _THROTTLE_BEND, -math.inf, math.inf
-    braking, speeding = -k / STEP, (1 - k) / STEP
+    braking, speeding = k / STEP, (1 - k) / STEP
     for index in range(len(chain)):
-        slope, own = abs(state[1, index]), math.copysign(1.0, state[1, index]) * k**2 * state[2, index]
+        slope, sign = abs(state[1, index]), math.copysign(1.0, state[1, index])
         if slope == 0:
             continue
-        acceleration = motion_limits(chain[index], state[0, index], math.inf)[1]
+        acceleration, own = motion_limits(chain[index], state[0, index], math.inf)[1], sign * k**2 * state[2, index]
         jerk, room = jerk_limit(acceleration), _ACCELERATION_SHARE * acceleration
         fastest = min(fastest, share * acceleration / slope, _JERK_SHARE * jerk / abs(3 * k * state[2, index]))
         bend = min(bend, _JERK_SHARE * share * jerk / slope)
-        braking, speeding = max(braking, -max(room + own, 0.0) / slope), min(speeding, max(room - own, 0.0) / slope)
-        steady = (math.copysign(1.0, state[1, index]) * last[index] - own) / slope
+        braking, speeding = min(braking, max(room + own, 0.0) / slope), min(speeding, max(room - own, 0.0) / slope)
+        steady = (sign * state[3, index] - own) / slope
         least, most = max(least, steady - jerk * STEP / slope), min(most, steady + jerk * STEP / slope)
-    gap = abs(wanted - k)
+    gap, step = abs(wanted - k), 2 * bend * STEP
+    if wanted > k:
+        fastest = min(fastest, _CLOSING * gap + _CREEP)
     change = math.copysign(min(fastest, gap / STEP, stoppable_speed(gap, bend, STEP / 2)), wanted - k)
-    step = 2 * bend * STEP
     change = clamp(change, clamp(least, before - step, before), clamp(most, before, before + step))
-    return clamp(change, braking, speeding)
+    return clamp(change, -braking, speeding)
 
 
 @kernel
@@ -91,7 +92,6 @@ def _keep_path(
     asked_times: Array,
     asked_knots: Array,
     state: Array,
-    last: Array,
     wanted: float,
     share: float,
 ) -> bool:
@@ -107,10 +107,10 @@ def _keep_path(
     for index in range(len(chain)):
         state[0, index], state[1, index], state[2, index] = hermite(times, knots, segment, index, clock.time)
     if k != wanted or clock.change:
-        clock.change = _throttle_change(clock, chain, state, last, wanted, share)
+        clock.change = _throttle_change(clock, chain, state, wanted, share)
     for index in range(len(chain)):
         reference.position[index], reference.velocity[index] = state[0, index], k * state[1, index]
-        reference.acceleration[index] = last[index] = k**2 * state[2, index] + clock.change * state[1, index]
+        reference.acceleration[index] = state[3, index] = k**2 * state[2, index] + clock.change * state[1, index]
     request(reference, asked_times, asked_knots, clock.elapsed, 1.0)
     mark, after = marks[segment], marks[segment + 1]
     left = (times[segment + 1] - clock.time) / (times[segment + 1] - times[segment])
@@ -124,8 +124,8 @@ class PathMotion:
     """Follows a timed path exactly. `asked` is the motion before the limits."""
 
     def __init__(self, machine: Machine, timed: TimedPath, asked: Path) -> None:
-        self._clock, state = new_frame(PathClock), timed.knots[0].copy()
-        self._arguments = (self._clock, machine.chain, *timed, *asked, state, np.zeros(len(machine.chain)))
+        self._clock, state = new_frame(PathClock), np.zeros((4, len(machine.chain)))
+        self._arguments = (self._clock, machine.chain, *timed, *asked, state)
         self.heading: Array = state[1]
         """The joints' velocity here at full speed scale."""
 

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emla_io.errors import InputError
+from emla_model.constants import CYCLE
 from emla_model.kernels.records import Array
 from emla_model.machine.machine import Machine
 from emla_trajectory.goals import Trajectory
@@ -80,10 +82,17 @@ def read_points(machine: Machine, start: Array, trajectory: Trajectory) -> Point
         if all(point.accelerations for point in points):
             accelerations = table([point.accelerations for point in points], 0 * start)[first:]
     tolerance = _tolerance(machine, times, q)
-    least = ((np.abs(np.diff(q, axis=0)) - 2 * tolerance) / (_FAR_TOO_FAST * speeds)).max(axis=1)
+    noise, shortest = (2 * tolerance, 0.0) if _dense(times).any() else (0.0, CYCLE)
+    least = ((np.abs(np.diff(q, axis=0)) - noise) / (_FAR_TOO_FAST * speeds)).max(axis=1, initial=shortest)
     times[1:] += np.cumsum(np.maximum(least - np.diff(times), 0.0))
     times[-1] = max(times[-1], STEP)
     return Points(times, q, velocities, accelerations, tolerance)
+
+
+def _dense(times: Array) -> NDArray[np.bool_]:
+    """Which steps are between dense points. A few short ones do not make points dense."""
+    short = np.diff(times) < _DENSE
+    return short & (short.sum() >= _FEWEST_DENSE)
 
 
 def _check_start(machine: Machine, start: Array, first: Array, tolerance: Array) -> None:
@@ -129,8 +138,8 @@ def plan_points(machine: Machine, points: Points) -> tuple[Path, TimedPath]:
     """
     times, q, tolerance = points.times, points.positions, points.tolerance
     path, lag = monotone_spline(times, q, points.velocities, points.accelerations), 0.0
-    dense = np.diff(times) < _DENSE
-    if dense.sum() >= _FEWEST_DENSE and not is_within_limits(machine, as_asked(_fine(path, 1))):
+    dense = _dense(times)
+    if dense.any() and not is_within_limits(machine, as_asked(_fine(path, 1))):
         if points.velocities is not None:  # Dense positions say all. Velocities that contradict them would make stairs.
             sparse = ~(np.append(dense, False) | np.append(False, dense))[:, None]
             estimated = monotone_spline(times, q, None, None).knots[:, 1]
