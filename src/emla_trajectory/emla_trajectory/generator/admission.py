@@ -115,6 +115,6 @@ class Admission:
         if not is_moving:
             return here
         if isinstance(goal, Trajectory):
-            return clear_of_limits(machine, here, pipeline.planned_pose(seconds))
+            return clear_of_limits(machine, here, pipeline.pose(seconds))
         start = clear_of_limits(machine, here, pipeline.resting_pose(seconds))
         return start - pipeline.sag.offsets() if steers_tool(order) else start

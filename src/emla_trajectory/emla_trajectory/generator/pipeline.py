@@ -11,6 +11,7 @@ from emla_model.machine.machine import GRAVITY, Machine
 from emla_trajectory.capacity.limiter import CapacityLimiter
 from emla_trajectory.generator.legs import Following, Leg
 from emla_trajectory.generator.motions import Braking, Motion, Waiting
+from emla_trajectory.generator.path_motion import PathMotion
 from emla_trajectory.generator.sag import Order, SagCorrection, steers_tool
 from emla_trajectory.generator.standstill import add_braking_distances, is_at_rest, ramp_load, rest, stand_at_measured
 from emla_trajectory.generator.stream import LONGEST_WINDOW
@@ -72,21 +73,23 @@ class Pipeline:
         self.sag.warm_up()
         self.limiter.warm_up()
 
+    def pose(self, seconds: float = 0.0) -> Array:
+        """Where the reference has the joints, with the offsets for sag, if it keeps its velocity for some time."""
+        return self._extrapolate(self.reference, seconds)
+
     def planned_pose(self, seconds: float = 0.0) -> Array:
-        """Where the plan has the joints, with the offsets for sag, if it keeps its velocity for some time."""
-        position, velocity = self.planned["position"][: self._joints], self.planned["velocity"][: self._joints]
-        return np.asarray(position + self.sag.offsets() + seconds * velocity)
+        """The same for the plan, which is ahead by the shaper's delay."""
+        return self._extrapolate(self.planned, seconds)
 
     def resting_pose(self, seconds: float = 0.0) -> Array:
-        """The same if it then brakes to rest."""
+        """The same if the plan then brakes to rest."""
         pose = self.planned_pose(seconds)
         add_braking_distances(self.planned, self._chain, self.limiter.acceleration_share, pose)
         return pose
 
     def whereabouts(self) -> Array:
         """Poses, (n, joints), from where the joints were a moment ago to where they can stop."""
-        present = self.reference["position"][: self._joints] + self.sag.offsets()
-        return np.array([*self._trail.copy(), present, self.resting_pose()])
+        return np.array([*self._trail.copy(), self.pose(), self.resting_pose()])
 
     def declare(self, instruction: Payload | Gravity) -> None:
         """Take in what the user says of the load."""
@@ -155,8 +158,10 @@ class Pipeline:
 
     def brake(self) -> None:
         """Stop as soon as the limits allow. What is in the shaper is dropped, since it would carry the machine on."""
+        keeps_path = isinstance(self.motion, PathMotion) and not self.shaper.is_busy
         if self.shaper.is_busy:
             self.shaper.abandon()
+        if self.is_busy and not keeps_path:
             self.motion = self.last_motion = Braking(self._machine)
 
     def step(self, cycle: int, stopping: bool, is_urgent: bool) -> None:
@@ -173,7 +178,11 @@ class Pipeline:
         self.moved_at = cycle if self.is_busy else self.moved_at
         self.is_busy = is_under_way or self.sag.is_busy
         if cycle % _TRAIL_SPACING < STRIDE:
-            self._trail.append(self.reference["position"][: self._joints] + self.sag.offsets())
+            self._trail.append(self.pose())
+
+    def _extrapolate(self, frame: Frame[Reference], seconds: float) -> Array:
+        pose = self.sag.offsets() + frame["position"][: self._joints]
+        return np.asarray(pose + seconds * frame["velocity"][: self._joints] if seconds else pose)
 
     def _advance(self, motion: Motion, stopping: bool, is_urgent: bool) -> bool:
         if is_urgent or isinstance(motion, Waiting):

@@ -187,7 +187,7 @@ class Sequencer:
             if not (is_streamed and self._stream.is_admitted):
                 self._admission.check_start(goal)
             self._stream.is_admitted = True
-            if self._mode == Mode.ENABLED and is_streamed:
+            if is_streamed:
                 self._follow(goal, point)
                 return
             if pipeline.is_moving and not (point.is_window or self._is_urgent):
@@ -199,7 +199,10 @@ class Sequencer:
         self._show(goal, GoalState.WAITING)
 
     def _follow(self, trajectory: Trajectory, point: SetPoint) -> None:
-        """Make a stream's newest message the task."""
+        """Make a stream's newest message the task. None is kept for later: the stream may have ended by then."""
+        if self._mode != Mode.ENABLED:
+            self._drop_waiting(*_PRE_EMPTED)
+            raise InputError("the drives are not enabled yet")
         motion = self._pipeline.motion
         if isinstance(motion, StreamMotion):
             motion.add(point)

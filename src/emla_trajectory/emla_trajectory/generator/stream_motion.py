@@ -23,6 +23,8 @@ from emla_trajectory.planning.online import Target, follow, resting_point, stand
 _RING = 64
 _FIT_TIME, _FIT_POINTS = 0.2, 4
 """The line goes through the set-points of so many seconds, but at least through so many."""
+_CHORD_TIME = 0.08
+"""s."""
 _TIMEOUT_PERIODS = 1.5
 """A stream has ended after a silence of so many periods, or of `DELAY` if that is longer."""
 _NEAR = 0.05
@@ -44,12 +46,16 @@ class _Line(Record):
     silence: float
     """Since the newest."""
     period: float
+    longest_gap: float
+    """Between the set-points that the line goes through."""
     newest: PerJoint
     last: PerJoint
     """The newest message's last point."""
     position: PerJoint
     velocity: PerJoint
     """The line, at the time of the newest set-point."""
+    chord: PerJoint
+    """The mean velocity over the last `_CHORD_TIME`, which tells sooner than the line that the stream slows down."""
     lowest: PerJoint
     highest: PerJoint
     """Of the set-points that it goes through."""
@@ -68,11 +74,12 @@ def _fit(
         line.count -= 1
     ring[line.count % _RING].time = time
     line.count, line.silence, line.is_window, line.gives_up = line.count + 1, 0.0, is_window, False
-    used, oldest, mean_age, spread = 1, time, 0.0, 0.0
+    used, oldest, mean_age, spread, line.longest_gap = 1, time, 0.0, 0.0, 0.0
     while used < min(line.count, _RING):
         before = ring[(line.count - 1 - used) % _RING].time
         if oldest - before > LONGEST_GAP or (used >= _FIT_POINTS and time - before > _FIT_TIME):
             break
+        line.longest_gap = max(line.longest_gap, oldest - before)
         used, oldest, mean_age, spread = used + 1, before, mean_age + time - before, spread + (time - before) ** 2
     mean_age /= used
     spread -= used * mean_age**2
@@ -80,11 +87,14 @@ def _fit(
     for index in range(len(position)):
         newest = ring[(line.count - 1) % _RING].position[index] = line.newest[index] = position[index]
         line.last[index], line.lowest[index], line.highest[index] = last[index], newest, newest
-        mean = moment = 0.0
+        mean = moment = span = 0.0
         for back in range(1, used):
             sample = ring[(line.count - 1 - back) % _RING]
             mean += (sample.position[index] - newest) / used
             moment += (sample.position[index] - newest) * (mean_age - (time - sample.time))
+            if span < _CHORD_TIME:
+                span = time - sample.time
+                line.chord[index] = (newest - sample.position[index]) / span
             line.lowest[index] = min(line.lowest[index], sample.position[index])
             line.highest[index] = max(line.highest[index], sample.position[index])
         line.velocity[index] = moment / spread if used > 1 else 0.0
@@ -104,9 +114,11 @@ def _aim(line: _Line, reference: Reference, chain: Records[JointRecord], target:
         if (position - newest) * velocity >= 0:
             position, velocity = newest, 0.0
         top, acceleration = motion_limits(chain[index], reference.position[index], math.inf)
-        speed = min(abs(velocity), top)
+        speed = min(abs(velocity), top, max(math.copysign(1.25, velocity) * line.chord[index], 0.0))
         braking = speed * (speed / (share * acceleration) + ACCELERATION_RAMP) / 2
-        furthest = newest + math.copysign(max(braking - speed * max(delay - line.period, 0.0), 0.0), velocity)
+        furthest = newest + math.copysign(
+            max(braking - speed * max(delay - _TIMEOUT_PERIODS * line.longest_gap, 0.0), 0.0), velocity
+        )
         target.position[index], target.velocity[index] = position, velocity
         target.lowest[index], target.highest[index] = (
             min(line.lowest[index], furthest),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Array, Frame, Record, Records, new_frame, new_records
+from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records, new_frame, new_records
 from emla_model.loop.frames import Reference
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
@@ -35,6 +35,11 @@ class _Run(Record):
     straight: bool
     """Whether the tool's pose is shaped, rather than only the joints."""
     pursuit: Pursuit
+    turned_at: int
+    """The age of the first step after it turned from the tool to the joints, or 0."""
+    offset: PerJoint
+    offset_rate: PerJoint
+    """How far the joints were then from their own mean, and how fast that changed."""
 
 
 @kernel
@@ -94,6 +99,19 @@ def _remember(
 
 
 @kernel
+def _fade_offset(run: _Run, reference: Reference, steps: int, joints: int) -> None:
+    """After a turn to the joints, lead the aim from where the tool's mean had put it to theirs, along a cubic."""
+    pursuit, u, span = run.pursuit, (run.age - run.turned_at) / steps, steps * STEP
+    for index in range(joints):
+        if u == 0:
+            velocity = reference.velocity[index] + reference.acceleration[index] * STEP
+            run.offset[index], run.offset_rate[index] = -pursuit.error[index], velocity - pursuit.feedforward[index]
+        offset, rate = run.offset[index], run.offset_rate[index]
+        pursuit.error[index] += (1 - u) ** 2 * (offset * (1 + 2 * u) + rate * span * u)
+        pursuit.feedforward[index] += (1 - u) * (rate * (1 - 3 * u) - 6 * u * offset / span)
+
+
+@kernel
 def _shape(
     planned_frame: Frame[Reference],
     frame: Frame[Reference],
@@ -124,6 +142,8 @@ def _shape(
         return False
     _pass_remarks(planned, reference)
     aim_joints(run.pursuit, reference, target, len(chain))
+    if run.turned_at and run.age - run.turned_at < delays[-1]:
+        _fade_offset(run, reference, delays[-1], len(chain))
     if run.straight and not is_empty:  # Another pose may put the tool there too, but the run must end at the plan's.
         place_links(chain, tool_origin, run.pursuit.predicted, poses)
         fill_jacobian(chain, poses, size, columns)
@@ -213,7 +233,7 @@ class Shaper:
         (reference if self.is_busy else planned)["velocity"][: self._joints] += rate
         if self.is_busy:
             self._samples["position"][: int(self._run["age"]) + 1, : self._joints] += shift
-            self._run["straight"] = False
+            self._run["straight"], self._run["turned_at"] = False, self._run["age"] + 1
 
     def step(self) -> None:
         """Take in one step of the plan, and move the reference on."""
