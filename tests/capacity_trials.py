@@ -94,6 +94,11 @@ def world(random):
     return bundled(random.choice(["crane", "elastic_crane"])), settings | {"picked": bool(random.integers(2))}
 
 
+def describe(settings):
+    drives, load = "torque" if settings["torque_mode"] else "voltage", "picked" if settings["picked"] else "enabled"
+    return f"{load}, {drives}, friction {settings['plant']['friction']:.2f}, flux {settings['plant']['flux']:.2f}"
+
+
 def some_poses(machine, random, count):
     """Clear of the joints' limits, and with little slewing and turning of the wrist, which only take time."""
     lower, upper = machine.chain["lower"], machine.chain["upper"]
@@ -156,7 +161,7 @@ def heavy_trial(seed):
     payload = min(payload, 0.96 * CapacityModel(machine).payloads(start).min())
     declared = payload * random.choice([0, 0.6, 0.85, 1])
     crane = Crane(machine, start, payload, declared, **settings)
-    story = f"{machine.name} {payload:.0f} kg, told {declared:.0f}, {settings}, from {crane.share:.2f}:"
+    story = f"{machine.name} {payload:.0f} kg, told {declared:.0f}, {describe(settings)}, from {crane.share:.2f}:"
     for _ in range(3):
         story += f" {_abuse(crane, random)} {crane.peak:.2f}"
     failure = _take_back(crane, start)
@@ -183,7 +188,7 @@ def lawful_trial(seed):
     crane = Crane(machine, start, payload, declared, **settings)
     back = {"to": tuple(tool_positions(machine, start))} if "to" in move else {"joints": crane.joints_at(start)}
     failure = crane.move(**move, duration=duration).reason or crane.move(**back, duration=duration).reason
-    story = f"{machine.name} {payload:.0f} kg, told {declared:.0f}, {settings}, {next(iter(move))} in {duration:.1f} s"
+    story = f"{machine.name} {payload:.0f} kg, told {declared:.0f}, {describe(settings)}, {list(move)} in {duration:.1f} s"
     return Trial(crane.peak, crane.slowed, failure, story)
 
 

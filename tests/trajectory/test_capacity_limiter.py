@@ -126,7 +126,7 @@ def test_a_force_that_no_payload_explains_counts_too():
     estimate["force"][:6] = actuator_forces(CRANE, CRANE.home)[2] + 66e3 * SLEW
     told.limiter.observe(new_frame(DriveState), estimate, told.reference, 0, 5)
     told.limiter.apply(told.tool)
-    assert told.tool["capacity"] > 0.85 and told.tool["capacity_joint"] == 0
+    assert told.tool["capacity"] > 0.8 and told.tool["capacity_joint"] == 0
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e300])

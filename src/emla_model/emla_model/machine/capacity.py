@@ -121,8 +121,9 @@ class CapacityModel:
     def payload_refusal(self, payload: float, gravity: Vector = LEVEL) -> str:
         """Why the arm could hold this payload in no pose at all, or ""."""
         machine = self._machine
-        poses = np.vstack([machine.home, self.trial_poses(_TRIAL_POSES)])
-        most = self.payloads(poses, gravity).min(axis=1).max()
+        most = self.payloads(machine.home, gravity).min()
+        if payload > most:
+            most = max(most, self.payloads(self.trial_poses(_TRIAL_POSES), gravity).min(axis=1).max())
         if payload <= most:
             return ""
         hint = "; was it given in grams?" if 1000 <= payload <= 1000 * most else ""

@@ -43,6 +43,8 @@ class Excess(NamedTuple):
     """-1 if it does not."""
     time: float
     """On the way's clock, s."""
+    growth: float
+    """Of the load there, 1/s."""
 
 
 @kernel
@@ -94,7 +96,7 @@ def first_excess(
     way: Records[Station], rows: range, count: int, anchor: Loads, belief: Belief, payload: float, relieves: bool
 ) -> Excess:
     """Walk some rows of a ring of stations with this payload, kg. `relieves` is `brings_relief` of the whole way."""
-    load, time = -1, math.inf
+    load, time, growth = -1, math.inf, 0.0
     for index in range(count):
         before = way[rows.start % len(way)]
         previous = share_at(before.held, index, belief, payload)
@@ -108,7 +110,7 @@ def first_excess(
                     part = clamp((ceiling - previous) / (share - previous), 0.0, 1.0)
                     crossing = before.time + part * (station.time - before.time)
                     if crossing < time:
-                        load, time = index, crossing
+                        load, time, growth = index, crossing, (share - previous) / (station.time - before.time)
                     break
             before, previous, least = station, share, min(least, share)
-    return Excess(load, time)
+    return Excess(load, time, growth)

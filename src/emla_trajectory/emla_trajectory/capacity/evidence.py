@@ -12,10 +12,12 @@ from emla_model.loop.frames import DriveState, Estimate, Reference
 from emla_model.physics.capacity import Arm, Loads, PerLoad, fill_loads, magnitude
 from emla_trajectory.planning.limits import STEP
 
-_SMOOTHING = 1 - math.exp(-STEP / 0.05)
-"""A rod's force passes a first-order lag of 50 ms."""
-_MODEL_ERROR = 0.025
-"""The standard deviation of a modelled force, as a share of the rod's limit: link masses, ringing. Assumed."""
+_FORGETTING = STEP / 0.6
+"""A rod's readings are averaged over 0.6 s. Following the boom's ringing, the limiter would feed it."""
+_SMOOTHING = STEP / 0.05
+"""Their standard deviation passes a first-order lag of 50 ms."""
+_MODEL_ERROR, _RINGING = 0.025, 0.05
+"""Standard deviations as shares of a rod's limit: of the modelled force, and of a reading before averaging. Assumed."""
 _COVERAGE = 2.0
 """Standard deviations to each side that count as possible."""
 _WILD = 20.0
@@ -34,8 +36,12 @@ class Belief(Record):
     gravity: Vector3
 
     force: PerLoad
+    per_kilogram: PerLoad
+    """The means of each rod's force less the arm's own, and of what a kilogram adds to it."""
+    weight: PerLoad
+    """The mean of its readings' 1/σ²."""
     deviation: PerLoad
-    """Each rod's force less the arm's own, smoothed, and its standard deviation. 0 stands for no reading."""
+    """Of `force`. 0 stands for no reading."""
     declared: float
     is_untried: bool
     """Whether the machine has not moved since the payload was declared."""
@@ -56,7 +62,7 @@ def share_at(loads: Loads, index: int, belief: Belief, payload: float) -> float:
 
 @kernel
 def _read_rods(belief: Belief, state: DriveState, estimate: Estimate, limits: Array) -> None:
-    """Smooth each rod's force. A closed brake hides it from the motor."""
+    """Average each rod's force, by the readings' weights. A closed brake hides it from the motor."""
     for index in range(len(limits) - 1):
         force, deviation = estimate.force[index] / limits[index], estimate.force_std[index] / limits[index]
         if state.has_sensors:
@@ -64,11 +70,16 @@ def _read_rods(belief: Belief, state: DriveState, estimate: Estimate, limits: Ar
         elif state.braked:
             deviation = math.inf
         if not (abs(force) < _WILD and deviation < 1):
-            belief.deviation[index] = 0.0
+            belief.deviation[index] = belief.weight[index] = 0.0
             continue
-        weight = _SMOOTHING if belief.deviation[index] else 1.0
-        belief.force[index] += weight * (force - belief.work.own[index].real - belief.force[index])
-        belief.deviation[index] += weight * (math.hypot(deviation, _MODEL_ERROR) - belief.deviation[index])
+        variance = deviation**2 + _MODEL_ERROR**2
+        belief.weight[index] += _FORGETTING * (1 / variance - belief.weight[index])
+        gain = _FORGETTING / (variance * belief.weight[index])
+        belief.force[index] += gain * (force - belief.work.own[index].real - belief.force[index])
+        belief.per_kilogram[index] += gain * (belief.work.per_kilogram[index].real - belief.per_kilogram[index])
+        deviation = math.sqrt(variance + _RINGING**2 * max(1 - variance * belief.weight[index], 0.0) ** 2)
+        gain = _SMOOTHING if belief.deviation[index] else 1.0
+        belief.deviation[index] += gain * (deviation - belief.deviation[index])
 
 
 @kernel
@@ -77,7 +88,7 @@ def _payload_by_rods(belief: Belief, joints: int) -> tuple[float, float]:
     total = weights = best = 0.0
     for index in range(joints):
         if belief.deviation[index]:
-            slope = belief.work.per_kilogram[index].real / belief.deviation[index]
+            slope = belief.per_kilogram[index] / belief.deviation[index]
             total += slope * belief.force[index] / belief.deviation[index]
             weights, best = weights + slope**2, max(best, abs(slope))
     return (total / weights, 1 / best) if best > 1e-9 else (0.0, math.inf)
@@ -125,7 +136,7 @@ def update_belief(
     belief.declared = reference.payload
     for index in range(joints):
         belief.is_untried &= reference.velocity[index] == 0
-        left = belief.force[index] - belief.payload * belief.work.per_kilogram[index].real
+        left = belief.force[index] - belief.payload * belief.per_kilogram[index]
         clear = max(abs(left) - _COVERAGE * belief.deviation[index], 0.0) if belief.deviation[index] else 0.0
         belief.unexplained[index] = math.copysign(clear, left)
     if belief.is_untried:

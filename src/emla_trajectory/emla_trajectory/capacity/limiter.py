@@ -112,6 +112,7 @@ class CapacityLimiter:
         self._is_on = is_limited(machine)
         self._pace, self._arm, self._ring = new_frame(Pace), self._model.new_arm(), new_records(Station, _RING)
         self._pace["belief"]["gravity"], self._pace["anchor"]["own"] = LEVEL, np.inf
+        self._pace["throttle"] = self._pace["acceleration"] = 1.0
         self._acceleration = self._pace["acceleration"]
         self._no_estimate = new_frame(Estimate, force_std=np.inf)
         self._way: tuple[Any, ...] = ()

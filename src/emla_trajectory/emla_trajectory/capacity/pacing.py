@@ -5,6 +5,7 @@ s·lag + s²·T/2 seconds of its own clock.
 """
 
 import math
+from typing import NamedTuple
 
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records
@@ -13,7 +14,7 @@ from emla_model.loop.frames import Reference
 from emla_model.physics.capacity import Arm, Loads, PerLoad, fill_loads, hold, magnitude
 from emla_trajectory.capacity.ceilings import Excess, Station, brings_relief, first_excess
 from emla_trajectory.capacity.evidence import Belief, load_at, share_at
-from emla_trajectory.planning.limits import motion_limits
+from emla_trajectory.planning.limits import STEP, motion_limits
 
 _PEAK = 1.05
 """Up to which motion may take a load, dynamics included."""
@@ -27,11 +28,13 @@ _LEAST_ACCELERATION = 0.05
 """As a share of the acceleration limits."""
 _LAG = 0.15
 """From a lower throttle until the motion brakes in full, s."""
-_BRAKING_RESERVE = 1.3
+_BRAKING_RESERVE = 1.6
 _LONGEST_STOP = 3.0
 """A heavy load moves so slowly that it stops within this many times the machine's own time from top speed."""
 _STANDSTILL = 0.03
 """A motion that would be left less than this share of its speed is stopped."""
+_RECOVERY = 0.5 * STEP
+"""By how much the throttle and the acceleration may rise in a step. They fall at once, and so do not chatter."""
 _HEADING_STATIONS = 5
 
 
@@ -50,6 +53,8 @@ class Pace(Record):
     throttle: float
     acceleration: float
     """The shares of its speed and of the acceleration limits that the motion may have."""
+    urgency: float
+    """The share of the acceleration limits with which a late stop has begun, and so goes on."""
     load: int
     """The index of the load that sets the throttle."""
 
@@ -74,6 +79,19 @@ class Progress(Record):
     """How many rows have been put into the ring of stations."""
     start: Loads
     end: Loads
+
+
+class _Braking(NamedTuple):
+    """How a motion would stop from its full speed."""
+
+    time: float
+    """T, toward a limit, s."""
+    shortest: float
+    """At the acceleration limits, s."""
+    added: float
+    """The most that a stop in one second adds to a load."""
+    speed: float
+    """The share of that speed which the motion has now."""
 
 
 @kernel
@@ -103,24 +121,6 @@ def _limit_times(arm: Arm, q: Array, velocity: Array) -> tuple[float, float]:
 
 
 @kernel
-def _braking_time(pace: Pace, arm: Arm, q: Array, velocity: Array) -> tuple[float, float, int]:
-    """From `velocity`, for a placed arm: the time to stop here, s, that toward a limit, and the load that sets them.
-
-    Stopping in one second takes q̈ = -q̇, and stopping in T adds 1/T of that load.
-    """
-    belief, here, ahead, load = pace.belief, 0.0, 0.0, 0
-    fill_loads(arm, q, pace.still, velocity, ZERO, pace.moving)
-    for index in range(len(arm[4])):
-        added = magnitude(_added(pace.moving, index, belief.payload))
-        allowance = _allowance(pace.held, index, belief, False)
-        if added / allowance > here:
-            here, load = added / allowance, index
-        ahead = max(ahead, 2 * added / (allowance + min(allowance, _PEAK - 1)))
-    least = _limit_times(arm, q, velocity)[0]
-    return max(here, least), _BRAKING_RESERVE * max(ahead, least), load
-
-
-@kernel
 def _bear_acceleration(pace: Pace, index: int, added: float) -> None:
     """Lower the share of the acceleration limits for a load to which the full limits would add so much."""
     share = _allowance(pace.held, index, pace.belief, True) / added
@@ -144,23 +144,44 @@ def _slow_to(pace: Pace, throttle: float, load: int) -> None:
 
 
 @kernel
-def _stop_before(pace: Pace, excess: Excess, now: float, braking: float) -> None:
-    """The root s of s·lag + s²·T/2 = the time that is left."""
+def _stop_before(pace: Pace, excess: Excess, now: float, braking: _Braking) -> None:
+    """Throttle to the root s of s·lag + s²·T/2 = the time that is left. A motion that is late for that brakes harder.
+
+    It does so up to the time T* = √(2·D/G), which makes G·T/2 + D/T least: what the load gains on the way to rest at
+    its growth G, and what braking adds, with D for a stop in one second.
+    """
+    urgency = 0.0
     if excess.load >= 0:
         left = max(excess.time - now, 0.0)
-        throttle = 2 * left / (_LAG + math.sqrt(_LAG**2 + 2 * braking * left))
+        throttle = 2 * left / (_LAG + math.sqrt(_LAG**2 + 2 * braking.time * left))
         _slow_to(pace, throttle if throttle > _STANDSTILL else 0.0, excess.load)
+        if throttle < braking.speed:
+            time = max(2 * left / braking.speed - _LAG, math.sqrt(2 * braking.added / excess.growth))
+            urgency = clamp(braking.speed * braking.shortest / time, pace.urgency, 1.0)
+    pace.urgency, pace.acceleration = urgency, max(pace.acceleration, urgency)
 
 
 @kernel
-def _begin(pace: Pace, arm: Arm, planned: Reference, velocity: Array) -> float:
-    """Place the arm at the plan, and bound the time that a stop takes. Returns the braking time toward a limit, s."""
-    pace.throttle = pace.acceleration = 1.0
-    hold(arm, planned.position, pace.still, vector(pace.belief.gravity), pace.held)
-    here, ahead, load = _braking_time(pace, arm, planned.position, velocity)
-    _slow_to(pace, _LONGEST_STOP * _limit_times(arm, planned.position, velocity)[1] / here, load)
-    _soften(pace, arm, planned.position, planned.velocity)
-    return ahead
+def _begin(pace: Pace, arm: Arm, planned: Reference, velocity: Array) -> _Braking:
+    """Place the arm at the plan, and bound the time of a stop from `velocity`, the motion's at its full speed.
+
+    Stopping in one second takes q̈ = -q̇, and stopping in T adds 1/T of that load.
+    """
+    belief, q = pace.belief, planned.position
+    (shortest, longest), present = _limit_times(arm, q, velocity), _limit_times(arm, q, planned.velocity)[0]
+    pace.throttle = min(pace.throttle + _RECOVERY, 1.0) if present else 1.0
+    pace.acceleration = min(pace.acceleration + _RECOVERY, 1.0) if present else 1.0
+    hold(arm, q, pace.still, vector(belief.gravity), pace.held)
+    fill_loads(arm, q, pace.still, velocity, ZERO, pace.moving)
+    time, greatest = shortest, 0.0
+    for index in range(len(arm[4])):
+        added = magnitude(_added(pace.moving, index, belief.payload))
+        allowance = _allowance(pace.held, index, belief, False)
+        _slow_to(pace, _LONGEST_STOP * longest * allowance / added, index)
+        time, greatest = max(time, 2 * added / (allowance + min(allowance, _PEAK - 1))), max(greatest, added)
+    _soften(pace, arm, q, planned.velocity)
+    time = max(_BRAKING_RESERVE * time, shortest / pace.acceleration)
+    return _Braking(time, shortest, greatest, present / shortest if shortest else 0.0)
 
 
 @kernel
@@ -216,9 +237,8 @@ def pace_heading(
         _soften(pace, arm, planned.position, pace.q)
     else:
         _soften_each(pace, arm, planned, velocity)
-    braking = max(braking, _limit_times(arm, planned.position, velocity)[0] / pace.acceleration)
 
-    _look_along(pace, arm, planned, velocity, _LAG + braking / 2, way[:_HEADING_STATIONS])
+    _look_along(pace, arm, planned, velocity, _LAG + braking.time / 2, way[:_HEADING_STATIONS])
     excess = first_excess(way, range(_HEADING_STATIONS), len(chain) + 1, pace.anchor, belief, belief.payload, False)
     _stop_before(pace, excess, 0.0, braking)
     return pace.throttle
@@ -286,7 +306,7 @@ def pace_way(
         hold(arm, states[len(times) - 1, 0], pace.still, vector(belief.gravity), progress.end)
     braking = _begin(pace, arm, planned, states[progress.row + 1, 1])
 
-    _fill_ahead(pace, arm, progress, times, states, way, now + _BLIND_TIME + max(braking, 1.0))
+    _fill_ahead(pace, arm, progress, times, states, way, now + _BLIND_TIME + max(braking.time, 1.0))
     rows, relieves = (
         range(progress.row, progress.filled),
         brings_relief(progress.start, progress.end, count, belief, belief.payload),
@@ -295,5 +315,5 @@ def pace_way(
     _stop_before(pace, excess, now, braking)
     for row in rows:
         if times[row] <= excess.time:
-            _bear_dynamics(pace, way[row % len(way)], count, times[row] - now, braking)
+            _bear_dynamics(pace, way[row % len(way)], count, times[row] - now, braking.time)
     return pace.throttle
