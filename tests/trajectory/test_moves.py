@@ -56,7 +56,7 @@ def test_relative_moves_count_from_the_end_of_the_move_before_in_the_base_frames
         ({"rpy": [0, 0, np.pi], "relative": True}, "half a turn"),
         ({"rpy": [0, 0, 5], "relative": True}, "half a turn"),
         ({"rpy": (Rotation.from_rotvec([np.pi, 0, 0]) * orientation(CRANE.home)).as_euler("xyz")}, "half a turn"),
-        ({"rpy": [0, 2.2, 0], "relative": True}, "wrist_pitch would go to .* past its limits"),
+        ({"rpy": [0, -1.8, 0], "relative": True}, "wrist_pitch would go to .* past its limits"),
         ({"joints": {"lift": 0.8}, "relative": True}, "lift = 1.3 is past its limits"),
         ({"to": [9, 0, 0], "rpy": [0, 0, 0.1], "relative": True}, "out of reach .* while the tool turns"),
     ],
