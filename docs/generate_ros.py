@@ -21,6 +21,7 @@ REPOSITORY = Path(__file__).resolve().parents[1]
 
 ACTIONS = [
     ("execute", "emla_msgs/action/Execute", "Tool moves, joint moves and waits, one after the other."),
+    ("execute_legs", "emla_msgs/action/ExecuteLegs", "Moves with orientations, relative targets and blends."),
     (
         "follow_joint_trajectory",
         "control_msgs/action/FollowJointTrajectory",
@@ -34,8 +35,11 @@ SERVICES = [
     ("test_brakes", "std_srvs/srv/Trigger", "Start the brake test. A weak brake latches a fault."),
 ]
 INPUTS = [
-    ("joint_trajectory", "trajectory_msgs/msg/JointTrajectory", "A goal without an answer. An empty one stops."),
+    ("joint_trajectory", "trajectory_msgs/msg/JointTrajectory", "A goal or a stream, unanswered. An empty one stops."),
     ("twist", "geometry_msgs/msg/TwistStamped", "The tool's velocity, until `twist_timeout` passes without another."),
+    ("jog", "sensor_msgs/msg/JointState", "The named joints' velocities, with the same timeout."),
+    ("joint_jog", "control_msgs/msg/JointJog", "As `jog`. Heard wherever control_msgs is installed."),
+    ("protective_stop", "std_msgs/msg/Bool", "Stops the machine, and holds it under power while it is true."),
     ("speed_scale", "std_msgs/msg/Float64", "Slows all motion, from 1 down to 0, which pauses it."),
     ("payload", "std_msgs/msg/Float64", "A known mass at the tool, kg."),
     (

@@ -107,7 +107,7 @@ def joint_goal(duration=1.0, **targets):
 
 
 @contextmanager
-def simulated_crane(folder, domain, namespace="", simulation=None, single_process=True, **settings):
+def simulated_crane(folder, domain, namespace="", simulation=None, single_process=True, parameters=None, **settings):
     """The crane's nodes in lockstep, as fast as they go. Gives a `User`, whose `processes` are those nodes."""
     machine = load_machine("crane")
     configuration = Configuration(machine=machine.description, simulation=simulation or Simulation(), **settings)
@@ -116,7 +116,7 @@ def simulated_crane(folder, domain, namespace="", simulation=None, single_proces
     nodes = describe_graph(path, "lockstep", "plant", single_process=single_process)
     for node in nodes:
         node.parameters["patience"] = 60.0
-    nodes[0].parameters["drive_timeout"] = 120.0
+    nodes[0].parameters.update({"drive_timeout": 120.0} | (parameters or {}))
     nodes[-1].parameters["real_time_factor"] = 100.0
     with ExitStack() as stack:
         processes = stack.enter_context(Processes(nodes, namespace, domain))

@@ -3,6 +3,7 @@
 uint8 TOOL=0    # carry the tool along a straight line to `position`
 uint8 JOINTS=1  # take the named joints to `joint_positions`
 uint8 WAIT=2
+uint8 TURN=3    # turn the tool to `orientation`, and leave its origin where it is
 
 uint8 kind
 geometry_msgs/Point position          # m, in the base frame
@@ -14,3 +15,5 @@ bool relative                         # the targets count from where this leg st
 float64 duration                      # s; the limits may stretch it. 0 for as fast as they allow
 float64 speed                         # caps the speed of every stroke, m/s; 0 for none
 float64 blend                         # m: go on into the next leg without stopping, passing this near; 0 to stop
+bool per_joint                        # as in Move
+float64 load                          # as in Move

@@ -16,12 +16,12 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from emla_io.errors import JobError
-from emla_msgs.action import Execute
+from emla_msgs.action import Execute, ExecuteLegs
 from emla_msgs.msg import Instruction as InstructionMessage
 from emla_node.qos import choose_dds_profile
 from emla_trajectory.goals import Goal
 from emla_trajectory.instructions import Gravity, Instruction, Payload, SpeedScale
-from emla_trajectory.ros.messages import goal_message
+from emla_trajectory.ros.moves import goal_message
 
 TIMEOUT = 30.0
 """Seconds for which a node that runs may fail to answer."""
@@ -62,7 +62,8 @@ class Client:
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._services = {name: node.create_client(Trigger, name) for name in ("enable", "disable", "reset")}
-        self._action = ActionClient(node, Execute, "execute")
+        actions = {"execute": Execute, "execute_legs": ExecuteLegs}
+        self._servers = {action.Goal: ActionClient(node, action, name) for name, action in actions.items()}
         kinds = {"payload": Float64, "rope": Float64, "speed_scale": Float64, "imu": Imu}
         self._inputs = {topic: node.create_publisher(kind, topic, 1) for topic, kind in kinds.items()}
         latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -70,7 +71,7 @@ class Client:
 
     @property
     def result(self) -> Any:
-        """The goal's `Execute.Result`, or None until it has ended."""
+        """The goal's result, with its `outcome` and `reason`, or None until it has ended."""
         return self._result.result().result if self._result and self._result.done() else None
 
     def wait(self, done: Callable[[], object], timeout: float, poll: float = _POLL) -> bool:
@@ -84,9 +85,9 @@ class Client:
         return True
 
     def is_connected(self) -> bool:
-        """Whether the services and the action are there."""
+        """Whether the services and the actions are there."""
         services = all(service.service_is_ready() for service in self._services.values())
-        return services and bool(self._action.server_is_ready())
+        return services and all(action.server_is_ready() for action in self._servers.values())
 
     def call(self, service: str, timeout: float = TIMEOUT) -> str:
         """Call "enable", "disable" or "reset". Returns the reason for a refusal, or nothing."""
@@ -121,8 +122,9 @@ class Client:
     def start(self, goal: Goal, joint_prefix: str = "") -> None:
         """Send a goal, and wait until the trajectory generator has it or has refused it."""
         self.feedback = self._handle = self._result = None
+        message = goal_message(goal, joint_prefix)
         for _ in range(round(TIMEOUT / _GOAL_RETRY)):
-            accepted = self._action.send_goal_async(goal_message(goal, joint_prefix), self._on_feedback)
+            accepted = self._servers[type(message)].send_goal_async(message, self._on_feedback)
             if self.wait(accepted.done, _GOAL_RETRY):
                 self._handle = accepted.result()
                 self._result = self._handle.get_result_async()

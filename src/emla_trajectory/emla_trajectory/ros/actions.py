@@ -1,4 +1,4 @@
-"""The action servers: `execute`, and `follow_joint_trajectory` wherever control_msgs is installed.
+"""The action servers: `execute`, `execute_legs`, and `follow_joint_trajectory` wherever control_msgs is installed.
 
 A ROS rejection carries no reason. So every goal is accepted, and a bad one is ended at once with its reason.
 """
@@ -14,11 +14,13 @@ from trajectory_msgs.msg import JointTrajectoryPoint
 from emla_io.errors import InputError
 from emla_model.kernels.records import Array
 from emla_model.loop.frames import GoalState
-from emla_msgs.action import Execute
+from emla_msgs.action import Execute, ExecuteLegs
 from emla_trajectory.generator.results import Outcome
 from emla_trajectory.ros.exchange import Snapshot
 from emla_trajectory.ros.messages import JointNameError, MessageReader, seconds
-from emla_trajectory.ros.open_goals import Client, OpenGoals, StampError
+from emla_trajectory.ros.moves import read_goal
+from emla_trajectory.ros.open_goals import Client, OpenGoals, Order
+from emla_trajectory.ros.stamps import StampError
 from emla_trajectory.ros.tolerances import Tolerances
 
 try:
@@ -32,13 +34,19 @@ _RESULT_LIFETIME = 60  # seconds; each kept result makes every status message lo
 class _ActionGoal(Client):
     """One goal of an action, from its acceptance to its result."""
 
-    def __init__(self, handle: Any, answer: Callable[[Any], None], reader: MessageReader) -> None:
-        self._handle, self._answer, self._reader = handle, answer, reader
+    def __init__(
+        self, handle: Any, answer: Callable[[Any], None], reader: MessageReader, warn: Callable[[str], None]
+    ) -> None:
+        self._handle, self._answer, self._reader, self._warn = handle, answer, reader, warn
 
-    def start(self, goals: OpenGoals, number: int) -> None:
+    def read(self, number: int) -> Order:
         raise NotImplementedError
 
     def reject(self, error: InputError) -> None:
+        self._warn(f"goal rejected: {error}")
+        self._refuse(error)
+
+    def _refuse(self, error: InputError) -> None:
         self.end(Outcome.REJECTED, str(error))
 
     def _finish(self, outcome: Outcome, result: Any) -> None:
@@ -52,21 +60,29 @@ class _ActionGoal(Client):
 
 
 class _ExecuteGoal(_ActionGoal):
-    def start(self, goals: OpenGoals, number: int) -> None:
-        goals.start(self._reader.goal(number, self._handle.request), self)
+    _action: Any = Execute
+
+    def read(self, number: int) -> Order:
+        return Order(read_goal(self._reader, number, self._handle.request))
 
     def watch(self, snapshot: Snapshot) -> str:
         move, progress, scale = (snapshot.reference[name].item() for name in ("move", "progress", "scale"))
-        feedback = Execute.Feedback(move=move, progress=progress, scale=scale, slowed_by=snapshot.slowed_by)
+        feedback = self._action.Feedback(move=move, progress=progress, scale=scale, slowed_by=snapshot.slowed_by)
         self._handle.publish_feedback(feedback)
         return ""
 
     def end(self, outcome: Outcome, reason: str) -> None:
-        self._finish(outcome, Execute.Result(outcome=int(outcome), reason=reason))
+        self._finish(outcome, self._action.Result(outcome=int(outcome), reason=reason))
+
+
+class _LegsGoal(_ExecuteGoal):
+    _action = ExecuteLegs
 
 
 class _FollowGoal(_ActionGoal):
-    def start(self, goals: OpenGoals, number: int) -> None:
+    _failure = 0
+
+    def read(self, number: int) -> Order:
         request = self._handle.request
         if request.multi_dof_trajectory.points or request.component_path_tolerance or request.component_goal_tolerance:
             raise InputError("the machine has no joints with several degrees of freedom")
@@ -77,8 +93,7 @@ class _FollowGoal(_ActionGoal):
         self._errors = np.zeros((2, len(self._reader.joint_names)))
         self._time: float | None = None
         self._arrived_at: float | None = None
-        self._failure = FollowJointTrajectory.Result.PATH_TOLERANCE_VIOLATED
-        goals.start(trajectory, self, seconds(request.trajectory.header.stamp))
+        return Order(trajectory, seconds(request.trajectory.header.stamp))
 
     def watch(self, snapshot: Snapshot) -> str:
         count = len(self._reader.joint_names)
@@ -102,14 +117,14 @@ class _FollowGoal(_ActionGoal):
         if outcome == Outcome.SUCCEEDED and (violation := self._goal_tolerances.violation(self._errors)):
             outcome, reason, self._failure = Outcome.ABORTED, violation, codes.GOAL_TOLERANCE_VIOLATED
         if outcome == Outcome.ABORTED:
-            code = self._failure
+            code = self._failure or codes.PATH_TOLERANCE_VIOLATED
         elif outcome == Outcome.SUCCEEDED or self._handle.is_cancel_requested:
             code = codes.SUCCESSFUL
         else:
             code = codes.INVALID_GOAL  # rejected or pre-empted
         self._finish(outcome, codes(error_code=code, error_string=reason))
 
-    def reject(self, error: InputError) -> None:
+    def _refuse(self, error: InputError) -> None:
         codes = FollowJointTrajectory.Result
         special = {JointNameError: codes.INVALID_JOINTS, StampError: codes.OLD_HEADER_TIMESTAMP}
         code = special.get(type(error), codes.INVALID_GOAL)
@@ -165,13 +180,8 @@ class _Server(ActionServer):
             self.notify_execute(handle, None)
 
         handle.execute()
-        self._numbers[key] = next(self._goals.numbers)
-        goal = self._kind(handle, answer, self._reader)
-        try:
-            goal.start(self._goals, self._numbers[key])
-        except InputError as error:
-            self._warn(f"goal rejected: {error}")
-            goal.reject(error)
+        goal = self._kind(handle, answer, self._reader, self._warn)
+        self._numbers[key] = self._goals.receive(goal, goal.read)
 
     def _on_cancel(self, handle: Any) -> Any:
         number = self._numbers.get(bytes(handle.goal_id.uuid))
@@ -184,5 +194,6 @@ class _Server(ActionServer):
 def serve_actions(node: Node, goals: OpenGoals, reader: MessageReader) -> None:
     """Add the action servers to a node."""
     _Server(node, Execute, "execute", _ExecuteGoal, goals, reader)
+    _Server(node, ExecuteLegs, "execute_legs", _LegsGoal, goals, reader)
     if FollowJointTrajectory is not None:
         _Server(node, FollowJointTrajectory, "follow_joint_trajectory", _FollowGoal, goals, reader)

@@ -1,4 +1,4 @@
-"""What passes between the thread that takes inputs and the thread that runs the cycle. Neither waits for the other."""
+"""What passes between the threads that take inputs and the thread that runs the cycle, which never waits for them."""
 
 import time
 from collections import deque
@@ -10,10 +10,20 @@ from emla_model.kernels.records import Frame
 from emla_model.loop.frames import RUNNING, DriveState, Reference
 from emla_trajectory.generator.generator import TrajectoryGenerator
 from emla_trajectory.generator.results import GoalResult
+from emla_trajectory.goals import Goal, Trajectory
 from emla_trajectory.instructions import Instruction
 
 LEAD = 4 * STRIDE
 """Cycles from announcing an instruction until it acts, so that a bag holds it well before that cycle's drive state."""
+
+
+def to_json(instruction: Instruction) -> str:
+    """An instruction's JSON. A goal's is written a piece at a time, since each call holds Python's lock throughout."""
+    if not isinstance(instruction, Goal | Trajectory):
+        return instruction.model_dump_json()
+    key = "moves" if isinstance(instruction, Goal) else "points"
+    pieces = ",".join([piece.model_dump_json() for piece in getattr(instruction, key)])
+    return f'{instruction.model_dump_json(exclude={key})[:-1]},"{key}":[{pieces}]}}'
 
 
 class Snapshot(NamedTuple):
@@ -23,6 +33,8 @@ class Snapshot(NamedTuple):
     reference: Frame[Reference]
     slowed_by: str
     taken: float
+    is_locked_out: bool
+    """Whether a stick is held that must first return to neutral."""
 
     @property
     def time(self) -> float:
@@ -45,9 +57,9 @@ class Exchange:
         self._generator, self._announce = generator, announce
         self._waiting: deque[tuple[Instruction, str]] = deque()
 
-    def send(self, instruction: Instruction) -> None:
-        """From the input thread: queue an instruction. A goal must have passed `check`."""
-        self._waiting.append((instruction, instruction.model_dump_json()))
+    def send(self, instruction: Instruction, text: str = "") -> None:
+        """From any thread: queue an instruction, with its JSON if that is at hand. A goal must have passed `check`."""
+        self._waiting.append((instruction, text or to_json(instruction)))
 
     def before_step(self, state: Frame[DriveState]) -> None:
         """From the cycle: hand the queued instructions to the generator."""
@@ -58,6 +70,7 @@ class Exchange:
             self._generator.submit(cycle, instruction)
 
     def after_step(self, state: Frame[DriveState], reference: Frame[Reference]) -> None:
-        """From the cycle: leave what the input thread reports from."""
-        self.newest = Snapshot(state.copy(), reference.copy(), self._generator.slowed_by(), time.monotonic())
-        self.results.extend(self._generator.take_results())
+        """From the cycle: leave what the other threads report from."""
+        generator, now = self._generator, time.monotonic()
+        self.newest = Snapshot(state.copy(), reference.copy(), generator.slowed_by(), now, generator.is_locked_out)
+        self.results.extend(generator.take_results())

@@ -1,13 +1,15 @@
 """All that comes into the trajectory generator from outside the loop.
 
-Reading and checking a long trajectory takes many cycles. So the actions and topics belong to a second node,
-`goal_server`, with a thread of its own, and the cycle only picks up finished instructions.
+Reading and checking a long trajectory takes many cycles, and no stop may wait for that. So three threads work beside
+the cycle, which only picks up finished instructions: one for the topics, one for the actions, and one that reads goals.
 """
 
 import os
 import sys
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
@@ -29,8 +31,30 @@ from emla_trajectory.ros.open_goals import OpenGoals
 from emla_trajectory.ros.topics import TopicInputs
 
 _HISTORY = 1000  # instructions that a recorder still gets when it starts late
-_SWITCH_INTERVAL = 1e-4  # seconds that the input thread may keep the cycle waiting for Python's lock
+_SWITCH_INTERVAL = 1e-4  # seconds that another thread may keep the cycle waiting for Python's lock
+_WATCH = 0.025  # seconds between looks at whether the protective stop has fallen silent
 _SHUTDOWN_DELAY = 0.2  # seconds for the last results to reach their clients
+
+
+class _Side:
+    """A node beside the loop's, for a thread of its own."""
+
+    def __init__(self, main: LoopNode, name: str) -> None:
+        # Its own rule comes before the process's, which would give all nodes one name.
+        rename = ["--ros-args", "-r", f"__node:={name}"]
+        self.node = Node(name, context=main.context, cli_args=rename, start_parameter_services=False)
+        self._executor = SingleThreadedExecutor(context=main.context)
+        self._executor.add_node(self.node)
+
+    def spin(self, duration: float) -> None:
+        end = time.monotonic() + duration
+        while time.monotonic() < end:
+            # Always the same timeout: with a new one rclpy restarts its round, and a busy topic could starve a stop.
+            self._executor.spin_once(min(duration, POLL))
+
+    def close(self) -> None:
+        self._executor.shutdown()
+        self.node.destroy_node()
 
 
 class LiveInputs:
@@ -45,18 +69,19 @@ class LiveInputs:
         self._failure: Exception | None = None
         self._closing = False
 
-        # Its own rule comes before the process's, which would give both nodes one name.
-        rename = ["--ros-args", "-r", "__node:=goal_server"]
-        self._node = Node("goal_server", context=node.context, cli_args=rename, start_parameter_services=False)
         reader = MessageReader(node.machine, node.configuration.joint_prefix, node.configuration.frame_prefix)
-        serve_actions(self._node, self._goals, reader)
-        node.reports["inputs"] = TopicInputs(self._node, node.parameters, self._exchange, self._goals, reader).health
+        self._actions, self._listener = _Side(node, "goal_server"), _Side(node, "input_listener")
+        serve_actions(self._actions.node, self._goals, reader)
+        self._topics = TopicInputs(self._listener.node, node.parameters, self._exchange, self._goals, reader)
+        node.reports["inputs"] = self._topics.health
         node.reports["capacity"] = CapacityReport(node.machine, generator.tool).health
-        self._executor = SingleThreadedExecutor(context=node.context)
-        self._executor.add_node(self._node)
         sys.setswitchinterval(_SWITCH_INTERVAL)
-        self._thread = threading.Thread(target=self._serve, name="inputs", daemon=True)
-        self._thread.start()
+        work = {"topics": (self._listen, 1), "actions": (self._serve, 2), "goals": (self._goals.prepare, 3)}
+        self._threads = [
+            threading.Thread(target=self._repeat, args=job, name=name, daemon=True) for name, job in work.items()
+        ]
+        for thread in self._threads:
+            thread.start()
 
     def before_step(self, state: Frame[DriveState]) -> None:
         """Call before each step of the generator."""
@@ -70,33 +95,32 @@ class LiveInputs:
         self._exchange.after_step(state, reference)
 
     def close(self) -> None:
-        """Abort the open goals, and end the thread."""
+        """End the threads, and abort the open goals."""
         self._closing = True
-        self._thread.join()
-        self._executor.shutdown()
-        self._node.destroy_node()
+        for thread in self._threads:
+            thread.join()
+        self._goals.abandon("the trajectory generator is shutting down")
+        self._actions.spin(_SHUTDOWN_DELAY)
+        self._actions.close()
+        self._listener.close()
 
-    def _serve(self) -> None:
+    def _repeat(self, work: Callable[[], None], rank: int) -> None:
+        """Work until closed, `rank` real-time priorities below the cycle: one core never interrupts an equal."""
         try:
             while not self._closing:
-                self._spin(POLL)
-                self._lower_priority()
-                self._goals.update()
-            self._goals.abandon("the trajectory generator is shutting down")
-            self._spin(_SHUTDOWN_DELAY)
+                if self._priority > 1 and os.sched_getparam(0).sched_priority == self._priority:
+                    os.sched_setparam(0, os.sched_param(max(self._priority - rank, 1)))
+                work()
         except Exception as error:  # noqa: BLE001 - the cycle raises it
             self._failure = error
 
-    def _spin(self, duration: float) -> None:
-        end = time.monotonic() + duration
-        while time.monotonic() < end:
-            # Always the same timeout: with a new one rclpy restarts its round, and a busy topic could starve a cancel.
-            self._executor.spin_once(POLL)
+    def _listen(self) -> None:
+        self._listener.spin(_WATCH)
+        self._topics.keep_watch()
 
-    def _lower_priority(self) -> None:
-        """Stay one real-time priority below the cycle: on one core, an equal would never be interrupted."""
-        if self._priority > 1 and os.sched_getparam(0).sched_priority == self._priority:
-            os.sched_setparam(0, os.sched_param(self._priority - 1))
+    def _serve(self) -> None:
+        self._actions.spin(POLL)
+        self._goals.update()
 
 
 class ReplayedInputs:
@@ -121,10 +145,11 @@ class ReplayedInputs:
     def _on_instruction(self, message: Any) -> None:
         try:
             instruction = parse_instruction(message.json)
-            self._generator.check(instruction)
         except InputError as error:
             self._logger.error(f"the instruction of cycle {message.cycle} is left out: {error}")
             return
+        with suppress(InputError):  # This only plans ahead. The generator judges it again at its cycle.
+            self._generator.check(instruction)
         if message.cycle <= self._cycle:
             self._logger.warning(f"the instruction of cycle {message.cycle} came late; play the bag more slowly")
         self._generator.submit(message.cycle, instruction)

@@ -10,7 +10,11 @@ class TrajectoryParameters(LoopParameters):
     """What a node with the trajectory generator takes."""
 
     twist_timeout: float = Field(0.2, ge=0.01, le=2.0)
-    """Seconds after the last twist at which the tool slows to a stop."""
+    """Seconds after the last twist or jog at which the machine slows to a stop."""
+    refuse_stale: bool = True
+    """Refuse a twist or jog whose stamp is older than `twist_timeout`. Turn it off if the sender's clock is its own."""
+    protective_stop_timeout: float = Field(0.0, ge=0.0, le=60.0)
+    """Seconds of silence on `protective_stop` that count as a stop, as does never having heard it. 0 for no limit."""
     drive_timeout: float = Field(10.0, ge=0.1, le=3600.0)
     """Seconds without a drive state after which goals are aborted. The brakes do not wait for this."""
     imu_frame: str = ""

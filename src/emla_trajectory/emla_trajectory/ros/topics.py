@@ -1,31 +1,46 @@
 """The topics that steer the trajectory generator. A topic cannot answer, so refusals go to the log and /diagnostics."""
 
+import math
 import time
+from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import Twist, TwistStamped
+from geometry_msgs.msg import TwistStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import Imu
-from std_msgs.msg import Float64
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Imu, JointState
+from std_msgs.msg import Bool, Float64
 from trajectory_msgs.msg import JointTrajectory
 
 from emla_io.errors import InputError
 from emla_model.loop.frames import GoalState
 from emla_node.health import Health, Level
+from emla_trajectory.generator.interlock import Manual, is_neutral
 from emla_trajectory.generator.results import Outcome
-from emla_trajectory.instructions import Gravity, Payload, SpeedScale
-from emla_trajectory.ros.exchange import Exchange
+from emla_trajectory.generator.stream import LONGEST_GAP
+from emla_trajectory.instructions import Gravity, Payload, SpeedScale, Stop
+from emla_trajectory.ros.exchange import Exchange, Snapshot
 from emla_trajectory.ros.gravity import GravityFilter
+from emla_trajectory.ros.held_topic import HeldTopic
 from emla_trajectory.ros.messages import MessageReader, check_frame, seconds, validated
-from emla_trajectory.ros.open_goals import Client, OpenGoals
+from emla_trajectory.ros.open_goals import Client, OpenGoals, Order
 from emla_trajectory.ros.parameters import TrajectoryParameters
+from emla_trajectory.ros.protective_stop import ProtectiveStopInput
+from emla_trajectory.ros.stamps import check_fresh
+
+try:
+    from control_msgs.msg import JointJog
+except ImportError:
+    JointJog = None
 
 _STREAM = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-_LOG_INTERVAL = 1.0  # seconds between two refusals of one stream in the log
+_LOG_BURST = 3  # lines about one topic that the log takes in as many seconds
 _WARNING_TIME = 5.0  # seconds that a refusal stays on /diagnostics
 _IMU_SILENCE = 2.0
+_SEARCH_INTERVAL = 0.1  # seconds between looks for latched publishers
+_SHORT = 4096  # bytes of a trajectory that is unpacked at once, to see whether it is empty
 
 
 class TopicInputs(Client):
@@ -37,56 +52,92 @@ class TopicInputs(Client):
         self._node, self._parameters = node, parameters
         self._exchange, self._goals, self._reader = exchange, goals, reader
         self._gravity = GravityFilter(parameters)
+        self._protective_stop = ProtectiveStopInput(exchange, goals, parameters.protective_stop_timeout)
         self._payload = Payload(mass=0)
+        self._deflected: set[str] = set()
         self._imu_heard: float | None = None
+        self._trajectory_heard = self._searched = -math.inf
         self._refusals = 0
-        self._last_refusal = ("", -_WARNING_TIME)
-        self._logged: dict[str, float] = {}
-        self._subscribe(JointTrajectory, "joint_trajectory", self._on_trajectory, 10)
-        self._subscribe(TwistStamped, "twist", self._on_twist, _STREAM)
-        self._subscribe(Imu, "imu", self._on_imu, _STREAM)
-        self._subscribe(Float64, "speed_scale", self._on_speed_scale, 10)
-        self._subscribe(Float64, "payload", self._on_payload, 10)
-        self._subscribe(Float64, "rope", self._on_rope, 10)
+        self._last_refusal = ("", -math.inf)
+        self._logged: dict[str, deque[float]] = defaultdict(lambda: deque([-math.inf] * _LOG_BURST, _LOG_BURST))
+
+        node.create_subscription(JointTrajectory, "joint_trajectory", self._on_trajectory, 10, raw=True)
+        streams = [
+            (TwistStamped, "twist", self._on_twist),
+            (JointState, "jog", self._on_jog),
+            (Imu, "imu", self._on_imu),
+        ]
+        for kind, topic, take in streams + [(JointJog, "joint_jog", self._on_joint_jog)] * (JointJog is not None):
+            node.create_subscription(kind, topic, self._refusing(topic, take), _STREAM)
+        held = [
+            (Bool, "protective_stop", self._protective_stop.take),
+            (Float64, "speed_scale", self._on_speed_scale),
+            (Float64, "payload", self._on_payload),
+            (Float64, "rope", self._on_rope),
+        ]
+        self._held = [HeldTopic(node, kind, topic, self._refusing(topic, take)) for kind, topic, take in held]
+
+    def keep_watch(self) -> None:
+        """Look at what no message announces. Call this many times a second, on the node's thread."""
+        self._protective_stop.keep_watch()
+        if (now := time.monotonic()) > self._searched + _SEARCH_INTERVAL:
+            self._searched = now
+            for topic in self._held:
+                topic.find_publishers()
 
     def health(self) -> Health:
         """The inputs' status. Any thread may ask."""
         values: dict[str, object] = {"refused messages": self._refusals}
         if snapshot := self._exchange.newest:
             values["goal"] = GoalState(int(snapshot.reference["goal_state"])).name.lower()
+            values["slowed by"] = snapshot.slowed_by
             values["known payload (kg)"] = float(snapshot.reference["payload"])
             values["rope (m)"] = self._payload.rope
             values["gravity (m/s^2)"] = " ".join(f"{part:.3f}" for part in snapshot.reference["gravity"])
-        refusal, refused_at = self._last_refusal
-        if time.monotonic() - refused_at < _WARNING_TIME:
-            return Health(Level.WARN, refusal, values)
-        if self._imu_heard is not None and time.monotonic() - self._imu_heard > _IMU_SILENCE:
-            return Health(Level.WARN, "the IMU is silent; gravity stays as it was last heard", values)
-        return Health(Level.OK, "listening", values)
+        if warning := self._warning(snapshot):
+            return Health(Level.WARN, warning, values)
+        return Health(Level.OK, f"slowed by {values['slowed by']}" if values.get("slowed by") else "listening", values)
 
     def end(self, outcome: Outcome, reason: str) -> None:
         """Log the failure of a trajectory that came on the topic."""
         if outcome == Outcome.REJECTED:
-            self._refuse("joint_trajectory", reason, 0.0)
-        elif outcome == Outcome.ABORTED:
+            self._refuse("joint_trajectory", reason)
+        elif outcome == Outcome.ABORTED and self._may_log("joint_trajectory"):
             self._node.get_logger().error(f"joint_trajectory aborted: {reason}")
 
-    def _subscribe(self, kind: Any, topic: str, take: Callable[[Any], None], qos: Any) -> None:
+    def _warning(self, snapshot: Snapshot | None) -> str:
+        (refusal, refused_at), now = self._last_refusal, time.monotonic()
+        if self._protective_stop.cause:
+            return self._protective_stop.cause
+        if snapshot and snapshot.enabled and snapshot.is_locked_out:
+            return "a twist or jog is held; it counts again once it has been neutral"
+        if now - refused_at < _WARNING_TIME:
+            return refusal
+        if self._imu_heard is not None and now - self._imu_heard > _IMU_SILENCE:
+            return "the IMU is silent; gravity stays as it was last heard"
+        return ""
+
+    def _refusing(self, topic: str, take: Callable[[Any], None]) -> Callable[[Any], None]:
         def callback(message: Any) -> None:
             try:
                 take(message)
             except InputError as error:
-                self._refuse(topic, str(error), _LOG_INTERVAL if qos is _STREAM else 0.0)
+                self._refuse(topic, str(error))
 
-        self._node.create_subscription(kind, topic, callback, qos)
+        return callback
 
-    def _refuse(self, topic: str, reason: str, log_interval: float) -> None:
-        text, now = f"{topic} refused: {reason}", time.monotonic()
+    def _refuse(self, topic: str, reason: str) -> None:
+        text = f"{topic} refused: {reason}"
         self._refusals += 1
-        self._last_refusal = (text, now)
-        if now >= self._logged.get(topic, -log_interval) + log_interval:
-            self._logged[topic] = now
+        self._last_refusal = (text, time.monotonic())
+        if self._may_log(topic):
             self._node.get_logger().warning(text)
+
+    def _may_log(self, topic: str) -> bool:
+        times, now = self._logged[topic], time.monotonic()
+        if may := now - times[0] >= _LOG_BURST:
+            times.append(now)
+        return may
 
     def _on_speed_scale(self, message: Any) -> None:
         self._exchange.send(validated(SpeedScale, scale=message.data))
@@ -98,23 +149,56 @@ class TopicInputs(Client):
         self._declare(self._payload.mass, message.data)
 
     def _declare(self, mass: float, rope: float) -> None:
-        self._payload = validated(Payload, mass=mass, rope=rope)
-        self._exchange.send(self._payload)
+        payload = validated(Payload, mass=mass, rope=rope)
+        self._exchange.check(payload)
+        self._payload = payload
+        self._exchange.send(payload)
 
-    def _on_trajectory(self, message: Any) -> None:
-        if not message.points:
-            self._goals.cancel_all()
+    def _on_trajectory(self, data: bytes) -> None:
+        short = deserialize_message(data, JointTrajectory) if len(data) <= _SHORT else None
+        if short and not short.points:
+            self._goals.stop(Stop(), Outcome.CANCELED, "canceled before its start")
             return
-        trajectory = self._reader.trajectory(next(self._goals.numbers), message)
-        self._goals.start(trajectory, self, seconds(message.header.stamp))
+        now = time.monotonic()
+        is_streamed, self._trajectory_heard = now - self._trajectory_heard < LONGEST_GAP, now
+
+        def read(number: int) -> Order:
+            message = short or deserialize_message(data, JointTrajectory)
+            return Order(self._reader.trajectory(number, message), seconds(message.header.stamp), is_streamed)
+
+        self._goals.receive(self, read)
 
     def _on_twist(self, message: Any) -> None:
-        # A twist that had to wait for the cycle would move the machine after its sender has let go.
-        snapshot, timeout = self._exchange.newest, self._parameters.twist_timeout
-        if snapshot and snapshot.enabled and time.monotonic() - snapshot.taken < timeout:
-            self._exchange.send(self._reader.twist(message, timeout, snapshot.reference["position"]))
-        elif message.twist != Twist():
-            raise InputError("the drives are not enabled, or their states do not arrive")
+        snapshot = self._exchange.newest
+        position = snapshot.reference["position"] if snapshot else None
+        self._steer(self._reader.twist(message, self._parameters.twist_timeout, position), message.header)
+
+    def _on_jog(self, message: Any) -> None:
+        # Whoever sends positions means something else, or has wired `joint_states` to this topic.
+        if any(message.position) or any(message.effort):
+            raise InputError("it has positions or efforts; a jog takes velocities alone")
+        self._steer(self._reader.jog(message.name, message.velocity, self._parameters.twist_timeout), message.header)
+
+    def _on_joint_jog(self, message: Any) -> None:
+        if any(message.displacements):
+            raise InputError("it has displacements; give velocities, or send a relative goal")
+        jog = self._reader.jog(message.joint_names, message.velocities, self._parameters.twist_timeout)
+        self._steer(jog, message.header)
+
+    def _steer(self, command: Manual, header: Any) -> None:
+        """Pass a command on while the drives are off too: the interlock must know that the stick is held."""
+        snapshot, neutral = self._exchange.newest, is_neutral(command)
+        if neutral and command.kind not in self._deflected:
+            return
+        # One that had to wait for the cycle would move the machine after its sender has let go.
+        if not neutral and not (snapshot and time.monotonic() - snapshot.taken < command.timeout):
+            raise InputError("no drive states arrive")
+        if snapshot and not neutral and self._parameters.refuse_stale:
+            check_fresh(seconds(header.stamp), snapshot.time, command.timeout)
+        (self._deflected.discard if neutral else self._deflected.add)(command.kind)
+        self._exchange.send(command)
+        if snapshot and not neutral and not snapshot.enabled:
+            raise InputError("the drives are not enabled")
 
     def _on_imu(self, message: Any) -> None:
         check_frame(message.header.frame_id, self._parameters.imu_frame or self._reader.base)
