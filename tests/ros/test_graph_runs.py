@@ -20,7 +20,7 @@ from emla_model.loop.frames import RUNNING, GoalState, Mode, Reference
 from emla_msgs.msg import Reference as ReferenceMessage
 from emla_node.wire import Slot
 from emla_tools.bench.endurance import Endurance
-from emla_tools.bench.nodes import _on_time
+from emla_tools.bench.nodes import on_time
 from emla_tools.ros.runner import run_graph
 from emla_tools.simulation.scenario import load_job
 from emla_trajectory.goals import Move
@@ -145,7 +145,7 @@ def test_the_benchmarks_run_goes_on_after_a_fault_and_counts_across_it(tmp_path)
     assert len(np.unique(states["enabled_at"][states["mode"] == Mode.ENABLED])) == 2
     assert recording.frames["truth"]["position"][-1, 0] == pytest.approx(0.03, abs=1e-3)
     late, running = states["late_commands"].max(), np.isin(states["mode"], RUNNING).sum()
-    assert late > 40 and _on_time(states) == pytest.approx(100 * (1 - late / running), abs=0.01)
+    assert late > 40 and on_time(states) == pytest.approx(100 * (1 - late / running), abs=0.01)
     assert set(growth) == {"plant", "controller"}
 
 

@@ -3,7 +3,7 @@
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from emla_model.constants import CYCLE, MAX_LATENCY
 from emla_model.kernels.records import Records
 from emla_model.loop.causes import describe_fault
 from emla_model.loop.frames import RUNNING, DriveState, Mode
+from emla_model.machine.machine import build_machine
 from emla_node.realtime import metronome, set_priority
 from emla_node.settings import PRIORITY
 from emla_tools.bench.blocks import Sample
@@ -25,13 +26,14 @@ from emla_tools.bench.endurance import SETTLED, Endurance
 from emla_tools.bench.figure import Figure
 from emla_tools.bench.first_motion import time_to_first_motion
 from emla_tools.bench.round_trip import round_trips
+from emla_tools.ros.run import Run
 from emla_tools.ros.runner import run_graph
 from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import Job
 from emla_tools.simulation.trace import build_trace, tool_error
 from emla_trajectory.goals import Move
 
-_LAYOUTS = {"five_processes": ("Five processes", False, 99.5), "one_process": ("One process", True, 99.9)}
+LAYOUTS = {"five_processes": ("Five processes", False, 99.5), "one_process": ("One process", True, 99.9)}
 """The title, whether the controllers share a process, and the percentage of commands that must be on time."""
 _TRIAL = 8.0  # seconds for which each other latency is tried
 _EMPTY = 60.0  # seconds for which the empty loop runs, at most
@@ -66,12 +68,11 @@ def real_time_figures(job: Job, seconds: float) -> Iterator[Figure]:
     yield from _empty_loop_figures(min(seconds, _EMPTY))
     long_job = _lasting(job, seconds)
     exact = _tool_error(run_offline(long_job))
-    for key, (title, single_process, target) in _LAYOUTS.items():
+    for key, (title, single_process, target) in LAYOUTS.items():
         run = _run(long_job, single_process)
         span = f"{title} for {long_job.duration:.0f} s at latency {job.configuration.latency}"
-        causes = "; ".join(f"{count} of {cause}" for cause, count in Counter(run.faults).most_common())
         yield Figure(f"{key}_on_time", f"{span}: on time", "%", run.on_time, "", None, "at least", target)
-        yield Figure(f"{key}_faults", f"{title}: faults", "", len(run.faults), "", None, "at most", 0, causes)
+        yield fault_figure(f"{key}_faults", title, run.faults)
         work, peer = f"{title}: RMS error of the tool", "offline, which equals lockstep"
         yield Figure(f"{key}_error", work, "mm", run.error, peer, exact, "at most", 1.5)
         work = f"{title}: most memory that a node gains after {SETTLED * long_job.duration:.0f} s"
@@ -122,19 +123,34 @@ def _lasting(job: Job, seconds: float) -> Job:
 
 def _run(job: Job, single_process: bool) -> _Outcome:
     growth: dict[str, int] = {}
-    conduct = partial(Endurance, way_back=_way_back(job), growth=growth)
+    recording = record(job, single_process, partial(Endurance, way_back=_way_back(job), growth=growth))
+    most = max(growth.values()) / MEGABYTE if growth else None
+    return _Outcome(on_time(recording.frames["drive_state"]), faults_of(recording), _tool_error(recording), most)
+
+
+def record(job: Job, single_process: bool, conduct: Callable[..., Run]) -> Recording:
+    """Run a job in real time. A fault is a finding, and any other failure a JobError."""
     with tempfile.TemporaryDirectory(prefix="emla-") as folder:
         recording = run_graph(job, Path(folder, "bag"), "realtime", single_process=single_process, conduct=conduct)
-    if recording.failure:
+    if recording.failure and recording.failure not in faults_of(recording):
         raise JobError(recording.failure)
-    states = recording.frames["drive_state"]
+    return recording
+
+
+def faults_of(recording: Recording) -> list[str]:
+    """The cause of each fault."""
+    states, names = recording.frames["drive_state"], build_machine(recording.configuration.machine).joint_names
     tripped = np.flatnonzero((states["fault"][1:] > 0) & (states["fault"][:-1] == 0)) + 1
-    faults = [describe_fault(states[row], job.machine.joint_names) for row in tripped]
-    most = max(growth.values()) / MEGABYTE if growth else None
-    return _Outcome(_on_time(states), faults, _tool_error(recording), most)
+    return [describe_fault(states[row], names) for row in tripped]
 
 
-def _on_time(states: Records[DriveState]) -> float:
+def fault_figure(key: str, title: str, faults: list[str]) -> Figure:
+    """The row that counts faults, with their causes."""
+    causes = "; ".join(f"{count} of {cause}" for cause, count in Counter(faults).most_common())
+    return Figure(key, f"{title}: faults", "", len(faults), "", None, "at most", 0, causes)
+
+
+def on_time(states: Records[DriveState]) -> float:
     """Per cent of the cycles with the power on. In one that the drive side missed, no command was on time either."""
     rows = np.flatnonzero(np.isin(states["mode"], RUNNING))
     # The counters start at each enable, and the state that trips still counts.

@@ -23,6 +23,7 @@ class Part(StrEnum):
     ROUND_TRIP = "round-trip"
     START = "start"
     REALTIME = "realtime"
+    INPUTS = "inputs"
     SIZING = "sizing"
 
 
@@ -65,9 +66,12 @@ def _measure(part: Part, seconds: float) -> Iterator[Figure]:
     if part in (Part.BLOCKS, Part.GROWTH):
         return (block_figures if part == Part.BLOCKS else growth_figures)(crane_sample())
 
+    from emla_tools.bench.inputs import input_figures
     from emla_tools.bench.nodes import real_time_figures, round_trip_figures, start_figures
 
     sample = crane_sample()  # which also fills the cache of kernels
+    if part == Part.INPUTS:
+        return input_figures(sample.job)
     if part == Part.REALTIME:
         return real_time_figures(sample.job, seconds)
     return round_trip_figures(sample) if part == Part.ROUND_TRIP else start_figures()
