@@ -7,7 +7,7 @@ import numpy as np
 from random_arms import bundled
 
 from emla_io.errors import InputError
-from emla_model.loop.frames import Limit, Mode
+from emla_model.loop.frames import Limit
 from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.geometry import strokes, tool_positions
 from emla_tools.simulation.offline import ClosedLoop
@@ -19,6 +19,7 @@ from emla_trajectory.instructions import Cancel, Jog, Payload, Twist
 RATING = 463
 TICK = 20
 """Cycles from one twist to the next."""
+_KINDS = ("joints", "line", "trajectory", "twist", "jog", "per_joint", "stream")
 
 
 class Crane:
@@ -47,10 +48,6 @@ class Crane:
     def share(self):
         forces = self.loop.plant.truth["force"][: self.joints]
         return float((np.abs(forces) / self.machine.chain["actuator"]["max_force"]).max())
-
-    @property
-    def is_enabled(self):
-        return self.loop.supervisor.state["mode"] == Mode.ENABLED
 
     def tick(self):
         for _ in range(TICK // 4):
@@ -91,12 +88,14 @@ def world(random):
     """A machine, and how its plant and drives differ from what the controller expects."""
     plant = {"friction": random.choice([0.7, 1.3, random.uniform(0.7, 1.3)]), "flux": random.choice([0.92, 0.96, 1])}
     settings = {"plant": plant, "seed": int(random.integers(1000)), "torque_mode": bool(random.integers(2))}
-    return bundled(random.choice(["crane", "elastic_crane"])), settings | {"picked": bool(random.integers(2))}
+    settings |= {"picked": bool(random.integers(2)), "rope": random.choice([0, 0, 0, 1.5])}
+    return bundled(random.choice(["crane", "elastic_crane"])), settings
 
 
 def describe(settings):
     drives, load = "torque" if settings["torque_mode"] else "voltage", "picked" if settings["picked"] else "enabled"
-    return f"{load}, {drives}, friction {settings['plant']['friction']:.2f}, flux {settings['plant']['flux']:.2f}"
+    friction, flux = settings["plant"].values()
+    return f"{load}, {drives}, friction {friction:.2f}, flux {flux:.2f}, rope {settings['rope']:g}"
 
 
 def some_poses(machine, random, count):
@@ -110,7 +109,7 @@ def some_poses(machine, random, count):
 
 def _abuse(crane, random):
     """One command that cares nothing for the load, mostly as fast as the machine goes."""
-    machine, kind = crane.machine, random.choice(["joints", "line", "trajectory", "twist", "jog", "per_joint"])
+    machine, kind = crane.machine, random.choice(_KINDS)
     target = crane.q + random.choice([0.1, 0.3, 1.0]) * (some_poses(machine, random, 1)[0] - crane.q)
     direction, pace = random.normal(size=3), random.choice([0.3, 1, 5])
     if kind == "twist":
@@ -120,6 +119,17 @@ def _abuse(crane, random):
         velocities = dict(zip(("lift", "tilt", "wrist_pitch"), (0.3 * pace * direction).tolist(), strict=True))
         back = Jog(velocities={name: -value for name, value in velocities.items()})
         crane.steer((Jog(velocities=velocities), random.uniform(0.3, 3)), (back, 0.6))
+    elif kind == "stream":
+        velocity, origin = 0.15 * min(pace, 2) * np.sign(target - crane.q), crane.q
+        for tick in range(100):
+            point = (origin + velocity * tick * TICK / 1000).clip(
+                np.minimum(origin, target), np.maximum(origin, target)
+            )
+            points = [Waypoint(time=TICK / 1000, positions=tuple(point))]
+            crane.loop.send(Trajectory(id=tick, joint_names=machine.joint_names, points=points))
+            crane.tick()
+        while all(result.id != tick for result in crane.loop.generator.take_results()):
+            crane.tick()
     elif kind == "trajectory":
         poses = (crane.q + target) / 2 + [0, 0.03, -0.03, 0, 0, 0], target
         points = [Waypoint(time=(1 + row) / pace, positions=tuple(q)) for row, q in enumerate(poses)]
@@ -165,7 +175,7 @@ def heavy_trial(seed):
     for _ in range(3):
         story += f" {_abuse(crane, random)} {crane.peak:.2f}"
     failure = _take_back(crane, start)
-    return Trial(crane.peak, crane.slowed, failure, story)
+    return Trial(crane.peak, crane.slowed, crane.loop.supervisor.fault() or failure, story)
 
 
 def lawful_trial(seed):
@@ -188,7 +198,7 @@ def lawful_trial(seed):
     crane = Crane(machine, start, payload, declared, **settings)
     back = {"to": tuple(tool_positions(machine, start))} if "to" in move else {"joints": crane.joints_at(start)}
     failure = crane.move(**move, duration=duration).reason or crane.move(**back, duration=duration).reason
-    story = f"{machine.name} {payload:.0f} kg, told {declared:.0f}, {describe(settings)}, {list(move)} in {duration:.1f} s"
+    story = f"{machine.name} {payload:.0f} kg, told {declared:.0f}, {describe(settings)}, {list(move)}"
     return Trial(crane.peak, crane.slowed, failure, story)
 
 
