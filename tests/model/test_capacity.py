@@ -6,8 +6,8 @@ from random_arms import bundled, heavy_with, random_arm, random_state, with_tipp
 from emla_model.kernels.records import new_record
 from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.geometry import strokes
+from emla_model.machine.loads import Loads, fill_loads, place_arm
 from emla_model.machine.machine import tilted_gravity
-from emla_model.physics.capacity import Loads, fill_loads, place_arm
 from emla_vdc import actuator_forces
 
 SLOPE = tilted_gravity(0.2, -0.3)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from emla_model.kernels.records import Array, Records, new_records
 from emla_model.kernels.vectors import Vector
+from emla_model.machine.loads import Arm, Loads, hold_each
 from emla_model.machine.machine import GRAVITY, Machine
-from emla_model.physics.capacity import Arm, Loads, hold_each
 from emla_model.physics.drivetrain import ActuatorRecord
 from emla_model.physics.joint import HingeRecord
 from emla_model.physics.kinematics import as_rows

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record, Records
 from emla_model.kernels.vectors import Vector, clamp, cross, dot, norm, scaled, subtract, vector
-from emla_model.physics.capacity import Loads
+from emla_model.machine.loads import Loads
 from emla_trajectory.capacity.evidence import Belief, share_at
 
 _SLACK = 0.01

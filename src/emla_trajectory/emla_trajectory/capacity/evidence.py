@@ -9,7 +9,7 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Record, Vector3
 from emla_model.kernels.vectors import vector
 from emla_model.loop.frames import DriveState, Estimate, Reference
-from emla_model.physics.capacity import Arm, Loads, PerLoad, fill_loads, magnitude
+from emla_model.machine.loads import Arm, Loads, PerLoad, fill_loads, magnitude
 from emla_trajectory.planning.limits import STEP
 
 _FORGETTING = STEP / 0.6

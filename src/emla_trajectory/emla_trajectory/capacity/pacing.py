@@ -11,7 +11,7 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records
 from emla_model.kernels.vectors import ZERO, clamp, vector
 from emla_model.loop.frames import Reference
-from emla_model.physics.capacity import Arm, Loads, PerLoad, fill_loads, hold, magnitude
+from emla_model.machine.loads import Arm, Loads, PerLoad, fill_loads, hold, magnitude
 from emla_trajectory.capacity.ceilings import Excess, Station, brings_relief, first_excess
 from emla_trajectory.capacity.evidence import Belief, load_at, share_at
 from emla_trajectory.planning.limits import STEP, motion_limits
