@@ -108,14 +108,25 @@ def test_a_stream_that_outruns_the_machine_moves_it_at_top_speed_and_stops_it_wh
     assert run.results[-1].outcome == Outcome.ABORTED and "from its last point" in run.results[-1].reason
 
 
-def test_a_window_that_has_run_away_stops_the_machine_when_it_stands_though_it_keeps_coming():
-    run = Teleop().stream(lambda t: 0.6 * min(t, 2), 5, 100, window)
+@pytest.mark.parametrize("message", [window, points(0.01, True)], ids=["window", "rate"])
+def test_a_stick_that_has_run_away_stops_the_machine_when_it_is_let_go_though_messages_keep_coming(message):
+    run = Teleop().stream(lambda t: 0.6 * min(t, 2), 5, 100, message)
     assert run.slew[-1] - run.slew[500] < braking_distance(TOP_SPEED) + 0.2 * TOP_SPEED
 
 
 def test_set_points_that_step_are_reached_for_as_long_as_they_keep_coming():
     run = Teleop().stream(lambda t: 0.4 * (t > 0.2), 3)
     assert run.slew[-1] == run.slew.max() == 0.4
+
+
+def test_set_points_that_allow_much_time_are_not_hurried_to():
+    run = Teleop().stream(lambda t: 0.3 + 0.001 * min(t, 0.5), 7, 10, points(6.0))
+    assert run["velocity"][:, 0].max() < 0.06 and run.slew[-1] == 0.3005
+
+
+def test_the_speed_scale_holds_a_stream_to_its_share_of_top_speed():
+    run = Teleop().run(SpeedScale(scale=0.4), seconds=STEP).stream(lambda t: 0.2 * t, 2)
+    assert run["velocity"][:, 0].max() == pytest.approx(0.4 * TOP_SPEED, rel=0.03)
 
 
 @pytest.mark.parametrize("gap", [0.3, 1.5])
@@ -137,7 +148,9 @@ def far(number, position, seconds):
 
 
 @pytest.mark.parametrize(
-    "goals", [[(0.4, 0.01)], [(0.8, 0.01), (0.4, 0.01)], [(0.8, 4), (-0.3, 4), (0.6, 4), (0.4, 4)]], ids=len
+    "goals",
+    [[(0.4, 0.01)], [(0.4, 3)] * 5, [(0.8, 0.01), (0.4, 0.01)], [(0.8, 4), (-0.3, 4), (0.6, 4), (0.4, 4)]],
+    ids=len,
 )
 def test_single_points_that_are_no_stream_are_goals_however_soon_they_follow_each_other(goals):
     run = Teleop()
@@ -176,6 +189,14 @@ def test_a_stream_that_is_held_through_a_stop_moves_nothing_until_it_has_been_ne
     began = run.now
     assert run.stream(lambda t: stopped - 0.1 * (t - began), 1)["velocity"][-1, 0] == pytest.approx(-0.1, rel=0.05)
     run.run(seconds=2).assert_one_result_each()
+
+
+def test_a_goal_that_is_repeated_through_a_fault_moves_nothing():
+    run = Teleop()
+    run.state["mode"] = Mode.FAULT
+    run.stream(lambda _: 0.5, 1, 10, points(5.0))
+    run.state["mode"], run.state["enabled_at"] = Mode.ENABLED, run.state["cycle"]
+    assert not run.stream(lambda _: 0.5, 1, 10, points(5.0)).slew.any()
 
 
 def test_a_stream_that_ends_while_the_brakes_open_or_during_a_pause_leaves_nothing_to_do():

@@ -107,12 +107,12 @@ def _pursue(
     target: Target,
     heading: Array,
     wanted: Array,
-    throttle: float,
+    fastest: float,
     share: float,
 ) -> bool:
     """One step after the path. Returns whether the reference stands at the path's position."""
     reference, path, is_there = frame[()], path_frame[()], True
-    follow(reference, chain, target, throttle, share, heading, wanted)
+    follow(reference, chain, target, fastest, 1.0, share, heading, wanted)
     for index in range(len(chain)):
         reference.requested_position[index] = path.requested_position[index]
         reference.requested_velocity[index] = path.requested_velocity[index]
@@ -163,8 +163,8 @@ class Joining:
         is_there = _pursue(reference, self._path, self._chain, self._target, self.heading, self._wanted, speed, share)
         if self._is_over:
             return is_there
-        if not self._path["velocity"].any():
-            self.heading += self._motion.heading
+        if self._has_joined or not self.heading.any():
+            self.heading[:] = self._motion.heading
         self._run_path(throttle * min(max((_HELD_BACK - distance) / (_HELD_BACK - _JOINED), 0.0), 1.0), stopping, share)
         return False
 

@@ -17,7 +17,7 @@ from emla_trajectory.generator.manual import ManualControl
 from emla_trajectory.generator.motions import Motion
 from emla_trajectory.generator.pipeline import Pipeline
 from emla_trajectory.generator.results import GoalResult, Outcome
-from emla_trajectory.generator.stream import SetPoint, Stream, is_brief
+from emla_trajectory.generator.stream import Role, SetPoint, Stream, is_brief
 from emla_trajectory.generator.stream_motion import StreamMotion
 from emla_trajectory.generator.task import Task
 from emla_trajectory.goals import Goal, Trajectory, awaits_enable
@@ -170,33 +170,42 @@ class Sequencer:
 
     def _take_goal(self, cycle: int, goal: Goal | Trajectory) -> None:
         """Raises InputError with the reason if it is rejected, which leaves all else as it is."""
-        pipeline, point, refusal, is_streamed = self._pipeline, None, "", False
         if isinstance(goal, Trajectory) and is_brief(goal):
-            point, refusal = self._stream.read(cycle, goal, pipeline.resting_pose())
-            is_streamed = self._stream.hear(point, pipeline.planned_pose())
-        if self._is_protected or (self._is_urgent and is_streamed):
-            self._stream.lock()
-            refusal = "the protective stop is set"
-        elif self._mode not in RUNNING and not awaits_enable(goal):
-            refusal = "the drives are not enabled"
-        elif is_streamed and self._stream.is_locked:
-            refusal = "the stream was stopped: it must pause, or ask for the present pose, before it counts again"
-        if refusal:
-            raise InputError(refusal)
-        if point and isinstance(goal, Trajectory):
-            if not (is_streamed and self._stream.is_admitted):
-                self._admission.check_start(goal)
-            self._stream.is_admitted = True
-            if is_streamed:
-                self._follow(goal, point)
+            if self._take_brief(cycle, goal):
                 return
-            if pipeline.is_moving and not (point.is_window or self._is_urgent):
-                self._reach(goal, point)
-                return
+        else:
+            self._check_free(goal)
         self._drop([each for each in self._arrivals if each.cycle == cycle or self._mode != Mode.ENABLED], *_PRE_EMPTED)
         self._arrivals.append(Arrival(goal, cycle))
         self._manual.sticks.lock()
         self._show(goal, GoalState.WAITING)
+
+    def _check_free(self, goal: Goal | Trajectory) -> None:
+        if self._is_protected:
+            raise InputError("the protective stop is set")
+        if self._mode not in RUNNING and not awaits_enable(goal):
+            raise InputError("the drives are not enabled")
+
+    def _take_brief(self, cycle: int, trajectory: Trajectory) -> bool:
+        """Take a trajectory that may be part of a stream. Returns whether it has started without a plan."""
+        pipeline, stream = self._pipeline, self._stream
+        point, past_limit = stream.read(cycle, trajectory, pipeline.resting_pose())
+        role = stream.hear(point, pipeline.planned_pose(), is_held_off=self._is_urgent)
+        self._check_free(trajectory)
+        if role == Role.LOCKED_OUT:
+            raise InputError("the stream was stopped: it must pause, or ask for the present pose, to count again")
+        if past_limit:
+            raise InputError(past_limit)
+        if role == Role.GOAL or not stream.is_admitted:
+            self._admission.check_start(trajectory)
+            stream.is_admitted = True
+        if role == Role.SET_POINT:
+            self._follow(trajectory, point)
+        elif pipeline.is_moving and not (point.is_window or self._is_urgent):
+            self._reach(trajectory, point)
+        else:
+            return False
+        return True
 
     def _follow(self, trajectory: Trajectory, point: SetPoint) -> None:
         """Make a stream's newest message the task. None is kept for later: the stream may have ended by then."""

@@ -1,6 +1,10 @@
-"""Streams: brief trajectories that come so fast after each other that each is only the newest set-point."""
+"""Streams: brief trajectories that come so fast after each other that each is only the newest set-point.
+
+Three in a row make a stream. The first two are ordinary goals, and so is a slow goal that is only sent again and again.
+"""
 
 from collections import deque
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +13,7 @@ from emla_io.errors import InputError
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import Array
 from emla_model.machine.machine import Machine
-from emla_trajectory.goals import Goal, Trajectory
+from emla_trajectory.goals import Goal, Trajectory, Waypoint
 from emla_trajectory.planning.limits import top_speeds
 from emla_trajectory.planning.ranges import allowed_range, check_range, clear_of_limits, start_tolerance, unwound
 
@@ -22,11 +26,19 @@ _LONGEST_DROP_OUT = 2.0
 LONGEST_WINDOW = 0.5
 """s."""
 _FEWEST = 3
-"""Messages in a row that make a stream. The ones before are ordinary goals."""
+"""Messages in a row that make a stream."""
 _JUMP = 0.5
 """A point that lies further from the last than this, in seconds at top speed, may be a goal of its own."""
 _NEUTRAL_TIME, _NEUTRAL_BAND = 0.2, 0.25
 """A stream is neutral once it has asked for the present pose for this many seconds, within this share of the guard."""
+
+
+class Role(Enum):
+    """What a brief trajectory is taken for."""
+
+    GOAL = auto()
+    SET_POINT = auto()
+    LOCKED_OUT = auto()
 
 
 class SetPoint(NamedTuple):
@@ -36,9 +48,14 @@ class SetPoint(NamedTuple):
     position: Array
     """Its point, or where its window is after `DELAY`."""
     last: Array
-    seconds: float
-    """When its last point is due."""
+    asked: Waypoint
+    """Its last point as it was sent, which `last` has for all joints."""
     is_window: bool
+
+    @property
+    def seconds(self) -> float:
+        """When its last point is due."""
+        return self.asked.time
 
 
 def is_brief(goal: Goal | Trajectory) -> bool:
@@ -59,16 +76,15 @@ class Stream:
     """Tells a stream from goals, and keeps one that was cut off from moving the machine again by itself."""
 
     def __init__(self, machine: Machine) -> None:
-        self.is_locked = False
-        """Whether it must first pause, or ask for the present pose."""
-        self.is_admitted = False
-        """Whether one of its messages was found to start where the machine is."""
-        self._machine, self._speeds = machine, top_speeds(machine, machine.home)
-        self._tolerance, self._band = start_tolerance(machine), _NEUTRAL_BAND * machine.chain["guard"]
         self.recent: deque[SetPoint] = deque(maxlen=_FEWEST)
-        chain = machine.chain
+        """The last few messages that came in a row."""
+        self.is_admitted = False
+        """Whether one of that row was found to start where the machine is."""
+        self._is_locked = self._has_changed = False
+        self._neutral_since: int | None = None
+        chain, self._machine, self._speeds = machine.chain, machine, top_speeds(machine, machine.home)
+        self._tolerance, self._band = start_tolerance(machine), _NEUTRAL_BAND * chain["guard"]
         self._lowest, self._highest = chain["lower"] + chain["guard"], chain["upper"] - chain["guard"]
-        self._moved_at = 0
 
     def is_live(self, cycle: int) -> bool:
         """Whether a message at this cycle would probably be part of a stream. Safe to call from another thread."""
@@ -76,8 +92,8 @@ class Stream:
         return len(recent) >= _FEWEST - 1 and (cycle - recent[-1].cycle) * CYCLE <= LONGEST_GAP
 
     def lock(self) -> None:
-        """Cut off the stream, if there is one."""
-        self.is_locked = len(self.recent) == _FEWEST
+        """Cut off the stream, if there is one. It must then pause, or be neutral."""
+        self._is_locked, self._neutral_since = len(self.recent) == _FEWEST, None
 
     def read(self, cycle: int, trajectory: Trajectory, resting: Array) -> tuple[SetPoint, str]:
         """A brief trajectory's set-point, and why it is past a limit or "". Unnamed joints stop, at `resting`."""
@@ -93,27 +109,37 @@ class Stream:
         position = poses[-1]
         if len(times) > 1 and times[-1] > DELAY:
             position = np.array([np.interp(DELAY, times, column) for column in poses.T])
-        return SetPoint(cycle, position, poses[-1], times[-1], len(times) > 1), refusal
+        return SetPoint(cycle, position, poses[-1], trajectory.points[-1], len(times) > 1), refusal
 
-    def hear(self, point: SetPoint, pose: Array) -> bool:
-        """Take in a set-point, whatever the machine at `pose` is doing. Returns whether it is part of a stream."""
+    def hear(self, point: SetPoint, pose: Array, is_held_off: bool) -> Role:
+        """Take in a set-point, whatever the machine at `pose` is doing. `is_held_off` locks a stream out."""
         recent = self.recent
         if recent and not self._follows(point, pose):
             recent.clear()
         if recent and self._is_goal(point, pose):
             if len(recent) == _FEWEST:
-                return False
+                return Role.GOAL
             recent.clear()
         if not recent:
-            self.is_locked = self.is_admitted = False
-        elif recent[-1].cycle == point.cycle:
-            recent.pop()
+            self._is_locked, self.is_admitted, self._has_changed = False, False, False
+        else:
+            self._has_changed |= point.asked.positions != recent[-1].asked.positions
+            if recent[-1].cycle == point.cycle:
+                recent.pop()
         recent.append(point)
-        if not self.is_locked or (np.abs(point.last - pose) > self._band).any():
-            self._moved_at = point.cycle
-        elif (point.cycle - self._moved_at) * CYCLE >= _NEUTRAL_TIME + (point.cycle - recent[-2].cycle) * CYCLE:
-            self.is_locked = False
-        return len(recent) == _FEWEST
+        if len(recent) < _FEWEST:
+            return Role.GOAL
+        distances = np.abs(point.last - pose)
+        if is_held_off or not self._is_locked or (distances > self._band).any():
+            self._neutral_since = None
+        elif self._neutral_since is None:
+            self._neutral_since = point.cycle
+        is_neutral = self._neutral_since is not None and (point.cycle - self._neutral_since) * CYCLE >= _NEUTRAL_TIME
+        self._is_locked = is_held_off or (self._is_locked and not is_neutral)
+        if self._is_locked:
+            return Role.LOCKED_OUT
+        repeats_goal = not self._has_changed and point.seconds > LONGEST_WINDOW and (distances > self._tolerance).any()
+        return Role.GOAL if repeats_goal else Role.SET_POINT
 
     def _follows(self, point: SetPoint, pose: Array) -> bool:
         """Whether a point comes soon enough after the last, or is where a stream that dropped out would have got to."""

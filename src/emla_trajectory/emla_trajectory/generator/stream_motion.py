@@ -2,7 +2,7 @@
 
 A least-squares line through the recent set-points, against their times of arrival, takes out jitter and gives their
 velocity. The reference follows that line with a delay, which is what lets it move steadily between two messages. So the
-times and velocities in the messages are not needed.
+times and velocities in the messages are not needed to follow them. They only say how a backlog may be made good.
 """
 
 import math
@@ -16,7 +16,7 @@ from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records, 
 from emla_model.loop.frames import Reference
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
-from emla_trajectory.generator.stream import DELAY, LONGEST_GAP, SetPoint
+from emla_trajectory.generator.stream import DELAY, LONGEST_GAP, LONGEST_WINDOW, SetPoint
 from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP, motion_limits
 from emla_trajectory.planning.online import Target, follow, resting_point, stands, track_velocity
 
@@ -30,7 +30,9 @@ _TIMEOUT_PERIODS = 1.5
 _NEAR = 0.05
 """A stream that has ended is finished if braking would leave the joints this near its last point."""
 _PILED_UP = 0.2
-"""A window that is further than this from where braking would leave them has run away. Both in seconds at top speed."""
+"""A stream that is further than this from where braking would leave them has run away. Both in seconds at top speed."""
+_CATCH_UP = 2.0
+"""Where the reference is not to hurry, it goes at most this many times as fast as the stream."""
 
 
 class _Sample(Record):
@@ -59,21 +61,33 @@ class _Line(Record):
     lowest: PerJoint
     highest: PerJoint
     """Of the set-points that it goes through."""
-    is_window: bool
+    seconds: float
+    """When the newest message's last point is due."""
+    asked_pace: float
+    """The share of top speed that it takes to be there by then."""
+    is_rate: bool
+    """Whether that message tells a velocity, as those do whose sender integrates a stick."""
     has_piled_up: bool
     gives_up: bool
 
 
 @kernel
 def _fit(
-    frame: Frame[_Line], ring: Records[_Sample], time: float, position: Array, last: Array, is_window: bool
+    frame: Frame[_Line],
+    ring: Records[_Sample],
+    time: float,
+    position: Array,
+    last: Array,
+    seconds: float,
+    is_rate: bool,
 ) -> None:
     """Add a set-point, and fit the line again."""
     line = frame[()]
     if line.count and ring[(line.count - 1) % _RING].time == time:
         line.count -= 1
     ring[line.count % _RING].time = time
-    line.count, line.silence, line.is_window, line.gives_up = line.count + 1, 0.0, is_window, False
+    line.count, line.silence, line.gives_up = line.count + 1, 0.0, False
+    line.seconds, line.is_rate = seconds, is_rate
     used, oldest, mean_age, spread, line.longest_gap = 1, time, 0.0, 0.0, 0.0
     while used < min(line.count, _RING):
         before = ring[(line.count - 1 - used) % _RING].time
@@ -85,6 +99,7 @@ def _fit(
     spread -= used * mean_age**2
     line.period = (time - oldest) / (used - 1) if used > 1 else line.period
     for index in range(len(position)):
+        line.asked_pace *= position[index] == line.newest[index]
         newest = ring[(line.count - 1) % _RING].position[index] = line.newest[index] = position[index]
         line.last[index], line.lowest[index], line.highest[index] = last[index], newest, newest
         mean = moment = span = 0.0
@@ -108,6 +123,7 @@ def _aim(line: _Line, reference: Reference, chain: Records[JointRecord], target:
     A joint stays able to stop at the newest set-point, unless it would then fall behind by more than the delay.
     """
     delay = max(DELAY, 0.9 * line.period)
+    spare = max(delay - _TIMEOUT_PERIODS * line.longest_gap, 0.0)
     for index in range(len(chain)):
         newest, velocity = line.newest[index], line.velocity[index]
         position = line.position[index] + velocity * (line.silence - delay)
@@ -116,14 +132,10 @@ def _aim(line: _Line, reference: Reference, chain: Records[JointRecord], target:
         top, acceleration = motion_limits(chain[index], reference.position[index], math.inf)
         speed = min(abs(velocity), top, max(math.copysign(1.25, velocity) * line.chord[index], 0.0))
         braking = speed * (speed / (share * acceleration) + ACCELERATION_RAMP) / 2
-        furthest = newest + math.copysign(
-            max(braking - speed * max(delay - _TIMEOUT_PERIODS * line.longest_gap, 0.0), 0.0), velocity
-        )
+        furthest = newest + math.copysign(max(braking - speed * spare, 0.0), velocity)
         target.position[index], target.velocity[index] = position, velocity
-        target.lowest[index], target.highest[index] = (
-            min(line.lowest[index], furthest),
-            max(line.highest[index], furthest),
-        )
+        target.lowest[index] = min(line.lowest[index], furthest)
+        target.highest[index] = max(line.highest[index], furthest)
 
 
 @kernel
@@ -144,6 +156,27 @@ def _backlog(
 
 
 @kernel
+def _top_pace(line: _Line, reference: Reference, chain: Records[JointRecord], share: float) -> float:
+    """The share of the speed limits with which the reference may close in on the stream.
+
+    What a sender of velocities has piled up is made good only while it still leads that way, so letting go of its stick
+    stops the machine. And a point that allows much time is not hurried to.
+    """
+    backlog, pace = _backlog(line, reference, chain, line.newest, share)
+    line.has_piled_up = backlog > _NEAR if line.has_piled_up else line.is_rate and backlog > _PILED_UP
+    if line.has_piled_up:
+        return min(_CATCH_UP * pace, 1.0)
+    if line.seconds <= LONGEST_WINDOW:
+        return 1.0
+    for index in range(len(chain)):
+        q = reference.position[index]
+        speed = motion_limits(chain[index], q, math.inf)[0]
+        pace = max(pace, abs(line.velocity[index]) / speed)
+        line.asked_pace = max(line.asked_pace, abs(line.newest[index] - q) / speed / line.seconds)
+    return min(max(_CATCH_UP * pace, line.asked_pace), 1.0)
+
+
+@kernel
 def _advance(
     frame: Frame[Reference],
     line_frame: Frame[_Line],
@@ -157,23 +190,20 @@ def _advance(
 ) -> bool:
     """One step. Returns whether the stream has ended and the reference stands."""
     reference, line = frame[()], line_frame[()]
-    has_ended = line.silence > max(DELAY, _TIMEOUT_PERIODS * line.period)
+    has_ended, fastest = line.silence > max(DELAY, _TIMEOUT_PERIODS * line.period), 1.0
     if has_ended:
         line.gives_up |= not _backlog(line, reference, chain, line.last, share)[0] < _NEAR * throttle
         for index in range(len(chain)):
             target.position[index], target.velocity[index] = line.last[index], 0.0
     else:
         _aim(line, reference, chain, target, share)
-        if line.is_window:  # Its sender integrates a stick. Once that is let go, so is the backlog.
-            backlog, pace = _backlog(line, reference, chain, line.newest, share)
-            line.has_piled_up = backlog > (_NEAR if line.has_piled_up else _PILED_UP)
-            throttle = min(throttle, 2 * pace) if line.has_piled_up else throttle
+        fastest = _top_pace(line, reference, chain, share)
     line.silence += STEP
     if stopping or line.gives_up:
         for index in range(len(chain)):
             wanted[index] = 0.0
         return track_velocity(reference, chain, wanted, math.inf, share, True)
-    follow(reference, chain, target, throttle, share, heading, wanted)
+    follow(reference, chain, target, fastest, throttle, share, heading, wanted)
     is_there = has_ended and stands(reference, len(chain))
     for index in range(len(chain)):
         reference.requested_position[index] = line.newest[index]
@@ -195,7 +225,8 @@ class StreamMotion:
 
     def add(self, point: SetPoint) -> None:
         """Take in a set-point as it arrives."""
-        _fit(self._line, self._ring, point.cycle * CYCLE, point.position, point.last, point.is_window)
+        is_rate = point.is_window or any(point.asked.velocities)
+        _fit(self._line, self._ring, point.cycle * CYCLE, point.position, point.last, point.seconds, is_rate)
 
     def advance(
         self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0

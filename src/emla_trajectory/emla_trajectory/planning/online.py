@@ -227,14 +227,14 @@ def _up_to(q: float, position: float) -> Interval:
 
 @kernel
 def _cap_speeds(
-    reference: Reference, chain: Records[JointRecord], velocities: Array, stroke_speed: float, throttle: float
+    reference: Reference, chain: Records[JointRecord], velocities: Array, stroke_speed: float, fastest: float
 ) -> float:
     """Scale all `velocities` alike to within this share of the speed limits, and note the limit. Returns the scale."""
     reference.scale, reference.limit, reference.limit_joint = 1.0, Limit.NONE.value, -1
     for index in range(len(chain)):
         speed = limits_ahead(chain[index], reference.position[index], reference.velocity[index], stroke_speed)[0]
-        if abs(velocities[index]) * reference.scale > throttle * speed:
-            reference.scale = throttle * speed / abs(velocities[index])
+        if abs(velocities[index]) * reference.scale > fastest * speed:
+            reference.scale = fastest * speed / abs(velocities[index])
             reference.limit, reference.limit_joint = Limit.SPEED.value, index
     for index in range(len(chain)):
         velocities[index] *= reference.scale
@@ -296,6 +296,7 @@ def follow(
     reference: Reference,
     chain: Records[JointRecord],
     target: Target,
+    fastest: float,
     throttle: float,
     share: float,
     heading: Array,
@@ -304,16 +305,14 @@ def follow(
     """One step after a target, given for the time before the step: q̈ = q̈_t + K_v·(q̇_t + K_p·(q_t - q) - q̇).
 
     A joint whose target stands reaches it exactly. `heading` is set to the velocity that closes the error within the
-    speed limits, and `wanted` to that within `throttle` times the limits.
+    share `fastest` of the speed limits, and `wanted` to `throttle` times that.
     """
     _closing_velocities(reference, chain, target, share, heading)
-    for index in range(len(chain)):
-        wanted[index] = heading[index]
-    _cap_speeds(reference, chain, heading, math.inf, 1.0)
-    scale = _cap_speeds(reference, chain, wanted, math.inf, throttle)
+    scale = throttle * _cap_speeds(reference, chain, heading, math.inf, fastest)
     for index in range(len(chain)):
         joint, (q, v, _) = chain[index], _state(reference, index)
-        if target.velocity[index] and throttle:
+        wanted[index] = throttle * heading[index]
+        if target.velocity[index] and scale:
             gap = wanted[index] - v
             gain = min(_VELOCITY_GAIN, math.sqrt(jerk_limit(motion_limits(joint, q, math.inf)[1]) / abs(gap)))
             bounds = target.lowest[index], target.highest[index]

@@ -214,6 +214,8 @@ class Shaper:
     def expect(self, straight: bool, destination: Array | None) -> None:
         """Say of the coming motion whether it steers the tool rather than the joints, and its last pose if known."""
         self._straight, self._destination = straight, destination
+        if self.is_busy:  # What is still in the shaper is no progress of that motion.
+            self._samples["progress"][: int(self._run["age"]) + 1] = 0.0
 
     def reset(self) -> None:
         """Forget all that has not come out, and put the reference at the plan."""
