@@ -1,5 +1,6 @@
 """Between ROS messages, whose names carry prefixes, and instructions, whose names do not."""
 
+import gc
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from emla_trajectory.goals import Trajectory, Waypoint
 from emla_trajectory.instructions import Jog, Twist
 
 Model = TypeVar("Model", bound=BaseModel)
+_BATCH = 500
 
 
 class JointNameError(InputError):
@@ -94,6 +96,8 @@ def check_frame(frame: str, *known: str) -> None:
 
 def _waypoint(index: int, point: Any) -> Waypoint:
     """Each is validated by a call of its own, so that the cycle gets Python's lock in between."""
+    if index % _BATCH == _BATCH - 1:
+        gc.collect(0)  # Otherwise the cycle's own collection would look at all the new points at once.
     if point.effort:
         raise InputError(f"points[{index}] has efforts, which the controller works out itself; leave them empty")
     values = {name: getattr(point, name).tolist() for name in ("positions", "velocities", "accelerations")}
