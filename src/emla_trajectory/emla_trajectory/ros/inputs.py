@@ -1,7 +1,7 @@
 """All that comes into the trajectory generator from outside the loop.
 
-Reading and checking a long trajectory takes many cycles, and no stop may wait for that. So three threads work beside
-the cycle, which only picks up finished instructions: one for the topics, one for the actions, and one that reads goals.
+Reading and checking a long trajectory takes many cycles, and no stop may wait for that. So the cycle only picks up
+finished instructions. The topics, the actions, reading goals and announcing long ones each have a thread.
 """
 
 import os
@@ -14,7 +14,6 @@ from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from emla_io.errors import InputError, JobError
 from emla_model.kernels.records import Frame
@@ -24,13 +23,13 @@ from emla_node.loop_node import POLL, LoopNode
 from emla_trajectory.generator.generator import TrajectoryGenerator
 from emla_trajectory.instructions import parse_instruction
 from emla_trajectory.ros.actions import serve_actions
+from emla_trajectory.ros.announcer import HISTORY, Announcer
 from emla_trajectory.ros.capacity import CapacityReport
 from emla_trajectory.ros.exchange import Exchange
 from emla_trajectory.ros.messages import MessageReader
 from emla_trajectory.ros.open_goals import OpenGoals
 from emla_trajectory.ros.topics import TopicInputs
 
-_HISTORY = 1000  # instructions that a recorder still gets when it starts late
 _SWITCH_INTERVAL = 1e-4  # seconds that another thread may keep the cycle waiting for Python's lock
 _WATCH = 0.025  # seconds between looks at whether the protective stop has fallen silent
 _SHUTDOWN_DELAY = 0.2  # seconds for the last results to reach their clients
@@ -61,9 +60,8 @@ class LiveInputs:
     """Takes goals and topics, and announces each as an instruction with its cycle."""
 
     def __init__(self, node: LoopNode, generator: TrajectoryGenerator) -> None:
-        qos = QoSProfile(depth=_HISTORY, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        publish = node.create_publisher(Instruction, "instructions", qos).publish
-        self._exchange = Exchange(generator, lambda cycle, text: publish(Instruction(cycle=cycle, json=text)))
+        announcer = Announcer(node, node.parameters.clock == "realtime")
+        self._exchange = Exchange(generator, announcer.announce)
         self._goals = OpenGoals(self._exchange, node.parameters.drive_timeout)
         self._priority = node.parameters.priority
         self._failure: Exception | None = None
@@ -76,10 +74,8 @@ class LiveInputs:
         node.reports["inputs"] = self._topics.health
         node.reports["capacity"] = CapacityReport(node.machine, generator.tool).health
         sys.setswitchinterval(_SWITCH_INTERVAL)
-        work = {"topics": (self._listen, 1), "actions": (self._serve, 2), "goals": (self._goals.prepare, 3)}
-        self._threads = [
-            threading.Thread(target=self._repeat, args=job, name=name, daemon=True) for name, job in work.items()
-        ]
+        jobs = ((announcer.work, 1), (self._listen, 1), (self._serve, 2), (self._goals.prepare, 3))
+        self._threads = [threading.Thread(target=self._repeat, args=job, daemon=True) for job in jobs]
         for thread in self._threads:
             thread.start()
 
@@ -129,7 +125,7 @@ class ReplayedInputs:
     def __init__(self, node: LoopNode, generator: TrajectoryGenerator) -> None:
         self._generator, self._logger = generator, node.get_logger()
         self._cycle = 0
-        node.create_subscription(Instruction, "instructions", self._on_instruction, _HISTORY)
+        node.create_subscription(Instruction, "instructions", self._on_instruction, HISTORY)
 
     def before_step(self, state: Frame[DriveState]) -> None:
         """Call before each step of the generator."""
