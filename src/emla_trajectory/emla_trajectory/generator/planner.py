@@ -4,6 +4,7 @@ A plan is a function of its request alone. The sequencer makes the request at on
 and neither depends on how long planning really takes. So a replay, which plans when it takes, gives the same numbers.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -21,6 +22,8 @@ from emla_trajectory.goals import Goal, Trajectory
 _PLANNING_TIME, _PER_MOVE, _PER_POINT = 0.036, 0.012, 25e-6
 """What a plan is given, s."""
 _REMEMBERED = 4
+_POSE_SPACING, _FEWEST_POSES = 0.04, 1000
+"""A leg keeps a pose for every so many seconds, but no fewer than so many."""
 
 Plan = Callable[[], list[Leg]]
 """Waits for the legs. It raises InputError with the reason if they cannot be made."""
@@ -45,6 +48,15 @@ def planning_cycles(goal: Goal | Trajectory, moves: int | None = None) -> int:
     """From a request until its plan is taken: for a whole goal, or for so many of its moves."""
     work = _PER_POINT * len(goal.points) if isinstance(goal, Trajectory) else _PER_MOVE * (moves or len(goal.moves))
     return round((_PLANNING_TIME + work) / CYCLE)
+
+
+def _thinned(leg: Leg) -> Leg:
+    """With few enough poses for the cycle to judge them, evenly spaced in time. Its motion stays as it is."""
+    count = max(math.ceil(leg.seconds / _POSE_SPACING), _FEWEST_POSES)
+    if len(leg.times) <= count:
+        return leg
+    rows = np.unique(np.searchsorted(leg.times, np.linspace(0, leg.seconds, count)))
+    return leg._replace(poses=leg.poses[rows], times=leg.times[rows])
 
 
 class Planner:
@@ -77,5 +89,5 @@ class Planner:
 
     def _plan(self, request: Request) -> list[Leg]:
         if request.move is None:
-            return plan_goal(self._machine, request.goal, request.start, request.following)
-        return [plan_leg(self._machine, request.goal, request.move, request.start, request.following)]
+            return [_thinned(leg) for leg in plan_goal(self._machine, request.goal, request.start, request.following)]
+        return [_thinned(plan_leg(self._machine, request.goal, request.move, request.start, request.following))]
