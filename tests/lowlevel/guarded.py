@@ -7,6 +7,7 @@ from emla_control.controller import Controller
 from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.loop.configuration import Simulation
 from emla_model.loop.frames import HELD, Fault, Mode
+from emla_model.machine.actuator import load_actuator
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import build_machine
 from emla_plant.plant import Plant
@@ -18,6 +19,12 @@ LIFT, TILT = 1, 2
 def without_limiter(machine):
     control = machine.control.model_copy(update={"capacity_limiter": False})
     return build_machine(machine.description.model_copy(update={"control": control}))
+
+
+def with_motor(machine="testbed", **keys):
+    actuator = load_actuator("heavy")
+    actuator = actuator.model_copy(update={"motor": actuator.motor.model_copy(update=keys), "pik": None})
+    return without_limiter(bundled(machine).with_actuator("lift", actuator))
 
 
 class Guarded:

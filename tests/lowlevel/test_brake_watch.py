@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from guarded import LIFT, Guarded
+from guarded import LIFT, Guarded, with_motor
 
 from emla_io.errors import InputError
 from emla_model.loop.frames import Fault, Mode
@@ -167,6 +167,12 @@ def test_a_hold_whose_readings_fail_is_left_to_the_drive_for_that_long(field, va
     assert_held(rig, 0.7)
 
 
+def test_a_hold_goes_on_when_its_drive_hears_but_does_not_answer():
+    rig = holding().mark()
+    rig.plant._sensors["answers"][LIFT] = False
+    assert rig.run(2).travel() < 0.01 and "does not answer: keep clear" in rig.supervisor.fault()
+
+
 LIES = {
     "a jump of the encoder": (lambda t, noise: (-0.02 * (t > 0.2), 0), Fault.ENCODER),
     "a small one": (lambda t, noise: (-0.002 * (t > 0.2), 0), Fault.NONE),
@@ -244,6 +250,12 @@ def test_the_brake_test_can_be_stopped_and_is_refused_while_enabled():
     rig.run(0.7).supervisor.disable()
     assert rig.reach(Mode.DISABLED, 0.3).supervisor.tested_brakes() == {}
     assert rig.enable().supervisor.test_brakes() == "disable the machine first"
+
+
+def test_a_brake_that_its_motor_is_too_weak_to_prove_does_not_pass():
+    rig = Guarded(with_motor(peak_torque=60), payload=400)
+    rig.supervisor.test_brakes()
+    assert rig.reach(Mode.FAULT).fault == SLIP and "could be tested only to" in rig.supervisor.fault()
 
 
 def test_a_motor_that_does_not_pull_passes_no_brake():

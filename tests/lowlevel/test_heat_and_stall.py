@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from guarded import LIFT, TILT, Guarded, without_limiter
+from guarded import LIFT, TILT, Guarded, with_motor, without_limiter
 from random_arms import bundled
 from scipy import signal
 
@@ -18,12 +18,6 @@ REACHING = {"lift": 0.1, "tilt": -0.4}
 
 def share_of_rated(rig, joint):
     return abs(rig.state["motor_torque"][joint]) / rig.machine.chain["actuator"]["rated_torque"][joint]
-
-
-def with_motor(machine="testbed", **keys):
-    actuator = load_actuator("heavy")
-    actuator = actuator.model_copy(update={"motor": actuator.motor.model_copy(update=keys), "pik": None})
-    return without_limiter(bundled(machine).with_actuator("lift", actuator))
 
 
 def with_safety(**keys):

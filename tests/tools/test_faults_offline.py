@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from random_arms import bundled
 
-from emla_model.loop.frames import Mode
+from emla_model.loop.frames import Fault, Mode
 from emla_model.machine.geometry import strokes
-from emla_tools.simulation.campaign import assess_stop, run_campaign
+from emla_tools.simulation import random_faults
+from emla_tools.simulation.campaign import assess_fault, assess_stop, run_campaign
 from emla_tools.simulation.offline import ClosedLoop, run_offline
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory import Outcome
@@ -69,6 +70,49 @@ def test_a_stroke_that_rings_on_its_brake_is_held_and_one_that_slips_is_not():
     assert not assess_stop(recording, AT + 0.05).holds_load, "a trip before the fault is not its doing"
     truth["position"][late, 1] -= np.linspace(0, 0.01, late.sum())
     assert assess_stop(replace(recording, frames=recording.frames | {"truth": truth}), AT).time > 0.15
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause"),
+    [
+        ("worn_brake", "lift holds the load"),
+        ("blocked_joint", "has stalled"),
+        ("overload", "has stalled"),
+        ("over_heating", "too hot"),
+        ("over_voltage", "bus voltage"),
+    ],
+)
+def test_the_campaign_knows_the_right_outcome_of_a_kind(monkeypatch, kind, cause):
+    monkeypatch.setattr(random_faults, "_KINDS", [kind])
+    scenario = random_faults.random_scenario(bundled("crane"), 300, np.random.default_rng([5, 1]))
+    recording, fault = run_offline(make_job(scenario, bundled("crane"))), scenario.faults[0]
+    stop = assess_fault(recording, fault)
+    assert stop.holds_load and cause in stop.cause, stop
+    states = recording.frames["drive_state"].copy()
+    states["fault"][states["fault"] > 0] = Fault.OSCILLATION
+    assert not assess_fault(replace(recording, frames=recording.frames | {"drive_state": states}), fault).holds_load
+
+
+def test_a_recording_names_a_slip_after_the_first_fault_and_has_the_heat():
+    faults = {"kind": "nan_command", "at": 0.3}, {"kind": "worn_brake", "joint": "lift", "size": 0}
+    recording = run_offline(lift_job(1.1, *faults))
+    assert recording.fault == "slew: a command is not a finite number; then lift: the brake does not hold"
+    statuses = recording.frames["drive_status"]
+    assert (np.diff(statuses["cycle"]) == 100).all() and (np.diff(statuses["heat"][:, 1]) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("fault", "problem"),
+    [
+        ({"kind": "worn_brake"}, "needs a `joint`"),
+        ({"kind": "worn_brake", "joint": "lift", "size": 5}, "a share from 0 to 1, not 5"),
+        ({"kind": "overload"}, "needs a `size`: a mass in kg"),
+        ({"kind": "over_voltage", "size": 750}, "a multiple from 1 to 3, not 750"),
+    ],
+)
+def test_a_fault_that_makes_no_sense_is_refused(fault, problem):
+    with pytest.raises(ValueError, match=problem):
+        lift_job(1.1, fault)
 
 
 def test_a_load_that_the_actuator_cannot_lift_ends_in_a_fault():

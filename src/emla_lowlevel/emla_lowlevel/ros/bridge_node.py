@@ -9,7 +9,7 @@ from emla_lowlevel.ethercat.bus import DEFAULT_DRIVES, load_bus
 from emla_lowlevel.ethercat.drives import EthercatDrives
 from emla_lowlevel.ros.drive_node import DriveNode, DriveParameters
 from emla_model.kernels.records import Frame
-from emla_model.loop.frames import AT_REST, DriveState
+from emla_model.loop.frames import DriveState, Mode
 from emla_node.health import Health, Level
 from emla_node.main import run_node
 
@@ -60,7 +60,7 @@ class BridgeNode(DriveNode):
             self._trouble, self._trouble_told = "", False
         elif not self._trouble_told:
             self._trouble = self._trouble or self._bus.trouble()
-            self._trouble_told = int(state["mode"]) in AT_REST
+            self._trouble_told = int(state["mode"]) == Mode.FAULT
             if self._trouble_told and self._trouble:
                 self.get_logger().error(f"bus: {self._trouble}")
 

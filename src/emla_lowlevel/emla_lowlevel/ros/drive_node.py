@@ -18,7 +18,7 @@ from emla_lowlevel.supervision.heat import WARM
 from emla_lowlevel.supervision.supervisor import Drives, Supervisor
 from emla_model.constants import CYCLE, SLOW_STRIDE, STRIDE
 from emla_model.kernels.records import Frame
-from emla_model.loop.frames import AT_REST, HELD, Command, DriveState, Mode
+from emla_model.loop.frames import HELD, Command, DriveState, Mode
 from emla_model.loop.injection import CommandFaults
 from emla_model.physics.heating import HEAT_LIMIT
 from emla_msgs.msg import Command as CommandMessage
@@ -34,7 +34,7 @@ IDLE_CYCLE = 0.005
 """Seconds that a lockstep cycle takes while the brakes hold the machine."""
 
 _SHUTDOWN_DELAY = 20  # cycles from the brakes holding until the process ends, for the others to hear of it
-_BRAKE_WATCH = 500  # cycles from the end of a stop until the process may end, in which a slow slip shows
+_BRAKE_WATCH = 500  # cycles after a stop in which a slip would show, or after a catch in which the load comes to rest
 _LATE_WARNING = 10  # late commands in a second
 _STAMP = struct.Struct("<iI")
 
@@ -67,7 +67,8 @@ class DriveNode(LoopNode):
         self._heard = 0  # the newest command's cycle, or 0 while nothing is waited for
         self._mode = int(Mode.DISABLED)
         self._told = (0, 0, 0)  # the mode, the fault and its joint, as last logged
-        self._held_cycles = self._powered_at = self._status_due = 0
+        self._rest = (self._mode, 0)  # the mode, and the cycle from which it counts as settled
+        self._held_cycles = self._status_due = 0
         self._late_before = 0
         self._wake_times = Durations()
         self._command = Slot(Command)
@@ -201,20 +202,20 @@ class DriveNode(LoopNode):
             status, self._status_due = self.supervisor.status, cycle - cycle % SLOW_STRIDE + SLOW_STRIDE
             status["sec"], status["nanosec"] = stamp
             self._send_status(status)
-        self._follow_shutdown()
-        if self._mode in AT_REST:
+        self._follow_rest(state)
+        self.keep_house()
+
+    def _follow_rest(self, state: Frame[DriveState]) -> None:
+        """A process that ended would take the power off. So while a motor holds a load, a signal is turned down."""
+        if self._mode != self._rest[0]:
+            self._rest = self._mode, self._cycle + _BRAKE_WATCH
+        is_settled = self._cycle >= self._rest[1]
+        self._held_cycles = self._held_cycles + 1 if self.stopping and is_settled and self._mode in HELD else 0
+        if self._mode in HELD or (self._mode == Mode.HOLDING and is_settled):
             self._tell_outcome(state)
         elif self._mode == Mode.TESTING:
             self._told = (self._mode, 0, 0)
-        self.keep_house()
-
-    def _follow_shutdown(self) -> None:
-        """A process that ended would take the power off. So while a motor holds a load, a signal is turned down."""
-        if self._mode not in HELD:
-            self._held_cycles, self._powered_at = 0, self._cycle
-        elif self.stopping and not 0 < self._powered_at > self._cycle - _BRAKE_WATCH:
-            self._held_cycles += 1
-        if self.stopping and self._mode == Mode.HOLDING:
+        if self.stopping and self._mode == Mode.HOLDING and is_settled:
             self.stopping = False
             if self.configuration.simulation is None:
                 signal.alarm(0)  # which ends a node that outstays its signal. A simulation has no load to drop.

@@ -27,7 +27,7 @@ _SETTLED = 0.05
 _TEST_TRAVEL = 0.003
 """Stroke after which the catch of a brake that gave in its test has become a slip, m."""
 _GIVE_UP = 1.0
-"""Seconds for which power is asked of a drive that gives none, once its load has come to rest or it is silent."""
+"""Seconds for which power is asked of a drive that gives none, once its load has come to rest."""
 _RESET_PERIOD = 10
 """Cycles between attempts to reset the fault of a drive that is needed for a falling load."""
 
@@ -104,8 +104,7 @@ def watch_brakes(
 @kernel
 def _retake(joint: JointRecord, axis: Axis, state: DriveState, output: DriveOutput, index: int, dt: float) -> None:
     """Wait for a drive's power. A fault of its own is reset: it will trip again if it must, and the load is falling."""
-    hold, is_silent = axis.hold, not state.fresh[index]
-    rests = is_silent or abs(axis.slip.speed) < STANDSTILL * joint.actuator.max_speed
+    hold, rests = axis.hold, abs(axis.slip.speed) < STANDSTILL * joint.actuator.max_speed
     hold.unpowered_for = hold.unpowered_for + dt if rests else 0.0
     begin_hold(hold, axis.slip, 0.0)
     output.reset_fault[index] |= state.error_code[index] != 0 and state.cycle % _RESET_PERIOD == 0
@@ -119,7 +118,10 @@ def _hold(
 ) -> float:
     """The hold's torque. Where its readings cannot be trusted, the drive's quick stop holds in its place."""
     hold = axis.hold
-    if not state.powered[index] or axis.watch.silent > sequence.limits.timeout:
+    if axis.watch.silent > sequence.limits.timeout:
+        axis.role = HOLD if hold.keeps else QUICK_STOP
+        return hold.torque  # the drive may still hear it
+    if not state.powered[index]:
         _retake(joint, axis, state, output, index, dt)
         return 0.0
     hold.unpowered_for, torque = 0.0, state.motor_torque[index]

@@ -2,7 +2,7 @@
 
 A brake that holds B under the load's torque L gives at the motor's torque B - L one way, and at B + L the other. So B
 is the mean of the two. The motor pulls each way up to the test torque T. If the brake gives at T_1 < T, the other way
-must bear 2·T - T_1. The brake is weak if it gives both ways.
+must bear 2·T - T_1. The brake is weak if it does not.
 """
 
 from typing import Annotated
@@ -60,5 +60,6 @@ def pulling_torque(motor: ActuatorRecord, pull: Pull, dt: float) -> float:
 
 @kernel
 def is_weak(motor: ActuatorRecord, pull: Pull) -> bool:
-    """Whether the brake has been shown to hold less than T."""
-    return bool(pull.gave[0] and pull.gave[1] and pull.borne[0] + pull.borne[1] < 2 * proof_torque(motor))
+    """Whether a finished test has failed to show T: the brake gave both ways, or the motor could pull no harder."""
+    is_short = pull.borne[0] + pull.borne[1] < 2 * proof_torque(motor) * (1 - 1e-9)
+    return bool(is_short) and is_done(motor, pull, 0) and is_done(motor, pull, 1)

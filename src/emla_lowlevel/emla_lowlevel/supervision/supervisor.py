@@ -6,6 +6,7 @@ from typing import Protocol
 from emla_lowlevel.supervision.brake_test import begin_test
 from emla_lowlevel.supervision.commands import store_command
 from emla_lowlevel.supervision.modes import HOLD, Axis, Sequence, clear_fault, stop
+from emla_lowlevel.supervision.pull import is_weak
 from emla_lowlevel.supervision.ramp import fault_deceleration
 from emla_lowlevel.supervision.sequence import after_exchange, before_exchange
 from emla_lowlevel.supervision.trips import silent_node
@@ -78,14 +79,15 @@ class Supervisor:
 
     def warm_up(self) -> None:
         """Compile everything now, on copies, so that no cycle waits for it."""
-        state, _, sequence, _, axes, ring = copies = [argument.copy() for argument in self._arguments]
+        state, _, sequence, chain, axes, ring = copies = [argument.copy() for argument in self._arguments]
         after_exchange(before_exchange(1, *copies), self.status.copy(), *copies)
         store_command(new_frame(Command), sequence, ring)
         begin_test(state[()], sequence[()], axes)
         stop(state[()], sequence[()])
         clear_fault(state[()], sequence[()])
         silent_node(ring[0], 0, _SILENT_CYCLES)
-        self._wording.tested_brakes()
+        is_weak(chain[0]["actuator"], axes[0]["pull"])
+        self.tested_brakes()
 
     def receive(self, command: Frame[Command]) -> None:
         """Take a command. It has no effect before it is due."""

@@ -50,7 +50,7 @@ class Wording:
         return {
             name: float(pull["borne"].mean())
             for name, motor, pull in zip(self._names, self._motors, self._axes["pull"], strict=True)
-            if is_weak(motor, pull) or (is_done(motor, pull, 0) & is_done(motor, pull, 1))
+            if is_done(motor, pull, 0) and is_done(motor, pull, 1)
         }
 
     def _failed_brakes(self) -> Iterator[str]:
@@ -60,9 +60,13 @@ class Wording:
                 is_holding = True
                 heat = ", and is overheating: hurry" if axis["heat"]["is_hot"] else ""
                 yield f"the motor of {name} holds the load{heat}"
+            elif axis["role"] == HOLD and not state["fresh"][index]:
+                yield f"the drive of {name}, which has to hold the load, does not answer: keep clear"
             elif axis["hold"]["has_slipped"] and axis["role"] in (OFF, HOLD):
                 yield f"the motor of {name} has no power to hold the load: keep clear"
-            elif is_weak(motor, axis["pull"]):
-                yield f"the brake of {name} gave at {axis['pull']['borne'].mean():.3g} N·m in its test"
+            elif is_weak(motor, pull := axis["pull"]):
+                held = f"{pull['borne'].mean():.3g} N·m"
+                unproven = f"could be tested only to {held}: take load off it"
+                yield f"the brake of {name} " + (f"gave at {held} in its test" if pull["gave"].all() else unproven)
         if is_holding:
             yield "do not switch off: reset, enable and set the load down"

@@ -1,7 +1,7 @@
 """Random faults, offline, and what each did to the load."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from emla_bags.recording import Recording
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import Array, Records
-from emla_model.loop.faults import FaultKind, InjectedFault, NodeName
-from emla_model.loop.frames import Truth
+from emla_model.loop.faults import InjectedFault
+from emla_model.loop.frames import Fault, Truth
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import Machine
 from emla_tools.simulation.offline import run_offline
+from emla_tools.simulation.random_faults import OVERLOAD_TIME, random_scenario
 from emla_tools.simulation.scenario import Scenario, make_job
-from emla_trajectory.goals import Move
 
 REST_WITHIN = 0.7
 """s."""
@@ -26,15 +26,34 @@ _AT_REST = 1e-5
 """m/s."""
 _STIFFNESS_ERROR = 0.25
 """By how much a simulated spring may differ from its machine file, as a share."""
-_MOVE_TIME = 1.5
-_KINDS = [kind for kind in get_args(FaultKind) if not kind.endswith("_loss")][:11]
+
+
+class _Outcome(NamedTuple):
+    """What a kind of fault must end in. It may take `within` seconds to show, and its stop is timed from then."""
+
+    faults: tuple[Fault, ...]
+    within: float = 0.0
+    moves_on: bool = False
+    """Whether the machine rightly goes on moving until then."""
+
+
+_OUTCOMES = {
+    "worn_brake": _Outcome((Fault.BRAKE_SLIP, Fault.NONE), 3.0),
+    "blocked_joint": _Outcome((Fault.STALL, Fault.OVER_CURRENT), 3.0, moves_on=True),
+    "overload": _Outcome((Fault.STALL, Fault.BRAKE_SLIP), OVERLOAD_TIME),
+    "over_heating": _Outcome((Fault.OVER_TEMPERATURE,), 1.0, moves_on=True),
+    "over_voltage": _Outcome((Fault.BUS_VOLTAGE,)),
+}
+"""A worn brake latches nothing if friction holds its load. The brake may give under an overload."""
+_ROUGH = ("drive_fault", "bus_sag", "over_voltage", "blocked_joint", "overload")
 
 
 class Stop(NamedTuple):
     """From a fault's first cycle: seconds until every motor stands on its brake, and the most that a stroke moved, m.
 
     `force` is the greatest on any rod meanwhile, as a multiple of its actuator's `max_force`. `early` says
-    that the machine had tripped before the fault began, which no machine should.
+    that the machine had tripped before the fault began, which no machine should. `is_expected` says that the
+    fault which ended up latched is the right one for the kind, and came in time.
     """
 
     time: float
@@ -43,11 +62,12 @@ class Stop(NamedTuple):
     end_stop: bool
     cause: str
     early: bool
+    is_expected: bool = True
 
     @property
     def holds_load(self) -> bool:
         """Whether the stop was quick and short, touched no end stop, and was explained by the fault."""
-        explained = bool(self.cause) and not self.early
+        explained = bool(self.cause) and not self.early and self.is_expected
         return self.time <= REST_WITHIN and self.travel <= TRAVEL_WITHIN and not self.end_stop and explained
 
 
@@ -60,8 +80,8 @@ class Trial(NamedTuple):
 
     @property
     def keeps_power(self) -> bool:
-        """Whether every drive could still give torque, and so spare the structure."""
-        return self.scenario.faults[0].kind not in ("drive_fault", "bus_sag")
+        """Whether every drive could still ramp its motor down under a normal load, and so spare the structure."""
+        return self.scenario.faults[0].kind not in _ROUGH
 
 
 def _motors_rest(machine: Machine, truth: Records[Truth], lengths: Array) -> NDArray[np.bool_]:
@@ -96,40 +116,29 @@ def assess_stop(recording: Recording, at: float) -> Stop:
     )
 
 
-def _random_scenario(machine: Machine, payload: float, random: np.random.Generator) -> Scenario:
-    """All joints set off from a random pose for a far limit at full speed, and something fails on the way."""
-    chain, names = machine.chain, machine.joint_names
-    shares = random.uniform(0.03, 0.97, len(names))
-    upwards = np.where(np.abs(shares - 0.5) > 0.2, shares < 0.5, random.random(len(names)) < 0.5)
-    start = chain["lower"] + shares * (chain["upper"] - chain["lower"])
-    target = np.where(upwards, chain["upper"], chain["lower"])
-    kind, index = _KINDS[random.integers(len(_KINDS))], random.integers(len(names))
-    jump = random.choice([-1, 1]) * random.uniform(2, 20) * machine.safety.encoder_error
-    sizes = {"encoder_jump": jump / strokes(machine, start)[1][index], "bus_sag": random.uniform(0, 0.75)}
-    fault = InjectedFault(
-        kind=kind,
-        at=random.uniform(0.3, _MOVE_TIME),
-        joint=None if kind == "bus_sag" else names[index],
-        node=random.choice(get_args(NodeName)) if kind in ("kill", "freeze") else None,
-        size=sizes.get(kind),
-    )
-    return Scenario(
-        machine=machine.name,
-        start=dict(zip(names, start, strict=True)),
-        moves=(Move(joints=dict(zip(names, target, strict=True)), duration=1, per_joint=True), Move(wait=2)),
-        payload=payload,
-        feedback="measured" if random.random() < 0.25 else "sensorless",
-        latency=int(random.integers(1, 6)),
-        seed=int(random.integers(2**31)),
-        faults=(fault,),
+def assess_fault(recording: Recording, fault: InjectedFault) -> Stop:
+    """`assess_stop`, with the outcome that the kind of an injected fault must have."""
+    stop, states = assess_stop(recording, fault.at), recording.frames["drive_state"]
+    if (outcome := _OUTCOMES.get(fault.kind)) is None:
+        return stop
+    latched = states["fault"][-1]
+    stop = stop._replace(is_expected=latched in outcome.faults)
+    if not (latched and outcome.within):
+        return stop
+    shown = float(states["cycle"][np.argmax(states["fault"] == latched)] - recording.start_cycle) * CYCLE
+    since = assess_stop(recording, shown)
+    return stop._replace(
+        time=since.time,
+        travel=since.travel if outcome.moves_on else stop.travel,
+        is_expected=stop.is_expected and shown - fault.at <= outcome.within,
     )
 
 
 def _run_trial(machine: Machine, payload: float, seed: int, number: int) -> Trial:
     random = np.random.default_rng([seed, number])
-    scenario, torque_mode = _random_scenario(machine, payload, random), bool(random.random() < 0.5)
+    scenario, torque_mode = random_scenario(machine, payload, random), bool(random.random() < 0.5)
     recording = run_offline(make_job(scenario, machine), torque_mode=torque_mode)
-    return Trial(scenario, torque_mode, assess_stop(recording, scenario.faults[0].at))
+    return Trial(scenario, torque_mode, assess_fault(recording, scenario.faults[0]))
 
 
 def run_campaign(machine: Machine, payload: float, count: int, seed: int, jobs: int = -1) -> Iterator[Trial]:
