@@ -253,7 +253,7 @@ def test_the_brake_test_can_be_stopped_and_is_refused_while_enabled():
 
 
 def test_a_brake_that_its_motor_is_too_weak_to_prove_does_not_pass():
-    rig = Guarded(with_motor(peak_torque=60), payload=400)
+    rig = Guarded(with_motor(peak_torque=60), payload=800)
     rig.supervisor.test_brakes()
     assert rig.reach(Mode.FAULT).fault == SLIP and "could be tested only to" in rig.supervisor.fault()
 

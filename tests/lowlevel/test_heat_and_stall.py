@@ -8,6 +8,7 @@ from scipy import signal
 
 from emla_model.loop.frames import Fault, Mode
 from emla_model.machine.actuator import heating_record, load_actuator
+from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.machine import build_machine
 from emla_model.physics.heating import HEAT_LIMIT, heat_after
 from emla_trajectory import Outcome
@@ -43,7 +44,7 @@ def test_the_model_alone_trips_and_an_enable_waits_until_the_motor_has_cooled():
     assert "too hot" in rig.supervisor.test_brakes()
     rig.run(10, lambda: rig.supervisor.enable() == "")
     assert rig.supervisor.status["heat"][0] == pytest.approx(0.9, abs=0.01)
-    assert rig.reach(Mode.ENABLED).supervisor.status["heat"][0] > 0.8, "an enable must not cool the model"
+    assert rig.reach(Mode.ENABLING).run(0.002).supervisor.status["heat"][0] > 0.85, "an enable must not cool the model"
 
 
 def test_a_measured_temperature_trips_at_the_motors_limit_and_one_bad_reading_does_not():
@@ -85,6 +86,15 @@ def test_a_motor_that_gets_on_however_slowly_has_not_stalled():
     rig = Guarded(with_motor(rated_torque=12.5), payload=300).enable(0).move(12, lift=0.3).run(8)
     assert share_of_rated(rig, 0) > 1.55 and rig.outcome() == Outcome.SUCCEEDED
     assert rig.reach(Mode.FAULT, 7).fault == (Fault.STALL, "lift")
+
+
+def test_a_stiff_and_hot_actuator_lifts_its_rated_load_and_rests_within_its_rated_torque():
+    actuator = load_actuator("heavy").model_copy(update={"max_force": None, "pik": None})
+    machine = without_limiter(bundled("testbed").with_actuator("lift", actuator))
+    rated = float(CapacityModel(machine).payloads([[0.22]]).min())
+    rig = Guarded(machine, payload=rated, plant={"friction": 1.3, "flux": 0.92}).enable().move(2, lift=0.22).run(1)
+    assert share_of_rated(rig, 0) > 1.3 and rig.outcome() == Outcome.SUCCEEDED
+    assert rig.run(1).mark().run(9).mode == Mode.ENABLED and share_of_rated(rig, 0) < 1.03 and rig.travel() < 0.02
 
 
 def test_a_motor_may_stand_at_its_rated_torque():

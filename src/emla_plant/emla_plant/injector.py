@@ -61,7 +61,9 @@ class Injector:
             elif fault.kind == "drive_fault":
                 self._drives["error"][joint], self._drives["on"][joint] = _INJECTED_ERROR, False
             elif fault.kind == "over_heating":
-                cooled[joint] = np.minimum(self.extra_temperature[joint] + fault.amount * CYCLE, _MOST_EXTRA_TEMPERATURE)
+                cooled[joint] = np.minimum(
+                    self.extra_temperature[joint] + fault.amount * CYCLE, _MOST_EXTRA_TEMPERATURE
+                )
             elif fault.kind == "blocked_joint":
                 self._seized[joint] = min(self._seized[joint] + CYCLE / _SEIZURE_TIME, 1.0)
                 jam = self._seized[joint] * _SEIZURE * self._sound["peak_torque"][joint]

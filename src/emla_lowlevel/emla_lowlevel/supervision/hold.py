@@ -5,11 +5,11 @@ The hand-over fades the torque out, and goes on only while the motor stands. The
     τ = J·λ·(e + λ_I·∫e dt),        e = ω_r - ω,
 
 whose ω_r falls from the speed of the catch to zero. The brake stays closed, so the motor bears only what the brake
-cannot. Below `CREEP` the integrator takes only the travel that the encoder confirms: an offset in the speed's reading
-would otherwise wind it up until the motor turned through the brake.
+cannot. Below `CREEP` the integrator takes only half of each step that the encoder confirms: an offset in the speed's
+reading would otherwise wind it up until the motor turned through the brake.
 """
 
-from emla_lowlevel.supervision.ramp import SPEED_BANDWIDTH, STANDSTILL, STEEPEST
+from emla_lowlevel.supervision.ramp import STANDSTILL, STEEPEST
 from emla_lowlevel.supervision.slip import CREEP, Slip
 from emla_model.constants import TORQUE_SHARE
 from emla_model.kernels.jit import kernel
@@ -17,8 +17,8 @@ from emla_model.kernels.records import Record
 from emla_model.kernels.vectors import clamp
 from emla_model.physics.joint import JointRecord
 
-_INTEGRAL_CORNER = 15.0
-"""λ_I, rad/s. Higher than a stop's, since the load's torque is not known beforehand."""
+_BANDWIDTH, _INTEGRAL_CORNER = 80.0, 20.0
+"""λ and λ_I, rad/s. Higher than a stop's: a load of torque τ sinks by τ/(J·λ·λ_I) before the integrator has it."""
 _FADE_START, _FADE_END, _HANDED_OVER = 0.016, 0.028, 0.045
 """Seconds of standstill into a hand-over."""
 _PROBATION = 0.5
@@ -60,11 +60,11 @@ def begin_hold(hold: Hold, slip: Slip, torque: float) -> None:
 def holding_torque(joint: JointRecord, hold: Hold, slip: Slip, dt: float) -> float:
     """τ, `dt` seconds after the last."""
     motor = joint.actuator
-    gain, limit = SPEED_BANDWIDTH * joint.mass / motor.k, TORQUE_SHARE * motor.peak_torque
+    gain, limit = _BANDWIDTH * joint.mass / motor.k, TORQUE_SHARE * motor.peak_torque
     slowing = motor.max_speed / STEEPEST * dt
     hold.reference -= clamp(hold.reference, -slowing, slowing)
     error, turns = hold.reference - slip.reading, abs(slip.speed) > CREEP * motor.max_speed
-    lag = error * dt if turns else -slip.confirmed
+    lag = error * dt if turns else -slip.confirmed / 2
     hold.torque = clamp(hold.torque + _INTEGRAL_CORNER * gain * lag, -limit, limit)
     hold.still_for = 0.0 if abs(slip.speed) > STANDSTILL * motor.max_speed else hold.still_for + dt
     return clamp(hold.torque + gain * error, -limit, limit)

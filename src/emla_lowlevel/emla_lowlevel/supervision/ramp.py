@@ -46,7 +46,7 @@ _RISE, _FALL = 0.5, 0.06
 """The shares of T over which the deceleration builds up, and fades. A sudden one would double a flexible rod's load."""
 _REACH = 1 - ((1 - (1 - _RISE) ** 3) / _RISE - _FALL**2) / (3 * (2 - _RISE - _FALL))
 """∫s du: the travel on a ramp, over ω_0·T."""
-SPEED_BANDWIDTH = 50.0
+_SPEED_BANDWIDTH = 50.0
 """λ, rad/s. It is low enough for drives that apply their set-points a cycle late."""
 _INTEGRAL_CORNER = 6.0
 """λ_I, rad/s. Above it the loop acts as a damper, which takes energy out of the structure's ringing."""
@@ -122,7 +122,7 @@ def follow_ramp(joint: JointRecord, ramp: Ramp, state: DriveState, index: int, d
     ramp.elapsed += dt
     acceleration = (_reference_speed(ramp, ramp.elapsed + CYCLE) - _reference_speed(ramp, ramp.elapsed)) / CYCLE
 
-    limit, correction = TORQUE_SHARE * motor.peak_torque, inertia * SPEED_BANDWIDTH * ramp.error
+    limit, correction = TORQUE_SHARE * motor.peak_torque, inertia * _SPEED_BANDWIDTH * ramp.error
     ramp.integral = clamp(ramp.integral + _INTEGRAL_CORNER * correction * dt, -limit, limit)
     torque = clamp(ramp.integral + correction + inertia * acceleration, -limit, limit)
     return torque, reference - ramp.error + acceleration * CYCLE

@@ -84,6 +84,8 @@ _PHASE_LAG = 0.6
 _FORCE_BAND = 0.03
 """K_f acts on a force error up to this share of `max_force`. A greater one is a wrong model, which is the adaptation's
 to mend: fed back, it would only push the stroke off its path."""
+_LEAK_TIME = 3.0
+"""s."""
 _SENSOR_CORNER = 1.0
 """Above this frequency the motor's speed stands in for a velocity sensor, which sits beyond the backlash, rad/s."""
 
@@ -137,6 +139,16 @@ def _reset_at_breakaway(actuator: ActuatorRecord, axis: _Axis, force: float, vel
 
 
 @kernel
+def _lean_on_friction(actuator: ActuatorRecord, axis: _Axis, torque: float) -> None:
+    """At rest above the rated torque, the integrator leaks what it has added to `torque` (N·m).
+
+    After a lift it still holds the friction that the model lacks, which a motor at rest need not overcome.
+    """
+    if abs(torque) > actuator.rated_torque and axis.integral * torque > 0:
+        axis.integral -= axis.integral * CYCLE / _LEAK_TIME
+
+
+@kernel
 def _desired_torque(
     joint: JointRecord,
     axis: _Axis,
@@ -168,6 +180,8 @@ def _desired_torque(
     _reset_at_breakaway(actuator, axis, force, velocity, direction)
     torque = motor_torque(actuator, force, reference * actuator.k, direction)
     torque += actuator.inertia * actuator.k * acceleration + (correction + axis.integral) / actuator.k
+    if settled:
+        _lean_on_friction(actuator, axis, torque)
     limit = TORQUE_SHARE * actuator.peak_torque
     axis.limited = (torque > limit) - (torque < -limit)
     return clamp(torque, -limit, limit)
