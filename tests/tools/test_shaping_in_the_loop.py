@@ -13,9 +13,9 @@ POSES = np.array([[0, 0.5, -1.2, 0, 0.9, 0], [0.5, 0.7, -1.1, 0, 0.8, 0], [0, 0.
 MOTIONS = [kind if kind == "line" else pytest.param(kind, marks=pytest.mark.slow) for kind in KINDS]
 
 
-def test_a_line_that_rings_unshaped_leaves_the_boom_nearly_still():
-    trial = trials(7, seed=1)[-1]
-    assert trial.kind == "line"
+def test_a_twist_that_rings_unshaped_leaves_the_boom_nearly_still():
+    trial = trials(5, seed=1)[-1]
+    assert trial.kind == "twist"
     assert ringing(trial, shaping=True) < min(2.5e-3, ringing(trial, shaping=False) / 3)
 
 
