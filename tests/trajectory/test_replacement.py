@@ -131,10 +131,12 @@ def test_a_trajectory_that_starts_elsewhere_is_rejected_and_changes_nothing(offs
     assert (run["goal"][-1], run["goal_state"][-1]) == (1, GoalState.MOVING)
 
 
-def test_canceling_a_replacement_before_it_has_taken_over_stops_the_machine():
+@pytest.mark.parametrize("number", [1, 2])
+def test_canceling_a_replacement_before_it_has_taken_over_stops_the_machine(number):
     run, _, q, v = under_way()
-    run.run(REPLACEMENTS["from here"](q, v), Cancel(id=2), seconds=0.8)
-    assert sorted(outcomes(run)) == [(1, Outcome.CANCELED), (2, Outcome.CANCELED)] and not run["velocity"][-1].any()
+    run.run(REPLACEMENTS["from here"](q, v).model_copy(update={"id": number}), Cancel(id=number), seconds=0.8)
+    assert sorted(outcomes(run)) == [(1, Outcome.CANCELED), (number, Outcome.CANCELED)]
+    assert not run["velocity"][-1].any()
 
 
 @pytest.mark.parametrize("kind", REPLACEMENTS)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from following import Follower, goal
+from planned import turntable
 from random_arms import bundled
 
 from emla_model import InputError
@@ -34,7 +35,7 @@ class Teleop(Follower):
     """Streams the slew's position as a function of the time since the start."""
 
     def __init__(self, machine="crane", start=None):
-        super().__init__(bundled(machine), start)
+        super().__init__(bundled(machine) if isinstance(machine, str) else machine, start)
         self.sent, self._random = 0, np.random.default_rng(0)
 
     @property
@@ -137,7 +138,9 @@ def test_a_last_message_after_a_drop_out_does_not_send_the_machine_to_what_has_p
 
 
 def test_a_window_goes_on_after_a_drop_out_but_may_not_begin_elsewhere():
-    run = Teleop().stream(lambda t: 0.15 * t, 1, 50, window).run(seconds=0.6).stream(lambda t: 0.15 * t, 2, 50, window)
+    run = Teleop().stream(lambda t: 0.15 * t, 1, 50, window).run(seconds=0.6)
+    run.generator.check(Trajectory(joint_names=["slew"], points=window(lambda t: 0.15 * t, run.now)))
+    run.stream(lambda t: 0.15 * t, 2, 50, window)
     assert run.lag(0.15, since=3.4).max() < 0.11
     stale = Teleop().stream(lambda t: 0.5 + 0.1 * t, 1, 50, window)
     assert not stale.slew.any() and {result.outcome for result in stale.results} == {Outcome.REJECTED}
@@ -217,6 +220,23 @@ def test_a_stream_that_runs_into_a_limit_stops_before_it_and_is_told_so():
     assert run.slew[-1] > crane.joints[0].upper - 0.01 and "past its limits" in run.results[-1].reason
     with pytest.raises(InputError, match="past its limits"):
         run.generator.check(far(1, 4, 0.02))
+
+
+def test_a_stream_may_bring_a_joint_back_from_past_its_limit():
+    crane = bundled("crane")
+    start = crane.joints[0].upper + 0.02
+    run = Teleop(start=crane.pose({}) + start * np.eye(6)[0]).stream(
+        lambda t: start + 5e-5 - 0.1 * max(t - 0.2, 0), 1.5
+    )
+    assert run.slew.max() == start and run.slew[-1] < start - 0.11
+    assert Outcome.REJECTED not in {result.outcome for result in run.results}
+
+
+def test_a_stream_of_wrapped_angles_takes_a_continuous_joint_on_through_half_a_turn():
+    machine = turntable()
+    run = Teleop(machine, machine.pose({"slew": 3.05}))
+    run.stream(lambda t: (3.05 + 0.1 * t + np.pi) % (2 * np.pi) - np.pi, 2).run(seconds=1.5)
+    assert run.slew[-1] == pytest.approx(3.25) and run.results[-1].outcome == Outcome.SUCCEEDED
 
 
 @pytest.mark.parametrize(("rope", "shaping"), [(0, 0.82), (1.5, 0.82 + 3.93)])

@@ -89,9 +89,10 @@ class Sequencer:
         elif isinstance(instruction, Goal | Trajectory):
             self._admission.planner.start_worker()
             if isinstance(instruction, Trajectory) and is_brief(instruction):
-                if refusal := self._stream.read(self._cycle, instruction, self._pipeline.resting_pose())[1]:
+                pose = self._pipeline.planned_pose()
+                if refusal := self._stream.read(self._cycle, instruction, pose, pose)[1]:
                     raise InputError(refusal)
-                if self._stream.is_live(self._cycle):
+                if self._stream.expects(self._cycle, instruction):
                     return
             self._admission.check(instruction, self._cycle)
 
@@ -189,8 +190,9 @@ class Sequencer:
     def _take_brief(self, cycle: int, trajectory: Trajectory) -> bool:
         """Take a trajectory that may be part of a stream. Returns whether it has started without a plan."""
         pipeline, stream = self._pipeline, self._stream
-        point, past_limit = stream.read(cycle, trajectory, pipeline.resting_pose())
-        role = stream.hear(point, pipeline.planned_pose(), is_held_off=self._is_urgent)
+        pose = pipeline.planned_pose()
+        point, past_limit = stream.read(cycle, trajectory, pose, pipeline.resting_pose())
+        role = stream.hear(point, pose, is_held_off=self._is_urgent)
         self._check_free(trajectory)
         if role == Role.LOCKED_OUT:
             raise InputError("the stream was stopped: it must pause, or ask for the present pose, to count again")
@@ -267,7 +269,7 @@ class Sequencer:
     def _replace_task(self, task: Task) -> None:
         if self._task:
             self._end(*(self._task.halt or _PRE_EMPTED))
-        self._task = task
+        self._task, self._pipeline.overload = task, ""
         self._manual.sticks.lock()
         if not self._arrivals:
             self._show(task.goal, GoalState.MOVING)
@@ -312,9 +314,9 @@ class Sequencer:
         """A goal that is canceled before it has taken over still stops the one that it was to replace."""
         if self._task and self._task.goal.id == number:
             self._task.stop(Outcome.CANCELED, "canceled")
-        elif self._next and self._next.goal.id == number:
+        if self._next and self._next.goal.id == number:
             self._drop_next(Outcome.CANCELED, "canceled")
-        elif places := [place for place, each in enumerate(self._arrivals) if each.goal.id == number]:
+        if places := [place for place, each in enumerate(self._arrivals) if each.goal.id == number]:
             self._drop(self._arrivals[: places[-1]], *_PRE_EMPTED)
             self._drop(self._arrivals[:1], Outcome.CANCELED, "canceled")
             self._drop_next(*_PRE_EMPTED)

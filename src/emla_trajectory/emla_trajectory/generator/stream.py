@@ -86,26 +86,30 @@ class Stream:
         self._tolerance, self._band = start_tolerance(machine), _NEUTRAL_BAND * chain["guard"]
         self._lowest, self._highest = chain["lower"] + chain["guard"], chain["upper"] - chain["guard"]
 
-    def is_live(self, cycle: int) -> bool:
-        """Whether a message at this cycle would probably be part of a stream. Safe to call from another thread."""
+    def expects(self, cycle: int, trajectory: Trajectory) -> bool:
+        """Whether a brief trajectory at this cycle may well be part of a stream. Safe to call from another thread."""
         recent = self.recent.copy()
-        return len(recent) >= _FEWEST - 1 and (cycle - recent[-1].cycle) * CYCLE <= LONGEST_GAP
+        gap = _LONGEST_DROP_OUT if len(recent) == _FEWEST and len(trajectory.points) > 1 else LONGEST_GAP
+        return len(recent) >= _FEWEST - 1 and (cycle - recent[-1].cycle) * CYCLE <= gap
 
     def lock(self) -> None:
         """Cut off the stream, if there is one. It must then pause, or be neutral."""
         self._is_locked, self._neutral_since = len(self.recent) == _FEWEST, None
 
-    def read(self, cycle: int, trajectory: Trajectory, resting: Array) -> tuple[SetPoint, str]:
-        """A brief trajectory's set-point, and why it is past a limit or "". Unnamed joints stop, at `resting`."""
-        machine, refusal = self._machine, ""
-        near = self.recent[-1].position if self.is_live(cycle) else resting
+    def read(self, cycle: int, trajectory: Trajectory, pose: Array, resting: Array) -> tuple[SetPoint, str]:
+        """A brief trajectory's set-point, and why it is past a limit or "".
+
+        The joints are at `pose`. Those that it does not name are to stop, at `resting`.
+        """
+        machine, refusal, recent = self._machine, "", self.recent.copy()
+        near = recent[-1].position if recent and (cycle - recent[-1].cycle) * CYCLE <= LONGEST_GAP else resting
         poses, times = poses_of(machine, trajectory, near, resting), [point.time for point in trajectory.points]
         if not ((poses >= self._lowest) & (poses <= self._highest)).all():
             try:
-                check_range(machine, poses, *allowed_range(machine, resting))
+                check_range(machine, poses, *allowed_range(machine, pose))
             except InputError as error:
                 refusal = str(error)
-            poses = clear_of_limits(machine, resting, poses)
+            poses = clear_of_limits(machine, pose, poses)
         position = poses[-1]
         if len(times) > 1 and times[-1] > DELAY:
             position = np.array([np.interp(DELAY, times, column) for column in poses.T])
