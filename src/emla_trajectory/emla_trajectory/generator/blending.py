@@ -10,9 +10,9 @@ from emla_model.loop.frames import Reference
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 from emla_trajectory.generator.legs import Leg
-from emla_trajectory.generator.motions import Braking
+from emla_trajectory.generator.motions import Braking, change_velocity
 from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP, motion_limits
-from emla_trajectory.planning.online import Target, follow, reach, stands, track_velocity
+from emla_trajectory.planning.online import Target, follow, reach, stands
 from emla_trajectory.planning.waypoints import AT_ONCE
 
 _MOST_SKIPPED = 48
@@ -92,14 +92,6 @@ def _compare(
 
 
 @kernel
-def _coast(frame: Frame[Reference], chain: Records[JointRecord], wanted: Array, share: float) -> None:
-    reference = frame[()]
-    for index in range(len(chain)):
-        wanted[index] = reference.velocity[index]
-    track_velocity(reference, chain, wanted, math.inf, share, False)
-
-
-@kernel
 def _pursue(
     frame: Frame[Reference],
     path_frame: Frame[Reference],
@@ -156,7 +148,8 @@ class Joining:
             self._run_path(throttle, stopping, share)
             distance, behind = _compare(reference, self._path, self._chain, self._target, share)
         else:
-            _coast(reference, self._chain, self._wanted, share)
+            self._wanted[:] = reference["velocity"][: len(self._wanted)]  # Coast, until the path has caught up.
+            change_velocity(reference, self._chain, self._wanted, share)
             return False
         self._has_joined |= distance < _JOINED and self._steps * STEP >= AT_ONCE
         speed = 1.0 if self._has_joined else throttle

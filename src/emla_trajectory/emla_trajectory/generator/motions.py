@@ -56,8 +56,9 @@ class Waiting:
 
 
 @kernel
-def _brake(frame: Frame[Reference], chain: Records[JointRecord], zeros: Array, share: float) -> bool:
-    return track_velocity(frame[()], chain, zeros, math.inf, share, True)
+def change_velocity(frame: Frame[Reference], chain: Records[JointRecord], wanted: Array, share: float) -> bool:
+    """One step of all joints, in proportion, toward the `wanted` velocities. Returns whether all are at rest."""
+    return track_velocity(frame[()], chain, wanted, math.inf, share, True)
 
 
 class Braking:
@@ -70,7 +71,7 @@ class Braking:
         self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0
     ) -> bool:
         """See `Motion`."""
-        return _brake(reference, self._chain, self.heading, acceleration_share)
+        return change_velocity(reference, self._chain, self.heading, acceleration_share)
 
 
 @kernel

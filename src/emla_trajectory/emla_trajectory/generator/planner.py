@@ -5,7 +5,6 @@ and neither depends on how long planning really takes. So a replay, which plans 
 """
 
 import math
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -64,7 +63,8 @@ class Planner:
 
     def __init__(self, machine: Machine) -> None:
         self._machine = machine
-        self._prepared: deque[tuple[Request, list[Leg]]] = deque(maxlen=_REMEMBERED)
+        self._prepared: dict[int, tuple[Request, list[Leg]]] = {}
+        """By the `id` of the goal object, oldest first."""
         self._worker: ThreadPoolExecutor | None = None
 
     def start_worker(self) -> None:
@@ -77,14 +77,19 @@ class Planner:
     def prepare(self, request: Request) -> list[Leg]:
         """Plan on the caller's thread, in case the cycle makes the same request."""
         legs = self._plan(request)
-        self._prepared.append((request, legs))
+        self._prepared[id(request.goal)] = request, legs
+        for key in list(self._prepared)[:-_REMEMBERED]:  # These were checked, but perhaps never submitted.
+            self._prepared.pop(key, None)
         return legs
+
+    def forget(self, goal: Goal | Trajectory) -> None:
+        """Let go of a goal that has ended. A long one that stayed would slow every garbage collection."""
+        self._prepared.pop(id(goal), None)
 
     def order(self, request: Request) -> Plan:
         """From the cycle: have a plan made. This returns at once."""
-        for prepared, legs in self._prepared.copy():
-            if prepared.matches(request):
-                return legs.copy
+        if (prepared := self._prepared.get(id(request.goal))) and prepared[0].matches(request):
+            return prepared[1].copy
         return self._worker.submit(self._plan, request).result if self._worker else partial(self._plan, request)
 
     def _plan(self, request: Request) -> list[Leg]:

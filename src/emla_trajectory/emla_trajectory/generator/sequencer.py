@@ -55,7 +55,7 @@ class Sequencer:
     def __init__(self, machine: Machine, corrects_sag: bool = False) -> None:
         self._pipeline = pipeline = Pipeline(machine, corrects_sag)
         self.reference, self.sag, self.limiter = pipeline.reference, pipeline.sag, pipeline.limiter
-        self.assume_payload, self.warm_up = pipeline.assume_payload, pipeline.warm_up
+        self.assume_payload = pipeline.assume_payload
         self._machine, self._admission = machine, Admission(machine, pipeline)
         self._stream, self._manual = Stream(machine), ManualControl(machine, pipeline)
         self._inbox: deque[tuple[int, Instruction]] = deque()
@@ -369,6 +369,7 @@ class Sequencer:
     def _report(self, goal: Goal | Trajectory, outcome: Outcome, reason: str) -> None:
         """Give a goal its result. If it was the one that the reference shows, a task that goes on is shown again."""
         self._results.append(GoalResult(goal.id, outcome, reason))
+        self._admission.planner.forget(goal)
         if self.reference["goal"] == goal.id:
             self.reference["goal_state"] = _LAST_STATE[outcome]
             if self._task and outcome == Outcome.REJECTED:

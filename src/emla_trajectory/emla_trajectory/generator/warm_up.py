@@ -1,44 +1,48 @@
 """A rehearsal of every kind of motion, which compiles the generator's kernels."""
 
-from collections.abc import Iterator
+import math
 
-from emla_model.constants import STRIDE
 from emla_model.kernels.records import new_frame
 from emla_model.loop.frames import DriveState, Mode
 from emla_model.machine.machine import Machine
-from emla_trajectory.generator.legs import warm_up_planning
-from emla_trajectory.generator.sequencer import Sequencer
+from emla_trajectory.generator.blending import Joining, Reaching
+from emla_trajectory.generator.jog import JogMotion
+from emla_trajectory.generator.legs import plan_leg, warm_up_planning
+from emla_trajectory.generator.motions import Braking, Motion
+from emla_trajectory.generator.pipeline import Pipeline
+from emla_trajectory.generator.stream import Stream
+from emla_trajectory.generator.stream_motion import StreamMotion
+from emla_trajectory.generator.twist import TwistMotion
 from emla_trajectory.goals import Goal, Move, Trajectory, Waypoint
-from emla_trajectory.instructions import Instruction, Jog, Payload, ProtectiveStop, Twist
-
-_STEPS = 24
-"""For each instruction: enough for its plan to become due."""
-
-
-def _scenes(machine: Machine) -> Iterator[list[Instruction]]:
-    """Instructions in a row, for a machine that has just been enabled at home."""
-    home, names = machine.home, machine.joint_names
-    middle = (machine.chain["lower"] + machine.chain["upper"]) / 2 + machine.chain["guard"]
-    joints = dict(zip(names, middle, strict=True))
-    times = [step / 16 for step in range(17)]
-    points = tuple(Waypoint(time=time, positions=home + time * (middle - home)) for time in times)
-    point = Trajectory(joint_names=names, points=points[-1:])
-    yield [Goal(moves=(Move(joints=joints, duration=1e-3),)), Trajectory(joint_names=names, points=points)]
-    yield [Goal(moves=(Move(joints=joints, duration=1, per_joint=True),)), point, point, point]
-    yield [Jog(velocities={names[0]: 1.0})]
-    yield [Payload(mass=0, rope=1.0), Twist(linear=(0.1, 0.1, 0.1)), ProtectiveStop()]
+from emla_trajectory.instructions import Twist
 
 
 def rehearse(machine: Machine) -> None:
-    """Compile everything that a sequencer needs now, on a twin, so that no cycle waits for it."""
-    twin = Sequencer(machine, corrects_sag=True)
-    state = new_frame(DriveState, position=twin.reference["position"], mode=Mode.ENABLED)
-    for scene in _scenes(machine):
-        state["enabled_at"] += 1
-        for instruction in scene:
-            twin.submit(0, instruction)
-            for _ in range(_STEPS):
-                state["cycle"] += STRIDE
-                twin.step(state)
+    """Compile all that a sequencer needs now, on a twin, so that no cycle waits for it.
+
+    Each motion is made directly. Which of them an instruction leads to depends on the machine.
+    """
+    twin, home = Pipeline(machine, corrects_sag=True), machine.home
+    twin.reset(new_frame(DriveState, position=twin.reference["position"], mode=Mode.ENABLED))
+    path, per_joint = (
+        plan_leg(machine, Goal(moves=(Move(joints={}, duration=1, per_joint=each),)), 0, home) for each in (False, True)
+    )
+    point = Trajectory(joint_names=machine.joint_names, points=(Waypoint(time=0, positions=tuple(home)),))
+    twist = TwistMotion(machine)
+    twist.begin(twin.planned, 1.0)
+    twist.steer(Twist(linear=(0.1, 0.1, 0.1)))
+    motions: tuple[Motion, ...] = (
+        per_joint.begin(),
+        Joining(machine, twin.planned, path, twin.resting_pose()),
+        Reaching(machine, twin.pose(), twin.resting_pose(), 1.0, math.inf),
+        StreamMotion(machine, [Stream(machine).read(0, point, twin.pose(), twin.resting_pose())[0]]),
+        JogMotion(machine),
+        Braking(machine),
+        twist,
+    )
+    for motion in motions:
+        twin.take_over(point)
+        twin.begin(motion, point)
+        twin.step(0, stopping=False, is_urgent=False)
     twin.warm_up()
     warm_up_planning(machine)
