@@ -14,7 +14,7 @@ from rclpy.task import Future
 import emla_msgs.msg
 from emla_model.constants import OUTER_LATENCY, STRIDE
 from emla_model.kernels.records import Frame
-from emla_model.loop.frames import TOPICS
+from emla_model.loop.frames import HELD, TOPICS
 from emla_model.machine.machine import build_machine
 from emla_node.health import Durations, Health, Level
 from emla_node.matching import Matcher, Partner
@@ -133,7 +133,7 @@ class LoopNode(Node):
             self._next_report = now + _REPORT_INTERVAL
             self._report()
             # While the machine may move, only the last second's objects are looked at, which takes microseconds.
-            gc.collect(2 if self._matcher and self._matcher.state.frame["braked"] else 0)
+            gc.collect(2 if self._matcher and int(self._matcher.state.frame["mode"]) in HELD else 0)
 
     def loop_health(self) -> Health:
         """How the last second went."""
