@@ -1,7 +1,7 @@
 """All that comes into the trajectory generator from outside the loop.
 
 Reading and checking a long trajectory takes many cycles, and no stop may wait for that. So the cycle only picks up
-finished instructions. The topics, the actions, reading goals and announcing long ones each have a thread.
+finished instructions. Streams, settings, actions, reading goals and announcing long ones each have a thread.
 """
 
 import os
@@ -10,9 +10,11 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 
 from emla_io.errors import InputError, JobError
@@ -31,25 +33,24 @@ from emla_trajectory.ros.open_goals import OpenGoals
 from emla_trajectory.ros.topics import TopicInputs
 
 _SWITCH_INTERVAL = 1e-4  # seconds that another thread may keep the cycle waiting for Python's lock
-_WATCH = 0.025  # seconds between looks at whether the protective stop has fallen silent
 _SHUTDOWN_DELAY = 0.2  # seconds for the last results to reach their clients
 
 
 class _Side:
     """A node beside the loop's, for a thread of its own."""
 
-    def __init__(self, main: LoopNode, name: str) -> None:
+    def __init__(self, main: LoopNode, name: str, executor: Any) -> None:
         # Its own rule comes before the process's, which would give all nodes one name.
         rename = ["--ros-args", "-r", f"__node:={name}"]
         self.node = Node(name, context=main.context, cli_args=rename, start_parameter_services=False)
-        self._executor = SingleThreadedExecutor(context=main.context)
+        self._executor = executor(context=main.context)
         self._executor.add_node(self.node)
 
     def spin(self, duration: float) -> None:
         end = time.monotonic() + duration
         while time.monotonic() < end:
             # Always the same timeout: with a new one rclpy restarts its round, and a busy topic could starve a stop.
-            self._executor.spin_once(min(duration, POLL))
+            self._executor.spin_once(POLL)
 
     def close(self) -> None:
         self._executor.shutdown()
@@ -68,13 +69,24 @@ class LiveInputs:
         self._closing = False
 
         reader = MessageReader(node.machine, node.configuration.joint_prefix, node.configuration.frame_prefix)
-        self._actions, self._listener = _Side(node, "goal_server"), _Side(node, "input_listener")
+        self._actions = _Side(node, "goal_server", SingleThreadedExecutor)
+        # The events executor costs far less for each message, but does not say when one was sent, as `HeldTopic` needs.
+        self._streams = _Side(node, "stream_listener", EventsExecutor)
+        self._settings = _Side(node, "setting_listener", SingleThreadedExecutor)
         serve_actions(self._actions.node, self._goals, reader)
-        self._topics = TopicInputs(self._listener.node, node.parameters, self._exchange, self._goals, reader)
+        self._topics = TopicInputs(
+            self._streams.node, self._settings.node, node.parameters, self._exchange, self._goals, reader
+        )
         node.reports["inputs"] = self._topics.health
         node.reports["capacity"] = CapacityReport(node.machine, generator.tool).health
         sys.setswitchinterval(_SWITCH_INTERVAL)
-        jobs = ((announcer.work, 1), (self._listen, 1), (self._serve, 2), (self._goals.prepare, 3))
+        jobs = (
+            (announcer.work, 1),
+            (self._watch, 1),
+            (partial(self._streams.spin, POLL), 1),
+            (self._serve, 2),
+            (self._goals.prepare, 3),
+        )
         self._threads = [threading.Thread(target=self._repeat, args=job, daemon=True) for job in jobs]
         for thread in self._threads:
             thread.start()
@@ -97,8 +109,8 @@ class LiveInputs:
             thread.join()
         self._goals.abandon("the trajectory generator is shutting down")
         self._actions.spin(_SHUTDOWN_DELAY)
-        self._actions.close()
-        self._listener.close()
+        for side in (self._actions, self._streams, self._settings):
+            side.close()
 
     def _repeat(self, work: Callable[[], None], rank: int) -> None:
         """Work until closed, `rank` real-time priorities below the cycle: one core never interrupts an equal."""
@@ -110,8 +122,8 @@ class LiveInputs:
         except Exception as error:  # noqa: BLE001 - the cycle raises it
             self._failure = error
 
-    def _listen(self) -> None:
-        self._listener.spin(_WATCH)
+    def _watch(self) -> None:
+        self._settings.spin(POLL)
         self._topics.keep_watch()
 
     def _serve(self) -> None:

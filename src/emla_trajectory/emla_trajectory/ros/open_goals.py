@@ -148,9 +148,11 @@ class OpenGoals:
     def _admit(self, number: int, order: Order, goal: Goal | Trajectory) -> None:
         """Check a goal, and send or defer it unless it was dropped meanwhile. Checking plans it, off the cycle."""
         is_early = order.stamp > self._start_time()
-        text = "" if is_early else to_json(goal)
-        if not (is_early and order.is_streamed):  # A stream's next piece starts where the machine has yet to get.
+        snapshot = self._exchange.newest
+        # One that is early may start where the machine has yet to get. It is checked when it is due in any case.
+        if not (is_early and (order.is_streamed or (snapshot and snapshot.reference["velocity"].any()))):
             self._exchange.check(goal)
+        text = "" if is_early else to_json(goal)
         with self._lock:
             if self._unread.pop(number, None):
                 # A stream that is stamped ahead of time leaves its earlier pieces to run.

@@ -44,10 +44,19 @@ _SHORT = 4096  # bytes of a trajectory that is unpacked at once, to see whether 
 
 
 class TopicInputs(Client):
-    """Subscribes a node to the topics, and is the client of the trajectories that come on one."""
+    """Subscribes to the topics, and is the client of the trajectories that come on one.
+
+    Those whose last message holds go to `settings_node`, and all others to `node`.
+    """
 
     def __init__(
-        self, node: Node, parameters: TrajectoryParameters, exchange: Exchange, goals: OpenGoals, reader: MessageReader
+        self,
+        node: Node,
+        settings_node: Node,
+        parameters: TrajectoryParameters,
+        exchange: Exchange,
+        goals: OpenGoals,
+        reader: MessageReader,
     ) -> None:
         self._node, self._parameters = node, parameters
         self._exchange, self._goals, self._reader = exchange, goals, reader
@@ -75,10 +84,10 @@ class TopicInputs(Client):
             (Float64, "payload", self._on_payload),
             (Float64, "rope", self._on_rope),
         ]
-        self._held = [HeldTopic(node, kind, topic, self._refusing(topic, take)) for kind, topic, take in held]
+        self._held = [HeldTopic(settings_node, kind, topic, self._refusing(topic, take)) for kind, topic, take in held]
 
     def keep_watch(self) -> None:
-        """Look at what no message announces. Call this many times a second, on the node's thread."""
+        """Look at what no message announces. Call this many times a second, on the thread of `settings_node`."""
         self._protective_stop.keep_watch()
         if (now := time.monotonic()) > self._searched + _SEARCH_INTERVAL:
             self._searched = now
