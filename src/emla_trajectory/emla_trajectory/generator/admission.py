@@ -8,12 +8,12 @@ from emla_io.errors import InputError
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import Array
 from emla_model.machine.machine import Machine
-from emla_trajectory.generator.legs import Following, Leg
+from emla_trajectory.generator.legs import Following, Leg, order_of
 from emla_trajectory.generator.pipeline import Pipeline
 from emla_trajectory.generator.planner import Plan, Planner, Request, planning_cycles
 from emla_trajectory.generator.sag import steers_tool
 from emla_trajectory.generator.stream import poses_of
-from emla_trajectory.generator.task import Task, following_for, order_of
+from emla_trajectory.generator.task import Task, following_for
 from emla_trajectory.goals import Goal, Trajectory
 from emla_trajectory.planning.limits import top_speeds
 from emla_trajectory.planning.ranges import clear_of_limits, start_tolerance

@@ -140,6 +140,21 @@ def leg_moves(goal: Goal, number: int, corrects_sag: bool) -> tuple[Move, ...]:
     return goal.moves[number : last + 1]
 
 
+def order_of(goal: Goal | Trajectory, number: int) -> Move | Trajectory:
+    """A goal's move `number`, with the loosest speed cap and the last `rpy` of the moves that it blends into.
+
+    So it stands for its leg in the correction for sag. A trajectory is its own only move.
+    """
+    if isinstance(goal, Trajectory):
+        return goal
+    first, *others = moves = leg_moves(goal, number, corrects_sag=True)
+    if not others:
+        return first
+    speeds = [move.speed for move in moves if move.speed]
+    rpy = next((move.rpy for move in reversed(moves) if move.rpy is not None), None)
+    return first.model_copy(update={"rpy": rpy, "speed": max(speeds) if len(speeds) == len(moves) else None})
+
+
 def unblended(goal: Goal) -> Goal:
     """The same goal with a stop after each move, and so with one leg for each."""
     return goal.model_copy(update={"moves": tuple(move.model_copy(update={"blend": 0.0}) for move in goal.moves)})

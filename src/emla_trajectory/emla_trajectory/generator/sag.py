@@ -20,6 +20,7 @@ from emla_trajectory.generator.sag_offsets import (
     follow_offsets,
     manual_pace,
     tool_and_sag,
+    turn_left,
     unbent_tool,
 )
 from emla_trajectory.goals import Move, Trajectory
@@ -32,6 +33,8 @@ Order = Move | Trajectory | Twist | Jog
 _TOLERANCE = 1e-3
 _RELATIVE_TOLERANCE = 0.02
 """The tool counts as where it should be within the greater of these: in m, and as a share of the sag."""
+_TURN_TOLERANCE = 2e-3
+"""How far bending may leave the tool from a move's `rpy`, rad."""
 _FASTEST = 30.0
 """No natural frequency is taken as higher than this, rad/s."""
 _ITERATIONS = 8
@@ -77,6 +80,10 @@ def _arm(machine: Machine) -> Arm:
 
 def _is_wait(order: Order) -> bool:
     return isinstance(order, Move) and order.wait is not None
+
+
+def _gives_orientation(order: Order | None) -> bool:
+    return isinstance(order, Move) and order.rpy is not None
 
 
 def steers_tool(order: Order) -> bool:
@@ -142,10 +149,11 @@ class SagCorrection:
         if not steers_tool(order):
             return joints
         arm, offsets = _arm(self._machine), np.zeros(self._joints)
-        if self._order and not self._miss(arm)[0]:
+        turns = self._turns(order)
+        if self._order and turns == self._offsets["turns"] and not self._miss(arm)[0]:
             return planned
         for _ in range(_ITERATIONS):
-            find_offsets(arm, joints - offsets, self.payload, self._gravity(), offsets)
+            find_offsets(arm, joints - offsets, self.payload, self._gravity(), turns, offsets)
         return joints - offsets
 
     def begin(self, start: Array, order: Order) -> bool:
@@ -153,10 +161,11 @@ class SagCorrection:
         self.shortfall = ""
         if not self.is_on or _is_wait(order):
             return False
-        joints, offsets = self._poses()[1], self._offsets
+        joints, offsets, turns = self._poses()[1], self._offsets, self._turns(order)
         self.reset()
         if steers_tool(order):
             offsets["planned"][: self._joints], offsets["position"][: self._joints] = start, joints - start
+            offsets["turns"] = turns
             self.go_on(order)
             self._tune()
         return True
@@ -166,6 +175,7 @@ class SagCorrection:
         if self.is_on:
             self._order, self._is_due, self.shortfall = order, isinstance(order, Move), ""
             self._offsets["stroke_speed"] = getattr(order, "speed", None) or math.inf
+            self._offsets["turns"] = self._turns(order)
 
     def step(self, scale: float, is_moving: bool, stopping: bool) -> None:
         """Follow one step of the plan, at this speed scale. `is_moving` says that its motion is not over."""
@@ -188,6 +198,10 @@ class SagCorrection:
         if self._order:
             _add_offsets(reference, self._offsets)
         _place_tool(tool, self._planned, reference, self._arm, self.payload, self.is_on and not self._order)
+
+    def _turns(self, order: Order) -> bool:
+        """An orientation that a move has given is kept up for as long as the tool is steered."""
+        return bool(self._offsets["turns"]) or _gives_orientation(order)
 
     def _tune(self) -> None:
         """Set the offsets' pace by the first natural frequency."""
@@ -212,7 +226,8 @@ class SagCorrection:
 
     def _explain(self) -> str:
         miss, sag = self._miss(self._arm)
-        if not miss:
+        turn = turn_left(self._arm, *self._poses(), self.payload, self._gravity())
+        if not miss and not (_gives_orientation(self._order) and turn > _TURN_TOLERANCE):
             return ""
         chain = self._machine.chain
         wanted = self._poses()[0] + self._offsets["wanted"][: self._joints]
@@ -223,4 +238,5 @@ class SagCorrection:
             cause = f"{self._machine.joint_names[excess.argmax()]} is at its limit"
         else:
             cause = "the arm cannot move that way from this pose"
-        return f"sag leaves the tool {1e3 * miss:.1f} mm from its target: {cause}"
+        distance = f"{1e3 * miss:.1f} mm" if miss else f"{1e3 * turn:.1f} mrad"
+        return f"sag leaves the tool {distance} from its target: {cause}"

@@ -4,8 +4,9 @@ For a planned pose p, the wanted offsets Δ put the bent arm's tool where the un
 
     f(p + Δ) + s(p + Δ) = f(p)
 
-f is the forward kinematics and s the tool's static deflection, both in the base frame. As p moves, d moves with Δ at
-once. Any other difference, such as a new payload's, closes through three lags in a row:
+f is the forward kinematics and s the tool's static deflection, both in the base frame. They hold the tool's position
+and, once a move has given it an `rpy`, its orientation. As p moves, d moves with Δ at once.
+Any other difference, such as a new payload's, closes through three lags in a row:
 
     (σ + ω)³·d = ω³·Δ,   σ = d/dτ
 
@@ -17,12 +18,25 @@ from typing import NamedTuple
 
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records
-from emla_model.kernels.vectors import ZERO, Vector, add, clamp, norm, scaled, split_pose, subtract, vector
+from emla_model.kernels.vectors import (
+    IDENTITY,
+    ZERO,
+    Matrix,
+    Vector,
+    add,
+    add_scaled,
+    clamp,
+    norm,
+    scaled,
+    split_pose,
+    subtract,
+    vector,
+)
 from emla_model.loop.frames import Reference
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
 from emla_model.physics.structure import Segment, load_segments, place_segments, tool_deflection
-from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, joint_steps
+from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, joint_steps, turn_between
 from emla_trajectory.planning.limits import STEP, motion_limits, stoppable_speed, travel_range
 
 HEADROOM = 0.03
@@ -30,6 +44,7 @@ HEADROOM = 0.03
 GREATEST_SAG = 0.1
 """No more is made up for than this share of the arm's size."""
 _DAMPING = 0.03
+_TURN_DAMPING = 0.1
 _PASSES = 3
 _BANDWIDTH = 0.25
 """ω as a share of the first natural frequency, which the three lags then attenuate 70 times."""
@@ -72,6 +87,8 @@ class Offsets(Record):
     """The structure's first natural frequency, rad/s."""
     stroke_speed: float
     """The move's cap on every stroke's speed, m/s."""
+    turns: bool
+    """Whether Δ also undoes the turn that bending gives the tool."""
 
 
 @kernel
@@ -91,18 +108,39 @@ def tool_and_sag(arm: Arm, q: Array, payload: float, gravity: Vector) -> tuple[V
 
 
 @kernel
-def find_offsets(arm: Arm, planned: Array, payload: float, gravity: Vector, offsets: Array) -> None:
+def turn_back(arm: Arm, payload: float, wanted: Matrix) -> Vector:
+    """After `tool_and_sag`: the small rotation that takes the bent arm's tool to the `wanted` orientation, rad."""
+    turn = turn_between(split_pose(arm.poses[len(arm.chain)])[0], wanted)[0]
+    for segment in arm.segments:
+        angle = segment.compliance * (segment.effort + payload * segment.unit_effort)
+        turn = add_scaled(turn, vector(segment.angular), angle)
+    return turn
+
+
+@kernel
+def turn_left(arm: Arm, planned: Array, q: Array, payload: float, gravity: Vector) -> float:
+    """How far the bent arm's tool at q is turned from the unbent arm's at `planned`, rad."""
+    unbent_tool(arm, planned)
+    wanted = split_pose(arm.poses[len(arm.chain)])[0]
+    tool_and_sag(arm, q, payload, gravity)
+    return norm(turn_back(arm, payload, wanted))
+
+
+@kernel
+def find_offsets(arm: Arm, planned: Array, payload: float, gravity: Vector, turns: bool, offsets: Array) -> None:
     """Δ, by a fixed number of damped least-squares steps from zero, so that it stays bounded at a singularity."""
-    target = ZERO
+    target, orientation = ZERO, IDENTITY
     for step in range(_PASSES):
         for index in range(len(arm.chain)):
             offsets[index] = offsets[index] if step else 0.0
             arm.pose[index] = planned[index] + offsets[index]
         tool, sag = tool_and_sag(arm, arm.pose, payload, gravity)
-        target = target if step else tool
+        if not step:
+            orientation, target = split_pose(arm.poses[len(arm.chain)])
+        turn = turn_back(arm, payload, orientation) if turns else ZERO
         shift = subtract(target, add(tool, scaled(sag, min(GREATEST_SAG * arm.size / norm(sag), 1.0))))
         fill_jacobian(arm.chain, arm.poses, arm.size, arm.columns)
-        joint_steps(arm.chain, arm.columns, arm.size, shift, ZERO, _DAMPING, math.inf)
+        joint_steps(arm.chain, arm.columns, arm.size, shift, turn, _DAMPING, _TURN_DAMPING if turns else math.inf)
         for index in range(len(arm.chain)):
             offsets[index] += arm.columns[index].step
 
@@ -144,8 +182,8 @@ def follow_offsets(
     dτ/dt goes to `pace` along a ramp of one natural period for its whole range, which leaves the first mode at rest.
     """
     offsets, reference = frame[()], reference_frame[()]
-    find_offsets(arm, offsets.planned, payload, vector(reference.gravity), offsets.before)
-    find_offsets(arm, reference.position, payload, vector(reference.gravity), offsets.wanted)
+    find_offsets(arm, offsets.planned, payload, vector(reference.gravity), offsets.turns, offsets.before)
+    find_offsets(arm, reference.position, payload, vector(reference.gravity), offsets.turns, offsets.wanted)
     ramp = offsets.frequency / (2 * math.pi) * STEP
     offsets.pace = clamp(pace, offsets.pace - ramp, offsets.pace + ramp)
     omega, tick = _BANDWIDTH * offsets.frequency, offsets.pace * STEP

@@ -10,17 +10,12 @@ from numpy.typing import NDArray
 from emla_io.errors import InputError
 from emla_model.machine.machine import Machine
 from emla_trajectory.generator.blending import Joining, Reaching, leads_on
-from emla_trajectory.generator.legs import Following, Leg
+from emla_trajectory.generator.legs import Following, Leg, order_of
 from emla_trajectory.generator.motions import Motion, Waiting
 from emla_trajectory.generator.pipeline import Pipeline
 from emla_trajectory.generator.planner import Plan, Planner, Request, planning_cycles
 from emla_trajectory.generator.results import Outcome
 from emla_trajectory.goals import Goal, Move, Trajectory
-
-
-def order_of(goal: Goal | Trajectory, move: int) -> Move | Trajectory:
-    """One of a goal's moves. A trajectory is its own only move."""
-    return goal.moves[move] if isinstance(goal, Goal) else goal
 
 
 def following_for(goal: Goal | Trajectory, pipeline: Pipeline) -> Following:
