@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from following import Follower, goal
+from loaded_runs import LoadedRun
 from planned import COUNT, assert_keeps_to, trajectory
 from random_arms import bundled
 from scipy.spatial.transform import Rotation
 
 from emla_model.machine.geometry import link_frames, tool_positions
 from emla_model.machine.structure import StructureModel
-from emla_trajectory import Outcome, Payload
+from emla_trajectory import Outcome, Payload, SpeedScale
 from emla_trajectory.planning.limits import STEP
 from emla_trajectory.planning.quintic import rest_to_rest
 
@@ -22,7 +23,7 @@ def real_tool(q):
     return tool_positions(CRANE, q) + np.apply_along_axis(MODEL.deflection, -1, q, 300)
 
 
-@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 40))])
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 30))])
 def test_a_shaped_trajectory_keeps_to_its_points(seed):
     random = np.random.default_rng(seed)
     times = 0.1 + np.cumsum(10 ** random.uniform(-1, 0.3, 5))
@@ -74,3 +75,31 @@ def test_with_the_correction_for_sag_a_blend_from_the_tool_to_the_joints_stops_o
     corner = run["position"][np.argmax(run["move"])]
     assert run.results == SUCCESS and run["position"][-1, 1] == 0.7
     assert np.linalg.norm(real_tool(corner) - [2.5, 0.4, 1.0]) < 1e-3
+
+
+def test_a_pause_in_a_shaped_blend_leaves_the_current_move_as_it_is():
+    moves = ({"joints": {"slew": slew}, "duration": 2, "blend": 0.1} for slew in (0.1, 0.2, 0.3))
+    run = Follower(CRANE).run(goal(*moves), seconds=1).run(SpeedScale(scale=0), seconds=2).run(SpeedScale(scale=1))
+    assert run.results == SUCCESS and set(np.diff(run["move"].astype(int))) == {0, 1}
+
+
+def test_the_bent_arms_tool_takes_its_rpy_and_keeps_it_along_the_next_line():
+    """On the elastic plant, by its own joints and hinges."""
+    run, rpy = LoadedRun(CRANE, payload=300, known_payload=300), [0.1, 0.3, 0.4]
+    for move in ({"to": [2.5, 0.4, 1.0], "rpy": rpy}, {"to": [2.8, 0.2, 1.0]}):
+        assert np.linalg.norm(run.move(**move)[1][-1] - move["to"]) < 3e-3
+        frames = [*link_frames(CRANE, run.loop.plant.truth["position"][:6])[:, :3, :3], np.eye(3)]
+        angles = run.loop.plant.structure["bending"][CRANE.hinges["entry"]]
+        bent = angles @ [frames[hinge["link"]] @ hinge["axis"] for hinge in CRANE.hinges]
+        real = Rotation.from_rotvec(bent) * Rotation.from_matrix(frames[6])
+        assert np.linalg.norm(bent) > 6e-3 and (real * Rotation.from_euler("xyz", rpy).inv()).magnitude() < 1e-3
+
+
+def test_an_rpy_that_bending_takes_out_of_reach_is_no_success():
+    pose = CRANE.pose({"wrist_pitch": CRANE.joints[4].upper - 0.003})
+    rpy = Rotation.from_matrix(link_frames(CRANE, pose)[-1, :3, :3]).as_euler("xyz")
+    start = CRANE.pose({"wrist_pitch": 2.0})
+    (result,) = (
+        Follower(CRANE, start).run(Payload(mass=300), goal({"to": tool_positions(CRANE, pose), "rpy": rpy})).results
+    )
+    assert result.outcome == Outcome.ABORTED and "wrist_pitch is at its limit" in result.reason

@@ -69,6 +69,16 @@ def test_a_taught_path_takes_the_time_that_it_was_taught_in(rate, noise):
     assert_keeps_to(run.q[:, :3], [CRANE.home[:3], *q[1 :: rate // 20 + 1], q[-1]], max(1e-3, 9 * noise))
 
 
+@pytest.mark.parametrize("kind", ["stamped late", "held"])
+def test_a_taught_path_with_poor_times_takes_the_time_that_it_was_taught_in(kind):
+    times = np.linspace(0, 10, 2001)
+    late = times % 0.04 if kind == "held" else np.random.default_rng(0).exponential(0.004, len(times))
+    q = taught(np.append(np.maximum.accumulate(times - late)[:-1], 10))
+    run = follow(trajectory(times, q))
+    assert run.seconds < 10.2
+    assert_keeps_to(run.q[:, :3], q[::10], 1e-3)
+
+
 def test_dense_points_with_velocities_of_zero_are_not_stopped_at():
     times = np.linspace(0, 10, 101)
     assert follow(trajectory(times, taught(times), np.zeros((101, 3)))).seconds < 10.2

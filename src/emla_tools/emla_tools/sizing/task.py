@@ -174,6 +174,6 @@ def load_task(
 def _sweep(machine: Machine, name: str, payload: float) -> Job:
     joint = machine.joints[machine.index(name)]
     clearance = _SWEEP_CLEARANCE * (joint.upper - joint.lower)
-    low, high = ({name: position} for position in (joint.lower + clearance, joint.upper - clearance))
-    moves = tuple(Move(joints=target, duration=_SWEEP_DURATION / 2) for target in (high, low))
+    low, way = {name: joint.lower + clearance}, joint.upper - joint.lower - 2 * clearance
+    moves = tuple(Move(joints={name: step}, relative=True, duration=_SWEEP_DURATION / 2) for step in (way, -way))
     return make_job(Scenario(machine=machine.name, start=low, moves=moves, payload=payload), machine, "out and back")

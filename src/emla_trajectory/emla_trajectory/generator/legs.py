@@ -32,7 +32,9 @@ class Following(NamedTuple):
     line_speed: float = 1.0
     """The share of the speed limits that a motion of the tool may take."""
     impulses: Impulses = ()
-    """The shaper's, at their longest: (delay in s, amplitude). Empty if nothing is shaped."""
+    """The shaper's for a motion of the joints, at their longest. Empty if nothing is shaped."""
+    tool_impulses: Impulses = ()
+    """The same for a motion of the tool."""
     corrects_sag: bool = False
 
 
@@ -116,7 +118,8 @@ def plan_leg(
     straight = all(move.steers_tool for move in moves)
     if len(moves) > 1:
         with _blamed(number):
-            joined = blended(machine, parts, [move.blend for move in moves[:-1]], following.impulses, straight)
+            impulses = following.tool_impulses if straight else following.impulses
+            joined = blended(machine, parts, [move.blend for move in moves[:-1]], impulses, straight)
             timed = within_limits(derated(machine, following.line_speed) if straight else machine, joined)
         asked = joined.path
     return _path_leg(machine, timed, asked)._replace(load=moves[0].load, straight=straight, moves=len(moves))

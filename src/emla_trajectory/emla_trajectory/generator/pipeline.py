@@ -59,7 +59,8 @@ class Pipeline:
     @property
     def following(self) -> Following:
         """What a plan must allow for."""
-        return Following(self.shaper.tool_speed * self.sag.tool_speed, self.shaper.longest_impulses, self.sag.is_on)
+        of_joints, of_tool = self.shaper.longest_impulses
+        return Following(self.shaper.tool_speed * self.sag.tool_speed, of_joints, of_tool, self.sag.is_on)
 
     @property
     def is_moving(self) -> bool:
@@ -150,7 +151,8 @@ class Pipeline:
             return
         self._steers_tool = steers_tool(order)
         may_stream = isinstance(order, Trajectory) and order.points[-1].time <= LONGEST_WINDOW
-        self.shaper.expect(leg.straight if leg else self._steers_tool, leg.end if leg and not may_stream else None)
+        destination = leg.end if leg and leg.moves == 1 and not may_stream else None
+        self.shaper.expect(leg.straight if leg else self._steers_tool, destination)
         if leg and is_timed:
             self.limiter.expect(leg.poses, leg.times)
         else:

@@ -12,13 +12,14 @@ from emla_model.kernels.records import Array
 from emla_model.machine.geometry import tool_positions
 from emla_model.machine.machine import Machine
 from emla_trajectory.planning.limits import STEP
+from emla_trajectory.planning.paths import KNOTS
 from emla_trajectory.planning.quintic import sample
 from emla_trajectory.planning.ranges import check_way
 from emla_trajectory.planning.shaped import Impulses, filtered, sampled_for_shaping, shaper_length
 from emla_trajectory.planning.timed_path import TimedPath, marks_at
 
-_CELLS = 32
-"""In each overlap, at least."""
+_CELLS, _SPACING = 32, 0.025
+"""An overlap has at least so many cells, and more if they would be longer than this, s."""
 _LEVER = 1.0
 """A joint's distance from the corner counts as the tool's would on a lever of this length, m/rad."""
 _MARGIN = 0.8
@@ -59,38 +60,42 @@ def _overlap(machine: Machine, first: TimedPath, second: TimedPath, distance: fl
 
 
 def _joined(moves: Sequence[TimedPath], overlaps: Array) -> TimedPath:
-    """A negative overlap is a wait at the corner."""
+    """A negative overlap is a wait at the corner. Progress passes from one move to the next in an overlap's middle."""
     overlaps = np.where(np.abs(overlaps) < STEP, -STEP, overlaps)
-    shared, begin = np.pad(np.maximum(overlaps, 0.0), 1), 0.0
+    shared = np.pad(np.maximum(overlaps, 0.0), 1)
+    begins = np.append(0.0, np.cumsum([move.times[-1] for move in moves[:-1]] - overlaps))
     pieces: list[TimedPath] = []
     for number, move in enumerate(moves):
-        gap = move.times[-1] * 1e-4
-        first, last = shared[number], move.times[-1] - shared[number + 1]
-        inner = move.times[(move.times > first + gap) & (move.times < last - gap)]
-        times = np.array([first, *inner, last] if last - first > gap else [first])
-        piece = TimedPath(begin + times, sample(move.path, times), marks_at(move, times))
-        piece.marks["progress"] = (number + piece.marks["progress"]) / len(moves)
+        alone = _between(move, shared[number], move.times[-1] - shared[number + 1])
+        alone.marks["progress"] += number
         if number:
-            pieces.append(_corner(moves[number - 1], move, overlaps[number - 1], begin))
-            pieces[-1].marks["progress"][:] = np.interp(
-                np.linspace(0, 2, len(pieces[-1].times) + 2)[1:-1],
-                [0, 1, 2],
-                [pieces[-2].marks["progress"][-1], number / len(moves), piece.marks["progress"][0]],
-            )
-        pieces.append(piece)
-        begin += move.times[-1] - (overlaps[number] if number < len(overlaps) else 0.0)
-    return TimedPath(*map(np.concatenate, zip(*pieces, strict=True)))
+            corner = _corner(moves[number - 1], move, overlaps[number - 1])
+            ends = pieces[-1].marks["progress"][-1], number, alone.marks["progress"][0]
+            corner.marks["progress"] = np.interp(np.linspace(0, 2, len(corner.times) + 2)[1:-1], (0, 1, 2), ends)
+            pieces.append(corner._replace(times=begins[number] + corner.times))
+        pieces.append(alone._replace(times=begins[number] + alone.times))
+    joined = TimedPath._make(map(np.concatenate, zip(*pieces, strict=True)))
+    joined.marks["progress"] /= len(moves)
+    return joined
 
 
-def _corner(first: TimedPath, second: TimedPath, overlap: float, begin: float) -> TimedPath:
-    """The knots inside an overlap, for a second move that starts at the time `begin`. Its middle changes the move."""
-    times = np.linspace(min(overlap, 0.0), max(overlap, 0.0), 2 * max(_CELLS // 2, round(abs(overlap) * 20)) + 1)[1:-1]
-    earlier = times + first.times[-1] - overlap
-    knots = sample(second.path, times)
+def _between(move: TimedPath, first: float, last: float) -> TimedPath:
+    """The part of a move between two times, with no cell that is next to empty."""
+    gap = move.times[-1] * 1e-4
+    inner = move.times[(move.times > first + gap) & (move.times < last - gap)]
+    times = np.concatenate([[first], inner, [last] if last - first > gap else []])
+    return TimedPath(times, sample(move.path, times), marks_at(move, times))
+
+
+def _corner(first: TimedPath, second: TimedPath, overlap: float) -> TimedPath:
+    """The knots inside an overlap, on the second move's clock. Their number is odd, so that one is in the middle."""
+    cells = 2 * max(_CELLS // 2, min(round(abs(overlap) / _SPACING / 2), KNOTS))
+    times = np.linspace(min(overlap, 0.0), max(overlap, 0.0), cells + 1)[1:-1]
+    earlier, knots = times + first.times[-1] - overlap, sample(second.path, times)
     knots[:, 0] -= second.knots[0, 0]
-    half = len(times) // 2
-    marks = np.concatenate([marks_at(first, earlier[:half]), marks_at(second, np.maximum(times[half:], 0.0))])
-    return TimedPath(begin + times, knots + sample(first.path, earlier), marks)
+    marks, half = marks_at(second, np.maximum(times, 0.0)), len(times) // 2
+    marks[:half] = marks_at(first, earlier[:half])
+    return TimedPath(times, knots + sample(first.path, earlier), marks)
 
 
 def _moves_at(joined: TimedPath, count: int) -> Array:

@@ -15,7 +15,7 @@ _HALF_TURN = math.pi + 1e-4
 
 def path_tolerance(machine: Machine) -> Array:
     """How far a plan may pass from a waypoint: 1 mrad or 1 mm, or two counts of a coarse encoder."""
-    return np.maximum(_TOLERANCE, 2 * machine.chain["quantum"])
+    return np.asarray(np.maximum(_TOLERANCE, 2 * machine.chain["quantum"]))
 
 
 def allowed_range(machine: Machine, start: Array) -> tuple[Array, Array]:

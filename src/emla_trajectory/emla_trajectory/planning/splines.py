@@ -51,29 +51,41 @@ def monotone_spline(times: Array, q: Array, velocities: Array | None, accelerati
     return Path(times, knots)
 
 
-def smoothing_spline(path: Path, tolerance: Array) -> tuple[Path, float]:
-    """A cubic B-spline within `tolerance` of a path at its knots and between them, and by how much it lags, s.
+def smoothing_spline(path: Path, tolerance: Array, slack: float = 0.0) -> tuple[Path, Array]:
+    """A cubic B-spline within `tolerance` of a path at its knots and between them, and when it passes each knot.
 
     Its control points are local means of the path, as in Schoenberg's variation-diminishing spline. So it adds no
     turning point, stays within the path's range and is never faster. Knots are added only where it strays.
+    It may be early or late by `slack` seconds.
     """
     end, q = path.times[-1], path.knots[:, 0]
     near_ends = sample(path, np.array([_LEAD, end - _LEAD]))[:, 0]
-    lead, tail = _LEAD * (np.abs(near_ends - q[[0, -1]]) > tolerance / 2).any(axis=1)
+    lead, tail = (_LEAD * bool(np.any(way > tolerance / 2)) for way in np.abs(near_ends - q[[0, -1]]))
     breaks = np.linspace(-lead, end + tail, int(np.clip(end / _WIDEST, 4, _MOST_SPANS)) + 1)
-    checked = subdivided(path.times, np.clip(np.ceil(np.diff(path.times) / _LEAD), 1, 16).astype(int))
+    parts = np.clip(np.ceil(np.diff(path.times) / _LEAD), 1, 16).astype(int)
+    checked = passing = subdivided(path.times, parts)
     wanted = sample(path, checked)[:, 0]
     for _ in range(_HALVINGS):
         spline = _b_spline(path, breaks)
-        strays = (np.abs(sample(spline, checked)[:, 0] - wanted) > tolerance).any(axis=1)
+        passing = _passing_times(spline, checked, wanted, tolerance, slack) if slack else checked
+        strays = (np.abs(sample(spline, passing)[:, 0] - wanted) > tolerance).any(axis=1)
         if not strays.any():
             break
-        coarse = np.histogram(checked[strays], breaks)[0] > 0
-        widths = np.diff(breaks)
+        coarse, widths = np.histogram(checked[strays], breaks)[0] > 0, np.diff(breaks)
         stray_widths = np.pad(np.where(coarse, widths, np.inf), 1, constant_values=np.inf)
         coarse |= widths > 0.99 * np.minimum(stray_widths[:-2], stray_widths[2:])  # Neighbours stay of like width.
         breaks = subdivided(breaks, 1 + coarse)
-    return Path(spline.times + lead, spline.knots), float(lead)
+    return Path(spline.times + lead, spline.knots), passing[np.append(0, np.cumsum(parts))] + lead
+
+
+def _passing_times(spline: Path, times: Array, wanted: Array, tolerance: Array, slack: float) -> Array:
+    """Each time, moved along the spline by as much as brings it halfway within `tolerance`. They stay in order."""
+    knots = sample(spline, times)
+    errors, velocities = (wanted - knots[:, 0]) / tolerance, knots[:, 1] / tolerance
+    needed = 1 - 0.5 / np.maximum(np.abs(errors).max(axis=1), 0.5)
+    shifts = needed * (errors * velocities).sum(axis=1) / ((velocities**2).sum(axis=1) + 1e-12)
+    moved = times + np.clip(shifts, -slack, slack)
+    return np.asarray((np.maximum.accumulate(moved) + np.minimum.accumulate(moved[::-1])[::-1]) / 2)
 
 
 def _b_spline(path: Path, breaks: Array) -> Path:

@@ -125,9 +125,9 @@ def _needed_rates(machine: Machine, timed: TimedPath) -> Array:
     return np.where(rates >= 1 - _ROUNDING, 1.0, _MARGIN * rates)
 
 
-def is_within_limits(machine: Machine, timed: TimedPath) -> bool:
-    """Whether a path can be followed as it is timed."""
-    return bool(_needed_rates(machine, timed).min() >= 1)
+def least_delay(machine: Machine, timed: TimedPath) -> float:
+    """How much longer the limits make a path at least, s. Exactly 0 if it can be followed as it is timed."""
+    return float((_seconds(timed.times, _needed_rates(machine, timed)) - np.diff(timed.times)).sum())
 
 
 def within_limits(machine: Machine, timed: TimedPath, as_a_whole: bool = False) -> TimedPath:

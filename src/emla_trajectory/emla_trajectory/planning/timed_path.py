@@ -55,7 +55,7 @@ def as_asked(path: Path, stroke_speed: float = math.inf) -> TimedPath:
 
 def marks_at(timed: TimedPath, times: Array) -> Records[Mark]:
     """The marks at other times within a path."""
-    marks = timed.marks[np.searchsorted(timed.times, times, "right") - 1]
+    marks: Records[Mark] = timed.marks[np.searchsorted(timed.times, times, "right") - 1]
     for name in ("progress", "rate"):
         marks[name] = np.interp(times, timed.times, timed.marks[name])
     return marks
@@ -115,7 +115,8 @@ def _running_mean(times: Array, values: Array, reach: float) -> Array:
 def smooth_below(times: Array, values: Array, reach: float) -> Array:
     """A smooth curve under positive values: the running minimum within ±`reach`, averaged over a triangle as wide."""
     least = _eroded(times, values, reach)
-    return np.maximum(_running_mean(times, _running_mean(times, least, reach / 2), reach / 2), least.min())
+    smooth = _running_mean(times, _running_mean(times, least, reach / 2), reach / 2)
+    return np.maximum(smooth, float(least.min()))
 
 
 def slowed_until(timed: TimedPath, needed: Callable[[TimedPath], Array], reach: float, patience: int = 1) -> TimedPath:

@@ -1,5 +1,6 @@
 """From a trajectory's points to a path within the limits, and the check of that path against the points."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from emla_trajectory.planning.ranges import (
     unwound,
 )
 from emla_trajectory.planning.splines import monotone_spline, smoothing_spline
-from emla_trajectory.planning.time_scaling import is_within_limits, limits_at, within_limits
+from emla_trajectory.planning.time_scaling import least_delay, limits_at, within_limits
 from emla_trajectory.planning.timed_path import TimedPath, as_asked
 
 AT_ONCE = 0.1
@@ -35,6 +36,10 @@ _FEWEST_DENSE = 8
 """Points may be smoothed if this many follow another within `_DENSE` seconds."""
 _SMOOTHING_SHARE = 0.7
 """Of the tolerance."""
+_JITTER = 0.03
+"""How far off the times of dense points may be, as stamps are, or samples of a value that changes less often, s."""
+_NOTICEABLE = 0.03
+"""Their times are doubted only if keeping to them takes this share longer."""
 _FEWEST_NOISY = 20
 _DEVIATIONS = 7.0
 """For noisy points the tolerance is this many standard deviations."""
@@ -92,7 +97,7 @@ def read_points(machine: Machine, start: Array, trajectory: Trajectory) -> Point
 def _dense(times: Array) -> NDArray[np.bool_]:
     """Which steps are between dense points. A few short ones do not make points dense."""
     short = np.diff(times) < _DENSE
-    return short & (short.sum() >= _FEWEST_DENSE)
+    return short & bool(short.sum() >= _FEWEST_DENSE)
 
 
 def _check_start(machine: Machine, start: Array, first: Array, tolerance: Array) -> None:
@@ -108,7 +113,7 @@ def _faded_in(start: Array, times: Array, q: Array) -> Array:
     """Points that begin at `start`. The offset fades with each joint's travel, so that none backs up or jumps."""
     offset, travel = start - q[0], np.maximum.accumulate(np.abs(q - q[0]), axis=0)
     way = np.maximum(_FADE * np.abs(offset), 1e-12)
-    share = np.where(travel[-1] >= way, np.minimum(travel / way, 1.0), (times / times[-1])[:, None])
+    share = np.where(travel[-1] >= way, np.minimum(travel, way) / way, (times / times[-1])[:, None])
     faded = q + offset * (1 - share**2 * (3 - 2 * share))
     faded[0] = start
     return np.asarray(faded)
@@ -136,18 +141,38 @@ def plan_points(machine: Machine, points: Points) -> tuple[Path, TimedPath]:
 
     It goes exactly through the points, unless they are dense and that breaks a limit.
     """
-    times, q, tolerance = points.times, points.positions, points.tolerance
-    path, lag = monotone_spline(times, q, points.velocities, points.accelerations), 0.0
-    dense = _dense(times)
-    if dense.any() and not is_within_limits(machine, as_asked(_fine(path, 1))):
-        if points.velocities is not None:  # Dense positions say all. Velocities that contradict them would make stairs.
-            sparse = ~(np.append(dense, False) | np.append(False, dense))[:, None]
-            estimated = monotone_spline(times, q, None, None).knots[:, 1]
-            path = monotone_spline(times, q, np.where(sparse, points.velocities, estimated), None)
-        path, lag = smoothing_spline(path, _SMOOTHING_SHARE * tolerance)
+    path = monotone_spline(points.times, points.positions, points.velocities, points.accelerations)
+    if not _dense(points.times).any() or not _stretch(machine, path):
+        return _checked(machine, points, path, points.times)
+    path, tolerance = _by_dense_positions(points, path), _SMOOTHING_SHARE * points.tolerance
+    on_time = smoothing_spline(path, tolerance)
+    if (stretch := _stretch(machine, on_time[0])) > _NOTICEABLE:
+        near_time = smoothing_spline(path, tolerance, _JITTER)
+        if _stretch(machine, near_time[0]) < stretch:
+            with suppress(InputError):
+                return _checked(machine, points, *near_time)
+    return _checked(machine, points, *on_time)
+
+
+def _by_dense_positions(points: Points, path: Path) -> Path:
+    """The exact path with no regard to the velocities of dense points, which make stairs if they do not fit."""
+    if points.velocities is None:
+        return path
+    times, q, dense = points.times, points.positions, np.pad(_dense(points.times), 1)
+    estimated = monotone_spline(times, q, None, None).knots[:, 1]
+    return monotone_spline(times, q, np.where((dense[:-1] | dense[1:])[:, None], estimated, points.velocities), None)
+
+
+def _stretch(machine: Machine, path: Path) -> float:
+    """By what share the limits make a path longer, at least."""
+    return least_delay(machine, as_asked(_fine(path, 1))) / float(path.times[-1])
+
+
+def _checked(machine: Machine, points: Points, path: Path, passing: Array) -> tuple[Path, TimedPath]:
+    """A path that passes the points at the times `passing`, and its copy within the limits."""
     path = _fine(path, 4)
     timed = within_limits(machine, as_asked(path))
-    check_plan(machine, points, timed, timed.marks["progress"] * path.times[-1] - lag)
+    _check_plan(machine, points._replace(times=passing), timed, timed.marks["progress"] * path.times[-1])
     return path, timed
 
 
@@ -157,7 +182,7 @@ def _fine(path: Path, parts: int) -> Path:
     return refine(path, np.maximum(np.ceil(KNOTS * spans / path.times[-1]), parts).astype(int))
 
 
-def check_plan(machine: Machine, points: Points, timed: TimedPath, due: Array) -> None:
+def _check_plan(machine: Machine, points: Points, timed: TimedPath, due: Array) -> None:
     """Refuse a plan that misses a point, or leaves the range of the points before and after it.
 
     `due` is the time on the points' clock of each of the plan's knots.

@@ -167,8 +167,8 @@ class Shaper:
         """The best guess of its mass, kg."""
         self.is_busy = False
         """Whether planned motion has yet to come out."""
-        self.longest_impulses: tuple[tuple[float, float], ...] = ()
-        """Those of a motion of the joints in the softest pose: (delay in s, amplitude). Empty if nothing is shaped."""
+        self.longest_impulses: list[tuple[tuple[float, float], ...]] = []
+        """For the joints and for the tool, in the softest pose: (delay in s, amplitude). Empty if nothing is shaped."""
         self._frames = planned, reference
         self._is_on = machine.control.shaping
         self._boom = Boom(machine) if machine.description.flex and self._is_on else None
@@ -206,9 +206,12 @@ class Shaper:
         if load == self._designed_for:
             return False
         frequency = self._boom.lowest_frequency(np.empty(0), None, load[0]) if self._boom else math.inf
-        delays, amplitudes = design_impulses(load[1], frequency, False)
-        impulses = tuple(zip((delays * STEP).tolist(), amplitudes.tolist(), strict=True))
-        self._designed_for, self.longest_impulses = load, impulses if len(impulses) > 1 else ()
+        designs = (design_impulses(load[1], frequency, straight) for straight in (False, True))
+        self._designed_for = load
+        self.longest_impulses = [
+            tuple(zip((delays * STEP).tolist(), amplitudes.tolist(), strict=True)) if len(delays) > 1 else ()
+            for delays, amplitudes in designs
+        ]
         return True
 
     def expect(self, straight: bool, destination: Array | None) -> None:
@@ -245,8 +248,8 @@ class Shaper:
             self.reset()
 
     def _begin(self) -> None:
-        reference = self._frames[1]
-        start = reference["position"][: self._joints]
+        planned, reference = self._frames
+        start, reference["progress"] = reference["position"][: self._joints], planned["progress"]
         frequency = self._boom.lowest_frequency(start, self._destination, self.payload) if self._boom else math.inf
         impulses = design_impulses(self.rope, frequency, self._straight)
         numbers = self._samples.view(np.float64).reshape(len(self._samples), -1)
