@@ -8,6 +8,7 @@ from emla_io.errors import JobError
 from emla_model.machine.actuator import load_actuator
 from emla_model.machine.geometry import strokes, tool_positions
 from emla_tools.sizing.task import load_task
+from emla_trajectory.generator.legs import plan_goal
 
 
 def scenario(tmp_path, text):
@@ -39,7 +40,7 @@ def test_the_payloads_work_is_the_energy_that_it_gains():
     empty, loaded = motion.duty(0), motion.duty(300)
     up = loaded.t <= 10
     work = trapezoid(((loaded.force - empty.force) * loaded.velocity)[up], loaded.t[up])
-    low, high = (tool_positions(machine, machine.pose(move.joints))[2] for move in task.job.goal.moves[::-1])
+    high, low = (tool_positions(machine, leg.end)[2] for leg in plan_goal(machine, task.job.goal, task.job.start))
     assert work == pytest.approx(300 * 9.81 * (high - low), rel=1e-3)
 
 

@@ -15,9 +15,8 @@ from emla_trajectory.generator.sag import steers_tool
 from emla_trajectory.generator.stream import poses_of
 from emla_trajectory.generator.task import Task, following_for
 from emla_trajectory.goals import Goal, Trajectory
-from emla_trajectory.planning.limits import top_speeds
 from emla_trajectory.planning.ranges import clear_of_limits, start_tolerance
-from emla_trajectory.planning.waypoints import AT_ONCE
+from emla_trajectory.planning.waypoints import AT_ONCE, check_first_point
 
 _A_MOMENT = round(0.5 / CYCLE)
 """Cycles for which a replaced motion may go on, and by which a trajectory's start may be out of date."""
@@ -60,13 +59,7 @@ class Admission:
         machine, poses = self._machine, self._pipeline.whereabouts()
         first = poses_of(machine, trajectory, poses[-1], poses[-1], 1)[0]
         nearest = np.clip(first, poses.min(axis=0), poses.max(axis=0))
-        tolerance = start_tolerance(machine) + trajectory.points[0].time * top_speeds(machine, nearest)
-        index = int(np.argmax(np.abs(first - nearest) - tolerance))
-        if abs(first[index] - nearest[index]) > tolerance[index]:
-            raise InputError(
-                f"the trajectory starts with {machine.joint_names[index]} at {first[index]:.6g}, but that joint is at "
-                f"{nearest[index]:.6g}; they may differ by {tolerance[index]:.2g}"
-            )
+        check_first_point(machine, nearest, first, trajectory.points[0].time)
 
     def admit(self, arrival: Arrival, cycle: int, may_start: bool) -> Task | None:
         """Have an arrival planned. Returns it as a task once it `may_start` and its plan is due."""

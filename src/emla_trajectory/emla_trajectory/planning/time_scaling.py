@@ -154,7 +154,6 @@ def as_fast_as_allowed(machine: Machine, timed: TimedPath) -> TimedPath:
 
 def _scaled(machine: Machine, timed: TimedPath, ceiling: float) -> TimedPath:
     """The path at no more than the rate `ceiling`, on knots that are close enough for its changes of rate."""
-    speed, acceleration = limits_at(machine, timed.knots[0, 0])
     for left in reversed(range(_REFINEMENTS)):
         bounds, limits = _bounds(machine, timed)
         bounds["rate"] = np.minimum(_MARGIN * bounds["rate"], ceiling)
@@ -167,7 +166,7 @@ def _scaled(machine: Machine, timed: TimedPath, ceiling: float) -> TimedPath:
     timed = retimed(timed, _smoothed(timed.times, rates))
     is_new = (bounds["rate"] < 1) | (timed.marks["limit"] == Limit.NONE)
     timed.marks["limit"][is_new], timed.marks["joint"][is_new] = bounds["limit"][is_new], bounds["joint"][is_new]
-    return slowed_until(timed, partial(_needed_rates, machine), max((speed / acceleration).max(), _SMOOTHING))
+    return slowed_until(timed, partial(_needed_rates, machine), _ramp_time(machine.chain, timed.knots[0, 0]))
 
 
 def _seconds(times: Array, rates: Array) -> Array:
@@ -187,14 +186,11 @@ def _smoothed(times: Array, rates: Array) -> Array:
     return smooth
 
 
-@long_kernel
-def _fill_limits(chain: Records[JointRecord], q: Array, limits: Array) -> None:
+@kernel
+def _ramp_time(chain: Records[JointRecord], q: Array) -> float:
+    """The longest that a joint takes to reach its top speed in a pose, s."""
+    seconds = _SMOOTHING
     for index in range(len(chain)):
-        limits[0, index], limits[1, index] = motion_limits(chain[index], q[index], math.inf)
-
-
-def limits_at(machine: Machine, q: Array) -> Array:
-    """Each joint's greatest speed and acceleration at one pose: (2, joints)."""
-    limits = np.empty((2, len(q)))
-    _fill_limits(machine.chain, np.array(q), limits)
-    return limits
+        speed, acceleration = motion_limits(chain[index], q[index], math.inf)
+        seconds = max(seconds, speed / acceleration)
+    return seconds

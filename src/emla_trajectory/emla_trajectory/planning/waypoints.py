@@ -11,7 +11,7 @@ from emla_model.constants import CYCLE
 from emla_model.kernels.records import Array
 from emla_model.machine.machine import Machine
 from emla_trajectory.goals import Trajectory
-from emla_trajectory.planning.limits import STEP
+from emla_trajectory.planning.limits import STEP, top_speeds
 from emla_trajectory.planning.paths import KNOTS
 from emla_trajectory.planning.quintic import Path, refine, sample
 from emla_trajectory.planning.ranges import (
@@ -24,7 +24,7 @@ from emla_trajectory.planning.ranges import (
     unwound,
 )
 from emla_trajectory.planning.splines import monotone_spline, smoothing_spline
-from emla_trajectory.planning.time_scaling import least_delay, limits_at, within_limits
+from emla_trajectory.planning.time_scaling import least_delay, within_limits
 from emla_trajectory.planning.timed_path import TimedPath, as_asked
 
 AT_ONCE = 0.1
@@ -70,10 +70,10 @@ def read_points(machine: Machine, start: Array, trajectory: Trajectory) -> Point
         return values
 
     times, q = np.array([0.0, *(point.time for point in points)]), table([point.positions for point in points], start)
-    q[1:], speeds = unwound(machine, start, q[1:]), limits_at(machine, start)[0]
+    q[1:], speeds = unwound(machine, start, q[1:]), top_speeds(machine, start)
     first = 0
     if len(points) > 1 and times[1] < AT_ONCE:
-        _check_start(machine, start, q[1], start_tolerance(machine) + speeds * times[1])
+        check_first_point(machine, start, q[1], times[1])
         first = int(times[1] < STEP)
         if first:
             times[1], q[1:] = 0.0, _faded_in(start, times[1:], q[1:])
@@ -100,7 +100,9 @@ def _dense(times: Array) -> NDArray[np.bool_]:
     return short & bool(short.sum() >= _FEWEST_DENSE)
 
 
-def _check_start(machine: Machine, start: Array, first: Array, tolerance: Array) -> None:
+def check_first_point(machine: Machine, start: Array, first: Array, time: float) -> None:
+    """Refuse a first pose that is further from `start` than the tolerance and what the joints can travel in `time`."""
+    tolerance = start_tolerance(machine) + time * top_speeds(machine, start)
     index = int(np.argmax(np.abs(first - start) - tolerance))
     if abs(first[index] - start[index]) > tolerance[index]:
         raise InputError(
