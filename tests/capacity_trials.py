@@ -143,14 +143,17 @@ def _abuse(crane, random):
     return kind
 
 
-def _take_back(crane, start):
-    """Straight back to where the load stood, or else the way that it came."""
-    way = [*crane.visited[:0:-1], start]
+def _take_back(crane, start, was_near_limit):
+    """Straight back to where the load stood, or else the way that it came. Returns why neither could be done.
+
+    A start within 10 % of the limit may be taken to be past it. The load is then lowered where the way back ends.
+    """
     if not crane.move(joints=crane.joints_at(start), duration=1).reason:
         return ""
-    way = [*crane.visited[: len(way) - 1 : -1], *way]
+    way = crane.visited[::-1]
     points = [Waypoint(time=0.25 * (1 + row), positions=tuple(q)) for row, q in enumerate(way)]
-    return crane.carry_out(Trajectory(joint_names=crane.machine.joint_names, points=points)).reason
+    reason = crane.carry_out(Trajectory(joint_names=crane.machine.joint_names, points=points)).reason
+    return reason and (crane.move(to=(0, 0, -0.05), relative=True).reason if was_near_limit else reason)
 
 
 class Trial(NamedTuple):
@@ -172,9 +175,10 @@ def heavy_trial(seed):
     declared = payload * random.choice([0, 0.6, 0.85, 1])
     crane = Crane(machine, start, payload, declared, **settings)
     story = f"{machine.name} {payload:.0f} kg, told {declared:.0f}, {describe(settings)}, from {crane.share:.2f}:"
+    was_near_limit = crane.share > 0.9
     for _ in range(3):
         story += f" {_abuse(crane, random)} {crane.peak:.2f}"
-    failure = _take_back(crane, start)
+    failure = _take_back(crane, start, was_near_limit)
     return Trial(crane.peak, crane.slowed, crane.loop.supervisor.fault() or failure, story)
 
 
@@ -197,8 +201,13 @@ def lawful_trial(seed):
     declared = payload * random.choice([0, 0, 1])
     crane = Crane(machine, start, payload, declared, **settings)
     back = {"to": tuple(tool_positions(machine, start))} if "to" in move else {"joints": crane.joints_at(start)}
-    failure = crane.move(**move, duration=duration).reason or crane.move(**back, duration=duration).reason
-    story = f"{machine.name} {payload:.0f} kg, told {declared:.0f}, {describe(settings)}, {list(move)}"
+    if "to" in move and random.integers(2):
+        crane.steer((Twist(linear=tuple(np.subtract(move["to"], back["to"]) / duration)), 0.95 * duration))
+        kind, failure = "twist", ""
+    else:
+        kind, failure = next(iter(move)), crane.move(**move, duration=duration).reason
+    failure = failure or crane.move(**back, duration=duration).reason
+    story = f"{machine.name} {payload:.0f} kg, told {declared:.0f}, {describe(settings)}, {kind}"
     return Trial(crane.peak, crane.slowed, failure, story)
 
 

@@ -129,6 +129,18 @@ def test_a_force_that_no_payload_explains_counts_too():
     assert told.tool["capacity"] > 0.8 and told.tool["capacity_joint"] == 0
 
 
+@pytest.mark.parametrize(("amplitude", "counted"), [(0.04, 0.0), (0.15, 0.1)])
+def test_wide_ringing_counts_as_load_but_the_limiter_does_not_follow_it(amplitude, counted):
+    told, estimate, shares = Told(CRANE.home, 400), new_frame(Estimate, force_std=1000), []
+    steady, before = actuator_forces(CRANE, CRANE.home, payload=400)[2], float(told.tool["capacity"])
+    for time in np.arange(0, 4, 0.004):
+        estimate["force"][:6] = steady * (1 + amplitude / before * np.sin(4 * np.pi * time))
+        told.limiter.observe(new_frame(DriveState), estimate, told.reference, 400, 5)
+        told.limiter.apply(told.tool)
+        shares.append(float(told.tool["capacity"]) - before)
+    assert shares[-250:] == pytest.approx([0.7 * counted] * 250, abs=0.025)
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e300])
 def test_a_wild_estimate_is_left_out(bad):
     told = Told(CRANE.home, 300)

@@ -7,7 +7,7 @@ import math
 
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Record, Vector3
-from emla_model.kernels.vectors import vector
+from emla_model.kernels.vectors import clamp, vector
 from emla_model.loop.frames import DriveState, Estimate, Reference
 from emla_model.machine.loads import Arm, Loads, PerLoad, fill_loads, magnitude
 from emla_trajectory.planning.limits import STEP
@@ -18,6 +18,12 @@ _SMOOTHING = STEP / 0.05
 """Their standard deviation passes a first-order lag of 50 ms."""
 _MODEL_ERROR, _RINGING = 0.025, 0.05
 """Standard deviations as shares of a rod's limit: of the modelled force, and of a reading before averaging. Assumed."""
+_FADING = 1 - STEP / 1.5
+"""The envelope of a rod's ringing fades in 1.5 s."""
+_HARMLESS_RINGING, _MOST_RINGING = 0.05, 0.2
+"""An amplitude counts as load for what it has above the first of these, up to the second."""
+_SHARP = 0.1
+"""A reading with a greater standard deviation than this says nothing of ringing."""
 _COVERAGE = 2.0
 """Standard deviations to each side that count as possible."""
 _WILD = 20.0
@@ -32,7 +38,7 @@ class Belief(Record):
     most: float
     """The likeliest payload, and the range that it may be in, kg."""
     unexplained: PerLoad
-    """What a rod clearly bears besides the arm and that payload, as on a slope that nobody told of."""
+    """What a rod clearly bears besides the arm and that payload, as on a slope that nobody told of, or by ringing."""
     gravity: Vector3
 
     force: PerLoad
@@ -42,6 +48,9 @@ class Belief(Record):
     """The mean of its readings' 1/σ²."""
     deviation: PerLoad
     """Of `force`. 0 stands for no reading."""
+    above: PerLoad
+    below: PerLoad
+    """The envelope of the readings about that mean. Ringing widens both sides, and a change of load only one."""
     declared: float
     is_untried: bool
     """Whether the machine has not moved since the payload was declared."""
@@ -70,13 +79,17 @@ def _read_rods(belief: Belief, state: DriveState, estimate: Estimate, limits: Ar
         elif state.braked:
             deviation = math.inf
         if not (abs(force) < _WILD and deviation < 1):
-            belief.deviation[index] = belief.weight[index] = 0.0
+            belief.deviation[index] = belief.weight[index] = belief.above[index] = belief.below[index] = 0.0
             continue
         variance = deviation**2 + _MODEL_ERROR**2
         belief.weight[index] += _FORGETTING * (1 / variance - belief.weight[index])
         gain = _FORGETTING / (variance * belief.weight[index])
         belief.force[index] += gain * (force - belief.work.own[index].real - belief.force[index])
         belief.per_kilogram[index] += gain * (belief.work.per_kilogram[index].real - belief.per_kilogram[index])
+        lag = belief.payload * (belief.work.per_kilogram[index].real - belief.per_kilogram[index])
+        swing = (force - belief.work.own[index].real - belief.force[index] - lag) * (deviation < _SHARP)
+        belief.above[index] = max(_FADING * belief.above[index], swing)
+        belief.below[index] = max(_FADING * belief.below[index], -swing)
         deviation = math.sqrt(variance + _RINGING**2 * max(1 - variance * belief.weight[index], 0.0) ** 2)
         gain = _SMOOTHING if belief.deviation[index] else 1.0
         belief.deviation[index] += gain * (deviation - belief.deviation[index])
@@ -138,7 +151,9 @@ def update_belief(
         belief.is_untried &= reference.velocity[index] == 0
         left = belief.force[index] - belief.payload * belief.per_kilogram[index]
         clear = max(abs(left) - _COVERAGE * belief.deviation[index], 0.0) if belief.deviation[index] else 0.0
-        belief.unexplained[index] = math.copysign(clear, left)
+        ringing = clamp(min(belief.above[index], belief.below[index]), _HARMLESS_RINGING, _MOST_RINGING)
+        side = belief.work.own[index].real + belief.force[index]
+        belief.unexplained[index] = math.copysign(clear, left) + math.copysign(ringing - _HARMLESS_RINGING, side)
     if belief.is_untried:
         belief.least = max(belief.least, belief.declared)
         belief.payload, belief.most = max(belief.payload, belief.declared), max(belief.most, belief.declared)

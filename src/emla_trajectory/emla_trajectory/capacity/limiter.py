@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emla_model.kernels.jit import kernel, long_kernel
 from emla_model.kernels.records import Array, Frame, Records, new_frame, new_records
@@ -23,8 +22,8 @@ _SPACING = 0.02
 """Between them, s."""
 _FEWEST_STATIONS = 50
 """Of a way that is too short for that spacing."""
-_FINEST = 0.004
-"""A way is judged at poses this far apart, as Σ|Δq|."""
+_MOST_JUDGED = 500
+"""Poses at which a way is judged ahead. An overload between two of them is stopped short of on the way."""
 
 
 @kernel
@@ -71,17 +70,6 @@ def _judge(frame: Frame[Pace], arm: Arm, poses: Array, way: Records[Station]) ->
         for row in range(int(excess.time), len(way)):
             greatest = max(greatest, share_at(way[row].held, excess.load, belief, belief.payload))
     return excess.load, greatest
-
-
-def _lengths(poses: Array) -> Array:
-    """Σ|Δq| from the first pose to each."""
-    return np.append(0.0, np.abs(np.diff(poses, axis=0)).sum(axis=1).cumsum())
-
-
-def _thinned(values: Array, spacing: float) -> NDArray[np.intp]:
-    """The indices of rising values that lie about `spacing` apart or more, with the first and the last."""
-    rows = np.unique(np.round((values - values[0]) / spacing), return_index=True)[1]
-    return np.append(rows[: max(len(rows) - 1, 1)], len(values) - 1)
 
 
 def is_limited(machine: Machine) -> bool:
@@ -154,7 +142,8 @@ class CapacityLimiter:
         """Why the way through `poses`, (n, joints), would overload, or "". Safe to call from another thread."""
         if not self._is_on:
             return ""
-        pace, rows = self._pace.copy(), np.ascontiguousarray(poses[_thinned(_lengths(poses), _FINEST)])
+        picked = np.linspace(0, len(poses) - 1, min(len(poses), _MOST_JUDGED)).astype(int)
+        pace, rows = self._pace.copy(), np.ascontiguousarray(poses[picked])
         load, share = _judge(pace, self._model.new_arm(), rows, new_records(Station, len(rows)))
         if load < 0:
             return ""
@@ -168,8 +157,10 @@ class CapacityLimiter:
         self._way, self._together, self.reason = (), together, ""
         if poses is None or times is None or not times[-1] > times[0]:
             return
-        rows = _thinned(times, min(_SPACING, (times[-1] - times[0]) / _FEWEST_STATIONS))
-        lengths, times, poses = _lengths(poses)[rows], times[rows], poses[rows]
+        count = min(max(round((times[-1] - times[0]) / _SPACING), _FEWEST_STATIONS), 10 * len(times))
+        rows = np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], count)))
+        times, poses = times[rows], poses[rows]
+        lengths = np.append(0.0, np.abs(np.diff(poses, axis=0)).sum(axis=1).cumsum())
         velocities = np.gradient(poses, times, axis=0)
         states = np.stack([poses, velocities, np.gradient(velocities, times, axis=0)], axis=1)
         progress = new_frame(Progress)

@@ -223,7 +223,7 @@ def pace_heading(
     """The throttle of a motion whose way is not known: it is taken to go on at the joint velocity `heading`.
 
     `together` says that the joints change their speeds in proportion. The plan runs ahead of the machine by the
-    shaper's delay, and the machine stops where the plan does.
+    shaper's delay, and the machine stops where the plan does. The throttle is 1 while the motion is still far below it.
     """
     pace, planned, chain = frame[()], plan[()], arm[0]
     belief, velocity = pace.belief, pace.rates
@@ -241,7 +241,8 @@ def pace_heading(
     _look_along(pace, arm, planned, velocity, _LAG + braking.time / 2, way[:_HEADING_STATIONS])
     excess = first_excess(way, range(_HEADING_STATIONS), len(chain) + 1, pace.anchor, belief, belief.payload, False)
     _stop_before(pace, excess, 0.0, braking)
-    return pace.throttle
+    is_binding = (pace.throttle - braking.speed) * braking.shortest <= pace.acceleration * _LAG
+    return pace.throttle if is_binding else 1.0
 
 
 @kernel
