@@ -23,13 +23,13 @@ def seeds(quick, count):
     return [pytest.param(seed, marks=() if seed in quick else pytest.mark.slow) for seed in range(count)]
 
 
-@pytest.mark.parametrize("seed", seeds((2, 4, 7), 30))
+@pytest.mark.parametrize("seed", seeds((5, 7, 13), 30))
 def test_no_command_takes_a_rod_a_tenth_past_its_limit_and_the_load_gets_back_down(seed):
     trial = heavy_trial(seed)
     assert trial.peak < 1.1 and not trial.failure, trial
 
 
-@pytest.mark.parametrize("seed", seeds((2, 9), 30))
+@pytest.mark.parametrize("seed", seeds((2, 3), 30))
 def test_at_nine_tenths_of_the_chart_the_limiter_never_acts(seed):
     trial = lawful_trial(seed)
     assert not trial.slowed and not trial.failure, trial

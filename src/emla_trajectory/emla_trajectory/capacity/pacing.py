@@ -29,6 +29,7 @@ _LEAST_ACCELERATION = 0.05
 _LAG = 0.15
 """From a lower throttle until the motion brakes in full, s."""
 _BRAKING_RESERVE = 1.6
+"""On the braking time: what braking adds to a load changes along the way."""
 _LONGEST_STOP = 3.0
 """A heavy load moves so slowly that it stops within this many times the machine's own time from top speed."""
 _STANDSTILL = 0.03
@@ -139,6 +140,7 @@ def _soften(pace: Pace, arm: Arm, q: Array, direction: Array) -> None:
 
 @kernel
 def _slow_to(pace: Pace, throttle: float, load: int) -> None:
+    """Lower the throttle for the sake of a load."""
     if throttle < pace.throttle:
         pace.throttle, pace.load = throttle, load
 
@@ -188,8 +190,7 @@ def _begin(pace: Pace, arm: Arm, planned: Reference, velocity: Array) -> _Brakin
 def _soften_each(pace: Pace, arm: Arm, planned: Reference, velocity: Array) -> None:
     """Like `_soften`, for joints that each change their speed as fast as they can: all that they add is summed."""
     chain, belief, q = arm[0], pace.belief, planned.position
-    for index in range(len(arm[4])):
-        pace.sums[index] = pace.q[index % len(chain)] = 0.0
+    pace.sums[:], pace.q[:] = 0.0, 0.0
     for joint in range(len(chain)):
         if velocity[joint] or planned.velocity[joint]:
             pace.q[joint] = motion_limits(chain[joint], q[joint], math.inf)[1]
@@ -308,10 +309,8 @@ def pace_way(
     braking = _begin(pace, arm, planned, states[progress.row + 1, 1])
 
     _fill_ahead(pace, arm, progress, times, states, way, now + _BLIND_TIME + max(braking.time, 1.0))
-    rows, relieves = (
-        range(progress.row, progress.filled),
-        brings_relief(progress.start, progress.end, count, belief, belief.payload),
-    )
+    rows = range(progress.row, progress.filled)
+    relieves = brings_relief(progress.start, progress.end, count, belief, belief.payload)
     excess = first_excess(way, rows, count, pace.anchor, belief, belief.payload, relieves)
     _stop_before(pace, excess, now, braking)
     for row in rows:
