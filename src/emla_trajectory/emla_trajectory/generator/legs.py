@@ -70,11 +70,6 @@ class Leg(NamedTuple):
         return move, progress * self.moves - move
 
 
-def count_legs(goal: Goal | Trajectory) -> int:
-    """How many moves a goal has. A trajectory counts as one."""
-    return len(goal.moves) if isinstance(goal, Goal) else 1
-
-
 def plan_goal(machine: Machine, goal: Goal | Trajectory, start: Array, following: Following = _AS_PLANNED) -> list[Leg]:
     """Plan every leg, each from the end of the one before."""
     return list(_each_leg(machine, goal, start, following))
@@ -94,7 +89,7 @@ def expected_seconds(machine: Machine, goal: Goal, start: Array) -> float:
 
 def _each_leg(machine: Machine, goal: Goal | Trajectory, start: Array, following: Following) -> Iterator[Leg]:
     number = 0
-    while number < count_legs(goal):
+    while number < (len(goal.moves) if isinstance(goal, Goal) else 1):
         yield (leg := plan_leg(machine, goal, number, start, following))
         number, start = number + leg.moves, leg.end
 
@@ -106,7 +101,7 @@ def plan_leg(
     if isinstance(goal, Trajectory):
         asked, timed = plan_points(machine, read_points(machine, start, goal))
         return _path_leg(machine, near_when_shaped(machine, timed, following.impulses), asked)
-    moves, wrapped = leg_moves(goal, number, following.corrects_sag), wrapped_joints(machine, goal.moves)
+    moves, wrapped = _leg_moves(goal, number, following.corrects_sag), wrapped_joints(machine, goal.moves)
     if moves[0].per_joint:
         with _blamed(number):
             return _per_joint_leg(machine, moves[0], start, wrapped)
@@ -135,7 +130,7 @@ def warm_up_planning(machine: Machine) -> None:
             leg.begin().advance(new_frame(Reference), 1.0, False)
 
 
-def leg_moves(goal: Goal, number: int, corrects_sag: bool) -> tuple[Move, ...]:
+def _leg_moves(goal: Goal, number: int, corrects_sag: bool) -> tuple[Move, ...]:
     """A goal's move `number`, and those that it goes on into without stopping."""
     last = number
     while last + 1 < len(goal.moves) and _goes_on(goal.moves[last], goal.moves[last + 1], corrects_sag):
@@ -150,7 +145,7 @@ def order_of(goal: Goal | Trajectory, number: int) -> Move | Trajectory:
     """
     if isinstance(goal, Trajectory):
         return goal
-    first, *others = moves = leg_moves(goal, number, corrects_sag=True)
+    first, *others = moves = _leg_moves(goal, number, corrects_sag=True)
     if not others:
         return first
     speeds = [move.speed for move in moves if move.speed]
