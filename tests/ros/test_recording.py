@@ -20,8 +20,9 @@ from emla_bags.storage.reader import read_recording
 from emla_bags.storage.topics import MESSAGE_NAMES, MESSAGE_TYPES
 from emla_bags.storage.writer import BagWriter, Topic
 from emla_io.errors import InputError, JobError
+from emla_model.constants import SLOW_STRIDE
 from emla_model.kernels.records import new_frame
-from emla_model.loop.frames import TOPICS, DriveState
+from emla_model.loop.frames import SLOW_TOPICS, TOPICS, DriveState
 from emla_model.machine.bundled import config_folder
 from emla_msgs import msg
 from emla_node.wire import serialise
@@ -78,8 +79,8 @@ def test_the_bag_of_a_ros_run_lacks_no_cycle_and_replays_to_its_voltages(emla, t
     recording = read_recording(bag)
     first, last = recording.frames["drive_state"]["enabled_at"].max(), recording.end_cycle
     for topic, frames in recording.frames.items():
-        stride = 1 if topic in ("drive_state", "estimate", "command") else 4
-        assert np.isin(np.arange(first, last + 1, stride), frames["cycle"]).all(), topic
+        stride = 1 if topic in ("drive_state", "estimate", "command") else SLOW_STRIDE if topic in SLOW_TOPICS else 4
+        assert np.isin(np.arange(first + -first % stride, last + 1, stride), frames["cycle"]).all(), topic
     assert count_with_libraries(bag)["/drive_state"] == len(recording.frames["drive_state"])
 
     # Decoded by the definitions in the bag alone.

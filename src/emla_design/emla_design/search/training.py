@@ -125,8 +125,9 @@ def _rounded(arrays: list[Array]) -> tuple[Any, ...]:
 
 def digest(catalogue: Catalogue, losses: Losses) -> str:
     """Names all that a network depends on. Nine digits of each figure keep it the same on every platform."""
+    thermal = {"thermal_time_constant", "winding_time_constant", "max_temperature"}
     motors = sorted(
-        [f"{value:.9g}" for value in (*entry.motor.model_dump().values(), entry.highest_bus_voltage)]
+        [f"{value:.9g}" for value in (*entry.motor.model_dump(exclude=thermal).values(), entry.highest_bus_voltage)]
         for entry in catalogue
     )
     return hashlib.sha256(json.dumps([_MODEL_VERSION, motors, losses.model_dump()]).encode()).hexdigest()[:16]
