@@ -60,6 +60,16 @@ def test_a_machine_that_starts_overloaded_sets_its_load_down_and_reaches_no_furt
     assert crane.peak < 1.08 * start
 
 
+def test_an_overload_that_rang_until_it_tripped_is_set_down_after_a_reset():
+    machine = bundled("elastic_crane")
+    crane = Crane(machine, machine.pose({"lift": 0.6, "tilt": -1.8, "wrist_pitch": 0.0}), 2300, 2300, picked=True)
+    assert "oscillation" in crane.move(to=(0, 0, -0.6), relative=True).reason
+    crane.loop.run(15_000)
+    assert not (crane.loop.supervisor.reset() or crane.loop.enable())
+    crane.loop.run(machine.start_delay)
+    assert not crane.move(to=(0, 0, -0.1), relative=True).reason
+
+
 @pytest.mark.parametrize(("true", "before", "after"), [(0, 0, 400), (400, 400, 0), (400, 0, 400)])
 def test_a_payload_that_is_declared_under_power_does_not_jolt_the_arm(true, before, after):
     crane = Crane(CRANE, CRANE.home, true, before)

@@ -95,7 +95,7 @@ def is_oscillating(
     direction = (watch.smooth_reference_speed > moving) - (watch.smooth_reference_speed < -moving)
     if state.braked or direction != watch.direction:
         watch.speed_error.count = 0
-    if not direction:
+    if state.braked or not direction:
         watch.force.count = 0
     watch.direction = direction
     _count(watch.speed_error, speed - watch.reference_speed, limit * actuator.max_speed)
