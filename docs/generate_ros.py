@@ -62,6 +62,7 @@ FRAMES = {
     "reference": "Where the joints should be. Every fourth cycle.",
     "demand": "The force and velocity required of each actuator. Every fourth cycle.",
     "estimate": "Force and velocity without sensors. Every cycle.",
+    "condition": "How far each actuator's friction and torque constant have drifted. Ten times a second.",
     "command": "Voltages and torques. Every cycle.",
     "truth": "What the simulated machine really does. No controller reads it.",
     "structure": "Where the simulated tool and load really are, and how far each hinge bends. No controller reads it.",

@@ -9,5 +9,6 @@
 /structure: *loop
 /tool_reference: *loop
 /drive_status: *loop
+/condition: *loop
 /instructions: &latched {history: keep_last, depth: 4000, reliability: reliable, durability: transient_local}
 /configuration: *latched

@@ -143,7 +143,8 @@ def test_the_lift_reaches_top_speed_and_stops_short_of_the_limit(paper):
 @pytest.mark.slow
 def test_in_the_loop_the_force_estimate_is_close_and_far_better_than_m2l(paper):
     for lift in paper[1]["tracking"]:
-        assert lift["force_error"]["pik"] <= min(500, lift["force_error"]["m2l"] / 3)
+        errors = lift["force_error"]
+        assert max(errors["pik"], errors["tuned_m2l"], errors["tracked"]) <= min(500, errors["m2l"] / 3)
 
 
 @pytest.mark.parametrize("output", ["force", "velocity", "efficiency", "current"])

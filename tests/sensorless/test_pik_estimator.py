@@ -45,7 +45,10 @@ def test_in_the_steady_state_every_axis_gives_what_predict_gives(shipped):
     expected = predict(shipped, 4.0, -80.0)
     for output, name in enumerate(("force", "velocity", "efficiency", "current")):
         assert estimate[name][:3] == pytest.approx(expected.mean[output, 0])
-        assert estimate[f"{name}_std"][:3] == pytest.approx(expected.deviation[output, 0])
+        if name == "force":  # Nothing is known of the drift yet.
+            assert (estimate["force_std"][:3] > 2 * expected.deviation[output, 0]).all()
+        else:
+            assert estimate[f"{name}_std"][:3] == pytest.approx(expected.deviation[output, 0])
     assert estimate["force"][3] != pytest.approx(estimate["force"][0], rel=0.01)
 
 
@@ -68,7 +71,7 @@ def test_at_rest_the_band_covers_the_true_force(shadow_run):
     _, truth, estimates = shadow_run
     resting = truth["velocity"][:, 0] == 0
     errors = np.abs(estimates["force"] - truth["force"])[resting, 0]
-    assert errors.max() > 5000
+    assert errors[-100:].max() < 1000
     assert np.mean(errors <= 2 * estimates["force_std"][resting, 0]) > 0.99
     assert np.mean(estimates["flags"][resting, 0] & EstimateFlag.AT_REST > 0) > 0.95
 
@@ -117,7 +120,7 @@ def test_readings_that_are_no_numbers_never_reach_the_estimate(testbed):
     assert all(np.isfinite(estimates[name]).all() for name in estimates.dtype.names)
 
 
-def test_nothing_before_an_enable_changes_the_numbers_after_it(testbed):
+def test_no_reading_before_an_enable_lingers_in_the_filters_after_it(testbed):
     used, new = PikEstimator(testbed), PikEstimator(testbed)
     used.warm_up()
     feed(used, np.linspace(-30, 30, 63), 150.0)

@@ -117,6 +117,23 @@ def test_after_a_late_start_or_a_gap_the_replay_is_near_and_then_exact_from_the_
     assert 0 < found["approximate"]["largest_difference"] < np.abs(two_enables.frames["command"]["v_q"]).max()
 
 
+def test_what_the_estimator_had_learnt_before_a_bag_began_comes_from_its_condition():
+    loop = ClosedLoop(job_for(payload=200, plant={"friction": 1.3}))
+    for targets in ((0.25, 0.2), (0.22,)):
+        assert not loop.enable()
+        loop.run(400)
+        loop.send(Goal(moves=tuple(Move(joints={"lift": q}, duration=1) for q in targets)))
+        loop.run(1000 * len(targets) + 500)
+        loop.supervisor.disable()
+        loop.run(400)
+    second = int(loop.supervisor.state["enabled_at"])
+    late = without(loop.recording(), lambda cycles: cycles < second - 10)
+    found = summary(late)
+    assert found["compared_cycles"] > 1400 and found["largest_difference"] == 0
+    found = summary(without(late, lambda cycles: cycles > 0, ["condition"]))
+    assert found["compared_cycles"] == 0 and found["approximate"]["largest_difference"] > 0.01
+
+
 def test_a_goal_that_still_waits_when_the_recording_starts_is_made():
     found = summary(without(short_run(), lambda cycles: cycles < 6))
     assert (found["largest_difference"], found["approximate"]["cycles"]) == (0, 0)

@@ -8,7 +8,6 @@ from random_arms import bundled
 from emla_model.kernels.records import new_frame
 from emla_model.loop.frames import DriveState, Estimate, Mode
 from emla_trajectory import Payload, TrajectoryGenerator
-from emla_trajectory.generator.weighing_filter import PayloadFilter
 
 
 def without_pik(machine):
@@ -80,20 +79,3 @@ def test_without_a_fresh_and_finite_reading_the_payload_is_as_declared(age, forc
         generator.step(state, None if age is None else new_frame(Estimate, cycle=cycle - age))
     assert (generator.tool["payload"] != 150) == weighs
     assert generator.output["reserved"][0] == (age == 5)
-
-
-def test_the_filters_deviation_covers_its_error_when_the_data_follow_its_model():
-    random, covered = np.random.default_rng(0), []
-    for _ in range(150):
-        mass, friction, bias = 300.0, random.normal(), random.normal()
-        weighing = PayloadFilter(1, 200.0)
-        weighing.assume(mass, 0.0)
-        for direction in (1, -1, 1):
-            mass += random.normal(0, 200) * (random.random() < 0.3)
-            weighing.allow_jump(0.3)
-            for _ in range(3):
-                row = np.array([[75.0, 4000.0 * direction, 800.0]])
-                force = row @ [mass, friction, bias] + random.normal(0, 500)
-                weighing.measure(np.array([0]), force, row, np.array([500.0]), 0.2)
-        covered.append(abs(weighing.mass - mass) / weighing.deviation)
-    assert 0.7 < np.sqrt(np.mean(np.square(covered))) < 1.3

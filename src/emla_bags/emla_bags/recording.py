@@ -18,7 +18,7 @@ from emla_model.machine.machine import Machine, build_machine
 class Recording:
     """`frames` has every topic of the loop, sorted by cycle.
 
-    `truth` and `structure` are empty on a robot, and `structure` and `tool_reference` in a bag of release 0.1.0.
+    `truth` and `structure` are empty on a robot, and all topics that are newer than a bag are empty in it.
     `instructions` are (cycle, JSON). `failure` is why the run failed, if whoever ran it knows.
     """
 

@@ -20,7 +20,7 @@ class ControllerNode(LoopNode):
         super().__init__("controller")
         self._blocks = Controller(self.machine, self.configuration.feedback)
         self._blocks.warm_up()
-        topics = ("command", "estimate", "reference", "tool_reference", "demand")
+        topics = ("command", "estimate", "reference", "tool_reference", "demand", "condition")
         self._send = {topic: self.sender(topic) for topic in topics}
         self._inputs = open_inputs(self, self._blocks.generator)
         report_estimator(self, self._blocks.estimator)
@@ -38,6 +38,8 @@ class ControllerNode(LoopNode):
             self._inputs.before_step(state)
         send["command"](blocks.step(state))
         send["estimate"](blocks.estimator.output)
+        if blocks.estimator.is_condition_due:
+            send["condition"](blocks.estimator.condition)
         if outer:
             send["reference"](blocks.generator.output)
             send["tool_reference"](blocks.generator.tool)

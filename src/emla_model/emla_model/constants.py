@@ -12,6 +12,8 @@ SLOW_STRIDE = 100
 """Cycles between the messages of a topic that changes slowly."""
 OUTER_LATENCY = 8
 """Cycles from a drive state until the voltage controller uses the demand computed from it."""
+REFERENCE_LAG = 64
+"""Cycles until the estimator uses a reference, for gravity and the declared load. A later one is a fault by default."""
 TORQUE_SHARE = 0.9
 """The controller asks for at most this share of a motor's peak torque, which leaves room for overshoot."""
 SPEED_HEADROOM = 1.15

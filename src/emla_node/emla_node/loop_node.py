@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 import emla_msgs.msg
-from emla_model.constants import OUTER_LATENCY, STRIDE
+from emla_model.constants import OUTER_LATENCY, REFERENCE_LAG, STRIDE
 from emla_model.kernels.records import Frame
 from emla_model.loop.frames import HELD, TOPICS
 from emla_model.machine.machine import build_machine
@@ -31,9 +31,9 @@ OUTER_STATE = "outer_state"
 OUTER_ESTIMATE = "outer_estimate"
 """Likewise for the estimates. A slower node uses each at its next step, so that in real time it never waits for one."""
 _REPORT_INTERVAL = 1.0
-_PERIOD_AND_LAG = {"reference": (STRIDE, 0), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
+_PERIOD_AND_LAG = {"reference": (STRIDE, REFERENCE_LAG), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
 """For each topic that a node waits for: on every how many cycles it comes, and how many cycles later it is used."""
-_OUTER_PERIOD_AND_LAG = _PERIOD_AND_LAG | {"estimate": (STRIDE, STRIDE)}
+_OUTER_PERIOD_AND_LAG = _PERIOD_AND_LAG | {"reference": (STRIDE, 0), "estimate": (STRIDE, STRIDE)}
 
 
 class LoopNode(Node):
@@ -80,7 +80,9 @@ class LoopNode(Node):
             self.step_times.add(time.perf_counter() - start)
 
         # Each node gives up before the one that waits for it does, so that the fault names the silent one.
-        if not outer:
+        if not outer and "reference" in partners:
+            share, deadline, timing = 1 / 2, 0, _PERIOD_AND_LAG
+        elif not outer:
             share, deadline, timing = 2 / 3, self.configuration.latency, _PERIOD_AND_LAG
         elif "reference" in partners:
             share, deadline, timing = 1 / 3, OUTER_LATENCY, _OUTER_PERIOD_AND_LAG

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from emla_bags.recording import Recording
 from emla_bags.replay.changes import list_changes
-from emla_bags.storage.gaps import whole_since_enable
+from emla_bags.storage.gaps import replayable
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import Array, Records
 from emla_model.loop.frames import RUNNING
@@ -37,7 +37,7 @@ class Comparison:
         rows = np.flatnonzero(active & np.isin(states["cycle"], recorded.frames["command"]["cycle"]))
         self.cycles = states["cycle"][rows]
         self.times = (self.cycles - replayed.start_cycle) * CYCLE
-        self.exact = whole_since_enable(states)[rows]
+        self.exact = replayable(recorded.frames)[rows]
         self.before, self.after = self._pair("command", self.cycles)
         self.distances = _distances(self.before, self.after, self.fields)[:, : len(self.names)]
 

@@ -1,25 +1,39 @@
 """Run the controller on recorded drive states. The loop is open: the states do not answer to the new commands.
 
-Each message names the cycles that it was computed from. The blocks are fed by that record, one after the other, so a
+Each message names the cycles that it was computed from. The blocks are fed by that record, so a
 run in which a node was late or skipped a state comes out the same again too.
 """
 
+import heapq
 from collections.abc import Callable, Iterator
+from functools import partial
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emla_bags.recording import Recording
-from emla_bags.storage.gaps import whole_since_enable
+from emla_bags.storage.gaps import memories_at_enables, whole_since_enable
 from emla_control.controller import Controller
 from emla_io.errors import InputError
-from emla_model.constants import OUTER_LATENCY, STRIDE
-from emla_model.kernels.records import Frame, Records, new_frame, view_records
+from emla_model.constants import OUTER_LATENCY, REFERENCE_LAG, STRIDE
+from emla_model.kernels.records import Frame, Records, new_frame, new_records, view_records
 from emla_model.loop.configuration import Configuration
-from emla_model.loop.frames import TOPICS, Command, Demand, DriveState, Estimate, GoalState, Reference, ToolReference
+from emla_model.loop.frames import (
+    TOPICS,
+    Command,
+    Condition,
+    Demand,
+    DriveState,
+    Estimate,
+    GoalState,
+    Reference,
+    ToolReference,
+)
 from emla_model.machine.machine import build_machine
 from emla_trajectory.goals import Goal, Trajectory
-from emla_trajectory.instructions import Cancel, Instruction, Twist, parse_instruction
+from emla_trajectory.instructions import Cancel, Instruction, Jog, Stop, Twist, parse_instruction
 
 Cycles = NDArray[np.int64]
 
@@ -45,22 +59,41 @@ def recompute(recording: Recording, configuration: Configuration, progress: Call
         tools.extend(controller.generator.tool.tobytes())
         return output
 
-    replay, tools = _Replay(recording, progress), bytearray()
-    replay.run("estimate", controller.estimator.step)
-    replay.run("reference", reference, estimate=STRIDE)
+    def estimate(state: Frame[DriveState], reference: Frame[Reference]) -> Frame[Estimate]:
+        output = estimator.step(state, reference)
+        if memory := memories.get(int(state["cycle"])):
+            estimator.remember(*memory)
+        if estimator.is_condition_due:
+            conditions.extend(estimator.condition.tobytes())
+        return output
+
+    # What was learnt about other actuators, or against other models, says nothing about these.
+    is_same = configuration.machine.joints == recording.configuration.machine.joints
+    estimator, memories = controller.estimator, memories_at_enables(recorded) if is_same else {}
+    replay, tools, conditions = _Replay(recording, progress), bytearray(), bytearray()
+    replay.run(
+        estimate=_Block(estimate, {"reference": REFERENCE_LAG}), reference=_Block(reference, {"estimate": STRIDE})
+    )
     replay.frames["tool_reference"] = view_records(ToolReference, tools)
+    replay.frames["condition"] = view_records(Condition, conditions)
     for topic in ("reference", "tool_reference"):
         _restore(replay.frames[topic], recording, topic)
-    replay.run("demand", controller.vdc.step, reference=0, estimate=STRIDE)
-    replay.run("command", command, estimate=0, demand=OUTER_LATENCY)
+    replay.run(demand=_Block(controller.vdc.step, {"reference": 0, "estimate": STRIDE}))
+    replay.run(command=_Block(command, {"estimate": 0, "demand": OUTER_LATENCY}))
     return Recording(configuration, recorded | replay.frames, recording.instructions)
 
 
+class _Block(NamedTuple):
+    """`step(state, *partners)`, and the usual lag of each partner, by its topic."""
+
+    step: Callable[..., Frame]
+    lags: dict[str, int]
+
+
 class _Replay:
-    """Computes `frames`, a topic at a time."""
+    """Computes `frames`, a few topics at a time."""
 
     def __init__(self, recording: Recording, progress: Callable[[float], None]) -> None:
-        self.frames: dict[str, Records] = {}
         self._recorded, self._progress = recording.frames, progress
         self._states = states = recording.frames["drive_state"]
         cycles, commands, demands = states["cycle"], recording.frames["command"], recording.frames["demand"]
@@ -72,26 +105,34 @@ class _Replay:
             "estimate": self._answered("estimate", cycles, commands["estimate_cycle"]),
             "command": self._answered("command", cycles, np.setdiff1d(cycles, late)),
         }
+        self.frames: dict[str, Records] = {
+            topic: new_records(TOPICS[topic], len(own)) for topic, own in self._cycles.items()
+        }
         self._done, self._total = 0, sum(map(len, self._cycles.values()))
 
-    def run(self, topic: str, step: Callable[..., Frame], **lags: int) -> None:
-        """Call `step(state, *partners)` for each state that the node answered. `lags` are the partners' usual ones."""
-        cycles = self._cycles[topic]
-        sources = [(self._states, cycles, new_frame(TOPICS["drive_state"]))]
-        for partner, lag in lags.items():
-            sources.append((self.frames[partner], self._used(topic, partner, lag), new_frame(TOPICS[partner])))
-        inputs = [frame for _, _, frame in sources]
-        rows = np.column_stack([np.searchsorted(frames["cycle"], wanted, "right") - 1 for frames, wanted, _ in sources])
-        log = bytearray()
-        for chosen in rows:
-            for (frames, _, frame), row in zip(sources, chosen.tolist(), strict=True):
-                if row >= 0:
-                    frame[()] = frames[row]
-            log += step(*inputs).tobytes()
+    def run(self, **blocks: _Block) -> None:
+        """Step each topic's block for each state that its node answered, all in the order of their cycles."""
+        for _, step in heapq.merge(*map(self._steps, blocks, blocks.values()), key=itemgetter(0)):
+            step()
             self._done += 1
             if self._done % _PROGRESS_STEPS == 0:
                 self._progress(self._done / self._total)
-        self.frames[topic] = view_records(TOPICS[topic], log)
+
+    def _steps(self, topic: str, block: _Block) -> Iterator[tuple[int, Callable[[], None]]]:
+        cycles = self._cycles[topic]
+        sources = [(self._states, new_frame(DriveState), np.searchsorted(self._states["cycle"], cycles))]
+        for partner, lag in block.lags.items():
+            rows = np.searchsorted(self._cycles[partner], self._used(topic, partner, lag), "right") - 1
+            sources.append((self.frames[partner], new_frame(TOPICS[partner]), rows))
+        inputs = [frame for _, frame, _ in sources]
+
+        def step(number: int) -> None:
+            for frames, frame, rows in sources:
+                if rows[number] >= 0:
+                    frame[()] = frames[rows[number]]
+            self.frames[topic][number] = block.step(*inputs)
+
+        return ((cycle, partial(step, number)) for number, cycle in enumerate(cycles.tolist()))
 
     def _answered(self, topic: str, cycles: Cycles, arrived: Cycles) -> Cycles:
         """Without the cycles that a node skipped: those whose message neither is in the bag nor `arrived` elsewhere."""
@@ -108,7 +149,7 @@ class _Replay:
         _, ours, theirs = np.intersect1d(cycles, recorded["cycle"], return_indices=True)
         if topic == "reference":  # It says only whether its estimate was late, and then any older one will do.
             used[ours[recorded["reserved"][theirs, 0] > 0]] -= STRIDE
-        elif (topic, partner) != ("demand", "estimate"):  # The VDC waits for that one as long as a demand is of use.
+        elif f"{partner}_cycle" in (recorded.dtype.names or ()):  # For the others, a node waits as long as is of use.
             used[ours] = recorded[f"{partner}_cycle"][theirs]
         return used
 
@@ -127,7 +168,7 @@ def _instructions(recording: Recording) -> Iterator[tuple[int, Instruction]]:
     waiting = references["goal"][references["goal_state"] == GoalState.WAITING]
     for cycle, text in recording.instructions:
         instruction = parse_instruction(text)
-        is_motion = isinstance(instruction, Goal | Trajectory | Twist | Cancel)
+        is_motion = isinstance(instruction, Goal | Trajectory | Twist | Jog | Cancel | Stop)
         if cycle >= first or not is_motion or (isinstance(instruction, Goal) and instruction.id in waiting):
             yield cycle, instruction
 

@@ -273,9 +273,10 @@ TOPICS: dict[str, type[Stamped]] = {
     "structure": Structure,
     "tool_reference": ToolReference,
     "drive_status": DriveStatus,
+    "condition": Condition,
 }
 """The loop's topics, each with its record."""
 SIMULATED_TOPICS = ("truth", "structure")
 """Those that a robot does not have."""
-SLOW_TOPICS = ("drive_status",)
-"""Those that come only on every `SLOW_STRIDE`th cycle."""
+SLOW_TOPICS = ("drive_status", "condition")
+"""Those that come only once in `SLOW_STRIDE` cycles."""

@@ -257,12 +257,16 @@ def _build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) -
     return Joint(urdf.name, urdf.kind, lower, upper, settings.linkage, actuator, model, continuous=endless), record
 
 
+def spread_poses(chain: Records[JointRecord]) -> Array:
+    """24 poses, evenly spread over the joints' ranges with no random numbers, so that every process gets the same."""
+    shares = np.arange(1, 25)[:, None] * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(chain)]) % 1
+    return np.asarray(chain["lower"] + shares * (chain["upper"] - chain["lower"]))
+
+
 def _derive_dynamics(chain: Records[JointRecord], file: MachineFile) -> None:
     """Fill in the masses that set the gains, and the accelerations that the motors can give."""
     actuators = chain["actuator"]
-    # An evenly spread sequence with no random numbers, so that every process gets the same gains.
-    shares = np.arange(1, 25)[:, None] * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(chain)]) % 1
-    poses = chain["lower"] + shares * (chain["upper"] - chain["lower"])
+    poses = spread_poses(chain)
     least, greatest = stroke_masses(chain, poses, chain_strokes(chain, poses)[1])
     chain["mass"] = actuators["inertia"] * actuators["k"] ** 2 if file.load_emulator else least
     spare_force = _ACCELERATION_SHARE * actuators["peak_torque"] * actuators["k"]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from emla_model.constants import CYCLE
+from emla_model.constants import CYCLE, SLOW_STRIDE
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import (
     Array,
@@ -17,13 +17,17 @@ from emla_model.kernels.records import (
     new_frame,
     new_records,
 )
-from emla_model.loop.frames import DriveState, Estimate, EstimateFlag
+from emla_model.loop.frames import Condition, DriveState, Estimate, EstimateFlag, Reference
+from emla_model.physics.drivetrain import LOCKING_GAIN, load_gain
+from emla_model.physics.joint import JointRecord
+from emla_model.physics.structure import Segment
 from emla_sensorless.estimator.m2l import (
     CURRENT,
     EFFICIENCY,
     FORCE,
     OUTPUTS,
     VELOCITY,
+    direction_of,
     nominal_physics,
     nominal_rest_speed,
     steady_torque,
@@ -38,13 +42,21 @@ from emla_sensorless.estimator.predictor import (
     learnt_variance,
     mean_of,
     physics_variance,
+    residual_of,
+    untrained_share,
 )
+from emla_sensorless.tracking.bank import Gaussian
+from emla_sensorless.tracking.condition import age_condition, has_drifted
+from emla_sensorless.tracking.force import tracked_force
+from emla_sensorless.tracking.stretch import Spring
+from emla_sensorless.tracking.tracker import Course, advance, new_tracker, prepare
+from emla_sensorless.tracking.window import Joint
 
 if TYPE_CHECKING:
     from emla_model.machine.actuator import Actuator
     from emla_model.machine.machine import Machine
 
-_SMOOTHING = 1 - math.exp(-CYCLE / 0.005)
+SMOOTHING = 1 - math.exp(-CYCLE / 0.005)
 """Torque and speed each pass two first-order lags of 5 ms."""
 _LONGEST_GAP = 50
 """After more cycles than this without a state, the filters start again."""
@@ -52,6 +64,8 @@ _REST_HYSTERESIS = 0.75
 """A moving actuator is at rest again below this share of the rest speed."""
 _SETTLING_TIME = 0.02
 """Seconds in which the filters forget."""
+_SOUND = 1e6
+"""No position, speed or torque is this large, in SI units."""
 _N = len(OUTPUTS)
 
 
@@ -97,14 +111,14 @@ def _reset_filter(signal: _LowPass, value: float) -> None:
 
 @kernel
 def _filter(signal: _LowPass, value: float, cycles: int) -> float:
-    """y ← y + α·(u - y) for each lag and cycle, with α = `_SMOOTHING`. Returns the output's rate, per second.
+    """y ← y + α·(u - y) for each lag and cycle, with α = `SMOOTHING`. Returns the output's rate, per second.
 
     Over skipped cycles, the input u goes to `value` in a straight line.
     """
     step = 0.0
     for left in range(cycles - 1, -1, -1):
-        signal.halfway += _SMOOTHING * (value + (signal.raw - value) * left / cycles - signal.halfway)
-        step = _SMOOTHING * (signal.halfway - signal.smooth)
+        signal.halfway += SMOOTHING * (value + (signal.raw - value) * left / cycles - signal.halfway)
+        step = SMOOTHING * (signal.halfway - signal.smooth)
         signal.smooth += step
     signal.raw = value
     return step / CYCLE
@@ -164,37 +178,100 @@ def _deviation(pik: PikMap, track: _Track, torque: float) -> float:
 
 
 @kernel
+def _read_motor(pik: PikMap, track: _Track, joint: Joint, torque_constant: float) -> None:
+    """PIK's terms of the balance of forces. The process is asked at the torque that the motor really gives."""
+    reading, losses, speed = joint.reading, joint.losses, track.speed.smooth
+    reading.speed, reading.direction = speed, direction_of(speed, pik.rest_speed)
+    joint.acceleration = track.acceleration
+    reading.push, reading.rotor = losses.per_torque * track.torque.smooth, losses.per_acceleration * track.acceleration
+    torque = steady_torque(pik.tuned, torque_constant * track.torque.smooth, track.acceleration)
+    reading.residual = 0.0
+    if reading.direction:
+        gain = losses.scale * max(load_gain(pik.tuned, torque, reading.direction), LOCKING_GAIN)
+        reading.residual = gain * residual_of(pik, torque, speed)
+    joint.doubt = (untrained_share(pik, torque, speed) * (reading.push - reading.rotor)) ** 2
+
+
+@kernel
+def _is_sound(state: DriveState, joints: int) -> bool:
+    """Whether every drive has answered, with numbers."""
+    for index in range(joints):
+        size = abs(state.position[index]) + abs(state.motor_speed[index]) + abs(state.motor_torque[index])
+        if not (state.fresh[index] and size < _SOUND):
+            return False
+    return True
+
+
+@kernel
 def _step(
     state_frame: Frame[DriveState],
+    reference_frame: Frame[Reference],
     output_frame: Frame[Estimate],
+    condition_frame: Frame[Condition],
     tracks: Records[_Track],
     maps: Records[PikMap],
     work: Array,
-) -> None:
-    """Algorithm 4 for each joint, on its motor's filtered torque and speed. `maps` is (models, outputs)."""
-    state, estimate = state_frame[()], output_frame[()]
+    course_frame: Frame[Course],
+    bank: Records[Gaussian],
+    joints: Records[Joint],
+    springs: Records[Spring],
+    chain: Records[JointRecord],
+    segments: Records[Segment],
+) -> bool:
+    """Algorithm 4 for each joint, on its motor's filtered torque and speed. `maps` is (models, outputs).
+
+    Returns whether the condition is due to be published.
+    """
+    state, estimate, condition, course = state_frame[()], output_frame[()], condition_frame[()], course_frame[()]
+    cycles, since_enable = state.cycle - tracks[0].cycle, state.cycle - state.enabled_at
+    fresh = not tracks[0].started or tracks[0].enabled_at != state.enabled_at or cycles < 0
+    is_due = fresh or since_enable // SLOW_STRIDE != (since_enable - cycles) // SLOW_STRIDE
+    if is_due:
+        if cycles < 0 or not tracks[0].started:  # Time has jumped back: this may be another machine.
+            age_condition(condition, len(tracks), math.inf)
+            estimate.force[:] = 0.0
+        elif not course.is_running:
+            age_condition(condition, len(tracks), (state.cycle - condition.cycle) * CYCLE)
+        condition.sec, condition.nanosec, condition.cycle = state.sec, state.nanosec, state.cycle
+    if fresh:
+        prepare(course, bank, condition, estimate.force, len(tracks))
     estimate.sec, estimate.nanosec, estimate.cycle = state.sec, state.nanosec, state.cycle
+
+    is_held = False
+    for index in range(len(tracks)):
+        track = tracks[index]
+        _filter_inputs(track, state, index)
+        _read_motor(maps[track.slot, FORCE], track, joints[index], condition.torque_constant[index])
+        is_held |= track.held_for > 0
+    if is_held and course.is_running:
+        prepare(course, bank, condition, estimate.force, len(tracks))
+    elif not is_held and _is_sound(state, len(tracks)):
+        advance(course, bank, joints, springs, chain, segments, state, reference_frame[()], condition, cycles)
+
     # A posterior variance costs as much as all the means together, so a cycle computes only one.
-    due_output, due_joint = divmod((state.cycle - state.enabled_at) % (_N * len(tracks)), len(tracks))
-    for joint in range(len(tracks)):
-        track = tracks[joint]
-        force, velocity = maps[track.slot, FORCE], maps[track.slot, VELOCITY]
-        fresh = not track.started or track.enabled_at != state.enabled_at
-        _filter_inputs(track, state, joint)
-        speed, raw_speed = track.speed.smooth, track.speed.raw
+    due_output, due_joint = divmod(since_enable % (_N * len(tracks)), len(tracks))
+    for index in range(len(tracks)):
+        track = tracks[index]
+        force, speed, raw_speed = maps[track.slot, FORCE], track.speed.smooth, track.speed.raw
         torque = steady_torque(force.tuned, track.torque.smooth, track.acceleration)
         track.moving = abs(speed) >= force.rest_speed * (_REST_HYSTERESIS if track.moving else 1.0)
-
-        if joint == due_joint:
+        if index == due_joint:
             track.variance[due_output] = learnt_variance(maps[track.slot, due_output], torque, speed, work)
-        if joint == due_joint or fresh:
-            _update_slow_outputs(maps, track, estimate, joint, torque)
-        estimate.force[joint] = mean_of(force, torque, speed)
-        estimate.velocity[joint] = mean_of(velocity, torque, raw_speed)
-        estimate.force_std[joint] = track.max_force if track.held_for > 0 else _deviation(force, track, torque)
-        estimate.flags[joint] = flags_of(force, torque, speed, not track.moving)
-        if state.has_sensors and not estimate.flags[joint] & EstimateFlag.AT_REST.value:
-            _sum_shadow_errors(track, state, estimate, joint)
+        if index == due_joint or fresh:
+            _update_slow_outputs(maps, track, estimate, index, torque)
+        estimate.velocity[index] = mean_of(maps[track.slot, VELOCITY], torque, raw_speed)
+        if is_held:
+            estimate.force_std[index] = track.max_force
+        else:  # The raw speed shows first that an actuator has stuck.
+            clear = min(abs(speed), raw_speed * math.copysign(1.0, speed)) - force.rest_speed
+            estimate.force[index], estimate.force_std[index] = tracked_force(
+                course, joints[index], index, clear, track.variance[FORCE]
+            )
+        drifted = has_drifted(condition, index, estimate.flags[index] & EstimateFlag.DRIFTED.value != 0)
+        estimate.flags[index] = flags_of(force, torque, speed, not track.moving) | drifted * EstimateFlag.DRIFTED.value
+        if state.has_sensors and track.moving and not is_held:
+            _sum_shadow_errors(track, state, estimate, index)
+    return is_due
 
 
 @kernel
@@ -220,32 +297,51 @@ def _model_of(joint: str, actuator: Actuator, text: str | None) -> PikModel | Un
 class PikEstimator:
     """Estimates force, velocity, efficiency and current, with their deviations, in every drive cycle.
 
-    Velocity comes from the raw motor speed, without lag. Force lags by 9 ms, and leaves out the rotor's inertia.
-    A closed brake hides the load from the motor: the force's deviation is then the actuator's largest force.
+    Velocity comes from the raw motor speed, without lag. Force lags by 9 ms, and leaves out the rotor's inertia. It is
+    corrected for the drift of friction and of the torque constant, and at rest it carries on from what was measured in
+    motion. A closed brake hides the load from the motor: the force then stays, with the actuator's largest as its
+    deviation.
+
+    Of all that came before an enable, only `condition` and the last forces count after it.
     """
 
     def __init__(self, machine: Machine) -> None:
         self.output = new_frame(Estimate)
+        self.condition = new_frame(Condition)
+        """How far each actuator has drifted from its model."""
+        self.is_condition_due = False
+        """Whether the last step has stamped `condition`, to be published: at an enable, and ten times a second."""
         self._names = tuple(machine.joint_names)
         models = [
             _model_of(name, joint.actuator, joint.pik) for name, joint in zip(self._names, machine.joints, strict=True)
         ]
         distinct = [model for index, model in enumerate(models) if model not in models[:index]]
-        self._tracks = new_records(_Track, len(models))
+        self._tracks, maps = new_records(_Track, len(models)), compile_models(distinct)
         self._tracks["slot"] = [distinct.index(model) for model in models]
         for name in ("max_force", "brake_delay"):
             self._tracks[name] = machine.chain["actuator"][name]
-        self._arguments = (self.output, self._tracks, compile_models(distinct), np.zeros(MAX_POINTS))
+        self._tracker = new_tracker(machine, models)
+        self._arguments = (self.output, self.condition, self._tracks, maps, np.zeros(MAX_POINTS), *self._tracker)
+        self._no_reference = new_frame(Reference)
 
     def warm_up(self) -> None:
         """Compile the step, on copies of everything that it changes."""
-        output, tracks, maps, work = self._arguments
-        _step(new_frame(DriveState), output.copy(), tracks.copy(), maps, work)
+        _step(new_frame(DriveState), self._no_reference, *(part.copy() for part in self._arguments))
 
-    def step(self, state: Frame[DriveState]) -> Frame[Estimate]:
-        """The estimate for one drive state."""
-        _step(state, *self._arguments)
+    def step(self, state: Frame[DriveState], reference: Frame[Reference] | None = None) -> Frame[Estimate]:
+        """The estimate for one drive state.
+
+        `reference` is the newest that is 64 cycles old or more. It gives gravity and the declared load. Without one,
+        the base is taken to be level.
+        """
+        self.is_condition_due = _step(state, self._no_reference if reference is None else reference, *self._arguments)
         return self.output
+
+    def remember(self, condition: Frame[Condition], estimate: Frame[Estimate]) -> None:
+        """For a replay, after the first step of an enable: that step had these outputs when it was recorded."""
+        self.condition[()], self.output[()] = condition, estimate
+        course, bank = self._tracker.course, self._tracker.bank
+        prepare(course[()], bank, self.condition[()], self.output["force"], len(self._tracks))
 
     def shadow_errors(self) -> dict[str, tuple[float, float]]:
         """For each joint that has moved beside its sensors since the enable: the RMS errors (N, m/s) while moving."""

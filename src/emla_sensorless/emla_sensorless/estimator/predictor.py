@@ -40,6 +40,8 @@ _MARGIN, _FADING, _FADED = 0.05, 0.3, 1.0
 """This far outside the training range, as shares of its span, the flag rises, trust starts to fade, and it is gone."""
 _M2L_RELATIVE_DEVIATION = 0.1
 """The relative standard deviation that is assumed for M2L where nothing was measured."""
+_TRACKED_DEVIATION = 0.03
+"""What is left of that for an actuator without a model, whose friction and torque constant are tracked."""
 WILD = 1e12
 """No reading is this large."""
 _CHUNK = 50_000
@@ -178,6 +180,22 @@ def mean_of(pik: PikMap, torque: float, speed: float) -> float:
     if pik.output == EFFICIENCY:
         return min(max(value, 0.0), 1.0)
     return max(value, 0.0) if pik.output == CURRENT else value
+
+
+@kernel
+def residual_of(pik: PikMap, torque: float, speed: float) -> float:
+    """Trust times the posterior mean: what the process adds to tuned M2L, in the output's unit."""
+    trust = 1 - _extrapolation(pik, torque, speed, _FADING)
+    if trust <= 0:
+        return 0.0
+    a, b, c = _scaled_query(pik, torque, speed)
+    return trust * pik.amplitude * posterior_mean(pik.table, pik.count, a, b, c)
+
+
+@kernel
+def untrained_share(pik: PikMap, torque: float, speed: float) -> float:
+    """The relative standard deviation of tuned M2L where nothing was measured, once its drift is tracked."""
+    return _extrapolation(pik, torque, speed, _MARGIN) * (_M2L_RELATIVE_DEVIATION if pik.count else _TRACKED_DEVIATION)
 
 
 @kernel

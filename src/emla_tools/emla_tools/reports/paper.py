@@ -11,7 +11,7 @@ from emla_io.pages.series import Panels, curve
 from emla_io.pages.theme import ALARM, COLOURS, INK, MUTED
 from emla_model.kernels.records import Array
 from emla_sensorless.fitting.report import UNITS, add_hold_out
-from emla_tools.simulation.paper import JOINT, PAPER_RMSE, PAYLOADS, Experiments, Lift
+from emla_tools.simulation.paper import JOINT, METHODS, PAPER_RMSE, PAYLOADS, Experiments, Lift
 
 CAVEAT = (
     "Our figures are simulated; the paper's were measured on hardware. The simulated plant has model errors, friction "
@@ -41,13 +41,27 @@ def tracking_table(experiments: Experiments) -> Table:
 
 
 def force_table(experiments: Experiments) -> Table:
-    """PIK against M2L alone, with the loop closed on PIK."""
+    """The methods side by side, on the actuator as it was calibrated."""
     rows: list[tuple[object, ...]] = [
-        (lift.payload, round(lift.pik_error), round(lift.m2l_error), round(lift.m2l_error / lift.pik_error, 1))
-        for lift in _sensorless(experiments)
+        (lift.payload, *(round(lift.force_errors[method]) for method in METHODS)) for lift in _sensorless(experiments)
     ]
-    header = ("payload, kg", "PIK, N RMS", "M2L alone, N RMS", "times closer")
-    return Table(header, rows, "Error of the force estimate in closed loop, above 5 mm/s")
+    return Table(("payload, kg", *METHODS.values()), rows, "Error of the force estimate above 5 mm/s, N RMS")
+
+
+def drift_table(experiments: Experiments) -> Table:
+    """The same on an actuator that has changed since."""
+    rows: list[tuple[object, ...]] = [
+        (
+            drift.friction,
+            drift.flux,
+            *(round(drift.force_errors[method]) for method in METHODS),
+            round(drift.first_error),
+            round(100 * drift.coverage),
+        )
+        for drift in experiments.drifts
+    ]
+    header = ("friction", "flux", *METHODS.values(), "while learning", "within ±2σ, %")
+    return Table(header, rows, f"With drift and {PAYLOADS[-1]} kg, after one raise and lower, N RMS")
 
 
 def hold_out_table(experiments: Experiments) -> Table:
@@ -83,8 +97,8 @@ def _forces(lifts: Sequence[Lift]) -> dict[str, Any]:
     panels = Panels([f"{lift.payload} kg: force, kN" for lift in lifts], columns=2, height=240)
     for panel, lift in enumerate(lifts):
         for column, name, colour, width in (
-            ("force_m2l", "M2L alone", MUTED, 0.7),
-            ("force_est", "PIK estimate", COLOURS[2], 1),
+            ("force_m2l", METHODS["m2l"], MUTED, 0.7),
+            ("force_est", METHODS["tracked"], COLOURS[2], 1),
             ("force_req", "required", COLOURS[1], 1.5),
             ("force", "true", INK, 1.5),
         ):
@@ -116,8 +130,9 @@ def write_paper_report(path: Path, experiments: Experiments) -> None:
     page.tiles(
         {
             "Worst sensorless error, mm": round(max(lift.errors.position_max for lift in sensorless), 2),
-            "Force error in the loop, N RMS": round(max(lift.pik_error for lift in sensorless)),
-            "With M2L alone, N RMS": round(max(lift.m2l_error for lift in sensorless)),
+            "Force error in the loop, N RMS": round(max(lift.force_errors["tracked"] for lift in sensorless)),
+            "With tuned M2L alone, N RMS": round(max(lift.force_errors["tuned_m2l"] for lift in sensorless)),
+            "With nominal M2L, N RMS": round(max(lift.force_errors["m2l"] for lift in sensorless)),
             "Top speed, mm/s": round(1e3 * float(np.abs(_column(lifts[0], "v_ref")).max()), 1),
         }
     )
@@ -127,11 +142,17 @@ def write_paper_report(path: Path, experiments: Experiments) -> None:
     page.figure(_limits(lifts[0], machine.joints[0].upper, float(machine.chain["actuator"]["max_speed"][0])))
     page.section(
         "Required against true force",
-        "Sensorless. The controller is not told the payload: it adapts to it. At rest, friction hides the force.",
+        "Sensorless. The controller is not told the payload: it adapts to it.",
     )
     page.figure(_forces(sensorless))
-    page.paragraph(f"{force_table(experiments).title}:")
-    page.table(*force_table(experiments)[:2])
+    page.section(
+        "What each part buys",
+        "Nominal M2L has the data sheet's figures. Tuned M2L has them fitted to the sweep, and PIK adds the Gaussian "
+        "process to that. Tracking follows friction and the torque constant online; it is what the loop runs on.",
+    )
+    for table in (force_table(experiments), drift_table(experiments)):
+        page.paragraph(f"{table.title}:")
+        page.table(*table[:2])
     for payload in PAYLOADS:
         page.section(f"Tracking with {payload} kg")
         page.figure(_tracking([lift for lift in lifts if lift.payload == payload]))

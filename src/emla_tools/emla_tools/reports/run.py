@@ -10,6 +10,7 @@ from emla_io.wording import listed
 from emla_model.constants import CYCLE
 from emla_model.machine.capacity import WARNING
 from emla_model.machine.machine import Machine
+from emla_tools.reports.drift import add_drift
 from emla_tools.reports.events import Event, list_events
 from emla_tools.reports.run_plots import RunPlots
 from emla_tools.reports.scene import build_scene, grid_step
@@ -33,6 +34,7 @@ def write_run_report(path: Path, recording: Recording, trace: Trace, metrics: Me
     _add_load(page, recording, metrics, plots)
     _add_forces(page, metrics, plots)
     _add_capacity(page, metrics, plots)
+    add_drift(page, recording, metrics)
     _add_drives(page, plots)
     _add_events(page, events, plots)
     page.write(path)
@@ -164,7 +166,7 @@ def _add_forces(page: Page, metrics: Metrics, plots: RunPlots) -> None:
     page.section(
         "Forces",
         "At the rod, positive when extending. The VDC computes the required force; the estimate comes from motor "
-        "torque and speed alone, and at rest friction hides part of the load from it."
+        "torque and speed. At rest friction hides the load, so it carries on from what was measured in motion."
         + ("" if plots.actual else " This machine has no force sensors to compare with."),
     )
     page.figure(plots.forces().figure)

@@ -11,13 +11,14 @@ from emla_io.wording import listed
 from emla_model.kernels.records import Array
 from emla_model.loop.frames import Mode
 from emla_model.machine.capacity import WARNING
+from emla_tools.simulation.drift import drift_remarks, measure_drift
 from emla_tools.simulation.move_metrics import measure_moves
 from emla_tools.simulation.overloads import find_overloads
 from emla_tools.simulation.trace import Trace, tool_error
 
 Metrics = dict[str, Any]
 
-_MOVING = 0.005
+MOVING = 0.005
 """Forces are compared above this stroke speed, m/s. Below it, friction hides them."""
 _MOVES_SHOWN = 40
 _MOVE_COLUMNS = {
@@ -37,7 +38,7 @@ def _spread(errors: Array) -> dict[str, float | None]:
 
 
 def _joint_metrics(trace: Trace, name: str) -> Metrics:
-    moving = np.abs(trace[f"{name}.v"]) > _MOVING
+    moving = np.abs(trace[f"{name}.v"]) > MOVING
     force = trace[f"{name}.force"]
     return {
         "position_error": _spread(trace[f"{name}.x"] - trace[f"{name}.x_ref"]),
@@ -77,6 +78,7 @@ def measure(recording: Recording, trace: Trace) -> Metrics:
         "sag": _spread(trace["sag"]),
         "moves": list(measure_moves(recording, trace)),
         "joints": {name: _joint_metrics(trace, name) for name in machine.joint_names},
+        "drift": measure_drift(recording),
         "physics_only": [joint.name for joint in machine.joints if joint.pik is None],
         "cycles": {"enabled": len(enabled), "saturated": int(enabled["saturated"].sum()), **counts},
     }
@@ -135,5 +137,6 @@ def remarks(metrics: Metrics) -> Iterator[str]:
         yield f"By the controller's estimate, up to {metrics['capacity']:.0%} of the machine's capacity was in use."
     if metrics["elastic"] and metrics["tool_error"]["max"] is None:
         yield "The tool's error is unknown. For a machine with flex, record the topic tool_reference too."
+    yield from drift_remarks(metrics["drift"])
     if metrics["physics_only"]:
         yield f"No PIK model for {listed(metrics['physics_only'])}: the estimate there is M2L alone."

@@ -32,6 +32,8 @@ _BLOCKS = {"trajectory_generator": "generator", "vdc_controller": "vdc", "pik_es
 class _Silent:
     """A block whose node has stopped: the others go on with its last output."""
 
+    is_condition_due = False
+
     def __init__(self, block: Any) -> None:
         self.output: Frame = block.output
 
@@ -104,6 +106,8 @@ class ClosedLoop:
             log["drive_status"] += self.supervisor.status.tobytes()
         command = controller.step(state)
         log["estimate"] += controller.estimator.output.tobytes()
+        if controller.estimator.is_condition_due:
+            log["condition"] += controller.estimator.condition.tobytes()
         if not self._down or self._down.isdisjoint(("voltage_controller", "controller")):
             log["command"] += command.tobytes()
             if self._command_faults.pass_on(command):
