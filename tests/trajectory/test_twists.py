@@ -141,3 +141,21 @@ def test_on_the_elastic_crane_the_bent_tool_stays_where_it_is_while_it_turns(rop
     poses = run["position"][::25]
     tools = tool_positions(crane, poses) + np.apply_along_axis(StructureModel(crane).deflection, -1, poses, 300)
     assert off(tools - tools[0]) < 1e-3 and off(travel(run)[1]) > 0.3 and not run["velocity"][-1].any()
+
+
+def test_a_restless_stick_that_only_turns_holds_the_origin_whatever_its_size_and_the_speed_scale():
+    random, run = np.random.default_rng(0), Follower(CRANE)
+    for size, scale in zip([1, 1e-160, 1e300, 0.1, 1e-8, 2] * 8, [1, 0.2, 1e-200, 0, 1] * 10, strict=False):
+        run.run(SpeedScale(scale=scale), seconds=STEP)
+        for _ in range(4):
+            hold(run, random.uniform(0.01, 0.3), angular=size * random.normal(size=3))
+    assert off(travel(run)[0]) < 2e-4 and off(travel(run)[1]) > 0.1
+    assert_smooth(run)
+
+
+def test_the_capacity_limiter_stops_a_twist_on_its_line_and_lets_it_return():
+    start = CRANE.pose({"lift": 0.6, "tilt": -2.0})
+    run = hold(Follower(CRANE, start).run(Payload(mass=800), seconds=3), 20, (0.3, 0, 0))
+    assert "capacity" in run.generator.slowed_by() and np.abs(run["velocity"][-1]).max() < 1e-3
+    shift = travel(hold(run, 3, (-0.3, 0, 0)))[0]
+    assert off(shift, (1, 0, 0)) < 1e-4 and shift[:, 0].max() > 0.05 and shift[-1, 0] < 0

@@ -42,8 +42,8 @@ _SPEED, _ACCELERATION, _JERK = 0.99, 0.97, 0.7
 """The shares of the joints' limits that the filter uses. The rest is for what the Jacobian's change adds."""
 _AT_REST = 1e-3
 """The pace below which a stop is left to the joints."""
-_FASTEST = 1e3
-"""A twist with a greater part is scaled down to this, so that its square stays finite."""
+_SLOWEST, _FASTEST = 1e-9, 1e3
+"""So that squares stay finite and above zero, a lesser part of a twist is dropped and a greater twist scaled down."""
 
 
 _Screw = Annotated[Array, (2, 3)]
@@ -104,18 +104,18 @@ def _target(state: _State, reference: Reference, arm: Arm, throttle: float, spee
         reference.requested_position[index] = q[index]
     if not magnitude(arm, asked) * throttle:
         return STILL
-    turn = tool_twist(arm.chain, arm.columns, arm.size, reference.requested_velocity)[1]
+    turned = 1.0  # The share of the asked turn that the arm has the joints for.
+    if norm(asked[1]) > 1e-2 * magnitude(arm, asked):
+        turn = tool_twist(arm.chain, arm.columns, arm.size, reference.requested_velocity)[1]
+        turned = dot(turn, asked[1]) / dot(asked[1], asked[1]) / throttle
     joint_rates(arm, twist, stray, state.work)
     pace = pace_of(arm, q, state.work)
 
     share = min(allowed_share(arm, state.ahead, q, asked, stray, speed, effort), 1.0)
     if share < 1:
         reference.scale, reference.limit, reference.limit_joint = share, state.ahead.limit, state.ahead.joint
-    elif norm(asked[1]) > 1e-2 * magnitude(arm, asked) and dot(turn, asked[1]) < 0.9 * throttle * dot(
-        asked[1], asked[1]
-    ):
-        reference.scale = dot(turn, asked[1]) / dot(asked[1], asked[1]) / throttle
-        reference.limit, reference.limit_joint = Limit.SINGULARITY.value, len(arm.chain) - 1
+    elif turned < 0.9:
+        reference.scale, reference.limit, reference.limit_joint = turned, Limit.SINGULARITY.value, len(arm.chain) - 1
     # While the direction changes, what lies ahead on the old one may leave no acceleration to spare for the new.
     is_turning = inner(arm, twist, asked) < 0.999 * magnitude(arm, twist) * magnitude(arm, asked)
     if is_turning and pace > 10 * _AT_REST and allowed_share(arm, state.ahead, q, twist, stray, speed, effort) < 0.8:
@@ -230,6 +230,7 @@ class TwistMotion:
         twist = command if isinstance(command, Twist) else None
         if twist is not self._command:
             parts = np.array([twist.linear, twist.angular]) if twist else np.zeros((2, 3))
+            parts[np.abs(parts) < _SLOWEST] = 0.0
             self._state["asked"], self._command = parts / max(np.abs(parts).max() / _FASTEST, 1.0), twist
         _aim(self._state, self._arm, self.heading)
 
