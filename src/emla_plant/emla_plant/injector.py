@@ -65,7 +65,7 @@ class Injector:
                     self.extra_temperature[joint] + fault.amount * CYCLE, _MOST_EXTRA_TEMPERATURE
                 )
             elif fault.kind == "blocked_joint":
-                self._seized[joint] = min(self._seized[joint] + CYCLE / _SEIZURE_TIME, 1.0)
+                self._seized[joint] = np.minimum(self._seized[joint] + CYCLE / _SEIZURE_TIME, 1.0)
                 jam = self._seized[joint] * _SEIZURE * self._sound["peak_torque"][joint]
                 self._actuators["coulomb"][joint] = self._sound["coulomb"][joint] + jam
         self.extra_temperature, self._sensors["answers"] = cooled, reachable[: len(self._sensors)]

@@ -48,7 +48,7 @@ def random_scenario(machine: Machine, payload: float, random: np.random.Generato
     upwards = np.where(np.abs(shares - 0.5) > 0.2, shares < 0.5, random.random(len(names)) < 0.5)
     start = chain["lower"] + shares * (chain["upper"] - chain["lower"])
     target = np.where(upwards, chain["upper"], chain["lower"])
-    kind, index = _KINDS[random.integers(len(_KINDS))], random.integers(len(names))
+    kind, index = _KINDS[random.integers(len(_KINDS))], int(random.integers(len(names)))
     jump = random.choice([-1, 1]) * random.uniform(2, 20) * safety.encoder_error
     burdens = np.abs(_sinking_torques(machine, start, payload)) / chain["actuator"]["brake_torque"] + 1e-9
     if kind == "worn_brake":
