@@ -12,7 +12,9 @@ from scipy.stats import norm
 
 from emla_model.kernels.records import new_frame, new_records
 from emla_model.loop.frames import DriveState, EstimateFlag
+from emla_node.health import Level
 from emla_sensorless import PikEstimator
+from emla_sensorless.ros.estimator_node import _drift
 from emla_sensorless.tracking.bank import Gaussian, update
 from emla_tools.reports.results import write_results
 from emla_tools.simulation.offline import run_offline
@@ -104,6 +106,14 @@ def test_so_it_does_for_seeded_machines_loads_and_days(seed):
     motion = "brisk" if (machine, motion) == ("testbed", "lines") else motion
     friction, flux = random.choice([0.7, 1.3, 2.0]), random.uniform(0.92, 1)
     assert_follows((machine, motion, random.uniform(0, 300 if friction == 2 else 400), friction, flux, seed))
+
+
+def test_a_ringing_boom_is_not_taken_for_stiff_friction_before_the_first_reversal():
+    moves = [{"joints": {"lift": 0.85, "tilt": -0.9}, "duration": 3.5}]
+    recording = run_offline(job_for("elastic_crane", moves, payload=400, seed=9))
+    errors = Errors(recording)
+    assert errors.rms(errors.moving & (errors.move == 0)) < 800
+    assert np.abs(recording.frames["condition"]["friction"][:, :6] - 1).max() < 0.15
 
 
 def test_the_estimate_does_not_jump_at_a_stop():
@@ -211,11 +221,22 @@ def test_reports_name_the_joint_that_has_drifted_and_do_without_the_topic(tmp_pa
     assert write_results(tmp_path, old)["drift"] is None
 
 
+def test_the_diagnostics_warn_of_drift_once_it_is_found():
+    states, estimator = drifted_run(*COLD).frames["drive_state"], PikEstimator(bundled("crane"))
+    for rows, level in ((range(1000), Level.OK), (range(1000, len(states)), Level.WARN)):
+        for row in rows:
+            estimator.step(states[row, ...])
+        health = _drift(estimator, bundled("crane").joint_names, "left_")
+        assert health[0] == level
+    assert health[1].startswith("left_lift has 1.") and "tilt" not in health[1]
+    assert float(health[2]["left_lift torque constant (factor)"]) == pytest.approx(0.92, abs=0.006)
+
+
 def test_the_kalman_update_is_bayes_rule():
     random, gaussian = np.random.default_rng(0), new_records(Gaussian, 1)[0]
     root, h = random.normal(size=(4, 4)), np.zeros(len(gaussian["mean"]))
     gaussian["size"], gaussian["covariance"][:4, :4], h[:4] = 4, root @ root.T, [1.0, 0.0, -2.0, 0.5]
-    update(gaussian, h, 0.7, 0.3, np.zeros_like(h))
+    update(gaussian, h, 0.7, 0.3, 0.0, np.zeros_like(h))
     posterior = np.linalg.inv(np.linalg.inv(root @ root.T) + np.outer(h[:4], h[:4]) / 0.3)
     np.testing.assert_allclose(gaussian["covariance"][:4, :4], posterior, atol=1e-9)
     np.testing.assert_allclose(gaussian["mean"][:4], posterior @ h[:4] * 0.7 / 0.3, atol=1e-9)

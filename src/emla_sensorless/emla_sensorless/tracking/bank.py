@@ -48,8 +48,11 @@ def variance_along(gaussian: Gaussian, h: Array) -> float:
 
 
 @kernel
-def update(gaussian: Gaussian, h: Array, innovation: float, noise: float, spread: Array) -> None:
-    """The Kalman update for one measurement with the row h and the variance `noise`. `spread` is room for P·h."""
+def update(gaussian: Gaussian, h: Array, innovation: float, noise: float, tolerance: float, spread: Array) -> None:
+    """The Kalman update for one measurement with the row h and the variance `noise`. `spread` is room for P·h.
+
+    An innovation within `tolerance` standard deviations does not count against the hypothesis.
+    """
     size, total = gaussian.size, noise + variance_along(gaussian, h)
     for row in range(size):
         spread[row] = 0.0
@@ -63,7 +66,7 @@ def update(gaussian: Gaussian, h: Array, innovation: float, noise: float, spread
         gaussian.mean[row] += own * weight * innovation
         for column in range(size):
             covariances[column] -= own * spread[column] * weight
-    gaussian.odds -= (innovation**2 * weight + math.log(total)) / 2
+    gaussian.odds -= (max(innovation**2 * weight - tolerance**2, 0.0) + math.log(total)) / 2
 
 
 @kernel

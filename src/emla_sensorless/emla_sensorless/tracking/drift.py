@@ -69,6 +69,9 @@ _GREATEST_RINGING = 0.05
 """The share of each window in the measure of ringing, and that measure's bound as a share of `max_force`."""
 _KNOWN_FRICTION = 0.12
 """The standard deviation of φ below which the filter linearises at its estimate."""
+_TOLERANCE = 2.0
+"""Until then, a force within so many standard deviations is no evidence between hypotheses. More friction would explain
+a little of any ringing, and window by window that would add up to a certainty."""
 _VOLTAGE_NOISE = (0.005, 0.001)
 """Of a window's voltage: shares of it and of the bus voltage."""
 _PLAUSIBLE_FLUX = 0.22
@@ -223,7 +226,9 @@ def measure_voltage(
     for gaussian in bank:
         if gaussian.odds > -math.inf:
             x = states_of(gaussian.mean, index)
-            update(gaussian, h, excess - back_emf * x[TORQUE_CONSTANT] - resistive * x[RESISTANCE], noise**2, spread)
+            update(
+                gaussian, h, excess - back_emf * x[TORQUE_CONSTANT] - resistive * x[RESISTANCE], noise**2, 0.0, spread
+            )
 
 
 @kernel
@@ -285,6 +290,7 @@ def measure_force(
         branch(bank, best, first_state(index) + EXTERNAL, joint.max_force**2, _JUMP_ODDS[1])
         if abs(joint.run) < _FRESH_RUN * joint.top_speed:
             branch(bank, best, first_state(index) + FRICTION, _USUAL_FRICTION**2, _JUMP_ODDS[2])
+    tolerance = _TOLERANCE if friction_std(bank[best], index) >= _KNOWN_FRICTION else 0.0
     for gaussian in bank:
         if gaussian.odds > -math.inf:
-            update(gaussian, h, _compare(gaussian, joint, index, weighs, noise, h), noise, spread)
+            update(gaussian, h, _compare(gaussian, joint, index, weighs, noise, h), noise, tolerance, spread)

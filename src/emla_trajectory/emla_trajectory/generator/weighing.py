@@ -24,8 +24,8 @@ _WINDOW = 50
 """Steps over which the measurements are averaged."""
 _WILD = 20.0
 """A force above this multiple of `max_force` is a bad reading."""
-_DEAD_BAND = 0.15
-"""The payload stays while a measurement is within this many of its standard deviations: the sag must come to rest."""
+_DEAD_BAND = 0.06
+"""The payload stays while a measurement is within this share of its standard deviation: the sag must come to rest."""
 
 # Standard deviations, all assumed.
 _LINKS_ERROR = 0.04
