@@ -34,6 +34,8 @@ _LONGEST_STOP = 3.0
 """A heavy load moves so slowly that it stops within this many times the machine's own time from top speed."""
 _STANDSTILL = 0.03
 """A motion that would be left less than this share of its speed is stopped."""
+_LONG_LEAD = 0.1
+"""By which a load may be higher at the plan than at the machine, before the plan counts with the most payload."""
 _RECOVERY = 0.5 * STEP
 """By how much the throttle and the acceleration may rise in a step. They fall at once, and so do not chatter."""
 _HEADING_STATIONS = 5
@@ -146,8 +148,28 @@ def _slow_to(pace: Pace, throttle: float, load: int) -> None:
 
 
 @kernel
+def _stopping_throttle(left: float, braking: _Braking) -> float:
+    """The root s of s·lag + s²·T/2 = the time that is left, s."""
+    return 2 * left / (_LAG + math.sqrt(_LAG**2 + 2 * braking.time * left))
+
+
+@kernel
+def _await_machine(pace: Pace, way: Records[Station], rows: range, count: int, now: float, braking: _Braking) -> None:
+    """On a rope the plan leads by seconds, and cannot be taken back. So it creeps where the most payload would stop."""
+    belief, lead = pace.belief, 0.0
+    for index in range(count):
+        lead = max(
+            lead, share_at(pace.held, index, belief, belief.most) - share_at(pace.now, index, belief, belief.most)
+        )
+    if lead > _LONG_LEAD:
+        excess = first_excess(way, rows, count, pace.anchor, belief, belief.most, True)
+        if excess.load >= 0:
+            _slow_to(pace, max(_stopping_throttle(max(excess.time - now, 0.0), braking), _STANDSTILL), excess.load)
+
+
+@kernel
 def _stop_before(pace: Pace, excess: Excess, now: float, braking: _Braking) -> None:
-    """Throttle to the root s of s·lag + s²·T/2 = the time that is left. A motion that is late for that brakes harder.
+    """Throttle so as to stop at an excess. A motion that is late for that brakes harder.
 
     It does so up to the time T* = √(2·D/G), which makes G·T/2 + D/T least: what the load gains on the way to rest at
     its growth G, and what braking adds, with D for a stop in one second.
@@ -155,7 +177,7 @@ def _stop_before(pace: Pace, excess: Excess, now: float, braking: _Braking) -> N
     urgency = 0.0
     if excess.load >= 0:
         left = max(excess.time - now, 0.0)
-        throttle = 2 * left / (_LAG + math.sqrt(_LAG**2 + 2 * braking.time * left))
+        throttle = _stopping_throttle(left, braking)
         _slow_to(pace, throttle if throttle > _STANDSTILL else 0.0, excess.load)
         if throttle < braking.speed:
             time = max(2 * left / braking.speed - _LAG, math.sqrt(2 * braking.added / excess.growth))
@@ -242,6 +264,7 @@ def pace_heading(
     _look_along(pace, arm, planned, velocity, _LAG + braking.time / 2, way[:_HEADING_STATIONS])
     excess = first_excess(way, range(_HEADING_STATIONS), len(chain) + 1, pace.anchor, belief, belief.payload, False)
     _stop_before(pace, excess, 0.0, braking)
+    _await_machine(pace, way, range(_HEADING_STATIONS), len(chain) + 1, 0.0, braking)
     is_binding = (pace.throttle - braking.speed) * braking.shortest <= pace.acceleration * _LAG
     return pace.throttle if is_binding else 1.0
 
@@ -313,6 +336,7 @@ def pace_way(
     relieves = brings_relief(progress.start, progress.end, count, belief, belief.payload)
     excess = first_excess(way, rows, count, pace.anchor, belief, belief.payload, relieves)
     _stop_before(pace, excess, now, braking)
+    _await_machine(pace, way, rows, count, now, braking)
     for row in rows:
         if times[row] <= excess.time:
             _bear_dynamics(pace, way[row % len(way)], count, times[row] - now, braking.time)
