@@ -80,7 +80,9 @@ def test_the_bag_of_a_ros_run_lacks_no_cycle_and_replays_to_its_voltages(emla, t
     first, last = recording.frames["drive_state"]["enabled_at"].max(), recording.end_cycle
     for topic, frames in recording.frames.items():
         stride = 1 if topic in ("drive_state", "estimate", "command") else SLOW_STRIDE if topic in SLOW_TOPICS else 4
-        assert np.isin(np.arange(first + -first % stride, last + 1, stride), frames["cycle"]).all(), topic
+        start = frames["cycle"][frames["cycle"] >= first][0]
+        assert start < first + stride, topic
+        assert np.isin(np.arange(start, last + 1, stride), frames["cycle"]).all(), topic
     assert count_with_libraries(bag)["/drive_state"] == len(recording.frames["drive_state"])
 
     # Decoded by the definitions in the bag alone.
