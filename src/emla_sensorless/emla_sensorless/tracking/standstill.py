@@ -27,7 +27,7 @@ _UNSEEN_ODDS = 0.1
 """That the payload has changed unseen during a long rest."""
 _WANDER = 6e-4
 """The payload's random walk in motion, per √s, as a share of the standard deviation of one that is not known."""
-_GIVING_WAY = 0.3
+_GIVING_WAY = 0.2
 """A motor that turns, although its torque overcomes less than this share of its friction, is being pushed."""
 _SLIP_ERROR = 0.2
 """Of the force at a slip, as a share of dry friction."""
@@ -105,7 +105,9 @@ def shows_change(rest: Standstill, summary: Gaussian, joint: Joint, index: int) 
     expected = model_force(joint.sums.load, x, summary.mean[PAYLOAD])
     margin = 3 * FLOOR * joint.max_force + 0.05 * abs(expected)
     low, high = friction_band(joint.losses, x, reading, 2 * friction_std(summary, index))
-    if not low - margin < expected < high + margin:
+    variance = summary.covariance[PAYLOAD, PAYLOAD]  # More friction would also have put the payload off.
+    reach = margin + 2 * abs(joint.load.per_kilogram) * math.sqrt(variance if variance < rest.any_payload / 2 else 0.0)
+    if not low - reach < expected < high + reach:
         return not rest.gauge.following
     if not reading.direction or math.isfinite(rest.gauge.deviation):
         return False
