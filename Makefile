@@ -38,6 +38,7 @@ docs: setup
 
 picture: setup
 	$(BIN)/python docs/draw_demo.py
+	$(BIN)/python docs/draw_motion.py
 
 test-all:
 	$(MAKE) test MARKS=

@@ -1,11 +1,9 @@
 """Redraw docs/demo.png from the report of `lift_and_carry`. Run by `make picture`; it needs Chromium."""
 
-import base64
 import sys
-import tempfile
-from pathlib import Path
 
-from emla_io.files import write_bytes
+from photograph import photograph
+
 from emla_io.pages.page import Page
 from emla_io.pages.series import Panels, curve
 from emla_io.pages.theme import COLOURS, INK
@@ -14,7 +12,6 @@ from emla_tools.simulation.offline import run_offline_with_progress
 from emla_tools.simulation.scenario import load_job
 from emla_tools.simulation.trace import Trace, build_trace, tool_error
 
-DOCS = Path(__file__).resolve().parent
 WIDTH, HEIGHT = 1180, 480
 MOMENT = 0.6
 """When the machine is shown, as a share of the run."""
@@ -28,7 +25,6 @@ place(plot, {left: '660px', width: '520px'});
 place(document.querySelector('figcaption'), {left: '14px', top: '450px'});
 slider.value = Math.round(MOMENT * slider.max);
 slider.dispatchEvent(new Event('input'));
-Plotly.Plots.resize(plot).then(() => new Promise(done => requestAnimationFrame(() => setTimeout(done))));
 """
 
 
@@ -45,9 +41,6 @@ def plots(trace: Trace) -> Panels:
 
 def main() -> None:
     """Run the scenario, and photograph a page that has its animation and two plots."""
-    sys.path.insert(0, str(DOCS.parent / "tests"))
-    from browser import open_browser
-
     recording = run_offline_with_progress(load_job("lift_and_carry"))
     trace = build_trace(recording)
     if recording.failure or not (scene := build_scene(recording, trace)):
@@ -55,11 +48,7 @@ def main() -> None:
     page = Page("lift_and_carry")
     page.animation(scene, f"Simulated. Bending × {scene['magnification']}; the thin line is unbent.")
     page.figure(plots(trace).figure)
-    with tempfile.TemporaryDirectory() as folder, open_browser() as tab:
-        page.write(path := Path(folder, "page.html"))
-        tab.open(path).evaluate(_ARRANGE.replace("MOMENT", str(MOMENT)))
-        clip = {"x": 0, "y": 0, "width": WIDTH, "height": HEIGHT, "scale": 1.5}
-        write_bytes(DOCS / "demo.png", base64.b64decode(tab.call("Page.captureScreenshot", clip=clip)["data"]))
+    photograph(page, _ARRANGE.replace("MOMENT", str(MOMENT)), "demo.png", WIDTH, HEIGHT)
 
 
 if __name__ == "__main__":
