@@ -5,7 +5,9 @@
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: true                   # In real time, keep the process from being paged out.
-    twist_timeout: 0.2                  # Seconds after the last twist at which the tool slows to a stop.
+    twist_timeout: 0.2                  # Seconds after the last twist or jog at which the machine slows to a stop.
+    refuse_stale: true                  # Refuse a twist or jog whose stamp is older than `twist_timeout`. Turn it off if the sender's clock is its own.
+    protective_stop_timeout: 0.0        # Seconds of silence on `protective_stop` that count as a stop, as does never having heard it. 0 for no limit.
     drive_timeout: 10.0                 # Seconds without a drive state after which goals are aborted. The brakes do not wait for this.
     imu_frame: ""                       # The frame_id of the IMU's messages, in full. Empty for the machine's base frame.
     imu_rpy: [0.0, 0.0, 0.0]            # Roll, pitch and yaw of the IMU in the base frame, rad, as in a URDF.
@@ -51,7 +53,9 @@
   ros__parameters:
     patience: 3.0                       # Seconds that a lockstep cycle waits for a node before it goes on without it.
     lock_memory: true                   # In real time, keep the process from being paged out.
-    twist_timeout: 0.2                  # Seconds after the last twist at which the tool slows to a stop.
+    twist_timeout: 0.2                  # Seconds after the last twist or jog at which the machine slows to a stop.
+    refuse_stale: true                  # Refuse a twist or jog whose stamp is older than `twist_timeout`. Turn it off if the sender's clock is its own.
+    protective_stop_timeout: 0.0        # Seconds of silence on `protective_stop` that count as a stop, as does never having heard it. 0 for no limit.
     drive_timeout: 10.0                 # Seconds without a drive state after which goals are aborted. The brakes do not wait for this.
     imu_frame: ""                       # The frame_id of the IMU's messages, in full. Empty for the machine's base frame.
     imu_rpy: [0.0, 0.0, 0.0]            # Roll, pitch and yaw of the IMU in the base frame, rad, as in a URDF.
