@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from arms import Y, Z, arm
-from calibration_trials import KNOWN_MASS, structure_errors, true_machine
+from calibration_trials import KNOWN_MASS, structure_errors, true_machine, weighings
 from recordings import as_on_a_robot, job_for, messages_of, short_run, write_bag
 from running import here
 from scipy.ndimage import uniform_filter1d
@@ -75,6 +75,10 @@ def written(result, tmp_path_factory):
     return out
 
 
+def test_the_written_machine_weighs_within_10_kg_over_friction_and_flux(written):
+    assert np.abs(weighings(load_machine(written / "machine.yaml"), SEED)[:, 0]).max() < 10
+
+
 def test_the_links_force_is_found_within_its_deviation_and_the_bodies_stay_real(result):
     truth = true_machine(ELASTIC, SEED)
     before, after = links_error(ELASTIC, truth), links_error(result.after, truth)
@@ -89,7 +93,9 @@ def test_a_urdf_whose_masses_are_a_sixth_too_great_gives_the_same_forces(runs, r
         urdf = urdf.replace(f'<mass value="{mass}"/>', f'<mass value="{mass * 7 / 6}"/>')
     heavy = edited(ELASTIC, urdf=urdf)
     assert links_error(heavy, result.after)[1] > 1500
-    assert links_error(fit(runs, machine=heavy).after, result.after).max() < 30
+    again = fit(runs, machine=heavy)
+    assert links_error(again.after, result.after).max() < 30
+    assert any("off the URDF's" in note for note in again.notes)
 
 
 def test_what_gravity_does_not_load_is_left_as_it_was_and_named(result):
@@ -97,7 +103,7 @@ def test_what_gravity_does_not_load_is_left_as_it_was_and_named(result):
     assert (slew.calibration, slew.pik) == (None, ELASTIC.joints[0].pik)
     assert result.after.chain["pseudo_inertia"][0] == pytest.approx(ELASTIC.chain["pseudo_inertia"][0])
     assert result.fit.mass_std[0] == pytest.approx(0.15)
-    assert "slew is not calibrated" in result.notes[0]
+    assert "slew is not calibrated, and keeps its PIK model: the mass does not load it" in result.notes[0]
 
 
 def test_the_flux_is_that_of_the_plant(result):
@@ -298,7 +304,7 @@ def test_a_load_that_was_left_on_is_not_taken_for_the_links(runs):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["--mass", 900], "would bear 1.. ?% of its max_force"),
+        (["--mass", 900], r"900 kg would put .* on lift, 1\d\d% of its limit"),
         (["--mass", 0], "above 0 kg"),
         (["--mass", 2], "too light"),
         (["--range", "lift=0.5:0.55"], "lift is too small"),
@@ -334,6 +340,16 @@ def test_the_procedure_keeps_to_the_ranges_and_the_speed_and_comes_back(seed):
         assert all(each.speed <= speed * ELASTIC.chain["actuator"]["max_speed"][ELASTIC.index(n)] for n in each.joints)
         pose = ELASTIC.pose(each.joints, pose)
     assert np.array_equal(pose, start)
+
+
+def test_a_continuous_joint_gets_no_range_that_a_goal_would_leave_the_short_way():
+    entry = {"actuator": "light", "linkage": {"type": "rack", "radius": 0.05}}
+    wheel = build_machine(
+        MachineFile(urdf=arm(("wheel", "continuous", Y, None, 20, (0.5, 0, 0))), joints={"wheel": entry})
+    )
+    assert plan_procedure(wheel, 30, default_ranges(wheel), 0.6, wheel.home, LEVEL).ranges == {"wheel": (-1.5, 1.5)}
+    with pytest.raises(InputError, match="narrower than π"):
+        plan_procedure(wheel, 30, {"wheel": (-2, 2)}, 0.6, wheel.home, LEVEL)
 
 
 @pytest.mark.slow

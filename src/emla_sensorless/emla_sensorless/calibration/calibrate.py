@@ -17,7 +17,7 @@ from emla_sensorless.calibration.models import train_joint
 from emla_sensorless.calibration.plausibility import check_known_mass, felt_masses, find_loading, shortfall
 from emla_sensorless.calibration.procedure import can_weigh, check_subject, refuse_unloaded
 from emla_sensorless.calibration.ringing import Ringing, find_ringing, fit_stiffness, model_frequency
-from emla_sensorless.calibration.validation import Trial, check_fit, try_machine
+from emla_sensorless.calibration.validation import Trial, check_fit, check_links, try_machine
 from emla_sensorless.calibration.windows import Run, Windows, windows_of
 from emla_sensorless.estimator.model import model_text
 from emla_sensorless.fitting.holdout import FOLDS
@@ -81,7 +81,8 @@ def calibrate(machine: Machine, runs: Sequence[Run], mass: float, seed: int | No
         fit = fit_forces(drawn, windows.select(~held_out), payload[~held_out], windings)
         after = _with_forces(machine, fit, windows.select(~held_out), payload[~held_out], mass, seed)
         trials = try_machine(machine, windows, payload, joints), try_machine(after, windows, payload, joints)
-        check_fit(drawn, after, source, joints, windows, held_out, trials[1])
+        check_fit(after, source, joints, windows, held_out, trials[1])
+        notes += check_links(drawn, after, source, joints, windows)
 
         halves = zip(runs, (0.0, mass), strict=True)
         ringing = [each for run, carried in halves for each in find_ringing(after, run, carried, fit.physics)]
@@ -106,7 +107,8 @@ def _choose_joints(
     joints, reasons = [], {}
     for joint, name in enumerate(machine.joint_names):
         moves = windows.moves[:, joint]
-        if moves.any() and not can_weigh(machine, Loads(*(part[moves] for part in loads)), mass)[joint]:
+        seen = Loads(*(part[moves] for part in loads)) if moves.any() else loads
+        if not can_weigh(machine, seen, mass)[joint]:
             reasons[name] = "the mass does not load it enough, or cannot drive it back"
         elif reason := shortfall(machine, windows, loaded, joint) if moves.any() else "it did not move":
             reasons[name] = reason

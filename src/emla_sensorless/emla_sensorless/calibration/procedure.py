@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from emla_io.errors import InputError
 from emla_io.wording import listed
 from emla_model.kernels.records import Array
+from emla_model.machine.capacity import WARNING, CapacityModel
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import Machine
 from emla_model.machine.structure import tool_levers
@@ -28,12 +29,12 @@ _CREEP, _CREEP_TIME = 0.15, 2.0
 """A creep's share of the top speed, and its length in seconds."""
 _DEFAULT_SHARE, _DEFAULT_TIME = 0.6, 3.0
 """A default range is this share of the joint's, but no more than its top speed covers in so many seconds."""
+_WIDEST_TURN = 3.0
+"""Of a continuous joint's range, rad. From π on, a goal would take it the other way round."""
 _LEAST_SHARE, _LEAST_TIME = 0.15, 1.0
 """The same for the least range."""
 LEAST_LOAD = 0.04
 """The share of `max_force` by which the known mass must load a joint for it to be calibrated."""
-_MOST_LOAD = 0.9
-"""The share of `max_force` that a calibration may take at rest."""
 _LEAST_GAIN = 0.3
 """With a lower back-driven gain, a screw is so near self-locking that lowering says little about the load."""
 
@@ -95,6 +96,7 @@ def default_ranges(machine: Machine) -> Ranges:
     chain = machine.chain
     span, slopes = chain["upper"] - chain["lower"], np.abs(strokes(machine, machine.home)[1])
     half = np.minimum(_DEFAULT_SHARE * span, _DEFAULT_TIME * chain["actuator"]["max_speed"] / slopes) / 2
+    half = np.where([joint.continuous for joint in machine.joints], np.minimum(half, _WIDEST_TURN / 2), half)
     middle = np.clip(machine.home, chain["lower"] + span / 10 + half, chain["upper"] - span / 10 - half)
     ends = zip((middle - half).tolist(), (middle + half).tolist(), strict=True)
     return dict(zip(machine.joint_names, ends, strict=True))
@@ -154,18 +156,20 @@ def _check_ranges(machine: Machine, low: Array, high: Array, start: Array) -> No
                 f"--range: that of {name} is too small: {1e3 * travel[index]:.0f} mm of stroke, where a calibration "
                 f"needs {1e3 * least[index]:.0f} mm"
             )
+        if machine.joints[index].continuous and high[index] - low[index] >= math.pi:
+            raise InputError(f"--range: {name} turns without end, so its range must be narrower than π")
         if not low[index] <= start[index] <= high[index]:
             raise InputError(f"--range: {name} stands at {start[index]:.4g}, outside its range; move it there first")
 
 
 def _check_capacity(machine: Machine, mass: float, poses: Array, gravity: Array) -> None:
-    loads, strength = rod_loads(machine, standing(poses, gravity)), machine.chain["actuator"]["max_force"]
+    capacity = CapacityModel(machine)
     for payload in (0.0, mass):
-        shares = np.abs(loads.carrying(payload)).max(axis=0) / strength
-        if shares.max() > _MOST_LOAD:
+        shares = capacity.shares(poses, payload, tuple(gravity)).max(axis=0)
+        if shares.max() > WARNING:
             raise InputError(
-                f"--mass: with {payload:g} kg, {machine.joint_names[shares.argmax()]} would bear {shares.max():.0%} of "
-                f"its max_force, and a calibration keeps below {_MOST_LOAD:.0%}; take less mass, or less reach"
+                f"--mass: {payload:g} kg would put {capacity.describe(int(shares.argmax()), shares.max())}, and a "
+                f"calibration keeps below {WARNING:.0%}; take less mass or less reach. The unit is the kilogram"
             )
 
 

@@ -131,7 +131,10 @@ def _hinges(result: Calibrated) -> Table:
         for old, new in pairs
         if old["stiffness"] != new["stiffness"] and (hinge := flex[old["entry"]])
     ]
-    text = "Scaled to ring as measured, for shaping and sag. The frequencies determine their sum, not each one."
+    text = (
+        "Scaled to ring as measured, for shaping and sag. The frequencies determine how far they give together, not "
+        "each one. Hinges that bend sideways took no part, and are assumed to be off by as much as the others."
+    )
     return Table("Hinges", text, ("link", "axis", "before, kN·m/rad", "after, kN·m/rad"), rows)
 
 

@@ -22,8 +22,10 @@ _MOST_BIAS = 0.05
 _SHORTEST_LEG = 8
 """Windows."""
 _MOST_SCALE_STD = 0.03
-_MOST_CHANGE = 0.25
+_NOTABLE_CHANGE, _MOST_CHANGE = 0.08, 0.25
 """Of the force that the links put on a rod, as a share of the URDF's."""
+_LEAST_WEIGHT = 0.1
+"""That force counts as at least this share of `max_force`."""
 
 
 class Trial(NamedTuple):
@@ -67,29 +69,31 @@ def long_legs(windows: Windows, trial: Trial) -> list[Mask]:
     return [rows for rows in legs if rows.sum() >= _SHORTEST_LEG]
 
 
-def check_fit(
-    drawn: Machine, after: Machine, source: str, joints: list[int], windows: Windows, held_out: Mask, trial: Trial
-) -> None:
-    """Raise JobError unless the calibrated machine explains the runs, with links that resemble the URDF's."""
-    assert after.description.calibration is not None
-    mass, poor = after.description.calibration.known_mass, f"{source}: the fit is poor"
+def check_fit(after: Machine, source: str, joints: list[int], windows: Windows, held_out: Mask, trial: Trial) -> None:
+    """Raise JobError unless the calibrated machine explains the runs."""
+    calibration = after.description.calibration
+    assert calibration is not None
+    poor = f"{source}: the fit is poor"
     causes = "did the load change, swing or touch anything, and are the pins and the tool where the files say?"
-    old, new = (rod_loads(machine, windows.motion(machine)).links for machine in (drawn, after))
-    for index in joints:
-        joint = after.joints[index]
-        assert joint.calibration is not None
-        error, limit = trial.force_error(held_out, index), _MOST_ERROR * trial.strength[index]
+    for joint in joints:
+        name = after.joint_names[joint]
+        error, limit = trial.force_error(held_out, joint), _MOST_ERROR * trial.strength[joint]
         if not error <= limit:
-            raise JobError(
-                f"{poor}: the held-out force of {joint.name} is {error:.0f} N off, over {limit:.0f}; {causes}"
-            )
-        if (deviation := joint.calibration.scale_std) > _MOST_SCALE_STD:
-            raise JobError(f"{poor}: the force of {joint.name} is known to only {deviation:.0%}; take a greater mass")
-        if (change := rms(new[:, index] - old[:, index])) > _MOST_CHANGE * rms(old[:, index]) + limit:
-            raise JobError(
-                f"{poor}: empty, the force on {joint.name} is {change:.0f} N off the URDF's; take all load off for the "
-                "first run, or correct the URDF's masses"
-            )
+            raise JobError(f"{poor}: the held-out force of {name} is {error:.0f} N off, over {limit:.0f}; {causes}")
+        if (deviation := calibration.joints[name].scale_std) > _MOST_SCALE_STD:
+            raise JobError(f"{poor}: the force of {name} is known to only {deviation:.0%}; take a greater mass")
     for number, rows in enumerate(long_legs(windows, trial), 1):
-        if abs(bias := trial.payload_error(rows)) > _MOST_BIAS * mass:
+        if abs(bias := trial.payload_error(rows)) > _MOST_BIAS * calibration.known_mass:
             raise JobError(f"{poor}: in motion {number} the payload is weighed {bias:+.0f} kg off; {causes}")
+
+
+def check_links(drawn: Machine, after: Machine, source: str, joints: list[int], windows: Windows) -> list[str]:
+    """A load that was left on looks like heavier links. Raises JobError if they are far from the URDF's, or warns."""
+    old, new = (rod_loads(machine, windows.motion(machine)).links for machine in (drawn, after))
+    least = _LEAST_WEIGHT * drawn.chain["actuator"]["max_force"]
+    change, joint = max((rms(new[:, j] - old[:, j]) / max(rms(old[:, j]), least[j]), j) for j in joints)
+    finding = f"the force of the empty arm on {drawn.joint_names[joint]} is {change:.0%} off the URDF's"
+    if change > _MOST_CHANGE:
+        raise JobError(f"{source}: {finding}; take all load off for the first run, or correct the URDF's masses")
+    warning = f"Check that the tool was empty: {finding}. Whatever hung there now counts as part of the arm."
+    return [warning] if change > _NOTABLE_CHANGE else []

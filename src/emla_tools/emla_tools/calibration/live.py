@@ -16,7 +16,7 @@ from emla_io.errors import JobError
 from emla_model.kernels.records import Array, Frame
 from emla_model.loop.causes import describe_fault
 from emla_model.loop.configuration import parse_configuration
-from emla_model.loop.frames import TOPICS, GoalState, Mode
+from emla_model.loop.frames import HELD, TOPICS, GoalState, Mode
 from emla_model.machine.machine import Machine, build_machine
 from emla_msgs import msg
 from emla_msgs.action import Execute
@@ -76,6 +76,11 @@ def _describe(machine: Machine, procedure: Procedure) -> str:
     return "\n".join(lines)
 
 
+def _mode(recorder: Recorder) -> int | None:
+    state = recorder.newest("drive_state")
+    return None if state is None else int(state["mode"])
+
+
 class _LiveMachine:
     """The machine in the namespace of `node`."""
 
@@ -122,18 +127,22 @@ class _LiveMachine:
                     self._enable(recorder, signals)
                 self._follow(Goal(moves=moves_of(procedure)), recorder, signals, bag.name)
             finally:
-                if enable and (refusal := self._client.call("disable")):
-                    raise JobError(f"the machine may still be enabled: {refusal}")
+                if enable:
+                    self._disable(recorder)
             recorder.drain()
 
-    def _enable(self, recorder: Recorder, signals: list[signal.Signals]) -> None:
-        def mode() -> int:
-            state = recorder.newest("drive_state")
-            return Mode.DISABLED if state is None else int(state["mode"])
+    def _disable(self, recorder: Recorder) -> None:
+        """Returns once the machine is on its brakes, since its operator goes to the tool next."""
+        refusal = self._client.call("disable")
+        if refusal or not self._client.wait(lambda: _mode(recorder) in HELD, TIMEOUT):
+            raise JobError(
+                f"the machine may still be under power: {refusal or 'it has not come to rest on its brakes'}"
+            )
 
+    def _enable(self, recorder: Recorder, signals: list[signal.Signals]) -> None:
         if refusal := self._client.call("enable"):
             raise JobError(f"cannot enable the machine: {refusal}")
-        self._client.wait(lambda: signals or mode() in (Mode.ENABLED, Mode.FAULT), TIMEOUT)
+        self._client.wait(lambda: signals or _mode(recorder) in (Mode.ENABLED, Mode.FAULT), TIMEOUT)
         if not signals and self.state()["mode"] != Mode.ENABLED:
             raise JobError("the machine was not enabled")
 
