@@ -14,8 +14,8 @@ from emla_model.kernels.records import new_frame, new_records
 from emla_model.loop.frames import DriveState, EstimateFlag
 from emla_node.health import Level
 from emla_sensorless import PikEstimator
+from emla_sensorless.estimator.tracking.bank import Gaussian, update
 from emla_sensorless.ros.estimator_node import _drift
-from emla_sensorless.tracking.bank import Gaussian, update
 from emla_tools.reports.results import write_results
 from emla_tools.simulation.offline import run_offline
 

@@ -45,12 +45,12 @@ from emla_sensorless.estimator.predictor import (
     residual_of,
     untrained_share,
 )
-from emla_sensorless.tracking.bank import Gaussian
-from emla_sensorless.tracking.condition import age_condition, has_drifted
-from emla_sensorless.tracking.force import tracked_force
-from emla_sensorless.tracking.stretch import Spring
-from emla_sensorless.tracking.tracker import Course, advance, new_tracker, prepare
-from emla_sensorless.tracking.window import Joint
+from emla_sensorless.estimator.tracking.bank import Gaussian
+from emla_sensorless.estimator.tracking.condition import age_condition, has_drifted
+from emla_sensorless.estimator.tracking.force import tracked_force
+from emla_sensorless.estimator.tracking.stretch import Spring
+from emla_sensorless.estimator.tracking.tracker import Course, advance, new_tracker, prepare
+from emla_sensorless.estimator.tracking.window import Joint
 
 if TYPE_CHECKING:
     from emla_model.machine.actuator import Actuator

@@ -9,7 +9,7 @@ from emla_node.health import Health, Level
 from emla_node.loop_node import OUTER_ESTIMATE, LoopNode
 from emla_node.main import run_node
 from emla_sensorless.estimator.estimator import PikEstimator
-from emla_sensorless.tracking.condition import describe_drift
+from emla_sensorless.estimator.tracking.condition import describe_drift
 
 
 class EstimatorNode(LoopNode):

@@ -7,7 +7,7 @@ import numpy as np
 
 from emla_bags.recording import Recording
 from emla_model.loop.frames import EstimateFlag
-from emla_sensorless.tracking.condition import describe_drift
+from emla_sensorless.estimator.tracking.condition import describe_drift
 
 FACTORS = ("friction", "torque_constant")
 

@@ -29,8 +29,8 @@ from emla_model.physics.kinematics import place_links
 from emla_model.physics.structure import Segment, chain_segments, load_segments, place_segments
 from emla_sensorless.estimator.model import PikModel
 from emla_sensorless.estimator.predictor import Untrained
-from emla_sensorless.tracking.bank import HYPOTHESES, MAX_STATES, Gaussian
-from emla_sensorless.tracking.drift import (
+from emla_sensorless.estimator.tracking.bank import HYPOTHESES, MAX_STATES, Gaussian
+from emla_sensorless.estimator.tracking.drift import (
     PAYLOAD,
     conclude,
     fill_prior,
@@ -41,8 +41,14 @@ from emla_sensorless.tracking.drift import (
     restart,
     states_of,
 )
-from emla_sensorless.tracking.losses import FRICTION, TORQUE_CONSTANT, losses_of, measured_force, unsaturated_scale
-from emla_sensorless.tracking.standstill import (
+from emla_sensorless.estimator.tracking.losses import (
+    FRICTION,
+    TORQUE_CONSTANT,
+    losses_of,
+    measured_force,
+    unsaturated_scale,
+)
+from emla_sensorless.estimator.tracking.standstill import (
     Standstill,
     follow_motors,
     follow_stretch,
@@ -51,8 +57,8 @@ from emla_sensorless.tracking.standstill import (
     set_payload,
     watch,
 )
-from emla_sensorless.tracking.stretch import Spring, add_stretch, payload_change
-from emla_sensorless.tracking.window import (
+from emla_sensorless.estimator.tracking.stretch import Spring, add_stretch, payload_change
+from emla_sensorless.estimator.tracking.window import (
     BACK_DRIVABLE,
     WINDOW,
     Joint,

@@ -8,9 +8,9 @@ import math
 
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.vectors import clamp
-from emla_sensorless.tracking.bank import variance_along
-from emla_sensorless.tracking.drift import PAYLOAD, clear_row, friction_std, states_of
-from emla_sensorless.tracking.losses import (
+from emla_sensorless.estimator.tracking.bank import variance_along
+from emla_sensorless.estimator.tracking.drift import PAYLOAD, clear_row, friction_std, states_of
+from emla_sensorless.estimator.tracking.losses import (
     EXTERNAL,
     LINKS,
     OFFSET,
@@ -19,9 +19,9 @@ from emla_sensorless.tracking.losses import (
     frictionless_force,
     measured_force,
 )
-from emla_sensorless.tracking.standstill import unseen_share
-from emla_sensorless.tracking.tracker import Course
-from emla_sensorless.tracking.window import BACK_DRIVABLE, Joint, model_force
+from emla_sensorless.estimator.tracking.standstill import unseen_share
+from emla_sensorless.estimator.tracking.tracker import Course
+from emla_sensorless.estimator.tracking.window import BACK_DRIVABLE, Joint, model_force
 
 
 @kernel

@@ -14,7 +14,7 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Records
 from emla_model.loop.frames import Condition
 from emla_model.physics.drivetrain import ActuatorRecord
-from emla_sensorless.tracking.bank import (
+from emla_sensorless.estimator.tracking.bank import (
     Gaussian,
     branch,
     copy_gaussian,
@@ -25,7 +25,7 @@ from emla_sensorless.tracking.bank import (
     update,
     variance_along,
 )
-from emla_sensorless.tracking.losses import (
+from emla_sensorless.estimator.tracking.losses import (
     DRY,
     EXTERNAL,
     FRICTION,
@@ -41,7 +41,7 @@ from emla_sensorless.tracking.losses import (
     measured_force,
     stribeck,
 )
-from emla_sensorless.tracking.window import BACK_DRIVABLE, FLOOR, Joint, model_force
+from emla_sensorless.estimator.tracking.window import BACK_DRIVABLE, FLOOR, Joint, model_force
 
 PAYLOAD = 0
 

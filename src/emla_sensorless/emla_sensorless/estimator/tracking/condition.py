@@ -4,7 +4,12 @@ import math
 
 from emla_model.kernels.jit import kernel
 from emla_model.loop.frames import Condition
-from emla_sensorless.tracking.drift import FRICTION_MEMORY, FRICTION_PRIOR, THERMAL_MEMORY, TORQUE_CONSTANT_PRIOR
+from emla_sensorless.estimator.tracking.drift import (
+    FRICTION_MEMORY,
+    FRICTION_PRIOR,
+    THERMAL_MEMORY,
+    TORQUE_CONSTANT_PRIOR,
+)
 
 FRICTION_TOLERANCE = 0.12
 TORQUE_CONSTANT_TOLERANCE = 0.03

@@ -9,7 +9,7 @@ import math
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record, Records
 from emla_model.physics.joint import JointRecord
-from emla_sensorless.tracking.window import FLOOR, Joint
+from emla_sensorless.estimator.tracking.window import FLOOR, Joint
 
 SIGNIFICANT = 5.0
 """Standard deviations from which a change is believed. While it goes on, one is enough."""

@@ -6,7 +6,7 @@ from emla_model.constants import CYCLE
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Record
 from emla_model.loop.frames import DriveState
-from emla_sensorless.tracking.losses import EXTERNAL, LINKS, OFFSET, Losses, Reading
+from emla_sensorless.estimator.tracking.losses import EXTERNAL, LINKS, OFFSET, Losses, Reading
 
 WINDOW = 40
 """Cycles over which the readings are averaged into one measurement."""
