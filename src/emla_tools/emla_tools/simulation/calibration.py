@@ -71,7 +71,10 @@ def _operating_points(count: int) -> tuple[Array, Array]:
 
 
 def sweep(rig: Machine, points: int = DEFAULT_POINTS) -> tuple[Move, ...]:
-    """A move to the middle of the stroke, then moves out and back, each at its own load and speed."""
+    """A move to the middle of the stroke, then moves out and back, each at its own load and speed.
+
+    A `per_joint` move cruises at its speed limit, where a scaled one would only touch it.
+    """
     if not _FEWEST <= points <= _MOST:
         raise InputError(f"a sweep has {_FEWEST} to {_MOST} operating points, not {points}")
     joint = rig.chain[0]
@@ -89,7 +92,7 @@ def sweep(rig: Machine, points: int = DEFAULT_POINTS) -> tuple[Move, ...]:
         (loads * limits["max_force"]).tolist(), speeds.tolist(), lengths.tolist(), strict=True
     ):
         position += length if position <= middle else -length
-        moves.append(Move(joints={JOINT: position}, duration=_STEADY, speed=speed, load=load))
+        moves.append(Move(joints={JOINT: position}, duration=_STEADY, speed=speed, load=load, per_joint=True))
     return tuple(moves)
 
 
@@ -109,7 +112,7 @@ def write_plan(folder: Path, job: Job) -> None:
     write_text(folder / "rig.yaml", settings_text(rig, "The calibration rig: one actuator against a load emulator."))
     moves = [
         {"kind": _JOINT_MOVE, "joint_names": [JOINT], "joint_positions": [(move.joints or {})[JOINT]]}
-        | move.model_dump(include={"duration", "speed", "load"})
+        | move.model_dump(include={"duration", "speed", "load", "per_joint"})
         for move in job.goal.moves
     ]
     write_text(folder / "goal.yaml", yaml.safe_dump({"moves": moves}, default_flow_style=None, sort_keys=False))
