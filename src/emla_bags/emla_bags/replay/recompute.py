@@ -120,7 +120,7 @@ class _Replay:
 
     def _steps(self, topic: str, block: _Block) -> Iterator[tuple[int, Callable[[], None]]]:
         cycles = self._cycles[topic]
-        sources = [(self._states, new_frame(DriveState), np.searchsorted(self._states["cycle"], cycles))]
+        sources = [(self._states, new_frame(TOPICS["drive_state"]), np.searchsorted(self._states["cycle"], cycles))]
         for partner, lag in block.lags.items():
             rows = np.searchsorted(self._cycles[partner], self._used(topic, partner, lag), "right") - 1
             sources.append((self.frames[partner], new_frame(TOPICS[partner]), rows))

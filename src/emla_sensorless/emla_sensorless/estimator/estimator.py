@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
@@ -326,7 +326,8 @@ class PikEstimator:
 
     def warm_up(self) -> None:
         """Compile the step, on copies of everything that it changes."""
-        _step(new_frame(DriveState), self._no_reference, *(part.copy() for part in self._arguments))
+        copies: list[Any] = [part.copy() for part in self._arguments]
+        _step(new_frame(DriveState), self._no_reference, *copies)
 
     def step(self, state: Frame[DriveState], reference: Frame[Reference] | None = None) -> Frame[Estimate]:
         """The estimate for one drive state.
