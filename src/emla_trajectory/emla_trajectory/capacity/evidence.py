@@ -8,7 +8,7 @@ import math
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Record, Vector3
 from emla_model.kernels.vectors import clamp, vector
-from emla_model.loop.frames import DriveState, Estimate, Reference
+from emla_model.loop.frames import DriveState, Estimate, Mode, Reference
 from emla_model.machine.loads import Arm, Loads, PerLoad, fill_loads, magnitude
 from emla_trajectory.planning.limits import STEP
 
@@ -71,12 +71,15 @@ def share_at(loads: Loads, index: int, belief: Belief, payload: float) -> float:
 
 @kernel
 def _read_rods(belief: Belief, state: DriveState, estimate: Estimate, limits: Array) -> None:
-    """Average each rod's force, by the readings' weights. A closed brake hides it from the motor."""
+    """Average each rod's force, by the readings' weights. A closed brake hides it from the motor.
+
+    Load cells count from the enable on, so that nothing depends on how long the machine stood before.
+    """
     for index in range(len(limits) - 1):
         force, deviation = estimate.force[index] / limits[index], estimate.force_std[index] / limits[index]
         if state.has_sensors:
             force, deviation = state.force[index] / limits[index], 0.0
-        elif state.braked:
+        if state.mode == Mode.DISABLED.value or (state.braked and not state.has_sensors):
             deviation = math.inf
         if not (abs(force) < _WILD and deviation < 1):
             belief.deviation[index] = belief.weight[index] = belief.above[index] = belief.below[index] = 0.0
