@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from following import goal
+from following import Follower, goal
 from planned import COUNT, CRANE, follow, turntable
 from random_arms import random_arm
 from scipy.spatial.transform import Rotation
@@ -177,3 +177,11 @@ def test_a_joint_past_its_limit_may_be_told_to_stay_or_to_come_part_of_the_way_b
 def test_fields_that_make_no_sense_are_refused(fields):
     with pytest.raises(ValueError, match="validation error"):
         Move(**fields)
+
+
+@pytest.mark.parametrize(("angle", "speed"), [(0.1, 0.01), (0.3, 0.03), (0.03, 0.005)])
+def test_a_move_that_its_speed_holds_back_cruises_at_that_speed(angle, speed):
+    run = Follower(CRANE).run(goal({"joints": {"slew": angle}, "duration": 1, "speed": speed}))
+    strokes = 0.25 * np.trim_zeros(run["velocity"][:, 0])
+    middle = strokes[len(strokes) // 4 : -len(strokes) // 4]
+    assert 0.985 * speed < middle.min() <= strokes.max() <= speed

@@ -71,10 +71,7 @@ def _operating_points(count: int) -> tuple[Array, Array]:
 
 
 def sweep(rig: Machine, points: int = DEFAULT_POINTS) -> tuple[Move, ...]:
-    """A move to the middle of the stroke, then moves out and back, each at its own load and speed.
-
-    A `per_joint` move cruises at its speed limit, where a scaled one would only touch it.
-    """
+    """A move to the middle of the stroke, then moves out and back, each at its own load and speed."""
     if not _FEWEST <= points <= _MOST:
         raise InputError(f"a sweep has {_FEWEST} to {_MOST} operating points, not {points}")
     joint = rig.chain[0]
@@ -92,7 +89,7 @@ def sweep(rig: Machine, points: int = DEFAULT_POINTS) -> tuple[Move, ...]:
         (loads * limits["max_force"]).tolist(), speeds.tolist(), lengths.tolist(), strict=True
     ):
         position += length if position <= middle else -length
-        moves.append(Move(joints={JOINT: position}, duration=_STEADY, speed=speed, load=load, per_joint=True))
+        moves.append(Move(joints={JOINT: position}, duration=_STEADY, speed=speed, load=load))
     return tuple(moves)
 
 
@@ -112,7 +109,7 @@ def write_plan(folder: Path, job: Job) -> None:
     write_text(folder / "rig.yaml", settings_text(rig, "The calibration rig: one actuator against a load emulator."))
     moves = [
         {"kind": _JOINT_MOVE, "joint_names": [JOINT], "joint_positions": [(move.joints or {})[JOINT]]}
-        | move.model_dump(include={"duration", "speed", "load", "per_joint"})
+        | move.model_dump(include={"duration", "speed", "load"})
         for move in job.goal.moves
     ]
     write_text(folder / "goal.yaml", yaml.safe_dump({"moves": moves}, default_flow_style=None, sort_keys=False))

@@ -16,7 +16,7 @@ from emla_model.loop.frames import Limit
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP, jerk_limit, motion_limits, soft_scale
-from emla_trajectory.planning.timed_path import Mark, TimedPath, refined, retimed, slowed_until, smooth_below
+from emla_trajectory.planning.timed_path import Mark, TimedPath, refined, retimed, slowed_until, smooth_along
 
 
 class _Bound(Record):
@@ -178,7 +178,7 @@ def _smoothed(times: Array, rates: Array) -> Array:
     """The rates, smoothed over time. Beside a deep dip that stretches time itself, and is done again."""
     seconds = _seconds(times, rates)
     for _ in range(_REFINEMENTS):
-        smooth = smooth_below(np.append(0.0, np.cumsum(seconds)), rates, _SMOOTHING)
+        smooth = smooth_along(np.append(0.0, np.cumsum(seconds)), rates, _SMOOTHING)
         stretch = _seconds(times, smooth) / seconds
         if stretch.max() < 2:
             break

@@ -112,11 +112,20 @@ def _running_mean(times: Array, values: Array, reach: float) -> Array:
     return np.asarray((after - before) / (2 * reach))
 
 
+def _triangle_mean(times: Array, values: Array, reach: float) -> Array:
+    return _running_mean(times, _running_mean(times, values, reach / 2), reach / 2)
+
+
 def smooth_below(times: Array, values: Array, reach: float) -> Array:
     """A smooth curve under positive values: the running minimum within ±`reach`, averaged over a triangle as wide."""
     least = _eroded(times, values, reach)
-    smooth = _running_mean(times, _running_mean(times, least, reach / 2), reach / 2)
-    return np.maximum(smooth, float(least.min()))
+    return np.maximum(_triangle_mean(times, least, reach), float(least.min()))
+
+
+def smooth_along(times: Array, values: Array, reach: float) -> Array:
+    """As `smooth_below`, but about the values' geometric running mean. So it does not lag behind a steady slope."""
+    trend = np.exp(_triangle_mean(times, np.log(values), reach))
+    return np.asarray(trend * smooth_below(times, np.minimum(values / trend, 1.0), reach))
 
 
 def slowed_until(timed: TimedPath, needed: Callable[[TimedPath], Array], reach: float, patience: int = 1) -> TimedPath:
