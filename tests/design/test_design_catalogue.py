@@ -33,7 +33,9 @@ def test_the_flux_gives_the_torque_constant_of_the_data_sheet(shared, motors):
 
 
 def test_the_heavy_row_is_the_motor_of_the_heavy_actuator(motors):
-    assert motors["heavy"].motor.model_dump() == pytest.approx(load_actuator("heavy").motor.model_dump(), rel=1e-5)
+    assert motors["heavy"].motor.model_dump(exclude_none=True) == pytest.approx(
+        load_actuator("heavy").motor.model_dump(exclude_none=True), rel=1e-5
+    )
 
 
 def test_assumed_figures_are_marked(tmp_path, catalogue):
@@ -49,7 +51,9 @@ def test_other_units_and_kt_give_the_same_motor(tmp_path):
         "Name;Rated speed [rad/s];Rated torque [Nm];Power [kW];Max torque;Kt;Resistance;L [H];Inertia [kg cm²]",
         "good;314,15927;10;3,14;30;1,48859;1,2;0,008;10",
     )
-    assert other.motor.model_dump() == pytest.approx(clean.motor.model_dump(), rel=1e-5)
+    assert other.motor.model_dump(exclude_none=True) == pytest.approx(
+        clean.motor.model_dump(exclude_none=True), rel=1e-5
+    )
     assert other.inertia == pytest.approx(clean.inertia)
 
 

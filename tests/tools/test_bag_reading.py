@@ -115,7 +115,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path, opening, 
 
 def test_a_bag_is_refused_with_the_topics_that_it_lacks(tmp_path, opening):
     bag = write_bag(tmp_path / "bag", [m for m in opening if m[1] not in ("demand", "command", "truth")])
-    with pytest.raises(InputError, match="lacks /demand, /command; it holds /configuration, /drive_state"):
+    with pytest.raises(InputError, match="lacks /demand, /command; it holds /condition, /configuration, /drive_state"):
         read_recording(bag)
     assert len(read_recording(bag, needs=()).frames["demand"]) == 0
 

@@ -51,7 +51,7 @@ def test_a_report_draws_its_plots_and_moves_its_machine_in_a_browser_without_a_n
     recording = run_offline(job_for("crane", [{"joints": {"lift": 0.6}, "duration": 1.2}], start=start, payload=300))
     tab.open(report(recording))
 
-    tool, strokes, forces, voltages, currents, heat, speeds = tab.evaluate(PLOTS)
+    tool, strokes, forces, voltages, currents, speeds, heat, drift = tab.evaluate(PLOTS)
     assert tool["legend"] == ["x", "y", "z", "distance"]
     assert tool["peak"] == pytest.approx(1e3 * measure(recording, build_trace(recording))["tool_error"]["max"])
     assert strokes["legend"] == speeds["legend"] == list(recording.machine.joint_names)

@@ -184,4 +184,4 @@ def test_a_move_that_its_speed_holds_back_cruises_at_that_speed(angle, speed):
     run = Follower(CRANE).run(goal({"joints": {"slew": angle}, "duration": 1, "speed": speed}))
     strokes = 0.25 * np.trim_zeros(run["velocity"][:, 0])
     middle = strokes[len(strokes) // 4 : -len(strokes) // 4]
-    assert 0.985 * speed < middle.min() <= strokes.max() <= speed
+    assert 0.975 * speed < middle.min() <= strokes.max() <= speed

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from emla_io.errors import InputError
 from emla_model.kernels.jit import kernel, long_kernel
 from emla_model.kernels.records import Array, Record, Records, new_records
 from emla_model.loop.frames import Limit
@@ -42,6 +43,8 @@ _RATE_STEP = 0.05
 """A cell over which the rate changes by more than this share is cut up."""
 _REFINEMENTS = 6
 _MOST_KNOTS = 100_000
+_LONGEST = 1e7
+"""Seconds of a path, beyond which its clock would be too coarse to smooth on."""
 
 
 @kernel
@@ -177,6 +180,8 @@ def _seconds(times: Array, rates: Array) -> Array:
 def _smoothed(times: Array, rates: Array) -> Array:
     """The rates, smoothed over time. Beside a deep dip that stretches time itself, and is done again."""
     seconds = _seconds(times, rates)
+    if not seconds.sum() < _LONGEST:
+        raise InputError(f"within the limits of speed and acceleration, this would take {seconds.sum():.3g} s")
     for _ in range(_REFINEMENTS):
         smooth = smooth_along(np.append(0.0, np.cumsum(seconds)), rates, _SMOOTHING)
         stretch = _seconds(times, smooth) / seconds
