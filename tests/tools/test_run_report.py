@@ -51,7 +51,7 @@ def test_a_report_draws_its_plots_and_moves_its_machine_in_a_browser_without_a_n
     recording = run_offline(job_for("crane", [{"joints": {"lift": 0.6}, "duration": 1.2}], start=start, payload=300))
     tab.open(report(recording))
 
-    tool, strokes, forces, voltages, currents, speeds, heat, drift = tab.evaluate(PLOTS)
+    tool, strokes, forces, drift, voltages, currents, heat, speeds = tab.evaluate(PLOTS)
     assert tool["legend"] == ["x", "y", "z", "distance"]
     assert tool["peak"] == pytest.approx(1e3 * measure(recording, build_trace(recording))["tool_error"]["max"])
     assert strokes["legend"] == speeds["legend"] == list(recording.machine.joint_names)
@@ -59,6 +59,7 @@ def test_a_report_draws_its_plots_and_moves_its_machine_in_a_browser_without_a_n
     assert voltages["peak"] == pytest.approx(recording.machine.joints[-1].actuator.bus_voltage / 3**0.5, rel=0.02)
     assert heat["legend"] == [*recording.machine.joint_names, "limit"] and heat["peak"] == pytest.approx(121)
     assert {"rated", "peak"} < set(currents["legend"])
+    assert {"friction", "torque constant"} < set(drift["legend"])
     assert [plot["lines"] for plot in (tool, strokes, forces, voltages, currents, speeds)] == [4, 12, 18, 24, 30, 6]
 
     first, last = (tab.evaluate(f"{PICTURE}({share})") for share in (0, 1))
@@ -124,7 +125,7 @@ def test_a_report_does_not_grow_with_the_run(report):
             frames[topic]["cycle"] += length * np.arange(times).repeat(len(once))
         return report(replace(short_run(), frames=frames)).stat().st_size
 
-    assert repeated(75) < repeated(25) + 30_000
+    assert repeated(120) < repeated(80) + 30_000
 
 
 def test_thinning_keeps_a_lone_spike_beside_a_nan_and_breaks_at_a_gap():
