@@ -1,6 +1,7 @@
 """A test that takes the fixture `wire` runs in a child process, in a network namespace with nothing but a veth pair."""
 
 import ctypes
+import gc
 import mmap
 import multiprocessing
 import os
@@ -139,6 +140,7 @@ def pytest_pyfunc_call(pyfuncitem):
     child = multiprocessing.get_context("fork").Process(
         target=_run_in_own_network, args=(pyfuncitem.obj, arguments, report)
     )
+    gc.collect()  # Left to the child, what an earlier test has left of DDS would crash it.
     child.start()
     report.close()
     failure = result.recv()
