@@ -39,7 +39,7 @@ class _Outcome(NamedTuple):
 
 _OUTCOMES = {
     "worn_brake": _Outcome((Fault.BRAKE_SLIP, Fault.NONE), 3.0),
-    "blocked_joint": _Outcome((Fault.STALL, Fault.OVER_CURRENT), 3.0, moves_on=True),
+    "blocked_joint": _Outcome((Fault.STALL, Fault.OVER_CURRENT, Fault.OSCILLATION), 3.0, moves_on=True),
     "overload": _Outcome((Fault.STALL, Fault.BRAKE_SLIP), OVERLOAD_TIME),
     "over_heating": _Outcome((Fault.OVER_TEMPERATURE,), 1.0, moves_on=True),
     "over_voltage": _Outcome((Fault.BUS_VOLTAGE,)),
