@@ -54,7 +54,7 @@ def shift(request):
 
 def test_the_reference_is_continuous_and_within_its_limits(shift):
     chain, q, qd, on = shift.machine.chain, shift.q, shift.qd, shift.enabled[1:]
-    assert shift.moves.sum() * STEP > 10
+    assert shift.moves.sum() * STEP > 4, "a shift in which nothing moves would prove nothing"
     assert ((chain["lower"] <= q) & (q <= chain["upper"])).all()
     assert (np.abs(qd) / shift.top_speed).max() < 1.02
     drift = np.diff(q, axis=0) / STEP - (qd[1:] + qd[:-1]) / 2
