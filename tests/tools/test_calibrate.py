@@ -289,7 +289,8 @@ def test_runs_over_too_small_a_range_are_refused():
 
 def test_a_poor_fit_fails(runs):
     def snagged(states):
-        return states["motor_torque"] * np.where((states["cycle"] // 1000 % 30 < 3)[:, None], 1.25, 1)
+        is_lift = np.arange(states["motor_torque"].shape[1]) == 1
+        return states["motor_torque"] * np.where((states["cycle"] // 1000 % 30 < 3)[:, None] & is_lift, 1.25, 1)
 
     with pytest.raises(JobError, match="the fit is poor.*did the load change"):
         fit([runs[0], with_states(runs[1], motor_torque=snagged)])

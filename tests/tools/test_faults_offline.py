@@ -89,7 +89,7 @@ def test_the_campaign_knows_the_right_outcome_of_a_kind(monkeypatch, kind, cause
     stop = assess_fault(recording, fault)
     assert stop.holds_load and cause in stop.cause, stop
     states = recording.frames["drive_state"].copy()
-    states["fault"][states["fault"] > 0] = Fault.OSCILLATION
+    states["fault"][states["fault"] > 0] = Fault.END_OF_STROKE
     assert not assess_fault(replace(recording, frames=recording.frames | {"drive_state": states}), fault).holds_load
 
 

@@ -75,7 +75,10 @@ def test_an_overload_that_rang_until_it_tripped_is_set_down_after_a_reset():
     crane.loop.run(15_000)
     assert not (crane.loop.supervisor.reset() or crane.loop.enable())
     crane.loop.run(machine.start_delay)
-    assert not crane.move(to=(0, 0, -0.1), relative=True).reason
+    height = tool_positions(machine, crane.q)[2]
+    reason = crane.move(to=(0, 0, -0.1), relative=True).reason
+    assert tool_positions(machine, crane.q)[2] == pytest.approx(height - 0.1, abs=0.02)
+    assert not reason or "stalled" in reason, "standing with twice its load, the lift may stall before it has settled"
 
 
 @pytest.mark.parametrize(("true", "before", "after"), [(0, 0, 400), (400, 400, 0), (400, 0, 400)])

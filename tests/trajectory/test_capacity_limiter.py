@@ -124,7 +124,7 @@ def test_a_declared_payload_counts_until_the_machine_moves():
 def test_a_force_that_no_payload_explains_counts_too():
     told, estimate = Told(CRANE.home, 0), new_frame(Estimate, force_std=500)
     estimate["force"][:6] = actuator_forces(CRANE, CRANE.home)[2] + 66e3 * SLEW
-    told.limiter.observe(new_frame(DriveState), estimate, told.reference, 0, 5)
+    told.limiter.observe(new_frame(DriveState, mode=Mode.ENABLED), estimate, told.reference, 0, 5)
     told.limiter.apply(told.tool)
     assert told.tool["capacity"] > 0.8 and told.tool["capacity_joint"] == 0
 
@@ -135,7 +135,7 @@ def test_wide_ringing_counts_as_load_but_the_limiter_does_not_follow_it(amplitud
     steady, before = actuator_forces(CRANE, CRANE.home, payload=400)[2], float(told.tool["capacity"])
     for time in np.arange(0, 4, 0.004):
         estimate["force"][:6] = steady * (1 + amplitude / before * np.sin(4 * np.pi * time))
-        told.limiter.observe(new_frame(DriveState), estimate, told.reference, 400, 5)
+        told.limiter.observe(new_frame(DriveState, mode=Mode.ENABLED), estimate, told.reference, 400, 5)
         told.limiter.apply(told.tool)
         shares.append(float(told.tool["capacity"]) - before)
     assert shares[-250:] == pytest.approx([0.7 * counted] * 250, abs=0.025)
@@ -145,7 +145,9 @@ def test_wide_ringing_counts_as_load_but_the_limiter_does_not_follow_it(amplitud
 def test_a_wild_estimate_is_left_out(bad):
     told = Told(CRANE.home, 300)
     before = float(told.tool["capacity"])
-    told.limiter.observe(new_frame(DriveState), new_frame(Estimate, force=bad), told.reference, 300, 5)
+    told.limiter.observe(
+        new_frame(DriveState, mode=Mode.ENABLED), new_frame(Estimate, force=bad), told.reference, 300, 5
+    )
     told.limiter.apply(told.tool)
     assert told.tool["capacity"] == before
 

@@ -6,6 +6,7 @@ The result is then checked against all limits, and slowed wherever it still brea
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,15 @@ from emla_model.loop.frames import Limit
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP, jerk_limit, motion_limits, soft_scale
-from emla_trajectory.planning.timed_path import Mark, TimedPath, refined, retimed, slowed_until, smooth_along
+from emla_trajectory.planning.timed_path import (
+    Mark,
+    TimedPath,
+    refined,
+    retimed,
+    slowed_until,
+    smooth_along,
+    smooth_below,
+)
 
 
 class _Bound(Record):
@@ -29,6 +38,8 @@ class _Bound(Record):
     joint: int
     """The joint whose limit that is."""
 
+
+_Smoother = Callable[[Array, Array, float], Array]
 
 _LEAST_SOFT_SCALE = 0.1
 """The soft limit leaves this share of speed, so that a target near a limit is reached."""
@@ -137,11 +148,13 @@ def within_limits(machine: Machine, timed: TimedPath, as_a_whole: bool = False) 
     """The path, slowed where the limits need it.
 
     With `as_a_whole`, one that asks for far too much is first stretched evenly, so that it starts and ends gently.
+    It then cruises at its speed limit, where any other path eases into the limit and out of it.
     """
     rates = _needed_rates(machine, timed)
     if rates.min() >= 1:
         return timed
-    timed = _scaled(machine, timed, np.sort(rates)[len(rates) * 2 // 3] if as_a_whole else 1.0)
+    ceiling, smooth = (np.sort(rates)[len(rates) * 2 // 3], smooth_along) if as_a_whole else (1.0, smooth_below)
+    timed = _scaled(machine, timed, ceiling, smooth)
     free = timed.marks["rate"] > 1 - _ROUNDING
     timed.marks["limit"][free], timed.marks["joint"][free] = Limit.NONE, -1
     return timed
@@ -149,13 +162,13 @@ def within_limits(machine: Machine, timed: TimedPath, as_a_whole: bool = False) 
 
 def as_fast_as_allowed(machine: Machine, timed: TimedPath) -> TimedPath:
     """The path at the pace of the limits, whatever its own. Only a position limit counts as slowing it."""
-    timed = _scaled(machine, timed, timed.times[-1] / STEP)
+    timed = _scaled(machine, timed, timed.times[-1] / STEP, smooth_along)
     free = timed.marks["limit"] != Limit.POSITION
     timed.marks["rate"], timed.marks["limit"][free], timed.marks["joint"][free] = 1.0, Limit.NONE, -1
     return timed
 
 
-def _scaled(machine: Machine, timed: TimedPath, ceiling: float) -> TimedPath:
+def _scaled(machine: Machine, timed: TimedPath, ceiling: float, smooth: _Smoother) -> TimedPath:
     """The path at no more than the rate `ceiling`, on knots that are close enough for its changes of rate."""
     for left in reversed(range(_REFINEMENTS)):
         bounds, limits = _bounds(machine, timed)
@@ -166,7 +179,7 @@ def _scaled(machine: Machine, timed: TimedPath, ceiling: float) -> TimedPath:
         if not (left and coarse.any() and len(rates) < _MOST_KNOTS):
             break
         timed = refined(timed, np.where(coarse, 4, 1))
-    timed = retimed(timed, _smoothed(timed.times, rates))
+    timed = retimed(timed, _smoothed(timed.times, rates, smooth))
     is_new = (bounds["rate"] < 1) | (timed.marks["limit"] == Limit.NONE)
     timed.marks["limit"][is_new], timed.marks["joint"][is_new] = bounds["limit"][is_new], bounds["joint"][is_new]
     return slowed_until(timed, partial(_needed_rates, machine), _ramp_time(machine.chain, timed.knots[0, 0]))
@@ -177,18 +190,18 @@ def _seconds(times: Array, rates: Array) -> Array:
     return np.asarray(np.diff(times) * (1 / rates[:-1] + 1 / rates[1:]) / 2)
 
 
-def _smoothed(times: Array, rates: Array) -> Array:
+def _smoothed(times: Array, rates: Array, smooth: _Smoother) -> Array:
     """The rates, smoothed over time. Beside a deep dip that stretches time itself, and is done again."""
     seconds = _seconds(times, rates)
     if not seconds.sum() < _LONGEST:
         raise InputError(f"within the limits of speed and acceleration, this would take {seconds.sum():.3g} s")
     for _ in range(_REFINEMENTS):
-        smooth = smooth_along(np.append(0.0, np.cumsum(seconds)), rates, _SMOOTHING)
-        stretch = _seconds(times, smooth) / seconds
+        smoothed = smooth(np.append(0.0, np.cumsum(seconds)), rates, _SMOOTHING)
+        stretch = _seconds(times, smoothed) / seconds
         if stretch.max() < 2:
             break
         seconds *= np.sqrt(stretch)
-    return smooth
+    return smoothed
 
 
 @kernel
