@@ -10,6 +10,7 @@ from random_arms import bundled, with_tipping_moment
 from recordings import as_on_a_robot, job_for
 
 from emla_model import InputError
+from emla_model.machine.geometry import tool_positions
 from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.overloads import find_overloads
 from emla_tools.simulation.scenario import Scenario, load_job, make_job
