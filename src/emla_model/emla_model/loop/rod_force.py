@@ -6,6 +6,8 @@ from emla_model.physics.drivetrain import ActuatorRecord
 
 UNLEARNT = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
 """The flags of an estimate that no training data backs."""
+WILD_FORCE = 20.0
+"""A force above this multiple of a rod's limit is a bad reading."""
 _UNLEARNT_TRUST = 0.3
 """In an estimate that rests on physics alone."""
 _OLDEST_ESTIMATE = 16

@@ -9,6 +9,7 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Record, Vector3
 from emla_model.kernels.vectors import clamp, vector
 from emla_model.loop.frames import DriveState, Estimate, Mode, Reference
+from emla_model.loop.rod_force import WILD_FORCE
 from emla_model.machine.loads import Arm, Loads, PerLoad, fill_loads, magnitude
 from emla_trajectory.planning.limits import STEP
 
@@ -26,8 +27,6 @@ _SHARP = 0.1
 """A reading with a greater standard deviation than this says nothing of ringing."""
 _COVERAGE = 2.0
 """Standard deviations to each side that count as possible."""
-_WILD = 20.0
-"""A force above this multiple of the limit is a bad reading."""
 
 
 class Belief(Record):
@@ -81,7 +80,7 @@ def _read_rods(belief: Belief, state: DriveState, estimate: Estimate, limits: Ar
             force, deviation = state.force[index] / limits[index], 0.0
         if state.mode == Mode.DISABLED.value or (state.braked and not state.has_sensors):
             deviation = math.inf
-        if not (abs(force) < _WILD and deviation < 1):
+        if not (abs(force) < WILD_FORCE and deviation < 1):
             belief.deviation[index] = belief.weight[index] = belief.above[index] = belief.below[index] = 0.0
             continue
         variance = deviation**2 + _MODEL_ERROR**2

@@ -15,6 +15,7 @@ from emla_model.machine.machine import Machine
 from emla_trajectory.capacity.ceilings import Station, brings_relief, first_excess, move_anchor
 from emla_trajectory.capacity.evidence import share_at, update_belief
 from emla_trajectory.capacity.pacing import Pace, Progress, pace_heading, pace_way
+from emla_trajectory.planning.timed_path import even_rows
 
 _RING = 256
 """Stations that the limiter can look ahead."""
@@ -158,7 +159,7 @@ class CapacityLimiter:
         if poses is None or times is None or not times[-1] > times[0]:
             return
         count = min(max(round((times[-1] - times[0]) / _SPACING), _FEWEST_STATIONS), 10 * len(times))
-        rows = np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], count)))
+        rows = even_rows(times, count)
         times, poses = times[rows], poses[rows]
         lengths = np.append(0.0, np.abs(np.diff(poses, axis=0)).sum(axis=1).cumsum())
         velocities = np.gradient(poses, times, axis=0)

@@ -33,8 +33,8 @@ def _label(frame: Frame[ToolReference], source: Frame[DriveState], payload: floa
 class TrajectoryGenerator:
     """Step it on every fourth drive cycle.
 
-    A new goal takes over from the motion before it. While the drives are off, the
-    reference stays at the measured pose.
+    A new goal takes over from the motion before it. While the drives are off, the reference stays at the measured
+    pose.
     """
 
     def __init__(self, machine: Machine) -> None:
@@ -80,12 +80,11 @@ class TrajectoryGenerator:
         """
         sequencer, weighing = self._sequencer, self._weighing
         is_late = estimate is not None and not 0 <= int(state["cycle"]) - int(estimate["cycle"]) <= STRIDE
+        timely = None if is_late else estimate
         sequencer.step(state)
-        weighing.step(state, None if is_late else estimate, sequencer.reference)
+        weighing.step(state, timely, sequencer.reference)
         sequencer.assume_payload(weighing.payload)
-        sequencer.limiter.observe(
-            state, None if is_late else estimate, sequencer.reference, weighing.payload, weighing.deviation
-        )
+        sequencer.limiter.observe(state, timely, sequencer.reference, weighing.payload, weighing.deviation)
         self._output_bytes[:] = sequencer.reference.tobytes()
         if is_late and state["mode"] == Mode.ENABLED:
             self.output["reserved"][0] = 1

@@ -17,6 +17,7 @@ from emla_model.kernels.records import Array
 from emla_model.machine.machine import Machine
 from emla_trajectory.generator.legs import Following, Leg, plan_goal, plan_leg
 from emla_trajectory.goals import Goal, Trajectory
+from emla_trajectory.planning.timed_path import even_rows
 
 _PLANNING_TIME, _PER_MOVE, _PER_POINT = 0.036, 0.012, 25e-6
 """What a plan is given, s."""
@@ -54,7 +55,7 @@ def _thinned(leg: Leg) -> Leg:
     count = max(math.ceil(leg.seconds / _POSE_SPACING), _FEWEST_POSES)
     if len(leg.times) <= count:
         return leg
-    rows = np.unique(np.searchsorted(leg.times, np.linspace(0, leg.seconds, count)))
+    rows = even_rows(leg.times, count)
     return leg._replace(poses=leg.poses[rows], times=leg.times[rows])
 
 

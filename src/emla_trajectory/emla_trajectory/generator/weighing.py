@@ -15,6 +15,7 @@ from emla_model.kernels.vectors import vector
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import DriveState, Estimate, Reference
 from emla_model.loop.payload import LEAST_LOAD, rough_capacity
+from emla_model.loop.rod_force import WILD_FORCE
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
@@ -22,8 +23,6 @@ from emla_model.physics.structure import Segment, chain_segments, load_segments,
 
 _WINDOW = 50
 """Steps over which the measurements are averaged."""
-_WILD = 20.0
-"""A force above this multiple of `max_force` is a bad reading."""
 _DEAD_BAND = 0.06
 """The payload stays while a measurement is within this share of its standard deviation: the sag must come to rest."""
 
@@ -83,7 +82,7 @@ def _sample(
         if state.has_sensors:
             force, error = state.force[index], 0.0
         is_loaded = abs(per_kilogram) * capacity > LEAST_LOAD * strength
-        if is_loaded and state.fresh[index] and abs(force) + abs(links) + error < _WILD * strength:
+        if is_loaded and state.fresh[index] and abs(force) + abs(links) + error < WILD_FORCE * strength:
             model_error = math.hypot(scales[index].share * links + scales[index].newtons, _FLOOR * strength)
             own = math.hypot(error, model_error) / abs(per_kilogram)
             weights += own**-2

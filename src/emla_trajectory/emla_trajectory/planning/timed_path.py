@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from emla_io.errors import InputError
 from emla_model.kernels.jit import long_kernel
@@ -59,6 +59,11 @@ def marks_at(timed: TimedPath, times: Array) -> Records[Mark]:
     for name in ("progress", "rate"):
         marks[name] = np.interp(times, timed.times, timed.marks[name])
     return marks
+
+
+def even_rows(times: Array, count: int) -> NDArray[np.intp]:
+    """Up to `count` rows, from the first to the last, that are evenly spaced in time."""
+    return np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], count)))
 
 
 def refined(timed: TimedPath, parts: ArrayLike) -> TimedPath:
