@@ -1,4 +1,4 @@
-"""`emla record`, `emla report` and `emla replay`."""
+"""`emla report` and `emla replay`."""
 
 import json
 from pathlib import Path
@@ -12,17 +12,6 @@ Bag = Annotated[Path, typer.Argument(help="An MCAP or SQLite bag: its folder, on
 Results = Annotated[Path, typer.Option(help="The folder for the report, the metrics and the trace.")]
 Namespace = Annotated[str | None, typer.Option(help="The machine's ROS namespace, if the bag holds several.")]
 Run = Annotated[int | None, typer.Option(help="Which run, from 1, if the bag's time jumps back (the longest).")]
-
-
-def record(
-    out: Annotated[Path, typer.Option(help="The folder of the new bag. A bag is never overwritten.")],
-    namespace: Annotated[str, typer.Option(help="The ROS namespace of the machine's nodes.")] = "/",
-    duration: Annotated[float | None, typer.Option(help="Stop after this many seconds, not only at Ctrl-C.")] = None,
-) -> None:
-    """Record a running machine into a bag that is enough for a report and a replay."""
-    from emla_tools.ros.record import record_until_stopped
-
-    record_until_stopped(out, namespace, duration)
 
 
 def report(bag: Bag, out: Results, namespace: Namespace = None, run: Run = None) -> None:
@@ -90,5 +79,5 @@ def replay(
 
 def register(app: typer.Typer) -> None:
     """Add the commands."""
-    for command in (record, report, replay):
+    for command in (report, replay):
         app.command()(command)
