@@ -10,7 +10,7 @@ from emla_io.errors import InputError
 from emla_model.loop.frames import Limit
 from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.geometry import strokes, tool_positions
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory.generator.legs import plan_goal
 from emla_trajectory.goals import Goal, Move, Trajectory, Waypoint

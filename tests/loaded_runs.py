@@ -8,7 +8,7 @@ from emla_model.kernels.records import view_records
 from emla_model.loop.configuration import PlantFactors
 from emla_model.loop.frames import Structure, ToolReference
 from emla_model.machine.machine import build_machine
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory import Goal, Move, Outcome
 

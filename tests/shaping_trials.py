@@ -17,7 +17,7 @@ from emla_model.kernels.records import new_frame
 from emla_model.loop.configuration import PlantFactors
 from emla_model.loop.frames import DriveState, Mode
 from emla_model.machine.geometry import tool_positions
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory import Cancel, Goal, Move, Payload, Trajectory, Twist, Waypoint
 from emla_trajectory.generator.legs import plan_goal

@@ -9,7 +9,7 @@ from emla_node.health import Health, Level
 from emla_tools.console.messages import GoTo, Hold
 from emla_tools.console.readings import Joints, Reading, Readings, State, Tool
 from emla_tools.console.steering import Steering
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory.goals import Move
 from emla_trajectory.instructions import SpeedScale

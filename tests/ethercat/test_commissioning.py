@@ -26,7 +26,7 @@ from emla_lowlevel.ethercat.esi.writer import write_profile
 from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.loop.frames import Switch
 from emla_model.machine.bundled import config_folder
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.operator import SimulatedOperator
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory.generator.results import Outcome

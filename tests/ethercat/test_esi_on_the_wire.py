@@ -10,7 +10,7 @@ from emla_lowlevel.ethercat.esi.draft import Answers
 from emla_lowlevel.ethercat.esi.reader import Esi
 from emla_lowlevel.ethercat.esi.writer import write_profile
 from emla_lowlevel.supervision.supervisor import Supervisor
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory.generator.results import Outcome
 

@@ -8,7 +8,7 @@ from random_arms import bundled
 from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.loop.frames import Fault, Mode
 from emla_model.machine.geometry import strokes
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
 
 LIFT = 1

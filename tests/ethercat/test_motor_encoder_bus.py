@@ -13,7 +13,7 @@ from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.loop.frames import Mode
 from emla_model.machine.geometry import tool_positions
 from emla_tools.ros.runner import on_emulated_bus
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory.generator.results import Outcome
 

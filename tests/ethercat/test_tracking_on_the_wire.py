@@ -9,8 +9,8 @@ from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.constants import CYCLE
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import load_machine
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.metrics import measure
-from emla_tools.simulation.offline import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, load_job, make_job
 from emla_tools.simulation.trace import build_trace
 from emla_trajectory.generator.results import Outcome

@@ -10,7 +10,7 @@ from emla_model.machine.machine import load_machine
 from emla_sensorless import PikEstimator, predict
 from emla_sensorless.estimator.model import model_text
 from emla_sensorless.estimator.predictor import Untrained
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import load_job
 
 

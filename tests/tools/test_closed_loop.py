@@ -9,7 +9,8 @@ from random_arms import bundled, heavy_with
 
 from emla_model.loop.frames import Fault
 from emla_model.machine.geometry import tool_positions
-from emla_tools.simulation.offline import ClosedLoop, run_offline
+from emla_tools.simulation.closed_loop import ClosedLoop
+from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.paper import run_lift
 from emla_tools.simulation.scenario import Scenario, load_job, make_job
 from emla_tools.simulation.trace import build_trace, tool_error

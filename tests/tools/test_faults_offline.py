@@ -8,7 +8,8 @@ from emla_model.loop.frames import Fault, Mode
 from emla_model.machine.geometry import strokes
 from emla_tools.simulation import random_faults
 from emla_tools.simulation.campaign import assess_fault, assess_stop, run_campaign
-from emla_tools.simulation.offline import ClosedLoop, run_offline
+from emla_tools.simulation.closed_loop import ClosedLoop
+from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory import Outcome
 

@@ -9,7 +9,8 @@ from emla_bags.replay.changes import change_configuration, list_changes
 from emla_bags.replay.comparison import Comparison
 from emla_bags.replay.recompute import recompute
 from emla_io.errors import InputError
-from emla_tools.simulation.offline import ClosedLoop, run_offline
+from emla_tools.simulation.closed_loop import ClosedLoop
+from emla_tools.simulation.offline import run_offline
 from emla_trajectory.goals import Goal, Move
 from emla_trajectory.instructions import Cancel, Payload, SpeedScale, Twist
 

@@ -11,8 +11,9 @@ from emla_bags.replay.recompute import recompute
 from emla_io.pages.series import BUCKETS, thin
 from emla_tools.reports.replay import write_replay_report
 from emla_tools.reports.run import write_run_report
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.metrics import measure
-from emla_tools.simulation.offline import ClosedLoop, run_offline
+from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.trace import build_trace
 
 PLOTS = """[...document.querySelectorAll('.plot')].map(plot => ({

@@ -6,7 +6,7 @@ from recordings import job_for
 from shaping_trials import KINDS, ROPE, Trial, ringing, swing, trials
 
 from emla_bags.replay.recompute import recompute
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_trajectory import Payload, Twist
 
 POSES = np.array([[0, 0.5, -1.2, 0, 0.9, 0], [0.5, 0.7, -1.1, 0, 0.8, 0], [0, 0.5, -1.2, 0, 0.9, 0]])

@@ -6,7 +6,7 @@ from recordings import job_for
 
 from emla_bags.replay.recompute import recompute
 from emla_model.loop.frames import Mode
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_trajectory import Outcome, Trajectory, Waypoint
 
 

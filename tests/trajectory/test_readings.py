@@ -14,7 +14,7 @@ from emla_model.loop.frames import DriveState, Estimate, Mode, Reference
 from emla_model.loop.payload import rough_capacity
 from emla_model.machine.geometry import link_frames, strokes
 from emla_model.machine.machine import GRAVITY
-from emla_tools.simulation.offline import ClosedLoop
+from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory.ros.readings import Readings
 

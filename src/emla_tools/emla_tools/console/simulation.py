@@ -11,7 +11,7 @@ from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.machine import load_machine
 from emla_tools.ros.processes import Processes
 from emla_tools.ros.site import Site, private_site
-from emla_tools.simulation.offline import compile_kernels
+from emla_tools.simulation.closed_loop import compile_kernels
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory.goals import Move
 

@@ -24,7 +24,8 @@ from emla_sensorless.estimator.predictor import compile_models
 from emla_tools.onboarding.check_machine import check_machine
 from emla_tools.onboarding.check_springs import ringing_and_sag, weak_hinges
 from emla_tools.onboarding.findings import Findings, located
-from emla_tools.simulation.offline import ClosedLoop, check_duration
+from emla_tools.simulation.closed_loop import ClosedLoop
+from emla_tools.simulation.offline import check_duration
 from emla_tools.simulation.scenario import Job, Scenario, load_job, move_doubts
 from emla_trajectory.generator.legs import plan_leg, unblended
 

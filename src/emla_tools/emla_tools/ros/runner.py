@@ -25,7 +25,7 @@ from emla_tools.ros.processes import Processes
 from emla_tools.ros.run import SILENCE, Run
 from emla_tools.ros.signals import caught_signals
 from emla_tools.ros.site import private_site
-from emla_tools.simulation.offline import compile_kernels
+from emla_tools.simulation.closed_loop import compile_kernels
 from emla_tools.simulation.scenario import Job
 
 _OWN_PARAMETERS: dict[str, dict[str, object]] = {
