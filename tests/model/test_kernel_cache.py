@@ -10,7 +10,8 @@ import pytest
 from numba.extending import register_jitable
 from running import PATIENCE
 
-from emla_model.kernels.jit import fingerprint, kernel
+from emla_model.kernels.fingerprint import fingerprint
+from emla_model.kernels.jit import kernel
 
 PARTS = """
 from enum import IntEnum
@@ -145,7 +146,7 @@ def test_a_kernel_is_loaded_until_something_that_it_reaches_changes(runs, case):
     assert [each[case] for each in runs] == [[1, "compiled"], [1, "loaded"], [2, "compiled"]]
 
 
-def test_the_folder_that_numba_falls_back_on_does_not_go_stale(tmp_path):
+def test_a_kernel_runs_where_nothing_can_be_stored(tmp_path):
     write_package(tmp_path)
     (tmp_path / "cache").write_text("a file, so no folder can be made here")
     assert run(tmp_path, "from_import") == {"from_import": [1, "compiled"]}
