@@ -7,6 +7,7 @@ import numba
 from numba.extending import is_jitted
 
 from emla_model.kernels.cache import TOOLCHAIN, KernelCache, kernel_folder, store
+from emla_model.kernels.compiler import KernelCompiler
 from emla_model.kernels.fingerprint import digest, fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -22,7 +23,9 @@ def once_for_cache(compile_all: Callable[[], None]) -> None:
 
 
 def _compile(function: _Function, **options: object) -> _Function:
-    compiled = numba.njit(error_model="numpy", **options)(function)
+    # fastmath is always given, or a kernel would inherit it from whichever kernel happened to call it first.
+    options = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True, **options}
+    compiled = numba.njit(pipeline_class=KernelCompiler, **options)(function)
     if is_jitted(compiled):  # NUMBA_DISABLE_JIT leaves the function as it is
         compiled._cache = KernelCache(compiled)
         _KERNELS.append(compiled)
