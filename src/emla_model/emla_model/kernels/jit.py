@@ -1,6 +1,7 @@
 """Kernels: per-cycle maths that numba compiles on first use."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,6 +12,7 @@ from emla_model.kernels.compiler import KernelCompiler
 from emla_model.kernels.fingerprint import digest, fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Result = TypeVar("_Result")
 _KERNELS: list[Any] = []
 
 
@@ -45,3 +47,18 @@ def vectorised_kernel(function: _Function) -> _Function:
 def long_kernel(function: _Function) -> _Function:
     """Like `kernel`, but other threads run meanwhile. For planning, which must not hold up a cycle."""
     return _compile(function, nogil=True)
+
+
+def bind(compiled: Callable[..., _Result], *arguments: Any) -> Callable[..., _Result]:
+    """A kernel with its arguments fixed, which is compiled now. `bind(step, axes, state)()` is `step(axes, state)`.
+
+    That saves finding the type of each argument in every call, which takes 0.2 µs for a structured array. For a number
+    that changes, give `int`, `float` or `bool` at the end, and the number in each call.
+    """
+    fixed = list(arguments)
+    while fixed and isinstance(fixed[-1], type):
+        fixed.pop()
+    if is_jitted(compiled):
+        examples = [*fixed, *(kind() for kind in arguments[len(fixed) :])]
+        compiled = cast("Any", compiled).compile(tuple(map(numba.typeof, examples)))
+    return partial(compiled, *fixed)

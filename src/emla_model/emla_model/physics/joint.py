@@ -145,10 +145,15 @@ def link_pose(joint: JointRecord, q: float) -> tuple[Matrix, Vector]:
 
 
 @kernel
+def lost_motion(joint: JointRecord) -> float:
+    """The declared backlash plus the stretch at `max_force`, m of stroke."""
+    return joint.backlash + (joint.actuator.max_force / joint.stiffness if joint.stiffness else 0.0)
+
+
+@kernel
 def greatest_slip(joint: JointRecord, encoder_error: float) -> float:
     """How far a motor's travel and its joint's encoder may part, m of stroke.
 
-    That is `encoder_error`, or five counts, or twice the declared backlash and stretch at `max_force`.
+    That is `encoder_error`, or five counts, or twice the `lost_motion`.
     """
-    stretch = joint.actuator.max_force / joint.stiffness if joint.stiffness else 0.0
-    return max(encoder_error, 5 * joint.resolution, 2 * (joint.backlash + stretch))
+    return max(encoder_error, 5 * joint.resolution, 2 * lost_motion(joint))
