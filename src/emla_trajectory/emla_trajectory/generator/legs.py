@@ -72,7 +72,7 @@ class Leg(NamedTuple):
 
 def plan_goal(machine: Machine, goal: Goal | Trajectory, start: Array, following: Following = _AS_PLANNED) -> list[Leg]:
     """Plan every leg, each from the end of the one before."""
-    return list(_each_leg(machine, goal, start, following))
+    return list(each_leg(machine, goal, start, following))
 
 
 def expected_seconds(machine: Machine, goal: Goal, start: Array) -> float:
@@ -80,17 +80,23 @@ def expected_seconds(machine: Machine, goal: Goal, start: Array) -> float:
     seconds, number = 0.0, 0
     if any(move.is_untimed or move.blend for move in goal.moves):
         with suppress(InputError):
-            for leg in _each_leg(machine, goal, start, _AS_PLANNED):
+            for leg in each_leg(machine, goal, start):
                 move = goal.moves[number]
                 seconds += leg.seconds if move.is_untimed or leg.moves > 1 else move.seconds
                 number += leg.moves
     return seconds + sum(move.seconds for move in goal.moves[number:])
 
 
-def _each_leg(machine: Machine, goal: Goal | Trajectory, start: Array, following: Following) -> Iterator[Leg]:
-    number = 0
-    while number < (len(goal.moves) if isinstance(goal, Goal) else 1):
-        yield (leg := plan_leg(machine, goal, number, start, following))
+def each_leg(
+    machine: Machine, goal: Goal | Trajectory, start: Array, following: Following = _AS_PLANNED
+) -> Iterator[Leg]:
+    """`plan_goal`, one leg at a time."""
+    if isinstance(goal, Trajectory):
+        yield plan_leg(machine, goal, 0, start, following)
+        return
+    number, wrapped = 0, wrapped_joints(machine, goal.moves)
+    while number < len(goal.moves):
+        yield (leg := _plan_moves(machine, goal, number, start, following, wrapped))
         number, start = number + leg.moves, leg.end
 
 
@@ -98,10 +104,16 @@ def plan_leg(
     machine: Machine, goal: Goal | Trajectory, number: int, start: Array, following: Following = _AS_PLANNED
 ) -> Leg:
     """Plan the leg that begins with a goal's move `number`, from the pose `start`, or raise InputError."""
-    if isinstance(goal, Trajectory):
-        asked, timed = plan_points(machine, read_points(machine, start, goal))
-        return _path_leg(machine, near_when_shaped(machine, timed, following.impulses), asked)
-    moves, wrapped = _leg_moves(goal, number, following.corrects_sag), wrapped_joints(machine, goal.moves)
+    if isinstance(goal, Goal):
+        return _plan_moves(machine, goal, number, start, following, wrapped_joints(machine, goal.moves))
+    asked, timed = plan_points(machine, read_points(machine, start, goal))
+    return _path_leg(machine, near_when_shaped(machine, timed, following.impulses), asked)
+
+
+def _plan_moves(
+    machine: Machine, goal: Goal, number: int, start: Array, following: Following, wrapped: Collection[str]
+) -> Leg:
+    moves = _leg_moves(goal, number, following.corrects_sag)
     if moves[0].per_joint:
         with _blamed(number):
             return _per_joint_leg(machine, moves[0], start, wrapped)

@@ -88,7 +88,7 @@ class Pipeline:
         add_braking_distances(self.planned, self._chain, self.limiter.acceleration_share, pose)
         return pose
 
-    def whereabouts(self) -> Array:
+    def recent_stretch(self) -> Array:
         """Poses, (n, joints), from where the joints were a moment ago to where they can stop."""
         return np.array([*self._trail.copy(), self.pose(), self.resting_pose()])
 

@@ -87,7 +87,7 @@ class Sequencer:
         elif isinstance(instruction, Payload) and (refusal := self.limiter.payload_refusal(instruction.mass)):
             raise InputError(refusal)
         elif isinstance(instruction, Goal | Trajectory):
-            self._admission.planner.start_worker()
+            self._admission.planner.start_workers()
             if isinstance(instruction, Trajectory) and is_brief(instruction):
                 pose = self._pipeline.planned_pose()
                 if refusal := self._stream.read(self._cycle, instruction, pose, pose)[1]:
@@ -231,7 +231,7 @@ class Sequencer:
 
     def _hand_over(self, trajectory: Trajectory, motion: Motion) -> None:
         self._drop_waiting(*_PRE_EMPTED)
-        self._replace_task(Task(self._machine, self._pipeline, trajectory))
+        self._replace_task(Task(self._machine, self._pipeline, self._admission.planner, trajectory))
         if motion is not self._pipeline.motion:
             self._pipeline.take_over(trajectory)
             self._pipeline.begin(motion, trajectory)
@@ -296,7 +296,7 @@ class Sequencer:
             task.settling_since = cycle
         elif not (self._arrivals and task.moves_begun):
             try:
-                task.begin_leg(cycle, self._admission.planner)
+                task.begin_leg(cycle)
             except InputError as error:
                 self._end(Outcome.ABORTED if task.moves_begun else Outcome.REJECTED, str(error))
 
@@ -364,6 +364,8 @@ class Sequencer:
     def _drop(self, arrivals: list[Arrival], outcome: Outcome, reason: str) -> None:
         for arrival in arrivals:
             self._arrivals.remove(arrival)
+            if arrival.ordered:
+                arrival.ordered[1].cancel()
             self._report(arrival.goal, outcome, reason)
 
     def _report(self, goal: Goal | Trajectory, outcome: Outcome, reason: str) -> None:

@@ -1,8 +1,7 @@
 """A goal under way: its legs, one after the other, and how the first takes over from the motion before it."""
 
 import math
-from collections import deque
-from collections.abc import Container, Iterable
+from collections.abc import Container
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +12,14 @@ from emla_trajectory.generator.blending import Joining, Reaching, leads_on
 from emla_trajectory.generator.legs import Following, Leg, order_of
 from emla_trajectory.generator.motions import Motion, Waiting
 from emla_trajectory.generator.pipeline import Pipeline
-from emla_trajectory.generator.planner import Plan, Planner, Request, planning_cycles
+from emla_trajectory.generator.planner import LegQueue, Plan, Planner, Request, Route, planning_cycles
 from emla_trajectory.generator.results import Outcome
 from emla_trajectory.goals import Goal, Move, Trajectory
 
 
-def following_for(goal: Goal | Trajectory, pipeline: Pipeline) -> Following:
-    """What a goal's plan must allow for. Plain joint moves are planned alike whatever the load."""
-    is_plain = isinstance(goal, Goal) and not any(move.steers_tool or move.blend for move in goal.moves)
-    return Following() if is_plain else pipeline.following
+def is_plain(goal: Goal | Trajectory) -> bool:
+    """Whether a goal has only joint moves without blends. Those are planned alike whatever the load."""
+    return isinstance(goal, Goal) and not any(move.steers_tool or move.blend for move in goal.moves)
 
 
 class Task:
@@ -31,8 +29,9 @@ class Task:
         self,
         machine: Machine,
         pipeline: Pipeline,
+        planner: Planner,
         goal: Goal | Trajectory,
-        legs: Iterable[Leg] = (),
+        route: Route | None = None,
         following: Following | None = None,
     ) -> None:
         self.goal = goal
@@ -42,7 +41,7 @@ class Task:
         """The cycle at which the reference arrived."""
         self.moves_begun = 0
         self._machine, self._pipeline, self._following = machine, pipeline, following
-        self._legs = deque(legs)
+        self._planner, self._legs, self._is_plain = planner, LegQueue(planner, route), is_plain(goal)
         self._leg: Leg | None = None
         self._replanning: tuple[int, Plan] | None = None
 
@@ -74,11 +73,11 @@ class Task:
             return True
         if order.wait is not None or order.per_joint or not pipeline.can_take_over(order):
             return False
-        return leads_on(self._machine, pipeline.planned["velocity"], self._legs[0])
+        return leads_on(self._machine, pipeline.planned["velocity"], self._legs.first)
 
     def blend(self) -> None:
         """Begin the first leg from the state that the plan is in."""
-        machine, pipeline, order, leg = self._machine, self._pipeline, order_of(self.goal, 0), self._legs[0]
+        machine, pipeline, order, leg = self._machine, self._pipeline, order_of(self.goal, 0), self._legs.first
         pipeline.take_over(order)
         if isinstance(order, Move) and order.joints is not None and leg.moves == 1:
             pose = np.where(self._is_named(order.joints), leg.end, pipeline.resting_pose())
@@ -89,7 +88,7 @@ class Task:
         resting = np.where(follows, np.nan, pipeline.resting_pose())
         self._begin(Joining(machine, pipeline.planned, leg, resting), is_timed=False)
 
-    def begin_leg(self, cycle: int, planner: Planner) -> None:
+    def begin_leg(self, cycle: int) -> None:
         """At rest, begin the next leg, or have it planned again if the plan no longer fits the pose or the load.
 
         Raises InputError with the reason if it cannot be made.
@@ -102,25 +101,25 @@ class Task:
         if self._replanning:
             if cycle < self._replanning[0]:
                 return
-            self._legs[0], self._replanning = self._replanning[1]()[0], None
+            self._legs.first, self._replanning = self._replanning[1].take().legs[0], None
         else:
-            start, following = pipeline.sag.start_for(order), following_for(self.goal, pipeline)
-            is_here = np.array_equal(start, self._legs[0].start)
+            start, following = pipeline.sag.start_for(order), Following() if self._is_plain else pipeline.following
+            is_here = np.array_equal(start, self._legs.first.start)
             if isinstance(order, Trajectory) and not is_here:
                 self.blend()
                 return
             if isinstance(order, Move) and not (is_here and following == self._following):
-                plan = planner.order(Request(self.goal, start, following, self.moves_begun))
-                self._replanning = cycle + planning_cycles(self.goal, self._legs[0].moves), plan
+                plan = self._planner.order(Request(self.goal, start, following, self.moves_begun))
+                self._replanning = cycle + planning_cycles(self.goal, self._legs.first.moves), plan
                 return
-        leg = self._legs[0]
+        leg = self._legs.first
         if self.moves_begun and (refusal := pipeline.limiter.refusal(leg.poses)):
             raise InputError(f"move {self.moves_begun + 1}: {refusal}")
         pipeline.place(leg.start, order)
         self._begin(leg.begin(), is_timed=not (isinstance(order, Move) and order.per_joint))
 
     def _begin(self, motion: Motion, is_timed: bool) -> None:
-        self._leg = leg = self._legs.popleft()
+        self._leg = leg = self._legs.pop()
         self._pipeline.begin(motion, order_of(self.goal, self.moves_begun), leg, is_timed)
         self._pipeline.reference["move"], self._pipeline.reference["progress"] = self.moves_begun, 0.0
         self.moves_begun += leg.moves

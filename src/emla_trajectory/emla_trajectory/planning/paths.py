@@ -19,6 +19,8 @@ KNOTS = 800
 
 def wrapped_joints(machine: Machine, moves: Collection[Move]) -> set[str]:
     """The continuous joints to which a goal's moves give no target beyond ±π."""
+    if not any(joint.continuous for joint in machine.joints):
+        return set()
     targets = [move.joints for move in moves if move.joints and not move.relative]
     return {
         joint.name

@@ -68,7 +68,8 @@ def read_points(machine: Machine, start: Array, trajectory: Trajectory) -> Point
 
     def table(rows: list[tuple[float, ...]], others: Array) -> Array:
         values = np.tile(others, (len(rows) + 1, 1))
-        values[1:, named] = rows
+        # Through a generator, which lets the cycle's thread in. NumPy would hold Python's lock for all the rows.
+        values[1:, named] = np.fromiter((value for row in rows for value in row), float).reshape(len(rows), -1)
         return values
 
     times, q = np.array([0.0, *(point.time for point in points)]), table([point.positions for point in points], start)
