@@ -20,6 +20,7 @@ from emla_model.loop.frames import RUNNING, GoalState, Mode, Reference
 from emla_msgs.msg import Reference as ReferenceMessage
 from emla_node.wire import Slot
 from emla_tools.bench.endurance import Endurance
+from emla_tools.bench.memory_watch import MemoryWatch
 from emla_tools.bench.nodes import on_time
 from emla_tools.ros.runner import run_graph
 from emla_tools.simulation.scenario import load_job
@@ -138,8 +139,8 @@ def test_a_killed_node_is_named_and_the_stop_is_recorded(emla, tmp_path):
 def test_the_benchmarks_run_goes_on_after_a_fault_and_counts_across_it(tmp_path):
     faults = [{"kind": "command_loss", "size": 1, "at": 0.2, "duration": 0.2}]
     job = load_job(write_scenario(tmp_path / "s.yaml", [*SHORT, {"wait": 5}], faults=faults))
-    growth = {}
-    conduct = partial(Endurance, way_back=Move(wait=0.1), growth=growth)
+    memory = MemoryWatch()
+    conduct = partial(Endurance, way_back=Move(wait=0.1), memory=memory)
     recording = run_graph(job, tmp_path / "bag", "lockstep", single_process=True, conduct=conduct)
     states = recording.frames["drive_state"]
     assert not recording.failure and "commands stopped" in recording.fault
@@ -147,7 +148,7 @@ def test_the_benchmarks_run_goes_on_after_a_fault_and_counts_across_it(tmp_path)
     assert recording.frames["truth"]["position"][-1, 0] == pytest.approx(0.03, abs=1e-3)
     late, running = states["late_commands"].max(), np.isin(states["mode"], RUNNING).sum()
     assert late > 40 and on_time(states) == pytest.approx(100 * (1 - late / running), abs=0.01)
-    assert set(growth) == {"plant", "controller"}
+    assert set(memory.growth) == {"plant", "controller"}
 
 
 @pytest.mark.parametrize(

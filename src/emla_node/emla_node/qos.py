@@ -12,6 +12,8 @@ if TYPE_CHECKING:  # the settings load numba, which a client should not wait for
 PUBLISHED = QoSProfile(depth=2000, reliability=ReliabilityPolicy.RELIABLE)
 """Reliable, so that a recorder misses nothing, with two seconds for it to catch up. A full history never blocks."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""For a listener that needs only the newest message."""
 PLAYED_INSTRUCTIONS = QoSProfile(depth=10 * BACKLOG)
 """How a replay takes instructions. A node that falls behind loses drive states first, which shows."""
 

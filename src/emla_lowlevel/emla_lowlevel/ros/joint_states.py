@@ -4,7 +4,6 @@ from array import array
 from itertools import compress
 
 import numpy as np
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
 from emla_model.constants import CYCLE
@@ -18,9 +17,8 @@ from emla_model.machine.geometry import hanging_positions
 from emla_model.physics.joint import JointRecord
 from emla_msgs.msg import Estimate as EstimateMessage
 from emla_node.loop_node import OUTER_ESTIMATE, LoopNode
+from emla_node.qos import NEWEST
 from emla_node.wire import Slot
-
-_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 @kernel
@@ -50,7 +48,7 @@ class JointStates:
         self._cycle, self._homed, self._pooling = 0, [1] * len(names), Pooling(node.machine)
         self._chain, self._estimate, self._efforts = node.machine.chain, Slot(Estimate), np.zeros(len(names))
         self.estimates = node.create_subscription(
-            EstimateMessage, OUTER_ESTIMATE, self._estimate.load, _NEWEST, raw=True
+            EstimateMessage, OUTER_ESTIMATE, self._estimate.load, NEWEST, raw=True
         )
         """No executor should serve this: only the newest is needed, and `update` fetches it."""
         fill_efforts(new_frame(DriveState), self._estimate.frame, self._chain, self._efforts)

@@ -22,9 +22,10 @@ from emla_model.machine.machine import build_machine
 from emla_node.realtime import metronome, set_priority
 from emla_node.settings import PRIORITY
 from emla_tools.bench.blocks import Sample
-from emla_tools.bench.endurance import SETTLED, Endurance
+from emla_tools.bench.endurance import Endurance
 from emla_tools.bench.figure import Figure
 from emla_tools.bench.first_motion import time_to_first_motion
+from emla_tools.bench.memory_watch import SETTLED, MemoryWatch
 from emla_tools.bench.round_trip import round_trips
 from emla_tools.ros.run import Run
 from emla_tools.ros.runner import run_graph
@@ -54,7 +55,7 @@ def round_trip_figures(sample: Sample) -> Iterator[Figure]:
     """The way from a drive state to its command, beside an empty ring."""
     ours, ring = (1e6 * seconds for seconds in round_trips(sample.job.configuration, sample.states))
     work, peer = "Drive state to command through the nodes, median", "an empty rclpy ring of three hops"
-    yield Figure("round_trip", work, "µs", ours, peer, ring, "at most", 1.5)
+    yield Figure("round_trip", work, "µs", ours, peer, ring, "at most", 1.2)
 
 
 def start_figures() -> Iterator[Figure]:
@@ -122,22 +123,22 @@ def _lasting(job: Job, seconds: float) -> Job:
 
 
 def _run(job: Job, single_process: bool) -> _Outcome:
-    growth: dict[str, int] = {}
-    recording = record(job, single_process, partial(Endurance, way_back=_way_back(job), growth=growth))
-    most = max(growth.values()) / MEGABYTE if growth else None
-    return _Outcome(on_time(recording.frames["drive_state"]), faults_of(recording), _tool_error(recording), most)
+    memory = MemoryWatch()
+    recording = _record(job, single_process, partial(Endurance, way_back=_way_back(job), memory=memory))
+    most = max(memory.growth.values()) / MEGABYTE if memory.growth else None
+    return _Outcome(on_time(recording.frames["drive_state"]), _faults_of(recording), _tool_error(recording), most)
 
 
-def record(job: Job, single_process: bool, conduct: Callable[..., Run]) -> Recording:
+def _record(job: Job, single_process: bool, conduct: Callable[..., Run]) -> Recording:
     """Run a job in real time. A fault is a finding, and any other failure a JobError."""
     with tempfile.TemporaryDirectory(prefix="emla-") as folder:
         recording = run_graph(job, Path(folder, "bag"), "realtime", single_process=single_process, conduct=conduct)
-    if recording.failure and recording.failure not in faults_of(recording):
+    if recording.failure and recording.failure not in _faults_of(recording):
         raise JobError(recording.failure)
     return recording
 
 
-def faults_of(recording: Recording) -> list[str]:
+def _faults_of(recording: Recording) -> list[str]:
     """The cause of each fault."""
     states, names = recording.frames["drive_state"], build_machine(recording.configuration.machine).drive_names
     tripped = np.flatnonzero((states["fault"][1:] > 0) & (states["fault"][:-1] == 0)) + 1

@@ -28,6 +28,8 @@ from emla_tools.ros.run import START_TIMEOUT
 from emla_tools.ros.site import private_site
 
 _ROUNDS = 6
+_RELAYS = (("ring_0", "ring_1", "pik_estimator"), ("ring_1", "ring_2", "voltage_controller"))
+"""From which topic to which each passes the states on, and the node whose priority and cores it gets."""
 
 
 class _Probe:
@@ -71,9 +73,10 @@ def round_trips(configuration: Configuration, states: Sequence[Frame], priority:
     """The median times in seconds, through the nodes and through the ring. Each way has three hops."""
     with private_site(configuration) as (path, namespace, domain):
         graph = describe_graph(path, "realtime", "none", priority=priority)
-        scheduling = [str(graph[-1].parameters[name]) for name in ("priority", "cpus")]  # the voltage controller's
+        parameters = {node.executable: node.parameters for node in graph}
         with Processes(graph, namespace, domain) as processes, open_node("probe", namespace, domain) as node:
-            for source, target in (("ring_0", "ring_1"), ("ring_1", "ring_2")):
+            for source, target, twin in _RELAYS:
+                scheduling = [str(parameters[twin][name]) for name in ("priority", "cpus")]
                 relay = [sys.executable, "-m", "emla_tools.bench.relay", source, target, *scheduling]
                 processes.start_command(source, [*relay, *ros_arguments(namespace, {})])
             executor = EventsExecutor(context=node.context)

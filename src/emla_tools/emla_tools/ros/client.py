@@ -138,8 +138,8 @@ class Client:
                 return
         raise JobError(f"the trajectory generator does not take the input on {topic}")
 
-    def start(self, goal: "Goal", joint_prefix: str = "", frame: str = "") -> None:
-        """Send a goal, and wait until the trajectory generator has it or has refused it."""
+    def start(self, goal: "Goal", joint_prefix: str = "", frame: str = "") -> Any:
+        """Send a goal, and wait until the trajectory generator has it or has refused it. Gives its result's future."""
         from emla_trajectory.ros.moves import goal_message
 
         self.feedback = self._handle = self._result = None
@@ -152,7 +152,7 @@ class Client:
                 self._handle = accepted.result()
                 self._result = self._handle.get_result_async()
                 if self.wait(lambda: self.feedback or self.result, TIMEOUT):
-                    return
+                    return self._result
                 break
         raise JobError("the trajectory generator does not answer the goal")
 

@@ -59,7 +59,7 @@ class Processes:
 
     def __init__(self, nodes: Iterable[GraphNode] = (), namespace: str = "", domain: int | None = None) -> None:
         self._nodes, self._namespace = list(nodes), namespace
-        self._environment = os.environ | _ENVIRONMENT | ({} if domain is None else {"ROS_DOMAIN_ID": str(domain)})
+        self.environment = os.environ | _ENVIRONMENT | ({} if domain is None else {"ROS_DOMAIN_ID": str(domain)})
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._outputs: dict[str, int] = {}
 
@@ -112,7 +112,7 @@ class Processes:
             stdin=subprocess.DEVNULL,
             stdout=self._outputs[name],
             stderr=subprocess.STDOUT,
-            env=self._environment,
+            env=self.environment,
             process_group=0,
             preexec_fn=end_with_parent,  # noqa: PLW1509 - it takes no lock
         )
@@ -138,6 +138,10 @@ class Processes:
     def complaints(self, name: str, *severities: str) -> list[str]:
         """What a node has logged at any of these levels: "WARN", "ERROR", "FATAL"."""
         return [text for severity, text in _LOG_LINE.findall(self.output(name)) if severity in severities]
+
+    def warnings(self) -> list[str]:
+        """What any node has warned of, each once."""
+        return list(dict.fromkeys(text for name in self.names for text in self.complaints(name, "WARN")))
 
     def exit_message(self, name: str, status: int) -> str:
         """Why a node has ended, as far as is known."""

@@ -84,9 +84,7 @@ class Run:
         if not client.wait(is_running, START_TIMEOUT):
             silent = ", ".join(topic for topic in TOPICS if not recorder.count(topic)) or "the services"
             raise JobError(f"the nodes did not find each other in {START_TIMEOUT:.0f} s: nothing came from {silent}")
-        for warning in dict.fromkeys(
-            w for name in self.processes.names for w in self.processes.complaints(name, "WARN")
-        ):
+        for warning in self.processes.warnings():
             warn(warning)
         self._declare_start()
         for instruction in self._job.instructions:
@@ -126,7 +124,6 @@ class Run:
 
     def _verdict(self) -> str | None:
         """None while the job goes on; then why it failed, or nothing."""
-        self._recorder.check()
         if self._signals:
             return f"stopped by {self._signals[0].name}"
         for name, status in self.processes.ended().items():

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Bool, Float64
@@ -17,6 +16,7 @@ from emla_io.errors import InputError
 from emla_io.wording import quoted
 from emla_model.loop.frames import GoalState
 from emla_node.health import Health, Level
+from emla_node.qos import NEWEST
 from emla_trajectory.generator.results import Outcome
 from emla_trajectory.generator.stream import LONGEST_GAP
 from emla_trajectory.instructions import Gravity, Payload, SpeedScale, Stop
@@ -29,7 +29,6 @@ from emla_trajectory.ros.open_goals import Client, OpenGoals, Order
 from emla_trajectory.ros.parameters import TrajectoryParameters
 from emla_trajectory.ros.protective_stop import ProtectiveStopInput
 
-_STREAM = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _LOG_BURST = 3  # lines about one topic that the log takes in as many seconds
 _WARNING_TIME = 5.0  # seconds that a refusal stays on /diagnostics
 _IMU_SILENCE = 2.0
@@ -66,7 +65,7 @@ class TopicInputs(Client):
 
         node.create_subscription(JointTrajectory, "joint_trajectory", self._on_trajectory, 10, raw=True)
         for kind, topic, take in [*ManualInputs(parameters, exchange, reader).topics(), (Imu, "imu", self._on_imu)]:
-            node.create_subscription(kind, topic, self._refusing(topic, take), _STREAM)
+            node.create_subscription(kind, topic, self._refusing(topic, take), NEWEST)
         held = [
             (Bool, "protective_stop", self._protective_stop.take),
             (Float64, "speed_scale", self._on_speed_scale),

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 SHORT_RUN, LONG_RUN = 20.0, 600.0
 """Seconds in real time, for each layout."""
+SHORT_SHIFT, LONG_SHIFT = 40.0, 1800.0
+"""Seconds of the shift."""
 
 
 class Part(StrEnum):
@@ -24,6 +26,7 @@ class Part(StrEnum):
     START = "start"
     REALTIME = "realtime"
     INPUTS = "inputs"
+    SHIFT = "shift"
     SIZING = "sizing"
 
 
@@ -35,7 +38,9 @@ def register(app: typer.Typer) -> None:
 def bench(
     json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print a Markdown table.")] = False,
-    long: Annotated[bool, typer.Option("--long", help="Run each layout for 10 minutes, and time the sizing.")] = False,
+    long: Annotated[
+        bool, typer.Option("--long", help="Each layout for 10 minutes, a shift of 30, and the sizing.")
+    ] = False,
     only: Annotated[list[Part] | None, typer.Option(help="Measure just this part. May be repeated.")] = None,
 ) -> None:
     """Measure how fast this computer runs the loop, and which latency it holds. Takes a few minutes."""
@@ -49,14 +54,14 @@ def bench(
     figures: list[Figure] = []
     for number, part in enumerate(parts, 1):
         warn(f"Measuring {part} ({number} of {len(parts)})")
-        figures += _measure(part, LONG_RUN if long else SHORT_RUN)
+        figures += _measure(part, long)
     if json or markdown:
         print(as_json(figures) if json else as_markdown(figures))
     else:
         print_figures(figures)
 
 
-def _measure(part: Part, seconds: float) -> Iterator[Figure]:
+def _measure(part: Part, long: bool) -> Iterator[Figure]:
     from emla_tools.bench.blocks import block_figures, crane_sample
     from emla_tools.bench.growth import growth_figures
     from emla_tools.bench.sizing import sizing_figures
@@ -66,12 +71,14 @@ def _measure(part: Part, seconds: float) -> Iterator[Figure]:
     if part in (Part.BLOCKS, Part.GROWTH):
         return (block_figures if part == Part.BLOCKS else growth_figures)(crane_sample())
 
-    from emla_tools.bench.inputs import input_figures
     from emla_tools.bench.nodes import real_time_figures, round_trip_figures, start_figures
+    from emla_tools.bench.shift import input_figures, shift_figures
 
     sample = crane_sample()  # which also fills the cache of kernels
     if part == Part.INPUTS:
         return input_figures(sample.job)
     if part == Part.REALTIME:
-        return real_time_figures(sample.job, seconds)
+        return real_time_figures(sample.job, LONG_RUN if long else SHORT_RUN)
+    if part == Part.SHIFT:
+        return shift_figures(sample.job, LONG_SHIFT if long else SHORT_SHIFT)
     return round_trip_figures(sample) if part == Part.ROUND_TRIP else start_figures()
