@@ -10,12 +10,16 @@ from emla_io.files import read_text, write_text
 from emla_io.paths import cache_folder, package_share
 from emla_model.machine.bundled import config_folder
 
+HISTORY = 2000
+"""The most messages that a writer keeps."""
 _VARIABLES = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}
 """What names a profile, in each major version."""
 _TIMES = {2: ("nackSupressionDuration", "heartbeatPeriod"), 3: ("nack_supression_duration", "heartbeat_period")}
 """Each version refuses a whole file that has the other's names for these, so the bundled file cannot hold them."""
 _WRITER = """\
   <data_writer profile_name="emla" is_default_profile="true">
+    <!-- A history would otherwise grow whenever a recorder falls further behind than before. -->
+    <topic><resourceLimitsQos><allocated_samples>{2}</allocated_samples></resourceLimitsQos></topic>
     <times>
       <!-- With the default of zero, every message to a reliable reader, such as a recorder, wakes a timer thread. -->
       <{0}><sec>0</sec><nanosec>20000000</nanosec></{0}>
@@ -61,7 +65,8 @@ def _bundled_profile() -> Path:
 
 def _timed_profile() -> Path:
     """A copy of the bundled profile for the installed version, or that profile itself if no copy can be written."""
-    text = read_text(_bundled_profile()).replace("</profiles>", _WRITER.format(*_TIMES[_version()]) + "</profiles>")
+    writer = _WRITER.format(*_TIMES[_version()], HISTORY)
+    text = read_text(_bundled_profile()).replace("</profiles>", writer + "</profiles>")
     path = cache_folder() / f"fastdds_{zlib.crc32(text.encode()):08x}.xml"
     with suppress(InputError, OSError):
         if not path.is_file():

@@ -34,6 +34,7 @@ OUTER_ESTIMATE = "outer_estimate"
 SLOW_JOG = "slow_jog"
 """From the generator to the drive side: the jog and the protective stop, for a machine that is not homed."""
 _REPORT_INTERVAL = 1.0
+_FULL_COLLECTION_INTERVAL = 30.0  # seconds, while the machine may move
 _REPLAY_PATIENCE = 60.0  # seconds; a replay cannot go on without an answer, as a machine must
 _PERIOD_AND_LAG = {"reference": (STRIDE, REFERENCE_LAG), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
 """For each topic that a node waits for: on every how many cycles it comes, and how many cycles later it is used."""
@@ -57,13 +58,13 @@ class LoopNode(Node):
         self.refusals: list[str] = []
         self._matcher: Matcher | None = None
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._next_poll = self._next_report = 0.0
+        self._next_poll = self._next_report = self._next_full_collection = 0.0
         self._events = executor_class(context=self.context)
         self._events.add_node(self)
 
     def sender(self, topic: str, name: str = "") -> Callable[[Frame], None]:
         """A function that publishes a frame on one of the loop's topics, or under `name` with that topic's type."""
-        publish = self.create_publisher(_message_type(topic), name or topic, PUBLISHED).publish
+        publish = self.create_publisher(_message_type(topic), name or topic, PUBLISHED).handle.publish_raw
         return lambda frame: publish(serialise(frame))
 
     def listen(self, topic: str, callback: Callable[[bytes], None], name: str = "") -> Any:
@@ -139,8 +140,7 @@ class LoopNode(Node):
         if now >= self._next_report:
             self._next_report = now + _REPORT_INTERVAL
             self._report()
-            # While the machine may move, only the last second's objects are looked at, which takes microseconds.
-            gc.collect(2 if self._matcher and int(self._matcher.state.frame["mode"]) in HELD else 0)
+            self._collect_garbage(now)
 
     def loop_health(self) -> Health:
         """How the last second went."""
@@ -164,6 +164,15 @@ class LoopNode(Node):
         if parameters.configuration and parameters.machine == LoopParameters().machine:
             in_force["machine"] = self.machine.name
         return in_force
+
+    def _collect_garbage(self, now: float) -> None:
+        """Of the last second's objects, which takes microseconds. With a long goal, all objects take milliseconds."""
+        is_held = self._matcher and int(self._matcher.state.frame["mode"]) in HELD
+        if is_held or now >= self._next_full_collection:
+            self._next_full_collection = now + _FULL_COLLECTION_INTERVAL
+            gc.collect()
+        else:
+            gc.collect(0)
 
     def _report(self) -> None:
         message = DiagnosticArray()

@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from emla_node.dds import HISTORY
 from emla_node.matching import BACKLOG
 
 if TYPE_CHECKING:  # the settings load numba, which a client should not wait for
     from emla_node.settings import Clock
 
-PUBLISHED = QoSProfile(depth=2000, reliability=ReliabilityPolicy.RELIABLE)
+PUBLISHED = QoSProfile(depth=HISTORY, reliability=ReliabilityPolicy.RELIABLE)
 """Reliable, so that a recorder misses nothing, with two seconds for it to catch up. A full history never blocks."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -3,14 +3,24 @@
 import ctypes
 import gc
 import os
+import re
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 
 from emla_model.constants import CYCLE
 
 # Pages are locked as they are first touched: most of what numba's compiler and DDS's stacks reserve never is.
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
+_RECEIVER = re.compile(r"dds\.(?:udp|shm)\.(\d+)")
+_FIRST_PORT = 7400  # of RTPS, which gives discovery the even ports and messages the odd ones
+DISCOVERY_RANK = 5
+"""How many priorities below its cycle a node discovers others, and sends messages again.
+
+That is below every node's cycle. It can hold a lock that a cycle needs, so work that takes long must rank lower still.
+"""
 
 
 def enter_real_time(priority: int, lock_memory: bool, cpus: str) -> list[str]:
@@ -29,13 +39,28 @@ def enter_real_time(priority: int, lock_memory: bool, cpus: str) -> list[str]:
 
 
 def set_priority(priority: int) -> bool:
-    """Give this process a SCHED_FIFO priority, or with 0 take it away. Returns whether that was allowed."""
-    policy = os.SCHED_FIFO if priority else os.SCHED_OTHER
+    """Give this process a SCHED_FIFO priority, or with 0 take it away. Returns whether that was allowed.
+
+    The calling thread gets it, and those in which Fast DDS receives messages. All others get `DISCOVERY_RANK` less:
+    a ROS program that starts keeps them busy for many cycles. With another DDS, whose threads are unknown, all get it.
+    """
+    policy, receivers = os.SCHED_FIFO if priority else os.SCHED_OTHER, set(filter(_receives_messages, _threads()))
+
+    def change(thread: int) -> None:
+        is_urgent = not receivers or thread in receivers or thread == threading.get_native_id()
+        os.sched_setscheduler(thread, policy, os.sched_param(_below(priority, 0 if is_urgent else DISCOVERY_RANK)))
+
     try:
-        _each_thread(lambda thread: os.sched_setscheduler(thread, policy, os.sched_param(priority)))
+        _each_thread(change)
     except OSError:
         return False
     return True
+
+
+def take_rank(priority: int, rank: int) -> None:
+    """Put the calling thread `rank` below the process's `priority`, if `set_priority` has given it that."""
+    if priority and os.sched_getparam(0).sched_priority in (priority, _below(priority, DISCOVERY_RANK)):
+        os.sched_setparam(0, os.sched_param(_below(priority, rank)))
 
 
 def metronome(shift: Callable[[], float] = lambda: 0.0) -> Iterator[tuple[int, float]]:
@@ -65,7 +90,22 @@ def freeze_garbage() -> None:
 
 
 def _each_thread(change: Callable[[int], None]) -> None:
-    """DDS's own threads carry every message, so they need the same treatment as the one that computes."""
-    for thread in os.listdir("/proc/self/task"):
+    for thread in _threads():
         with suppress(ProcessLookupError):
-            change(int(thread))
+            change(thread)
+
+
+def _threads() -> list[int]:
+    return [int(thread) for thread in os.listdir("/proc/self/task")]
+
+
+def _receives_messages(thread: int) -> bool:
+    """Fast DDS names a receiving thread after its port."""
+    with suppress(OSError):
+        if name := _RECEIVER.match(Path(f"/proc/self/task/{thread}/comm").read_text()):
+            return int(name[1]) > _FIRST_PORT and int(name[1]) % 2 == 1
+    return False
+
+
+def _below(priority: int, rank: int) -> int:
+    return priority and max(priority - rank, 1)

@@ -19,7 +19,7 @@ from emla_tools.ros.processes import Processes
 
 _EMLA = (sys.executable, "-m", "emla_bringup")
 _ADDRESS = re.compile(r"Open (http://\S+)/#(\S+)\s")
-_PAUSE, _LONGEST_VISIT = 3.0, 60.0
+_PAUSE, _LONGEST_VISIT = 10.0, 60.0
 """Seconds between two visitors, and after which one is killed."""
 _POLL = 0.1
 
@@ -87,7 +87,7 @@ class Company:
 
     def _send_visitors(self) -> None:
         self._invited.wait()
-        for arguments in itertools.cycle((["record", "--duration", "2", "--out", str(self._bag)], ["status"])):
+        for arguments in itertools.cycle((["record", "--duration", "4", "--out", str(self._bag)], ["status"])):
             if self._closing.is_set():
                 return
             self.visitor = f"emla {arguments[0]}"

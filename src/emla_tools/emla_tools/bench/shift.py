@@ -1,10 +1,11 @@
 """The machine in real time under real use. Nothing is recorded whole, so a run may be of any length."""
 
 import math
+import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from emla_control.graph import describe_graph
@@ -28,6 +29,7 @@ from emla_tools.simulation.closed_loop import compile_kernels
 from emla_tools.simulation.scenario import Job
 
 _INPUT_TIME = 18.0  # seconds: two rounds with long trajectories
+_SENDER_PRIORITY = 10
 _LOOK = 1.0  # seconds between looks at the processes
 _VISIT_INTERVAL = 30.0  # seconds in which one visitor at least must come and go
 
@@ -90,6 +92,17 @@ def _open_shift(job: Job, single_process: bool, has_company: bool) -> Iterator["
         yield _Shift(job, processes, client, witness, company)
 
 
+@contextmanager
+def _punctual() -> Iterator[None]:
+    """A real-time priority for the thread that streams, far below the nodes', so that no visitor thins the stream."""
+    with suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_SENDER_PRIORITY))
+    try:
+        yield
+    finally:
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+
+
 class _Shift:
     """Enables a graph that has been started, and keeps it at work. After a fault it resets the machine."""
 
@@ -106,7 +119,8 @@ class _Shift:
         """Repeat a round until `seconds` have passed. What ends that early counts as a fault: the figures are kept."""
         self._start()
         try:
-            self._repeat(one_round, seconds)
+            with _punctual():
+                self._repeat(one_round, seconds)
         except JobError as error:
             self.faults.append(f"the run was given up: {error}")
 

@@ -36,7 +36,7 @@ class Witness:
 
     def __init__(self, node: Node, visit: Callable[[], str]) -> None:
         self.node = node
-        self.activity = ""
+        self.activity = "start"
         """What the machine is being sent."""
         self.counts = Counter[str]()
         """Of "cycles", "late_commands" and "missed_cycles", since `start`."""

@@ -47,7 +47,7 @@ class Announcer:
             self._backlog.append((cycle, text))
             self._added.release()
         else:
-            self._publisher.publish(Instruction(cycle=cycle, json=text))
+            self._publisher.publish(serialise_instruction(cycle, text))
 
     def work(self) -> None:
         """Publish all that waits, or wait a moment for something."""

@@ -88,7 +88,7 @@ class Exchange:
             reference.copy(),
             generator.slowed_by(),
             time.monotonic(),
-            self.slow_jog.is_locked_out(state) if state["mode"] == Mode.HOMING else generator.is_locked_out,
+            self.slow_jog.is_locked_out(state) if int(state["mode"]) == Mode.HOMING else generator.is_locked_out,
             estimate.copy(),
             generator.tool.copy(),
         )

@@ -5,7 +5,6 @@ finished instructions. Streams, settings, actions, reading goals and announcing 
 the standard outputs, which are made from the same snapshots of the cycle.
 """
 
-import os
 import sys
 import threading
 import time
@@ -24,6 +23,7 @@ from emla_msgs.msg import Instruction
 from emla_node.executor import events_executor_class
 from emla_node.loop_node import POLL, SLOW_JOG, LoopNode
 from emla_node.qos import PLAYED_INSTRUCTIONS
+from emla_node.realtime import DISCOVERY_RANK, take_rank
 from emla_trajectory.generator.generator import TrajectoryGenerator
 from emla_trajectory.instructions import parse_instruction
 from emla_trajectory.ros.actions import serve_actions
@@ -105,8 +105,8 @@ class LiveInputs:
             (self._watch, 1),
             (partial(self._streams.spin, POLL), 1),
             (self._serve, 2),
-            (self._goals.prepare, 3),
             (partial(self._publish, outputs), 3),
+            (self._goals.prepare, DISCOVERY_RANK + 1),
         )
         self._threads = [threading.Thread(target=self._repeat, args=job, daemon=True) for job in jobs]
         for thread in self._threads:
@@ -137,8 +137,7 @@ class LiveInputs:
         """Work until closed, `rank` real-time priorities below the cycle: one core never interrupts an equal."""
         try:
             while not self._closing:
-                if self._priority > 1 and os.sched_getparam(0).sched_priority == self._priority:
-                    os.sched_setparam(0, os.sched_param(max(self._priority - rank, 1)))
+                take_rank(self._priority, rank)
                 work()
         except Exception as error:  # noqa: BLE001 - the cycle raises it
             self._failure = error
