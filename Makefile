@@ -41,6 +41,9 @@ picture: setup
 	$(BIN)/python docs/draw_motion.py
 	$(BIN)/python docs/draw_console.py
 	$(BIN)/python docs/draw_linkages.py
+	$(BIN)/python docs/draw_diagrams.py
+	$(BIN)/python docs/draw_reports.py
+	$(BIN)/python docs/draw_shaping.py
 
 test-all:
 	$(MAKE) test MARKS=

@@ -5,9 +5,7 @@ import re
 import subprocess
 import sys
 
-from photograph import DOCS
-
-from emla_io.files import write_bytes
+from photograph import save
 
 WIDTH, HEIGHT = 1280, 760
 
@@ -26,7 +24,7 @@ def main() -> None:
         subprocess.run([sys.executable, "-m", "emla_bringup", *move], env=environment, check=True)
         tab.element("#remarks", "hidden = true")  # on a busy computer they would say how slowly it simulates
         tab.await_text("#title", "Enabled")
-        write_bytes(DOCS / "console.png", tab.screenshot())
+        save("console.png", tab.screenshot())
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import svg
+from svg import ARROW, BOLD, CENTRED, DASHED, GREY, INK, PALE
 
 from emla_io.files import write_text
 from emla_model.kernels.records import Array
@@ -12,8 +14,7 @@ from emla_model.machine.machine import load_machine
 
 WIDTH, HEIGHT, COLUMNS = 470, 290, 2
 """Of a panel, px, and panels in a row."""
-PARENT, CHILD, INK, GREY = "#1d4ed8", "#c2410c", "#0f172a", "#64748b"
-PALE = {PARENT: "#c7d7fb", CHILD: "#fed7aa", GREY: "#dbe2ea"}
+PARENT, CHILD = svg.BLUE, svg.ORANGE
 _MARGIN, _TOP, _ARROW = 62, 44, 30
 
 _Shape = Callable[[Callable[[Array], Array]], str]
@@ -23,7 +24,7 @@ class Panel:
     """Shapes between points in the base frame, seen along one of its axes, and scaled to fit."""
 
     def __init__(self, title: str, law: str, axes: tuple[int, int] = (0, 2)) -> None:
-        self._heading = _text([14, 24], title, INK, 'font-weight="bold"') + _text([14, 42], law, GREY)
+        self._heading = svg.text([14, 24], title, INK, BOLD) + svg.text([14, 42], law, GREY)
         self._axes, self._flip = list(axes), np.array([1, -1])
         self._points: list[Array] = []
         self._shapes: list[_Shape] = []
@@ -31,7 +32,7 @@ class Panel:
     def line(self, points: list[Array], colour: str, width: float, style: str = "") -> None:
         """Through these points."""
         self._points += points
-        self._shapes.append(lambda place: _line([place(point) for point in points], colour, width, style))
+        self._shapes.append(lambda place: svg.line([place(point) for point in points], colour, width, style))
 
     def link(self, start: Array, end: Array, colour: str, width: float = 16) -> None:
         """A beam."""
@@ -45,8 +46,8 @@ class Panel:
 
     def label(self, point: Array, text: str, colour: str, offset: tuple[int, int], style: str = "") -> None:
         """Centred at `offset` px from a point."""
-        style += ' text-anchor="middle"'
-        self._shapes.append(lambda place: _text(place(point) + offset + [0, 4], text, colour, style))
+        style += f" {CENTRED}"
+        self._shapes.append(lambda place: svg.text(place(point) + offset + [0, 4], text, colour, style))
 
     def pin(self, point: Array, text: str, colour: str, offset: tuple[int, int]) -> None:
         """A named point."""
@@ -60,31 +61,22 @@ class Panel:
         def arrows(place: Callable[[Array], Array]) -> str:
             origin, ways = place(pose[:3, 3]), {"xyz"[i]: pose[self._axes, i] * self._flip for i in self._axes}
             return "".join(
-                _line([origin, origin + _ARROW * way], colour, 1.5, 'marker-end="url(#tip)"')
-                + _text(origin + (_ARROW + 14) * way + [-3, 4], name, colour, 'font-size="11"')
+                svg.line([origin, origin + _ARROW * way], colour, 1.5, ARROW)
+                + svg.text(origin + (_ARROW + 14) * way + [-3, 4], name, colour, 'font-size="11"')
                 for name, way in ways.items()
             )
 
         self._points.append(pose[:3, 3])
         self._shapes.append(arrows)
 
-    def svg(self, corner: tuple[int, int]) -> str:
+    def drawn(self, corner: tuple[int, int]) -> str:
         """With its top left corner there."""
         flat = np.array(self._points)[:, self._axes] * self._flip
         scale = ([WIDTH - 2 * _MARGIN, HEIGHT - _TOP - 1.3 * _MARGIN] / np.ptp(flat, axis=0).clip(1e-9)).min()
         shift = [WIDTH / 2, (HEIGHT + _TOP) / 2] - scale * (flat.min(axis=0) + flat.max(axis=0)) / 2
         shapes = [shape(lambda point: scale * point[self._axes] * self._flip + shift) for shape in self._shapes]
-        border = f'<rect width="{WIDTH}" height="{HEIGHT}" fill="white" stroke="{PALE[GREY]}"/>'
+        border = svg.rectangle((0, 0), WIDTH, HEIGHT, "white", f'stroke="{PALE[GREY]}"')
         return "\n".join([f'<g transform="translate{corner}">', border, self._heading, *shapes, "</g>"])
-
-
-def _line(points: list[Array], colour: str, width: float, style: str) -> str:
-    path = " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
-    return f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="{width}" {style}/>'
-
-
-def _text(place: Array | list[int], text: str, colour: str, style: str = "") -> str:
-    return f'<text x="{place[0]:.1f}" y="{place[1]:.1f}" fill="{colour}" {style}>{text}</text>'
 
 
 def _at(pose: Array, x: float = 0.0, y: float = 0.0, z: float = 0.0) -> Array:
@@ -101,9 +93,9 @@ def rack() -> Panel:
     panel.line([_at(base, radius * np.cos(turn), radius * np.sin(turn)) for turn in turns], CHILD, 2)
     panel.line([_at(base, -1.5 * radius, -1.06 * radius), _at(base, 2 * radius, -1.06 * radius)], GREY, 6)
     panel.actuator(_at(base, -4 * radius, -1.06 * radius), _at(base, -1.5 * radius, -1.06 * radius))
-    panel.line([_at(base), _at(base, 0, -radius)], INK, 1, 'stroke-dasharray="3"')
+    panel.line([_at(base), _at(base, 0, -radius)], INK, 1, DASHED)
     panel.label(_at(base, 0, -radius / 2), "radius", INK, (-22, 0))
-    panel.line([_at(base), _at(base, 2.6 * radius)], GREY, 1, 'stroke-dasharray="3"')
+    panel.line([_at(base), _at(base, 2.6 * radius)], GREY, 1, DASHED)
     panel.line([_at(base, *2 * radius * np.array([np.cos(q), np.sin(q)])) for q in np.linspace(0, 0.6, 9)], INK, 1)
     panel.label(_at(base, 2 * radius, 0.6 * radius), "q", INK, (6, 0))
     panel.frame(base, PARENT)
@@ -123,7 +115,7 @@ def slide(count: int, title: str, law: str) -> Panel:
     for number, pose in enumerate(stages):
         panel.link(_at(pose), _at(pose, length), CHILD if pose is child else GREY, 22 - 11 * number)
     below = np.array([0, 0, -0.13 * np.linalg.norm(_at(child, length) - _at(parent))])
-    panel.line([start, start + below, _at(stages[0]) + below, _at(stages[0])], INK, 1, 'stroke-dasharray="3"')
+    panel.line([start, start + below, _at(stages[0]) + below, _at(stages[0])], INK, 1, DASHED)
     panel.label((start + _at(stages[0])) / 2 + below, "stroke x", INK, (0, 14))
     for number, pose in enumerate(stages if len(stages) > 1 else ()):
         panel.label(_at(pose), "mimic" if number else "leader", INK, (10, -58))
@@ -187,13 +179,9 @@ def panels() -> Iterator[Panel]:
 
 def main() -> None:
     """Write the drawing."""
-    drawn = [panel.svg((n % COLUMNS * WIDTH, n // COLUMNS * HEIGHT)) for n, panel in enumerate(panels())]
-    size = f'viewBox="0 0 {COLUMNS * WIDTH} {len(drawn) // COLUMNS * HEIGHT}"'
-    style = 'font-family="sans-serif" font-size="13" stroke-linecap="round" stroke-linejoin="round"'
-    tip = '<marker id="tip" viewBox="0 -3 6 6" markerWidth="5" markerHeight="5" orient="auto">'
-    tip += '<path d="M0,-3L6,0L0,3" fill="context-stroke"/></marker>'
-    lines = [f'<svg xmlns="http://www.w3.org/2000/svg" {size} {style}>', tip, *drawn, "</svg>\n"]
-    write_text(Path(__file__).with_name("linkages.svg"), "\n".join(lines))
+    drawn = [panel.drawn((n % COLUMNS * WIDTH, n // COLUMNS * HEIGHT)) for n, panel in enumerate(panels())]
+    height = len(drawn) // COLUMNS * HEIGHT
+    write_text(Path(__file__).with_name("linkages.svg"), svg.drawing(COLUMNS * WIDTH, height, drawn))
 
 
 if __name__ == "__main__":

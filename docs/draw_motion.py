@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from photograph import photograph
+from photograph import photograph_figure
 
-from emla_io.pages.page import Page
 from emla_io.pages.series import Panels, curve
 from emla_io.pages.theme import COLOURS, INK
 from emla_model import load_machine
@@ -17,11 +16,6 @@ WIDTH, PANEL, SECONDS = 1100, 210, 6.0
 
 Script = list[tuple[float, Instruction]]
 """Instructions for the crane's slew, each with the time at which it is sent."""
-
-_ARRANGE = """
-const plot = document.querySelector('.plot');
-Object.assign(plot.style, {position: 'fixed', top: 0, left: 0, zIndex: 1, width: 'WIDTHpx'});
-"""
 
 
 def points(number: int, *timed: tuple[float, float]) -> Trajectory:
@@ -77,9 +71,7 @@ def main() -> None:
             x, y = zip(*marks, strict=True)
             style = {"mode": "markers", "marker": {"color": INK, "size": 5}}
             panels.add(panel, {"type": "scatter", "name": "points asked for", "x": x, "y": y, **style})
-    page = Page("motion")
-    page.figure(panels.figure)
-    photograph(page, _ARRANGE.replace("WIDTH", str(WIDTH)), "motion.png", WIDTH, panels.figure["layout"]["height"])
+    photograph_figure(panels.figure, "motion.png", WIDTH)
 
 
 if __name__ == "__main__":
