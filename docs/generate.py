@@ -9,6 +9,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import typer
+from glossary import with_abbreviations
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
@@ -88,7 +89,7 @@ def title_of(model: type[BaseModel]) -> str:
         if top is model:
             return TITLES.get(kind, f"{kind.capitalize()} file")
     words = re.sub(r"(?<=.)[A-Z]", lambda letter: f" {letter[0].lower()}", model.__name__)
-    return words.replace(" pdo", "PDO").replace("Sdo", "SDO")
+    return words.replace(" pdo", "PDO").replace("Sdo", "SDO").replace("Esi", "ESI")
 
 
 def type_text(annotation: Any, met: list[type[BaseModel]], metadata: Sequence[Any] = ()) -> str:
@@ -169,7 +170,8 @@ def files_page() -> Iterator[str]:
 
 def generated_files() -> dict[Path, str]:
     """The text that each page should have."""
-    return {DOCS / "commands.md": "\n".join(commands_page()), DOCS / "files.md": "\n".join(files_page())}
+    pages = {"commands.md": commands_page(), "files.md": files_page()}
+    return {DOCS / name: with_abbreviations("\n".join(lines)) for name, lines in pages.items()}
 
 
 if __name__ == "__main__":

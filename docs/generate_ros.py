@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from generate import table
+from glossary import with_abbreviations
 from policy import policy_text
 
 from emla_bringup.launching.arguments import ARGUMENTS, as_text
@@ -177,7 +178,7 @@ def generated_files() -> dict[Path, str]:
     names = ([row[0] for row in rows] for rows in (ACTIONS, SERVICES, INPUTS, OUTPUTS, LOOP))
     return {
         REPOSITORY / "config/ros/policy.xml": policy_text(*names),
-        REPOSITORY / "docs/ros-reference.md": "\n\n".join(_page_parts()) + "\n",
+        REPOSITORY / "docs/ros-reference.md": with_abbreviations("\n\n".join(_page_parts()) + "\n"),
         REPOSITORY / "config/ros/parameters.yaml": "\n".join(_parameter_lines()) + "\n",
     }
 

@@ -1,4 +1,4 @@
-"""The tutorial does what it says, and the reference pages are current."""
+"""The tutorial does what it says, abbreviations are spelled out, and what is generated is current."""
 
 import csv
 import math
@@ -15,6 +15,14 @@ from emla_io.errors import InputError
 from emla_tools.cli.main import build_app
 
 REPOSITORY = Path(__file__).resolve().parents[2]
+PAGES = [REPOSITORY / "README.md", *sorted(set(REPOSITORY.glob("docs/*.md")) - {REPOSITORY / "docs/glossary.md"})]
+
+
+@pytest.fixture
+def script(monkeypatch):
+    """Gives the names that a script in docs/ defines."""
+    monkeypatch.syspath_prepend(REPOSITORY / "docs")
+    return lambda name: runpy.run_path(str(REPOSITORY / "docs" / name))
 
 
 def run(line):
@@ -68,6 +76,31 @@ def test_the_version_is_that_of_the_project(capsys):
     assert capsys.readouterr().out == f"emla {project['version']}\n"
 
 
-def test_the_reference_pages_are_current():
-    for path, text in runpy.run_path(str(REPOSITORY / "docs/generate.py"))["generated_files"]().items():
+def test_the_reference_pages_are_current(script):
+    for path, text in script("generate.py")["generated_files"]().items():
         assert path.read_text() == text, "run `make docs`"
+
+
+def test_the_diagrams_show_the_names_and_numbers_of_the_code(script):
+    pytest.importorskip("rclpy")
+    for path, text in script("draw_diagrams.py")["diagrams"]().items():
+        assert path.read_text() == text, "run `python docs/draw_diagrams.py`"
+
+
+@pytest.mark.parametrize(
+    ("page", "missing"),
+    [
+        ("M2L, or the motor-to-load map (M2L), and two PDOs", ["M2L", "PDO"]),
+        ("The model (PIK)", ["PIK"]),
+        ("# PIK\n`VDC`, [Physics-informed\nKriging (PIK)](a.md), PIK, and service data objects (SDOs)", []),
+    ],
+)
+def test_an_abbreviation_that_comes_before_its_long_form_is_found(page, missing, script):
+    assert script("glossary.py")["not_spelled_out"](page) == missing
+
+
+def test_every_picture_is_shown_on_a_page_and_is_small():
+    text = "".join(page.read_text() for page in PAGES)
+    for picture in [*REPOSITORY.glob("docs/*.png"), *REPOSITORY.glob("docs/*.svg")]:
+        assert f"{picture.name})" in text
+        assert picture.stat().st_size < 150_000, picture.name

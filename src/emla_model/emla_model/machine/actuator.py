@@ -27,29 +27,29 @@ class Motor(Settings):
     pole_pairs: Annotated[int, Field(ge=1, le=100)]
     """Half the number of poles."""
     resistance: NonNegative
-    """r_s of one phase, Ω."""
+    """The resistance r_s of one phase, Ω. It is half of a data sheet's line-to-line value."""
     inductance_d: Positive
-    """L_d, H."""
+    """The d-axis inductance L_d of one phase, H."""
     inductance_q: Positive
-    """L_q, H."""
+    """The q-axis inductance L_q of one phase, H."""
     flux: Positive
-    """ψ_f, the magnets' flux linkage, Wb."""
+    """The magnets' flux linkage ψ_f, Wb. The torque for each ampere of i_q is 1.5 · pole_pairs · flux."""
     rated_power: Positive
-    """At the shaft, W."""
+    """The rated power at the shaft, W."""
     rated_speed: Positive
-    """rad/s."""
+    """The rated speed, rad/s."""
     rated_torque: Positive
-    """Continuous, N·m."""
+    """The torque that the motor can give continuously, N·m."""
     peak_torque: Positive
-    """N·m."""
+    """The torque that it can give briefly, N·m."""
     iron_loss: NonNegative = 0.0
-    """At rated speed, W: half hysteresis, half eddy currents. The controllers' model leaves it out."""
+    """The iron loss at rated speed, W: half hysteresis, half eddy currents. The controllers' model leaves it out."""
     thermal_time_constant: Annotated[float, Field(ge=0.1)] = 1800.0
-    """Of the whole motor, s. The default is assumed."""
+    """The thermal time constant of the whole motor, s. The default is assumed."""
     winding_time_constant: Annotated[float, Field(ge=0.1)] | None = None
-    """Of the winding alone, s. Default: a thirtieth of `thermal_time_constant`."""
+    """The thermal time constant of the winding alone, s. Default: a thirtieth of `thermal_time_constant`."""
     max_temperature: Annotated[float, Field(ge=60, le=250)] = 150.0
-    """Of the winding, °C, for a drive that measures it. The default is assumed, for insulation of class F."""
+    """The winding temperature that trips, if the drive measures it, °C. The default is assumed, for class F."""
 
     @model_validator(mode="after")
     def _peak_is_highest(self) -> Self:
@@ -62,9 +62,9 @@ class Gearbox(Settings):
     """The reduction between motor and screw."""
 
     ratio: Positive = 1.0
-    """N_g, motor turns for one turn of the screw."""
+    """The gear ratio N_g: motor turns for one turn of the screw."""
     efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
-    """η_g, the same in both directions."""
+    """The gearbox's efficiency η_g, the same in both directions."""
 
 
 class Screw(Settings):
@@ -75,7 +75,7 @@ class Screw(Settings):
     radius: Positive
     """Mean radius of the thread, m."""
     friction: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    """μ of the thread."""
+    """The thread's coefficient of friction μ, from which the screw's efficiencies follow."""
 
     @model_validator(mode="after")
     def _can_be_driven(self) -> Self:
@@ -88,15 +88,15 @@ class Brake(Settings):
     """A spring-applied holding brake on the motor shaft."""
 
     torque: Positive | None = None
-    """That it holds at rest, N·m. Default: 1.5 times the motor's rated torque."""
+    """The torque that it holds at rest, N·m. Default: 1.5 times the motor's rated torque."""
     dynamic_torque: Positive | None = None
-    """That it gives while it slips, N·m. Default: `torque`."""
+    """The torque that it gives while it slips, N·m. Default: `torque`."""
     delay: _BrakeTime = 0.05
     """Time to close or to open, s."""
     opening_time: _BrakeTime | None = None
-    """From the command until the shaft is free, s. Default: `delay`."""
+    """The time from the command until the shaft is free, s. Default: `delay`."""
     closing_time: _BrakeTime | None = None
-    """From the command, or the loss of power, until it gives its torque, s. Default: `delay`."""
+    """The time from the command, or the loss of power, until it gives its torque, s. Default: `delay`."""
 
 
 class Actuator(Settings):
@@ -113,23 +113,23 @@ class Actuator(Settings):
     screw: Screw
     """The screw."""
     inertia: NonNegative
-    """J of rotor, gearbox and screw together, at the motor shaft, kg·m²."""
+    """The inertia J of rotor, gearbox and screw together, at the motor shaft, kg·m²."""
     coulomb_friction: NonNegative = 0.0
-    """τ_c at the motor shaft, N·m."""
+    """The constant friction torque τ_c at the motor shaft, N·m."""
     viscous_friction: NonNegative = 0.0
-    """f_v at the motor shaft, N·m·s."""
+    """The friction torque for each rad/s, f_v, at the motor shaft, N·m·s."""
     bus_voltage: Positive = 560.0
-    """The inverter's DC link, V."""
+    """The voltage of the inverter's DC link, V."""
     brake: Brake = Brake()
     """The holding brake."""
     max_speed: Positive | None = None
-    """Of the stroke, m/s. The motor's rated speed and the bus voltage limit it too."""
+    """The stroke's top speed, m/s. The motor's rated speed and the bus voltage limit it too."""
     max_force: Positive | None = None
-    """Up to which the actuator may be loaded, N. Default, and at most: what `overload` can drive."""
+    """The greatest allowed force, N. It defaults to, and is capped at, the force from `overload` times rated torque."""
     overload: Annotated[float, Field(ge=1, le=10)] = 1.0
     """The multiple of the rated torque up to which the motor may be loaded, for work with rests.
 
-    The watches for heat and stall still stop a motor that works or stands too long above its rated torque.
+    The over-temperature and stall trips still stop a motor that stays above its rated torque for too long.
     """
     pik: str | None = None
     """A PIK model file, relative to this file. Without one the estimator runs on M2L alone."""

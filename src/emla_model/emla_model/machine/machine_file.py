@@ -28,25 +28,28 @@ class JointSettings(Settings):
     linkage: Annotated[AnyLinkage, Field(discriminator="type")]
     """How the stroke moves the joint."""
     count: Annotated[int, Field(ge=1, le=4)] = 1
-    """Of like actuators side by side, each with its drive. Their other keys, and their forces, are those of one."""
+    """The number of identical actuators side by side, each with its own drive. Other keys and forces are for one."""
     pik: str | None = None
     """A PIK model file, relative to this file, in place of the actuator's own."""
     limits: tuple[float, float] | None = None
     """Narrows the URDF's limits, rad or m. A continuous joint has ±2π without it."""
     stroke: tuple[float, float] | None = None
-    """The least and the greatest x, m. Narrows the limits."""
+    """The least and the greatest stroke, m. For a cylinder these are distances between its pins. Narrows the limits."""
     margin: Positive | None = None
-    """Stroke before a limit in which motion slows down, m. Default: a twentieth of the travel."""
+    """The length of stroke before each limit over which motion slows down, m. Default: a twentieth of the travel."""
     encoder: Literal["joint", "motor"] = "joint"
     """Where the position is measured. A motor's encoder sees neither stretch nor backlash. A bus file can set this."""
     resolution: Positive | None = None
     """One count of the joint's encoder, rad or m. Default: 17 bits a turn, or 5 µm RMS on a slide."""
     stiffness: Positive | None = None
-    """Of the drive train along the stroke, from the motor to the pin, N/m. Default: rigid."""
+    """The drive train's stiffness along the stroke, from the motor to the pin, N/m. Default: rigid."""
     backlash: Annotated[float, Field(ge=0, le=0.02)] = 0.0
-    """The drive train's play from flank to flank, m of stroke. Needs a `stiffness`."""
+    """The drive train's total free play, in m of stroke. Needs a `stiffness`."""
     actuator_mass: NonNegative = 0.0
-    """Of an actuator on a rack or a slide, if the URDF leaves it out: a point at the joint, on the link before, kg."""
+    """The mass of an actuator on a rack or a slide, if the URDF leaves it out, kg.
+
+    It is added to the parent link, as a point mass at the joint.
+    """
 
     @model_validator(mode="after")
     def _ranges_rise(self) -> Self:
@@ -60,7 +63,7 @@ class PassiveJoint(Settings):
     """A joint with no actuator, as above a grapple. What it carries hangs freely, between the URDF's limits."""
 
     passive: Literal[True]
-    """Marks it."""
+    """Makes the joint passive. It then has no other keys."""
 
 
 def _kind_of_joint(value: object) -> str:
@@ -78,38 +81,38 @@ class Hinge(Settings):
     """A sprung hinge that stands for the compliance of a boom or a chassis."""
 
     link: str
-    """The base, or a link between it and the tool."""
+    """The link that bends: the base, or a link between it and the tool."""
     at: Point
     """Where the link bends, in its own frame, m."""
     axis: Point
-    """About which it bends, in the same frame."""
+    """The axis about which it bends, in the same frame."""
     stiffness: Positive
-    """N·m/rad."""
+    """The hinge's rotational stiffness, N·m/rad."""
     damping: Annotated[float, Field(ge=0, le=1)] = 0.0015
-    """As a multiple of the stiffness, s."""
+    """The damping coefficient divided by the stiffness, s. A mode at ω rad/s gets a damping ratio of this times ω/2."""
     mass: NonNegative = 0.0
-    """At the hinge and moving with it, besides the URDF's links, kg. For the chassis on its outriggers."""
+    """A mass at the hinge that moves with it and is not in the URDF, such as a chassis on its outriggers, kg."""
     inertia: NonNegative = 0.0
-    """Of that mass about each axis, kg·m²."""
+    """That mass's moment of inertia about each axis, kg·m²."""
 
 
 class Control(Settings):
-    """Bandwidths in rad/s. The gains follow from these and from the model."""
+    """The controller's tuning. Its gains follow from these bandwidths and from the model."""
 
     current: Annotated[float, Field(gt=0, le=1000)] = 400.0
-    """λ_i of the voltage law."""
+    """The current loop's bandwidth λ_i, rad/s. Drives in torque mode use their own current loop instead."""
     velocity: Annotated[float, Field(gt=0, le=200)] = 80.0
-    """Sets K_v. A long latency lowers it."""
+    """The velocity loop's bandwidth, rad/s, which sets its gain K_v. A long latency lowers it."""
     integral: Annotated[float, Field(ge=0, le=50)] = 20.0
-    """The corner of the voltage law's integral action. At most a quarter of the velocity bandwidth takes effect."""
+    """The corner frequency of the velocity loop's integrator, rad/s. It is capped at a quarter of `velocity`."""
     position: Annotated[float, Field(gt=0, le=50)] = 16.0
-    """λ of the required velocity."""
+    """The position loop's bandwidth λ, rad/s. Keep it at a quarter of `velocity` or less."""
     body: Annotated[float, Field(ge=0, le=50)] = 4.0
-    """Sets K_A, as this times each body's inertia."""
+    """The bandwidth of the VDC's feedback on each body's velocity, rad/s. Its gain K_A is this times the inertia."""
     adaptation: Annotated[float, Field(ge=0, le=20)] = 2.0
-    """Sets γ of the natural adaptation. 0 turns it off."""
+    """How quickly the VDC adapts the bodies' masses, as a bandwidth in rad/s. 0 turns the adaptation off."""
     force_feedback: Annotated[float, Field(ge=0, le=1)] = 0.6
-    """Sets K_f, as newtons asked for each newton of force error."""
+    """The gain K_f on the error of the rod's force, N/N."""
     shaping: bool = True
     """Whether the reference is shaped for the machine's `flex` and for a declared rope."""
     sag_correction: bool = True
@@ -124,32 +127,32 @@ class Safety(Settings):
     ramp_time: Annotated[float, Field(ge=0.02, le=30)] = 0.5
     """Shortest time from rest to full speed, s. Longer where the motor's torque asks for it."""
     stop_time: Annotated[float, Field(ge=0.15, le=3)] = 0.6
-    """Of the ramp from top speed to rest when the machine is disabled, s. After a fault it is a third shorter."""
+    """The time to ramp from top speed to rest when the machine is disabled, s. After a fault it is a third shorter."""
     following_error: Positive = 0.01
-    """Between a stroke and its reference, m."""
+    """The distance between a stroke and its reference that trips, m."""
     encoder_error: Positive = 0.003
-    """Between a joint's encoder and its motor's travel, m of stroke."""
+    """The disagreement between a joint's encoder and its motor's travel that trips, in m of stroke."""
     over_speed: Annotated[float, Field(gt=1.15, le=3)] = 1.4
-    """As a multiple of the actuator's top speed."""
+    """The speed that trips, as a multiple of the actuator's top speed."""
     oscillation: Positive = 0.1
-    """A motor's speed may not keep swinging about its reference by this share of its top speed, peak to peak."""
+    """The sustained oscillation of a motor's speed that trips: peak to peak, as a share of its top speed."""
     timeout: Annotated[float, Field(ge=0.02, le=1)] = 0.05
-    """For which a node or a drive may be silent, s."""
+    """The longest that a node or a drive may be silent, s."""
     bus_voltage: Annotated[float, Field(ge=0, lt=1)] = 0.8
     """The lowest bus voltage, as a fraction of the actuator's."""
     over_voltage: Annotated[float, Field(gt=1, le=3)] = 1.4
     """The highest bus voltage, as a multiple of the actuator's. Put it above the braking resistor's threshold."""
     stall_time: Annotated[float, Field(ge=0.1, le=60)] = 3.0
-    """For which a motor may stand at twice its rated current, s. A smaller overload may last longer."""
+    """The longest that a motor may be stalled at twice its rated current, s. A smaller overload may last longer."""
     tipping_moment: Positive | None = None
-    """The most that arm and payload may exert about any axis in the base frame's x-y plane, N·m. Default: any."""
+    """The greatest moment of arm and payload about the base frame's origin, in its x-y plane, N·m. Default: any."""
 
 
 class LoadEmulator(Settings):
-    """Marks a test rig: a second drive plays the force of the links, and adds each move's `load`."""
+    """Marks a test rig: a second drive applies the force that the links would, and adds each move's `load`."""
 
     lag: Annotated[float, Field(ge=0.01, le=1)] = 0.05
-    """The time constant with which it follows, s."""
+    """The time constant with which the applied force follows its set-point, s."""
 
 
 class MachineFile(Settings):
@@ -174,7 +177,7 @@ class MachineFile(Settings):
     home: dict[str, float] = Field(default_factory=dict)
     """Where simulations start, rad or m. Default: zero if that is well inside the limits, else their middle."""
     control: Control = Control()
-    """Tuning."""
+    """The controller's tuning."""
     safety: Safety = Safety()
     """Safety limits."""
     load_emulator: LoadEmulator | None = None
