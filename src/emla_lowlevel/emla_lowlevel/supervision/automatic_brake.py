@@ -9,7 +9,7 @@ import math
 
 from emla_lowlevel.supervision.brakes import hand_over
 from emla_lowlevel.supervision.modes import HOLD, OFF, QUICK_STOP, RAMP, Axis, Sequence
-from emla_lowlevel.supervision.ramp import STANDSTILL
+from emla_lowlevel.supervision.ramp import is_still
 from emla_lowlevel.supervision.slip import disarm
 from emla_model.kernels.jit import kernel
 from emla_model.loop.frames import DriveOutput, DriveState
@@ -19,14 +19,14 @@ from emla_model.physics.joint import JointRecord
 @kernel
 def close_own_brake(joint: JointRecord, axis: Axis, state: DriveState, index: int) -> None:
     """Have the brake closed at the end of a ramp, or once a quick stop has stopped the motor or no longer slows it."""
-    standstill, torque = STANDSTILL * joint.actuator.max_speed, state.motor_torque[index]
+    torque = state.motor_torque[index]
     if axis.role == RAMP and state.braked:
-        if abs(axis.watch.speed) < standstill:
+        if is_still(joint.actuator, axis.watch.speed):
             hand_over(axis, axis.ramp.integral)
         else:
             axis.role = QUICK_STOP
     elif axis.role == QUICK_STOP and (axis.slip.is_armed or not state.powered[index]):
-        if abs(axis.slip.speed) < standstill:
+        if is_still(joint.actuator, axis.slip.speed):
             hand_over(axis, torque if math.isfinite(torque) else 0.0)
         else:
             axis.role = OFF

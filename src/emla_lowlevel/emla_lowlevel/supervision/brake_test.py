@@ -5,7 +5,7 @@ the least turn counts, however slow it is.
 """
 
 from emla_lowlevel.supervision.brakes import catch_load
-from emla_lowlevel.supervision.hold import GIVE, begin_hand_over, follow_shaft, is_handed_over
+from emla_lowlevel.supervision.hold import SLIP_TRAVEL, begin_hand_over, follow_shaft, is_handed_over
 from emla_lowlevel.supervision.modes import HAND_OVER, OFF, PULL, TESTING, Axis, Sequence, stop, trip
 from emla_lowlevel.supervision.pull import is_done, is_weak
 from emla_lowlevel.supervision.trips import drive_trip
@@ -14,7 +14,7 @@ from emla_model.kernels.records import Records
 from emla_model.loop.frames import DriveState, Fault
 from emla_model.physics.joint import JointRecord
 
-_LEANING = 0.05
+_TWIN_SHARE = 0.05
 """The share of its torque that a brake may pass on to its twin, unseen."""
 _LONGEST_PULL = 5000
 """Cycles, with the drive's switching on, and the hand-over afterwards."""
@@ -30,11 +30,11 @@ def begin_test(state: DriveState, sequence: Sequence, axes: Records[Axis]) -> No
 
 
 @kernel
-def _leans_on_twin(joint: JointRecord, axis: Axis) -> bool:
-    """Whether the motor has turned by `GIVE`, or by what loads two stiff drive trains with `_LEANING`."""
-    pull, motor, give = axis.pull, joint.actuator, GIVE
+def _loads_twin(joint: JointRecord, axis: Axis) -> bool:
+    """Whether the motor has turned by `SLIP_TRAVEL`, or by what loads two stiff drive trains with `_TWIN_SHARE`."""
+    pull, motor, give = axis.pull, joint.actuator, SLIP_TRAVEL
     if joint.stiffness:
-        give = min(give, _LEANING * motor.brake_torque * motor.k * 2 / joint.stiffness)
+        give = min(give, _TWIN_SHARE * motor.brake_torque * motor.k * 2 / joint.stiffness)
     way = -1.0 if pull.side else 1.0
     return way * pull.turned - max(way * axis.hold.offset, 0.0) * pull.elapsed > give
 
@@ -44,7 +44,7 @@ def _pull(joint: JointRecord, axis: Axis, state: DriveState, index: int, dt: flo
     """Note what the brake bears, and let go as soon as it gives or has borne enough."""
     pull, torque = axis.pull, state.motor_torque[index]
     pull.turned += axis.slip.reading * dt
-    if follow_shaft(joint, axis.hold, axis.slip, dt) or (joint.count > 1 and _leans_on_twin(joint, axis)):
+    if follow_shaft(joint, axis.hold, axis.slip, dt) or (joint.count > 1 and _loads_twin(joint, axis)):
         pull.gave[pull.side] = 1.0
     elif axis.hold.turned == 0:
         pull.borne[pull.side] = max(pull.borne[pull.side], -torque if pull.side else torque)

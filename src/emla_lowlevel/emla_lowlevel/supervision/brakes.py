@@ -9,11 +9,11 @@ from emla_lowlevel.supervision.hold import (
     fading_torque,
     follow_shaft,
     holding_torque,
-    is_misled,
+    is_speed_suspect,
 )
 from emla_lowlevel.supervision.modes import HAND_OVER, HOLD, OFF, PULL, QUICK_STOP, Axis, Sequence, escalate, trip
 from emla_lowlevel.supervision.pull import pulling_torque
-from emla_lowlevel.supervision.ramp import STANDSTILL
+from emla_lowlevel.supervision.ramp import is_still
 from emla_lowlevel.supervision.slip import Verdict, disarm, forget_travel, judge_brake
 from emla_lowlevel.supervision.trips import drive_trip
 from emla_model.kernels.jit import kernel
@@ -22,19 +22,19 @@ from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import DriveOutput, DriveState, Fault
 from emla_model.physics.joint import JointRecord, greatest_slip
 
-_SETTLED = 0.05
+_SETTLING_TIME = 0.05
 """Seconds of standstill after which a hold that need not last hands the load back."""
 _TEST_TRAVEL = 0.003
 """Stroke after which the catch of a brake that gave in its test has become a slip, m."""
-_GIVE_UP = 1.0
+_POWER_TIMEOUT = 1.0
 """Seconds for which power is asked of a drive that gives none, once its load has come to rest."""
 _RESET_PERIOD = 10
 """Cycles between attempts to reset the fault of a drive that is needed for a falling load."""
 
 
 @kernel
-def keeper(axes: Records[Axis]) -> int:
-    """The first joint whose motor has to keep its load, or -1."""
+def holding_drive(axes: Records[Axis]) -> int:
+    """The first drive whose motor has to keep its load, or -1."""
     for index in range(len(axes)):
         if axes[index].role == HOLD and axes[index].hold.keeps:
             return index
@@ -63,7 +63,7 @@ def hand_over(axis: Axis, torque: float) -> None:
 
 @kernel
 def _verdict(joint: JointRecord, axis: Axis, sequence: Sequence, state: DriveState, index: int, dt: float) -> int:
-    """During a hand-over the motor's word is enough, since it is powered already."""
+    """The `Verdict` on one brake. During a hand-over the motor's speed alone counts, since it is powered already."""
     if not state.fresh[index]:
         axis.slip.confirmed = 0.0
         return Verdict.HOLDS.value
@@ -104,7 +104,7 @@ def watch_brakes(
             if axis.role != PULL and (axis.role != HOLD or has_sunk):
                 catch_load(axis, state, index, True)
                 sequence.acknowledged = False
-                escalate(state, sequence, Fault.BRAKE_SLIP.value, keeper(axes))
+                escalate(state, sequence, Fault.BRAKE_SLIP.value, holding_drive(axes))
         elif verdict == Verdict.ONLY_JOINT_MOVES.value and state.fault != Fault.BRAKE_SLIP.value:
             escalate(state, sequence, Fault.ENCODER.value, index)
         elif verdict == Verdict.ONLY_MOTOR_MOVES.value:
@@ -114,13 +114,13 @@ def watch_brakes(
 
 
 @kernel
-def _retake(joint: JointRecord, axis: Axis, state: DriveState, output: DriveOutput, index: int, dt: float) -> None:
+def _await_power(joint: JointRecord, axis: Axis, state: DriveState, output: DriveOutput, index: int, dt: float) -> None:
     """Wait for a drive's power. A fault of its own is reset: it will trip again if it must, and the load is falling."""
-    hold, rests = axis.hold, abs(axis.slip.speed) < STANDSTILL * joint.actuator.max_speed
+    hold, rests = axis.hold, is_still(joint.actuator, axis.slip.speed)
     hold.unpowered_for = hold.unpowered_for + dt if rests else 0.0
     begin_hold(hold, axis.slip, 0.0)
     output.reset_fault[index] |= state.error_code[index] != 0 and state.cycle % _RESET_PERIOD == 0
-    if hold.unpowered_for > _GIVE_UP:
+    if hold.unpowered_for > _POWER_TIMEOUT:
         axis.role, hold.unpowered_for = OFF, 0.0
 
 
@@ -134,16 +134,16 @@ def _hold(
         axis.role = HOLD if hold.keeps else QUICK_STOP
         return hold.torque  # the drive may still hear it
     if not state.powered[index]:
-        _retake(joint, axis, state, output, index, dt)
+        _await_power(joint, axis, state, output, index, dt)
         return 0.0
     hold.unpowered_for, torque = 0.0, state.motor_torque[index]
     is_readable = math.isfinite(torque + state.motor_speed[index] + state.i_d[index] + state.i_q[index])
-    if not is_readable or is_misled(hold, axis.slip, greatest_slip(joint, sequence.limits.encoder_error)):
+    if not is_readable or is_speed_suspect(hold, axis.slip, greatest_slip(joint, sequence.limits.encoder_error)):
         output.quick_stop[index], hold.reference = True, 0.0
         hold.still_for += dt
     else:
         torque = holding_torque(joint, hold, axis.slip, dt)
-    if not hold.keeps and hold.still_for > _SETTLED and (axis.slip.is_armed or axis.is_automatic):
+    if not hold.keeps and hold.still_for > _SETTLING_TIME and (axis.slip.is_armed or axis.is_automatic):
         hand_over(axis, hold.torque)
     return torque if is_readable else hold.torque
 

@@ -5,7 +5,7 @@ It needs neither the controllers nor the pose. The load is unknown, so the motor
 
 import math
 
-from emla_lowlevel.supervision.hold import Hold, loop_torque, sinking
+from emla_lowlevel.supervision.hold import Hold, catch_travel, loop_torque
 from emla_lowlevel.supervision.slip import Slip
 from emla_lowlevel.supervision.trips import Limits, Watch
 from emla_model.kernels.jit import kernel
@@ -15,9 +15,9 @@ from emla_model.loop.frames import Fault
 from emla_model.physics.drivetrain import ActuatorRecord, motor_torque
 from emla_model.physics.joint import JointRecord, greatest_slip
 
-PROOF = 0.1
+PROOF_TORQUE = 0.1
 """The share of its rated torque with which a motor shows that it has any, before its brake opens."""
-_FALLING, _HEEDED, _TORQUE_LAG = 0.1, 0.25, 8
+_FALLING_SPEED, _LEAST_TORQUE_SHARE, _TORQUE_LAG = 0.1, 0.25, 8
 """Above this share of top speed, a motor must give this share of the torque that is asked, within so many cycles."""
 _RAMP_TIME = 2.0
 """The reference changes at the rate that would take it to top speed in this time, s."""
@@ -43,11 +43,11 @@ class Creep(Record):
     """Cycles in which the motor has had power, has shown torque, and has had power with its brake told to open."""
     asked: float
     """τ, as last sent, N·m."""
-    unheeded_for: int
+    torque_missing_for: int
     """Cycles in a row in which the joint has run away without that torque."""
     is_open: int
     """Whether the brake is told to open."""
-    is_spent: int
+    has_arrived: int
     """Whether it has gone its distance. What is asked then counts for nothing, until the brake has the load."""
     target: float
     """The speed that the reference heads for."""
@@ -88,14 +88,15 @@ def has_reached(motor: ActuatorRecord, creep: Creep, hold: Hold) -> bool:
 @kernel
 def is_falling(motor: ActuatorRecord, creep: Creep, speed: float, torque: float) -> bool:
     """Whether the stroke keeps gathering `speed` (m/s) while the motor's `torque` (N·m) is not the one asked for."""
-    is_unheeded = abs(creep.asked) > PROOF * motor.rated_torque and torque / creep.asked < _HEEDED
-    creep.unheeded_for = creep.unheeded_for + 1 if is_unheeded and abs(speed) > _FALLING * motor.max_speed else 0
-    return creep.unheeded_for > _TORQUE_LAG
+    lacks_torque = abs(creep.asked) > PROOF_TORQUE * motor.rated_torque and torque / creep.asked < _LEAST_TORQUE_SHARE
+    runs_away = lacks_torque and abs(speed) > _FALLING_SPEED * motor.max_speed
+    creep.torque_missing_for = creep.torque_missing_for + 1 if runs_away else 0
+    return creep.torque_missing_for > _TORQUE_LAG
 
 
 @kernel
 def _torque_limit(motor: ActuatorRecord, creep: Creep) -> float:
-    """N·m."""
+    """The most torque with which a creep may push, N·m."""
     return _BREAKAWAY * motor_torque(motor, creep.force * motor.max_force, 0.0, 1.0)
 
 
@@ -116,6 +117,6 @@ def creep_trip(
         creep.x, creep.turned = watch.x, 0.0
     if hold.reference and math.copysign(1.0, hold.reference) * hold.torque > _torque_limit(motor, creep):
         return Fault.STALL.value
-    if abs(creep.lag) > limits.encoder_error + sinking(joint, _torque_limit(motor, creep)):
+    if abs(creep.lag) > limits.encoder_error + catch_travel(joint, _torque_limit(motor, creep)):
         return Fault.FOLLOWING_ERROR.value
     return Fault.NONE.value

@@ -4,9 +4,9 @@ A joint's first drive keeps what is asked, and decides for its twin too.
 """
 
 from emla_lowlevel.supervision.brakes import catch_load
-from emla_lowlevel.supervision.creep import PROOF, braking_distance, creep_trip, has_reached, is_falling
+from emla_lowlevel.supervision.creep import PROOF_TORQUE, braking_distance, creep_trip, has_reached, is_falling
 from emla_lowlevel.supervision.hold import begin_hold, is_handed_over
-from emla_lowlevel.supervision.modes import CREEP, HAND_OVER, HOLD, OFF, QUICK_STOP, Axis, Sequence, trip
+from emla_lowlevel.supervision.modes import CREEP, HAND_OVER, HOLD, OFF, QUICK_STOP, Axis, Sequence, must_cool, trip
 from emla_lowlevel.supervision.position import Position
 from emla_lowlevel.supervision.trips import drive_trip
 from emla_model.constants import CYCLE
@@ -16,7 +16,7 @@ from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import DriveState, Fault, Switch
 from emla_model.physics.joint import JointRecord
 
-_POWER_CYCLES, _PATIENCE = 20, 3000
+_POWER_CYCLES, _POWER_TIMEOUT = 20, 3000
 """For which a motor shows torque before its brake opens, and for which that is waited for."""
 _MARGIN = 0.001
 """A joint whose position is known stops this much stroke before its limit, m."""
@@ -50,10 +50,10 @@ def _begin(joint: JointRecord, axis: Axis, position: Position, cycle: int, opens
     """A motor that keeps a load goes on from that torque."""
     creep, needs_proof = axis.creep, _needs_proof(axis)
     creep.torque = axis.hold.torque if axis.role == HOLD else creep.torque
-    begin_hold(axis.hold, axis.slip, PROOF * joint.actuator.rated_torque if needs_proof else creep.torque)
+    begin_hold(axis.hold, axis.slip, PROOF_TORQUE * joint.actuator.rated_torque if needs_proof else creep.torque)
     axis.role, axis.hold.reference, position.is_distrusted = CREEP, 0.0, position.doubt != 0
-    creep.since, creep.is_open, creep.is_spent, creep.target = cycle, opens, False, 0.0
-    creep.powered_for = creep.open_for = creep.unheeded_for = 0
+    creep.since, creep.is_open, creep.has_arrived, creep.target = cycle, opens, False, 0.0
+    creep.powered_for = creep.open_for = creep.torque_missing_for = 0
     creep.proven_for = 0 if needs_proof else _POWER_CYCLES + 1
     creep.start, creep.lag, creep.x, creep.turned = creep.travel, 0.0, axis.watch.x, 0.0
 
@@ -64,12 +64,12 @@ def _steer(joint: JointRecord, axes: Records[Axis], position: Position, sequence
     first, is_proven, is_open, is_powered = axes[position.joint], True, True, True
     for index, axis in enumerate(axes):
         if axis.joint == position.joint:
-            axis.creep.proven_for += state.motor_torque[index] > PROOF * joint.actuator.rated_torque / 2
+            axis.creep.proven_for += state.motor_torque[index] > PROOF_TORQUE * joint.actuator.rated_torque / 2
             is_proven &= axis.creep.proven_for > _POWER_CYCLES
             is_open &= axis.creep.open_for > sequence.opening_cycles
             is_powered &= axis.creep.powered_for > 0
-    first.creep.is_spent |= has_reached(joint.actuator, first.creep, first.hold)
-    is_asked = state.cycle < first.creep.until and not first.creep.is_spent
+    first.creep.has_arrived |= has_reached(joint.actuator, first.creep, first.hold)
+    is_asked = state.cycle < first.creep.until and not first.creep.has_arrived
     target = first.creep.speed if is_asked and is_open and not _is_barred(joint, first, position) else 0.0
     ends = not is_asked and first.hold.reference == 0 and is_powered
     for index, axis in enumerate(axes):
@@ -94,13 +94,13 @@ def _check(
     elif creep.powered_for:
         trip(state, sequence, Fault.DRIVE.value, index)
     fault = creep_trip(joint, creep, axis.hold, axis.watch, sequence.limits, spread, cycles * CYCLE)
-    is_overdue = not creep.open_for and state.cycle - creep.since > _PATIENCE
+    is_overdue = not creep.open_for and state.cycle - creep.since > _POWER_TIMEOUT
     if is_overdue or is_falling(joint.actuator, creep, axis.watch.speed, state.motor_torque[index]):
         fault = Fault.ENABLE_TIMEOUT.value
     trip(state, sequence, fault, index)
     if fault not in (Fault.NONE.value, Fault.STALL.value):
         axis.role = QUICK_STOP
-    if axis.heat.is_hot and not axis.hold.has_slipped:
+    if must_cool(axis):
         trip(state, sequence, Fault.OVER_TEMPERATURE.value, index)
 
 
@@ -129,7 +129,7 @@ def go_on_creeping(
             _steer(joint, axes, positions[index], sequence, state)
         elif axis.role == HAND_OVER and is_handed_over(axis.hold):
             axis.role, axis.hold.has_slipped = OFF, False
-            axis.creep.until = 0 if axis.creep.is_spent else axis.creep.until
+            axis.creep.until = 0 if axis.creep.has_arrived else axis.creep.until
         any_busy |= is_busy(axis)
     if any_busy or state.cycle < sequence.resets_until:
         return

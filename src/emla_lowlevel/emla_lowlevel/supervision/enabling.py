@@ -13,8 +13,9 @@ from emla_model.physics.joint import JointRecord
 _CARRY_CYCLES = 20
 """For which a motor must give its torque. It is more than the cycles in which a drive just switched on gets zeros."""
 _ENABLE_CYCLES = 3000
-_FALLING = 0.1
-"""As a share of top speed."""
+"""After which an enable that is not complete trips."""
+_FALLING_SPEED = 0.1
+"""The share of top speed from which a motor that gives no torque has dropped its load."""
 
 
 @kernel
@@ -70,7 +71,7 @@ def _open_brakes(
             axis.powered_for, axis.carried = axis.powered_for + state.powered[index], axis.carried + gives_torque
             # Some drives hold the motor themselves until the brake is open, and only then follow their set-point.
             is_overdue = axis.powered_for > sequence.opening_cycles + 2 * _CARRY_CYCLES
-            is_falling = not gives_torque and abs(axis.watch.speed) > _FALLING * chain[index].actuator.max_speed
+            is_falling = not gives_torque and abs(axis.watch.speed) > _FALLING_SPEED * chain[index].actuator.max_speed
             if axis.carried < _CARRY_CYCLES and (is_overdue or is_falling):
                 trip(state, sequence, Fault.ENABLE_TIMEOUT.value, index)
             if axis.carried < _CARRY_CYCLES or axis.powered_for < sequence.opening_cycles:

@@ -12,7 +12,7 @@ WARM = 1.05
 """The heat above which /diagnostics warns."""
 COOLED = 0.9
 """The heat under which a motor that was too hot may work again."""
-_GLITCH = 0.05
+_DEBOUNCE_TIME = 0.05
 """Seconds for which the limit must be passed, so that one bad reading stops nothing."""
 
 
@@ -23,7 +23,7 @@ class Heat(Record):
     loading: float
     """The current over the rated current, as last heard."""
     over_for: float
-    """Seconds."""
+    """Seconds for which the heat has been over its limit."""
     is_hot: int
     """From passing the limit until it has cooled."""
 
@@ -43,5 +43,5 @@ def follow_heat(
     if math.isfinite(status.temperature[index]):
         level = max(level, (status.temperature[index] - AMBIENT) / heat.model.rated_rise)
     heat.over_for = heat.over_for + dt if level >= HEAT_LIMIT else 0.0
-    heat.is_hot = heat.over_for > _GLITCH or (heat.is_hot != 0 and level > COOLED)
+    heat.is_hot = heat.over_for > _DEBOUNCE_TIME or (heat.is_hot != 0 and level > COOLED)
     status.heat[index] = level

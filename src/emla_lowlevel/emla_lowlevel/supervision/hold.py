@@ -9,7 +9,7 @@ cannot. Below `CREEP` the integrator takes only half of each step that the encod
 reading would otherwise wind it up until the motor turned through the brake.
 """
 
-from emla_lowlevel.supervision.ramp import STANDSTILL, STEEPEST
+from emla_lowlevel.supervision.ramp import SHORTEST_RAMP, STANDSTILL
 from emla_lowlevel.supervision.slip import CREEP, Slip
 from emla_model.constants import TORQUE_SHARE
 from emla_model.kernels.jit import kernel
@@ -20,10 +20,10 @@ from emla_model.physics.joint import JointRecord
 BANDWIDTH, INTEGRAL_CORNER = 80.0, 20.0
 """λ and λ_I, rad/s. Higher than a stop's: a load of torque τ sinks by τ/(J·λ·λ_I) before the integrator has it."""
 _FADE_START, _FADE_END, _HANDED_OVER = 0.016, 0.028, 0.045
-"""Seconds of standstill into a hand-over."""
-_PROBATION = 0.5
+"""Seconds of standstill after which the torque starts to fade, is gone, and the hand-over is complete."""
+_EXTRA_WAIT = 0.5
 """Seconds more for which a brake that has slipped must hold by itself."""
-GIVE = 5e-5
+SLIP_TRAVEL = 5e-5
 """The stroke by a powered motor that shows its brake to give, m. It is far more than a brake's own play."""
 
 
@@ -41,7 +41,7 @@ class Hold(Record):
     turned: float
     """The stroke by the motor since it last stood, m."""
     still_for: float
-    """Seconds."""
+    """Seconds for which the motor has stood."""
     unpowered_for: float
     """Seconds for which the drive has given no power to a load at rest."""
     keeps: int
@@ -59,14 +59,14 @@ def begin_hold(hold: Hold, slip: Slip, torque: float) -> None:
 @kernel
 def holding_torque(joint: JointRecord, hold: Hold, slip: Slip, dt: float) -> float:
     """τ, `dt` seconds after the last."""
-    slowing = joint.actuator.max_speed / STEEPEST * dt
+    slowing = joint.actuator.max_speed / SHORTEST_RAMP * dt
     hold.reference -= clamp(hold.reference, -slowing, slowing)
     return loop_torque(joint, hold, slip, False, dt)
 
 
 @kernel
-def sinking(joint: JointRecord, torque: float) -> float:
-    """The stroke that a load of this `torque` (N·m) takes before the integrator has it, m."""
+def catch_travel(joint: JointRecord, torque: float) -> float:
+    """τ/(k·J·λ·λ_I): the stroke by which a load of this `torque` (N·m) sinks before the integrator has it, m."""
     return torque * joint.actuator.k / (joint.mass * BANDWIDTH * INTEGRAL_CORNER)
 
 
@@ -83,7 +83,7 @@ def loop_torque(joint: JointRecord, hold: Hold, slip: Slip, is_free: bool, dt: f
 
 
 @kernel
-def is_misled(hold: Hold, slip: Slip, slack: float) -> bool:
+def is_speed_suspect(hold: Hold, slip: Slip, slack: float) -> bool:
     """Whether the speed's reading may be false: it has jumped, or the motor has driven the joint back by `slack`, m."""
     return bool(slip.has_jumped) or (slip.x - hold.x) * (1.0 if hold.torque > 0 else -1.0) > slack
 
@@ -102,7 +102,7 @@ def follow_shaft(joint: JointRecord, hold: Hold, slip: Slip, dt: float) -> bool:
         hold.turned += speed * dt
     else:
         hold.turned, hold.still_for = 0.0, hold.still_for + dt
-    return abs(hold.turned) > GIVE
+    return abs(hold.turned) > SLIP_TRAVEL
 
 
 @kernel
@@ -114,4 +114,4 @@ def fading_torque(hold: Hold) -> float:
 @kernel
 def is_handed_over(hold: Hold) -> bool:
     """Whether the brake has held the load by itself for long enough, and still does."""
-    return hold.turned == 0 and hold.still_for > _HANDED_OVER + (_PROBATION if hold.has_slipped else 0.0)
+    return hold.turned == 0 and hold.still_for > _HANDED_OVER + (_EXTRA_WAIT if hold.has_slipped else 0.0)

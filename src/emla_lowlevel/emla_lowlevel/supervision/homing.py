@@ -14,6 +14,7 @@ from emla_lowlevel.supervision.modes import Axis, Sequence, clear_fault, stop, t
 from emla_lowlevel.supervision.position import Doubt, can_stand_at, locate_joints, new_positions, set_position
 from emla_lowlevel.supervision.search import Search, SearchError, Stage
 from emla_model.constants import CYCLE
+from emla_model.kernels.jit import bind
 from emla_model.kernels.records import Array, Frame, Records
 from emla_model.loop.frames import DriveState, DriveStatus, Fault, Mode, Switch
 from emla_model.machine.machine import Machine
@@ -28,7 +29,7 @@ _DOUBTS = {
     Doubt.SEARCH: "homing has not finished",
     Doubt.UNREAD: "the encoder has not been read",
 }
-_IN_CREEP = {
+_CREEP_HINTS = {
     Fault.STALL: "it needed more force than a creep may use: is it at an end stop?",
     Fault.ENCODER: "check the signs and the scales in the bus file",
 }
@@ -68,6 +69,9 @@ class HomingMode:
         self._positions = new_positions(machine.chain, self._encoders)
         self._status, self._state, self._sequence, self._axes = status, state, sequence, axes
         self._arguments = (state, sequence, machine.drive_chain, axes, self._positions)
+        self._angles = np.zeros(len(machine.chain))
+        self._reads_motors = any(encoder.on_motor for encoder in self._encoders)
+        self._locate = bind(locate_joints, self._angles, status, *self._arguments, int)
         self._searches: Stage | None = None
         self._joint = 0
         """The one that was last asked to creep."""
@@ -93,7 +97,6 @@ class HomingMode:
     def warm_up(self) -> None:
         """Compile everything now, on copies."""
         state, sequence, chain, axes, positions = copies = [argument.copy() for argument in self._arguments]
-        locate_joints(self._counters.motor_angles, 0, self._status.copy(), *copies)
         go_on_creeping(1, *copies)
         can_stand_at(chain[0], 0.0)
         set_position(chain[0], positions[0], axes, 0.0, 0.0)
@@ -102,7 +105,9 @@ class HomingMode:
 
     def locate(self) -> None:
         """Turn the readings of this cycle into positions."""
-        locate_joints(self._counters.motor_angles, self._counters.restarts, self._status, *self._arguments)
+        if self._reads_motors:
+            self._angles[:] = self._counters.motor_angles[: len(self._angles)]
+        self._locate(self._counters.restarts)
 
     def begin(self) -> None:
         """Enter the mode. No motor is powered yet."""
@@ -136,7 +141,7 @@ class HomingMode:
                 return
         go_on_creeping(cycles, *self._arguments)
         if self._state["fault"]:
-            self._failure = _IN_CREEP.get(Fault(int(self._state["fault"])), "")
+            self._failure = _CREEP_HINTS.get(Fault(int(self._state["fault"])), "")
 
     def fail(self, reason: str) -> None:
         """End a search with a fault."""

@@ -47,7 +47,7 @@ DISABLED, ENABLING, ENABLED, STOPPING, FAULT, HOLDING, TESTING, HOMING = (mode.v
 OFF, COMMANDED, RAMP, QUICK_STOP, HAND_OVER, HOLD, PULL, CREEP = (role.value for role in Role)
 
 
-class Parting(Record):
+class TwinDeviation(Record):
     """How a twin differs from its joint's first drive."""
 
     lead: float
@@ -80,7 +80,7 @@ class Axis(Record):
     heat: Heat
     stall: Stall
     switches: Switches
-    parting: Parting
+    deviation: TwinDeviation
 
 
 class Cause(Record):
@@ -121,6 +121,12 @@ class Sequence(Record):
     """The fault that a worse one has taken the place of, if any."""
     acknowledged: int
     """Whether there has been a reset since a motor took its load from a brake."""
+
+
+@kernel
+def must_cool(axis: Axis) -> bool:
+    """Whether a motor is to be stopped for its heat. A brake that has slipped would not relieve it of its load."""
+    return axis.heat.is_hot != 0 and not axis.hold.has_slipped
 
 
 @kernel

@@ -23,10 +23,10 @@ _LONGEST_SWING = 0.8
 """From one peak to the opposite one, s. That is 0.6 Hz, under the softest structure."""
 _SWINGS = 5
 """So many in a row are an oscillation."""
-_MOVING = 0.02
-"""As a share of top speed."""
+_MOVING_SPEED = 0.02
+"""The share of top speed from which the reference has a direction."""
 _COUNTED_FORCE, _WIDE_FORCE = 0.1, 0.4
-"""Peak to peak, as shares of `max_force`."""
+"""The least swing of the force that counts, and that trips: peak to peak, as shares of `max_force`."""
 
 
 class Swings(Record):
@@ -91,7 +91,7 @@ def is_oscillating(
     acceleration = (speed - watch.smooth_speed) / _SMOOTHING
     watch.smooth_speed += CYCLE * acceleration
 
-    moving = _MOVING * actuator.max_speed
+    moving = _MOVING_SPEED * actuator.max_speed
     direction = (watch.smooth_reference_speed > moving) - (watch.smooth_reference_speed < -moving)
     if state.braked or direction != watch.direction:
         watch.speed_error.count = 0

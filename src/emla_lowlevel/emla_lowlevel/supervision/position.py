@@ -17,6 +17,7 @@ import numpy as np
 
 from emla_lowlevel.supervision.encoder import Encoder
 from emla_lowlevel.supervision.modes import DISABLED, FAULT, HOLDING, Axis, Sequence, trip
+from emla_lowlevel.supervision.trips import stroke_range
 from emla_model.constants import CYCLE, WATCHDOG
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Frame, Record, Records, new_records
@@ -26,7 +27,7 @@ from emla_model.physics.joint import JointRecord, greatest_slip
 
 OVERSHOOT = 0.012
 """Stroke past a limit at which a joint may really stand, m. A reading beyond that is taken to be wrong."""
-_FASTEST = 1.5
+_SPEED_MARGIN = 1.5
 """The most that a joint may have sped up unseen, as a multiple of its top speed or of the speed that it had."""
 
 
@@ -110,7 +111,7 @@ def is_countable(position: Position, speed: float, cycles: int) -> bool:
 
     `speed` is the stroke's greatest that is known of, m/s.
     """
-    reach = _FASTEST * speed * (cycles + 1) * CYCLE * position.spread / abs(position.lever)
+    reach = _SPEED_MARGIN * speed * (cycles + 1) * CYCLE * position.spread / abs(position.lever)
     return not position.period or reach < position.period / 2
 
 
@@ -129,7 +130,7 @@ def _resolve(position: Position) -> int:
 
 @kernel
 def _count(joint: JointRecord, position: Position, cycle: int, reading: float, speed: float, restarts: int) -> int:
-    """Take in a reading, and unwrap it. Returns the `Doubt` that the time since the last one casts on the count."""
+    """Take in a reading, and unwrap it. Returns a `Doubt` if the count may have been lost since the last."""
     cycles, change, doubt = cycle - position.cycle, reading - position.reading, _KNOWN
     fastest = max(joint.actuator.max_speed, abs(speed), abs(position.speed))
     if not position.cycle:
@@ -155,6 +156,7 @@ def _rebase(axes: Records[Axis], joint: int, x: float) -> None:
 
 @kernel
 def _rebase_drive(axis: Axis, x: float) -> None:
+    """Shift each stroke that one drive's watches have stored."""
     watch, slip = axis.watch, axis.slip
     by_watch, by_slip = x - watch.x, x - slip.x
     axis.stall.x, axis.creep.x = axis.stall.x + by_watch, axis.creep.x + by_watch
@@ -174,10 +176,10 @@ def _place(joint: JointRecord, position: Position) -> None:
 @kernel
 def _stand_in(joint: JointRecord, position: Position, axes: Records[Axis], travel: float) -> None:
     """x and q of a joint whose position is not known, after this `travel` of u."""
-    one_end, other_end = stroke(joint, joint.lower)[0], stroke(joint, joint.upper)[0]
+    shortest, longest = stroke_range(joint)
     position.x += position.lever * travel
-    if not min(one_end, other_end) <= position.x <= max(one_end, other_end):
-        position.x = (one_end + other_end) / 2
+    if not shortest <= position.x <= longest:
+        position.x = (shortest + longest) / 2
         _rebase(axes, position.joint, position.x)
     position.q = position_at(joint, position.x, position.q)
 
@@ -193,11 +195,11 @@ def set_position(joint: JointRecord, position: Position, axes: Records[Axis], q:
 
 
 @kernel
-def _judge(position: Position, upset: int) -> int:
-    """The `Doubt` from now on. `upset` is what has just cast one on the count. An absolute reading outlasts that."""
-    if position.is_absolute and not position.is_distrusted and (upset or position.doubt):
+def _next_doubt(position: Position, count_error: int) -> int:
+    """The `Doubt` from now on, given this cycle's `count_error`, if any. An absolute reading needs no count."""
+    if position.is_absolute and not position.is_distrusted and (count_error or position.doubt):
         return _resolve(position)
-    return position.doubt or upset
+    return position.doubt or count_error
 
 
 @kernel
@@ -210,13 +212,13 @@ def _has_miscounted(joint: JointRecord, axes: Records[Axis], sequence: Sequence,
 @kernel
 def locate_joints(
     angles: Array,
-    restarts: int,
     status_frame: Frame[DriveStatus],
     state_frame: Frame[DriveState],
     frame: Frame[Sequence],
     chain: Records[JointRecord],
     axes: Records[Axis],
     positions: Records[Position],
+    restarts: int,
 ) -> None:
     """Put each joint's position, or its stand-in, into the drive state. `angles` are the motors', rad.
 
@@ -238,20 +240,21 @@ def locate_joints(
             continue
         before, travel = position.doubt, position.travel
         # By the reading before this one, so that the watch on the brake has seen a jump, and latched its fault.
-        is_astray = is_off and not position.least <= position.reading + position.zero <= position.most
-        upset = _count(joint, position, state.cycle, reading, state.motor_speed[index] / joint.actuator.k, restarts)
+        is_out_of_range = is_off and not position.least <= position.reading + position.zero <= position.most
+        speed = state.motor_speed[index] / joint.actuator.k
+        count_error = _count(joint, position, state.cycle, reading, speed, restarts)
         if axis.switches.active & Switch.INVALID_POSITION.value or (
             not (before or position.is_absolute) and _has_miscounted(joint, axes, sequence, state, index)
         ):
-            upset = upset or _MISCOUNT
-        position.doubt = _judge(position, upset or _OUT_OF_RANGE * (is_astray and not before))
+            count_error = count_error or _MISCOUNT
+        position.doubt = _next_doubt(position, count_error or _OUT_OF_RANGE * (is_out_of_range and not before))
         if position.doubt:
             _stand_in(joint, position, axes, position.travel - travel)
         else:
             _place(joint, position)
         if (position.doubt == _KNOWN) != (before == _KNOWN):
             _rebase(axes, position.joint, position.x)
-        if may_move and position.doubt and upset and not state.error_code[index]:
+        if may_move and position.doubt and count_error and not state.error_code[index]:
             trip(state, sequence, Fault.ENCODER.value, index)
         state.position[index], status.homed[index] = position.q, position.doubt == _KNOWN
     for index in range(len(positions), len(axes)):

@@ -41,7 +41,7 @@ def proof_torque(motor: ActuatorRecord) -> float:
 
 
 @kernel
-def _goal(motor: ActuatorRecord, pull: Pull, side: int) -> float:
+def _target_torque(motor: ActuatorRecord, pull: Pull, side: int) -> float:
     missing = max(proof_torque(motor) - pull.borne[1 - side], 0.0) * pull.gave[1 - side]
     return float(min(proof_torque(motor) + missing, _MOST_TORQUE * motor.peak_torque))
 
@@ -49,14 +49,14 @@ def _goal(motor: ActuatorRecord, pull: Pull, side: int) -> float:
 @kernel
 def is_done(motor: ActuatorRecord, pull: Pull, side: int) -> bool:
     """Whether that way needs no more pulling."""
-    return bool(pull.gave[side] or pull.borne[side] >= _goal(motor, pull, side))
+    return bool(pull.gave[side] or pull.borne[side] >= _target_torque(motor, pull, side))
 
 
 @kernel
 def pulling_torque(motor: ActuatorRecord, pull: Pull, dt: float) -> float:
     """The set-point, `dt` seconds after the last. It ends just past the goal, for the measured torque to reach it."""
     pull.elapsed += dt
-    torque = min(proof_torque(motor) * pull.elapsed / _RISE_TIME, 1.05 * _goal(motor, pull, pull.side))
+    torque = min(proof_torque(motor) * pull.elapsed / _RISE_TIME, 1.05 * _target_torque(motor, pull, pull.side))
     return -torque if pull.side else torque
 
 

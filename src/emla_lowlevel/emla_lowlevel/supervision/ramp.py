@@ -9,12 +9,11 @@ s falls from 1 to 0 at a rate that is a trapezoid in time. J is the least inerti
 
 import math
 
-from emla_lowlevel.supervision.trips import Limits, Watch
+from emla_lowlevel.supervision.trips import Limits, Watch, stroke_range
 from emla_model.constants import CYCLE, SPEED_HEADROOM, TORQUE_SHARE
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Record
 from emla_model.kernels.vectors import clamp
-from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import DriveState
 from emla_model.machine.machine import Machine
 from emla_model.physics.drivetrain import ActuatorRecord, friction_torque, load_gain
@@ -44,10 +43,10 @@ class Ramp(Record):
 FAULT_SHARE = 2 / 3
 """Of `stop_time`, for the stop after a fault. The rest allows for the time that the fault took to show."""
 STANDSTILL = 0.02
-"""As a share of top speed."""
+"""The speed under which a stroke stands, as a share of its top speed."""
 _RISE, _FALL = 0.5, 0.06
 """The shares of T over which the deceleration builds up, and fades. A sudden one would double a flexible rod's load."""
-_REACH = 1 - ((1 - (1 - _RISE) ** 3) / _RISE - _FALL**2) / (3 * (2 - _RISE - _FALL))
+_TRAVEL_FACTOR = 1 - ((1 - (1 - _RISE) ** 3) / _RISE - _FALL**2) / (3 * (2 - _RISE - _FALL))
 """∫s du: the travel on a ramp, over ω_0·T."""
 _SPEED_BANDWIDTH = 50.0
 """λ, rad/s. It is low enough for drives that apply their set-points a cycle late."""
@@ -55,7 +54,7 @@ _INTEGRAL_CORNER = 6.0
 """λ_I, rad/s. Above it the loop acts as a damper, which takes energy out of the structure's ringing."""
 _SPEED_WINDOW = 0.25
 """The most that a motor's speed may stray from the ramp, as a share of its top speed."""
-STEEPEST = 0.15
+SHORTEST_RAMP = 0.15
 """A ramp that would take less than this from top speed is left to the quick stop, s."""
 _OVERRUN = 0.001
 """Stroke past a joint's limit at which a ramp may end, m."""
@@ -66,6 +65,12 @@ def fault_deceleration(machine: Machine) -> Array:
     actuators = machine.drive_chain["actuator"]
     top_speeds: Array = actuators["max_speed"] * actuators["k"]
     return top_speeds / (FAULT_SHARE * machine.safety.stop_time)
+
+
+@kernel
+def is_still(motor: ActuatorRecord, speed: float) -> bool:
+    """Whether a stroke's `speed` (m/s) counts as standstill."""
+    return abs(speed) < STANDSTILL * motor.max_speed
 
 
 @kernel
@@ -81,8 +86,8 @@ def _reference_speed(ramp: Ramp, time: float) -> float:
 @kernel
 def _room_ahead(joint: JointRecord, watch: Watch, speed: float) -> float:
     """The stroke that is left in the direction of `speed`, m. What an encoder has jumped or missed is taken off."""
-    x, one_end, other_end = watch.x - watch.drift, stroke(joint, joint.lower)[0], stroke(joint, joint.upper)[0]
-    return _OVERRUN + (max(one_end, other_end) - x if speed > 0 else x - min(one_end, other_end))
+    x, (shortest, longest) = watch.x - watch.drift, stroke_range(joint)
+    return _OVERRUN + (longest - x if speed > 0 else x - shortest)
 
 
 @kernel
@@ -97,12 +102,12 @@ def ramp_duration(fastest: float, stop_time: float) -> float:
 @kernel
 def begin_ramp(joint: JointRecord, watch: Watch, ramp: Ramp, state: DriveState, index: int, duration: float) -> bool:
     """Take over a motor at its present speed and torque. Returns whether the limit ahead leaves room for a ramp."""
-    in_room = _room_ahead(joint, watch, watch.speed) / max(_REACH * abs(watch.speed), 1e-9)
+    in_room = _room_ahead(joint, watch, watch.speed) / max(_TRAVEL_FACTOR * abs(watch.speed), 1e-9)
     ramp.duration = min(duration, in_room)
     ramp.initial_speed, ramp.integral = state.motor_speed[index], state.motor_torque[index]
     ramp.initial_stroke, ramp.travel, ramp.elapsed, ramp.error = watch.x, 0.0, 0.0, 0.0
     ramp.is_led = ramp.is_braked = False
-    return in_room >= STEEPEST * abs(watch.speed) / joint.actuator.max_speed
+    return in_room >= SHORTEST_RAMP * abs(watch.speed) / joint.actuator.max_speed
 
 
 @kernel
@@ -126,10 +131,8 @@ def follow_ramp(joint: JointRecord, ramp: Ramp, state: DriveState, index: int, d
     ramp.elapsed += dt
     acceleration = (_reference_speed(ramp, ramp.elapsed + CYCLE) - _reference_speed(ramp, ramp.elapsed)) / CYCLE
 
-    limit, correction = (
-        TORQUE_SHARE * motor.peak_torque,
-        0.0 if ramp.is_led else inertia * _SPEED_BANDWIDTH * ramp.error,
-    )
+    limit = TORQUE_SHARE * motor.peak_torque
+    correction = 0.0 if ramp.is_led else inertia * _SPEED_BANDWIDTH * ramp.error
     ramp.integral = clamp(ramp.integral + _INTEGRAL_CORNER * correction * dt, -limit, limit)
     torque = clamp(ramp.integral + correction + inertia * acceleration, -limit, limit)
     return torque, reference - ramp.error + acceleration * CYCLE

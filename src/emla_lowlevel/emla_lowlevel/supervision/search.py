@@ -6,7 +6,6 @@ count towards the switch.
 
 import math
 from collections.abc import Callable, Generator
-from itertools import repeat
 
 from emla_lowlevel.supervision.encoder import Homing
 from emla_lowlevel.supervision.modes import Axis
@@ -19,6 +18,7 @@ from emla_model.physics.joint import JointRecord
 Stage = Generator[float, None, None]
 
 _EDGE_SPEED = 0.01
+"""Of the slow approach, as a share of top speed."""
 _BOUNCE_CYCLES = 20
 """For which a switch must stay as it is."""
 _RUN_UP = 0.0005
@@ -67,7 +67,8 @@ class Search:
 
     def _find(self) -> Stage:
         """A home switch may lie behind the joint, which then turns round at the limit switch ahead."""
-        start, left_at, never = self._stroke, self._stroke if self._is_active(self._behind) else -math.inf, self._never
+        start, left_at = self._stroke, self._stroke if self._is_active(self._behind) else -math.inf
+        never = f"{self._name} has not closed anywhere in the joint's travel: check its wiring"
 
         def has_come() -> bool:
             nonlocal left_at
@@ -91,7 +92,7 @@ class Search:
         start, limit = self._stroke, self._ahead if speed > 0 else self._behind
         while True:
             self._edge = float(self._position["travel"])
-            for _ in repeat(None, _BOUNCE_CYCLES):
+            for _ in range(_BOUNCE_CYCLES):
                 if not is_done():
                     break
                 yield 0.0
@@ -102,10 +103,6 @@ class Search:
             if abs(self._stroke - start) > reach:
                 raise SearchError(failure)
             yield speed
-
-    @property
-    def _never(self) -> str:
-        return f"{self._name} has not closed anywhere in the joint's travel: check its wiring"
 
     @property
     def _stroke(self) -> float:

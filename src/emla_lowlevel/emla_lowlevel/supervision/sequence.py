@@ -24,12 +24,13 @@ from emla_lowlevel.supervision.modes import (
     Axis,
     Sequence,
     escalate,
+    must_cool,
     trip,
 )
 from emla_lowlevel.supervision.stall import explain_by_stall, is_stalled
 from emla_lowlevel.supervision.stopping import come_to_rest, go_on_stopping, ramp_down
 from emla_lowlevel.supervision.switches import follow_switches, switch_trip
-from emla_lowlevel.supervision.trips import drive_trip, follow, is_saturated, motion_trip, silent_node
+from emla_lowlevel.supervision.trips import drive_trip, follow_stroke, is_saturated, motion_trip, silent_node
 from emla_lowlevel.supervision.twins import joint_switches, share_integrals, watch_twins
 from emla_model.constants import CYCLE, OUTER_LATENCY, WATCHDOG
 from emla_model.kernels.jit import kernel
@@ -39,20 +40,21 @@ from emla_model.loop.frames import Command, DriveOutput, DriveState, DriveStatus
 from emla_model.physics.joint import JointRecord
 
 _MOST_OVERDUE = 50
-"""The voltage law bears a gap in its commands, or one cycle more of delay. With two more, its currents swing."""
+"""The limit of `Sequence.overdue`. The voltage law bears a gap in its commands, or one cycle more of delay.
+With two more, its currents swing."""
 _LOSS_OF_POWER = (Fault.DRIVE.value, Fault.BUS_VOLTAGE.value, Fault.SAFE_TORQUE_OFF.value)
 """What an emergency stop or safe torque off may cause before its own input is seen."""
 
 
 @kernel
 def before_exchange(
-    cycle: int,
     state_frame: Frame[DriveState],
     output_frame: Frame[DriveOutput],
     frame: Frame[Sequence],
     chain: Records[JointRecord],
     axes: Records[Axis],
     ring: Records[Command],
+    cycle: int,
 ) -> int:
     """Start a cycle and fill in its output. Returns the cycles since the one before."""
     state, output, sequence = state_frame[()], output_frame[()], frame[()]
@@ -124,8 +126,7 @@ def _check(
         trip(state, sequence, explain_by_stall(joint, axis.watch, state.motor_torque[index], fault), index)
         if is_stalled(joint, axis.watch, axis.stall, limits, axis.heat.loading, output.torque[index], dt):
             trip(state, sequence, Fault.STALL.value, index)
-        # A brake that has slipped would not relieve a hot motor, and the load has to be set down.
-        if axis.heat.is_hot and not axis.hold.has_slipped:
+        if must_cool(axis):
             trip(state, sequence, Fault.OVER_TEMPERATURE.value, index)
 
 
@@ -156,7 +157,6 @@ def _check_switches(
 
 @kernel
 def after_exchange(
-    cycles: int,
     switches: WordPerJoint,
     status_frame: Frame[DriveStatus],
     state_frame: Frame[DriveState],
@@ -165,14 +165,15 @@ def after_exchange(
     chain: Records[JointRecord],
     axes: Records[Axis],
     ring: Records[Command],
+    cycles: int,
 ) -> int:
-    """Check what the drives reported, and move the mode on. Returns it."""
+    """Check what the drives reported `cycles` after their last report, and move the mode on. Returns it."""
     status, state, output, sequence = status_frame[()], state_frame[()], output_frame[()], frame[()]
     status.cycle, dt = state.cycle, cycles * CYCLE
     lost = saturated = False
     for index in range(len(chain)):
         joint, axis = chain[index], axes[index]
-        follow(joint, axis.watch, state, index, cycles)
+        follow_stroke(joint, axis.watch, state, index, cycles)
         follow_heat(joint.actuator, axis.heat, state, status, index, dt, axis.watch.silent < WATCHDOG)
         if not state.torque_mode:
             observe_currents(joint.actuator, axis.currents, state, output, index)

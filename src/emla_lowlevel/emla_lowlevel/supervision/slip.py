@@ -34,11 +34,13 @@ CREEP = 0.003
 """The share of top speed under which a motor's speed may be the offset of its reading."""
 _STEP, _STEP_COUNTS, _STEPS = 0.25e-3, 4, 4
 """A step is this much stroke (m), or so many of the encoder's counts. So many steps are a slip."""
-_FALLING = 0.15
+_FALLING_SPEED = 0.15
 _SPEED_JUMP = 0.1
-"""Shares of top speed. The second is a change within one cycle."""
+"""Shares of top speed: that of a falling load, and a change within one cycle that no motor makes."""
 _SMOOTHING = 0.005
+"""The time constant of the speed's filter, s."""
 _ENCODER_LAG = 0.02
+"""The most by which the encoder's reading may trail the motor's, s."""
 _SLOWING_TIME = 0.05
 """s. A brake that takes less than `STANDSTILL` off the speed in this time is not stopping its motor."""
 
@@ -159,7 +161,7 @@ def judge_brake(joint: JointRecord, slip: Slip, cycle: int, x: float, speed: flo
     slip.run = slip.run + travel if abs(slip.speed) > STANDSTILL * top else 0.0
     _count_steps(slip, min(step, slack))
     has_left = abs(x - slip.whole.x) > slack
-    falls = abs(slip.run) > _STEPS * step and abs(slip.speed) > _FALLING * top and not slip.has_jumped
+    falls = abs(slip.run) > _STEPS * step and abs(slip.speed) > _FALLING_SPEED * top and not slip.has_jumped
     if abs(slip.steps) >= _STEPS or falls or (has_left and _agrees(slip.whole, x)):
         forget_travel(slip)
         return Verdict.SLIPS.value

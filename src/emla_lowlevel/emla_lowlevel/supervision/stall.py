@@ -4,7 +4,7 @@ With u the current over the rated current, a joint that gets nowhere has stalled
 the rated current gives in `stall_time`. It has stalled at once if the controller has no more torque to ask for.
 """
 
-from emla_lowlevel.supervision.ramp import STANDSTILL
+from emla_lowlevel.supervision.ramp import STANDSTILL, is_still
 from emla_lowlevel.supervision.trips import Limits, Watch
 from emla_model.constants import TORQUE_SHARE
 from emla_model.kernels.jit import kernel
@@ -15,8 +15,8 @@ from emla_model.physics.joint import JointRecord, greatest_slip
 _OVERLOAD = 1.04
 """The u up to which a motor may stand for ever."""
 _SATURATED_FOR = 0.25
-"""s."""
-_WOUND_UP = 0.7
+"""For which a motor may stand while all its torque is asked for, s."""
+_WIND_UP_TORQUE = 0.7
 """The share of peak torque above which a motor that is ahead of its encoder has stretched its drive train."""
 
 
@@ -41,7 +41,7 @@ def is_stalled(
         stall.x, stall.excess = watch.x, 0.0
     if not 1 < loading <= _OVERLOAD:
         stall.excess = max(stall.excess + (loading**2 - 1) * dt, 0.0)
-    is_stuck = abs(asked) >= TORQUE_SHARE * motor.peak_torque and abs(watch.speed) < STANDSTILL * motor.max_speed
+    is_stuck = abs(asked) >= TORQUE_SHARE * motor.peak_torque and is_still(motor, watch.speed)
     stall.saturated_for = stall.saturated_for + dt if is_stuck else 0.0
     return stall.excess > (2**2 - 1) * limits.stall_time or stall.saturated_for > _SATURATED_FOR
 
@@ -50,7 +50,7 @@ def is_stalled(
 def explain_by_stall(joint: JointRecord, watch: Watch, torque: float, fault: int) -> int:
     """STALL in the place of a `fault` that is only its consequence. `torque` is the motor's, N·m."""
     motor, side = joint.actuator, 1.0 if torque > 0 else -1.0
-    is_wound_up = abs(torque) > _WOUND_UP * motor.peak_torque and side * watch.drift < 0
+    is_wound_up = abs(torque) > _WIND_UP_TORQUE * motor.peak_torque and side * watch.drift < 0
     strains = abs(torque) > _OVERLOAD * motor.rated_torque and side * watch.speed < STANDSTILL * motor.max_speed
     if (fault == Fault.FOLLOWING_ERROR.value and strains) or (fault == Fault.ENCODER.value and is_wound_up):
         return Fault.STALL.value

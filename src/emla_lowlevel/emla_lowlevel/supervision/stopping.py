@@ -3,7 +3,7 @@
 A motor that cannot be ramped gets its drive's quick stop and its brake at once.
 """
 
-from emla_lowlevel.supervision.brakes import catch_load, hand_over, keeper
+from emla_lowlevel.supervision.brakes import catch_load, hand_over, holding_drive
 from emla_lowlevel.supervision.current_loop import set_torque
 from emla_lowlevel.supervision.hold import is_handed_over
 from emla_lowlevel.supervision.modes import (
@@ -23,7 +23,7 @@ from emla_lowlevel.supervision.modes import (
     escalate,
     trip,
 )
-from emla_lowlevel.supervision.ramp import FAULT_SHARE, STANDSTILL, begin_ramp, follow_ramp, is_on_ramp, ramp_duration
+from emla_lowlevel.supervision.ramp import FAULT_SHARE, begin_ramp, follow_ramp, is_on_ramp, is_still, ramp_duration
 from emla_lowlevel.supervision.trips import drive_trip
 from emla_lowlevel.supervision.twins import stop_together
 from emla_model.constants import CYCLE, WATCHDOG
@@ -41,14 +41,8 @@ _SWITCH_OFF_CYCLES = 1000
 """A drive that still reports power after this long has a fault."""
 _WITHOUT_RAMP = (Fault.LIMIT_SWITCH.value, Fault.WRONG_MODE.value, Fault.TWINS.value)
 """The faults whose joint has no room for a ramp, or a drive that would not follow it."""
-_RELIEF = 0.9
+_STALL_TORQUE_SHARE = 0.9
 """A stalled motor is let back to this share of its brake's torque: it may have wound up more than the brake holds."""
-
-
-@kernel
-def _is_still(joint: JointRecord, axis: Axis) -> bool:
-    """Whether the motor was at standstill when it was last heard of."""
-    return abs(axis.watch.speed) < STANDSTILL * joint.actuator.max_speed
 
 
 @kernel
@@ -65,7 +59,7 @@ def _begin_ramps(state: DriveState, sequence: Sequence, chain: Records[JointReco
         if axis.role == COMMANDED and may_ramp and begin_ramp(joint, axis.watch, axis.ramp, state, index, duration):
             axis.role = RAMP
         if state.fault == Fault.STALL.value and is_blamed:
-            most = max(_RELIEF * joint.actuator.brake_torque, joint.actuator.rated_torque)
+            most = max(_STALL_TORQUE_SHARE * joint.actuator.brake_torque, joint.actuator.rated_torque)
             axis.ramp.integral = clamp(axis.ramp.integral, -most, most)
 
 
@@ -100,7 +94,7 @@ def ramp_down(
             torque, speed = follow_ramp(joint, ramp, state, index, dt)
             set_torque(joint.actuator, axis.currents, state, output, index, torque, speed)
             axis.role = RAMP if is_on_ramp(joint, axis.watch, ramp, sequence.limits) else QUICK_STOP
-        overtime = 0.0 if _is_still(joint, axis) else _RAMP_OVERTIME
+        overtime = 0.0 if is_still(joint.actuator, axis.watch.speed) else _RAMP_OVERTIME
         under_way |= axis.role == RAMP and ramp.elapsed < ramp.duration + overtime
     stop_together(state, chain, axes, sequence.limits.timeout)
     if not (under_way or state.braked):
@@ -122,15 +116,15 @@ def _is_unfinished(joint: JointRecord, axis: Axis, sequence: Sequence, braked_fo
     if axis.role != QUICK_STOP:
         return axis.role != OFF and not (axis.role == HOLD and axis.hold.keeps)
     closing, own_stop = sequence.closing_cycles + _BRAKE_MARGIN, WATCHDOG + FAULT_SHARE * sequence.stop_time / CYCLE
-    is_still = _is_still(joint, axis) or axis.watch.silent > own_stop + closing
+    has_stopped = is_still(joint.actuator, axis.watch.speed) or axis.watch.silent > own_stop + closing
     is_watched = bool(axis.slip.is_armed) or axis.watch.silent > 0
-    return not is_watched or braked_for < closing + (0 if is_still else own_stop)
+    return not is_watched or braked_for < closing + (0 if has_stopped else own_stop)
 
 
 @kernel
 def come_to_rest(state: DriveState, sequence: Sequence, axes: Records[Axis]) -> None:
     """The mode of a machine that neither runs nor stops."""
-    held = keeper(axes)
+    held = holding_drive(axes)
     if held >= 0 and state.fault != Fault.BRAKE_SLIP.value:
         escalate(state, sequence, Fault.BRAKE_SLIP.value, held)
     state.mode = HOLDING if held >= 0 else FAULT if state.fault else DISABLED

@@ -18,6 +18,7 @@ from emla_lowlevel.supervision.sequence import after_exchange, before_exchange
 from emla_lowlevel.supervision.trips import silent_node
 from emla_lowlevel.supervision.wording import Wording
 from emla_model.constants import CYCLE, MAX_JOINTS
+from emla_model.kernels.jit import bind
 from emla_model.kernels.records import Frame, new_frame, new_records
 from emla_model.loop.causes import describe_fault
 from emla_model.loop.frames import AT_REST, RUNNING, Command, DriveOutput, DriveState, DriveStatus, Mode, Switch
@@ -25,10 +26,13 @@ from emla_model.machine.actuator import heating_record
 from emla_model.machine.machine import Machine
 
 _RING = 32
+"""Commands that can wait until they are due."""
 _RESET_CYCLES = 20
+"""For which a reset tells the drives to clear their faults."""
 _SILENT_CYCLES = 500
 """An enable is refused if some node has been silent for this many cycles."""
 _STATUS_CYCLES = 10
+"""Between two copies of the slow readings."""
 _SLOW_READINGS = {"temperature": "winding_temperature", "statusword": "statuswords", "switches": "switches"}
 """Fields of `DriveStatus`, each with the attribute of `Drives` that it comes from."""
 _BUSY = {Mode.STOPPING: "the machine is still stopping", Mode.TESTING: "the brakes are being tested"}
@@ -93,15 +97,18 @@ class Supervisor:
         self._axes["is_automatic"] = getattr(drives, "automatic_brakes", np.zeros(MAX_JOINTS))[: len(chain)]
         self._axes["closing_cycles"] = chain["actuator"]["brake_closing_time"] / CYCLE + 5
         self._arguments = (self.state, self._output, self._sequence, chain, self._axes, self._ring)
+        self._command = new_frame(Command)
+        self._store_command = bind(store_command, self._command, self._sequence, self._ring)
+        self._before_exchange = bind(before_exchange, *self._arguments, int)
+        self._after_exchange = bind(after_exchange, self._switches, self.status, *self._arguments, int)
         self._wording = Wording(machine, self.state, self.status, self._sequence, self._axes)
         self._homing = HomingMode(machine, drives, self.status, self.state, self._sequence, self._axes)
+        self._slow_fields = [(name, self.status[field][: len(chain)]) for field, name in _SLOW_READINGS.items()]
         self._status_due = 0
 
     def warm_up(self) -> None:
         """Compile everything now, on copies, so that no cycle waits for it."""
-        state, _, sequence, chain, axes, ring = copies = [argument.copy() for argument in self._arguments]
-        after_exchange(before_exchange(1, *copies), self._switches, self.status.copy(), *copies)
-        store_command(new_frame(Command), sequence, ring)
+        state, _, sequence, chain, axes, ring = (argument.copy() for argument in self._arguments)
         begin_test(state[()], sequence[()], axes)
         stop(state[()], sequence[()])
         clear_fault(state[()], sequence[()])
@@ -113,19 +120,20 @@ class Supervisor:
 
     def receive(self, command: Frame[Command]) -> None:
         """Take a command. It has no effect before it is due."""
-        store_command(command, self._sequence, self._ring)
+        self._command[()] = command
+        self._store_command()
 
     def step(self, cycle: int) -> Frame[DriveState]:
         """Run one drive cycle and return its state. Cycles rise, and may skip."""
-        cycles = before_exchange(cycle, *self._arguments)
+        cycles = self._before_exchange(cycle)
         self._drives.exchange(self._output, self.state)
         if cycle >= self._status_due:
             self._status_due = cycle + _STATUS_CYCLES
-            for field, attribute in _SLOW_READINGS.items():
+            for attribute, field in self._slow_fields:
                 if (values := getattr(self._drives, attribute, None)) is not None:
-                    self.status[field][: len(self._names)] = values[: len(self._names)]
+                    field[:] = values[: len(field)]
         self._homing.locate()
-        if after_exchange(cycles, self._switches, self.status, *self._arguments) == HOMING:
+        if self._after_exchange(cycles) == HOMING:
             self._homing.step(cycles)
         return self.state
 

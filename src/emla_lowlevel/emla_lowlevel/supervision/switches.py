@@ -11,7 +11,7 @@ _MODE_CYCLES = 10
 """For which a powered drive may show another mode of operation. An enable opens no brake before 20."""
 _BRAKE_CYCLES = 100
 """By which a brake's switch may come later than the actuator file says."""
-_ARRIVING = 0.02
+_ARRIVAL_SPEED = 0.02
 """The share of top speed from which a limit switch that closes is being run onto, and does not merely bounce."""
 
 
@@ -50,7 +50,7 @@ def _overruns(joint: JointRecord, watch: Watch, switches: Switches, state: Drive
     if outwards * (q - switches.innermost) < 0:
         switches.innermost = q
     is_arriving = switches.arrived & limits and outwards * slope * watch.speed > (
-        _ARRIVING * abs(slope) * joint.actuator.max_speed
+        _ARRIVAL_SPEED * abs(slope) * joint.actuator.max_speed
     )
     return bool(is_arriving) or abs((q - switches.innermost) * slope) > OVER_TRAVEL
 

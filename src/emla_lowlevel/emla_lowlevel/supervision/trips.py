@@ -45,8 +45,19 @@ _OVER_CURRENT = 1.05
 """As a multiple of the current at peak torque."""
 OVER_TRAVEL = 0.002
 """Stroke past a joint's limit, m."""
-_DRIFT_MEMORY = 5.0
-"""Seconds after which drift is forgotten, so that a slight error of scale never adds up to a fault."""
+_DRIFT_LEAK_TIME = 5.0
+"""The time constant with which `drift` leaks away, so that a slight error of scale never adds up to a fault, s."""
+_LONGEST_EXTRAPOLATION = 0.1
+"""For which a silent drive's position is carried forward, s."""
+_OUTWARD_SPEED = 0.1
+"""The share of top speed at which a joint beyond `OVER_TRAVEL` trips."""
+
+
+@kernel
+def stroke_range(joint: JointRecord) -> tuple[float, float]:
+    """The shortest and the longest stroke within the joint's limits, m."""
+    at_lower, at_upper = stroke(joint, joint.lower)[0], stroke(joint, joint.upper)[0]
+    return min(at_lower, at_upper), max(at_lower, at_upper)
 
 
 @kernel
@@ -78,7 +89,7 @@ def is_finite_command(command: Command, index: int) -> bool:
 
 
 @kernel
-def follow(joint: JointRecord, watch: Watch, state: DriveState, index: int, cycles: int) -> None:
+def follow_stroke(joint: JointRecord, watch: Watch, state: DriveState, index: int, cycles: int) -> None:
     """Take in one drive's reading, `cycles` after the last. Without one, its position is carried forward."""
     dt, speed = cycles * CYCLE, state.motor_speed[index] / joint.actuator.k
     x, slope, _ = stroke(joint, state.position[index])
@@ -86,9 +97,9 @@ def follow(joint: JointRecord, watch: Watch, state: DriveState, index: int, cycl
         watch.tracking = False
     elif state.fresh[index]:
         slip = x - watch.x - (speed + watch.speed) / 2 * dt if watch.tracking else 0.0
-        watch.drift = watch.drift * math.exp(-dt / _DRIFT_MEMORY) + slip
+        watch.drift = watch.drift * math.exp(-dt / _DRIFT_LEAK_TIME) + slip
         watch.x, watch.speed, watch.tracking = x, speed, True
-    elif watch.tracking and watch.silent * CYCLE < 0.1:
+    elif watch.tracking and watch.silent * CYCLE < _LONGEST_EXTRAPOLATION:
         state.position[index] += speed * dt / slope
         watch.x += speed * dt
     else:
@@ -130,16 +141,17 @@ def motion_trip(
     joint: JointRecord, watch: Watch, limits: Limits, state: DriveState, command: Command, index: int
 ) -> int:
     """The fault that one stroke's motion shows, if any. A joint that starts past a limit may move back."""
-    q, coarse = state.position[index], 5 * joint.resolution
+    q, least_limit = state.position[index], 5 * joint.resolution
     if abs(watch.drift) > greatest_slip(joint, limits.encoder_error):
         return Fault.ENCODER.value
-    slope = stroke(joint, q)[1]
-    outwards = 1.0 if q > joint.upper else -1.0
-    beyond = max(q - joint.upper, joint.lower - q) * abs(slope)
-    if beyond > OVER_TRAVEL and outwards * math.copysign(1.0, slope) * watch.speed > 0.1 * joint.actuator.max_speed:
-        return Fault.END_OF_STROKE.value
+    beyond = max(q - joint.upper, joint.lower - q)
+    if beyond > 0:
+        slope = stroke(joint, q)[1]
+        outward_speed = (1.0 if q > joint.upper else -1.0) * math.copysign(1.0, slope) * watch.speed
+        if beyond * abs(slope) > OVER_TRAVEL and outward_speed > _OUTWARD_SPEED * joint.actuator.max_speed:
+            return Fault.END_OF_STROKE.value
     is_current = command.enabled_at == state.enabled_at
-    if is_current and abs(watch.x - command.reference_stroke[index]) > max(limits.following_error, coarse):
+    if is_current and abs(watch.x - command.reference_stroke[index]) > max(limits.following_error, least_limit):
         return Fault.FOLLOWING_ERROR.value
     if is_current and is_oscillating(joint.actuator, watch.oscillation, state, command, index, limits.oscillation):
         return Fault.OSCILLATION.value

@@ -11,22 +11,21 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Records
 from emla_model.kernels.vectors import clamp
 from emla_model.loop.frames import DriveState, Fault, Switch, WordPerJoint
-from emla_model.physics.joint import JointRecord
+from emla_model.physics.joint import JointRecord, lost_motion
 
-_MEMORY = 1.0
-"""Seconds after which Δ is forgotten, so that an offset in a speed's reading never adds up to a fault."""
+_LEAK_TIME = 1.0
+"""The time constant with which Δ leaks away, so that an offset in a speed's reading never adds up to a fault, s."""
 _SMOOTHING = 0.5
-"""Of the difference in torque, s."""
-_UNEVEN, _UNEVEN_SHARE = 0.1, 0.2
+"""The time constant of the filter on the difference in torque, s."""
+_TORQUE_GAP, _TORQUE_GAP_SHARE = 0.1, 0.2
 """The motors' torques may differ by the first share of the rated torque, plus the second of their mean."""
-_OF_THE_JOINT = Switch.LOWER_LIMIT.value | Switch.UPPER_LIMIT.value | Switch.HOME.value
+_JOINT_SWITCHES = Switch.LOWER_LIMIT.value | Switch.UPPER_LIMIT.value | Switch.HOME.value
 
 
 @kernel
 def greatest_lead(joint: JointRecord, encoder_error: float) -> float:
     """The greatest Δ, m: a third of `encoder_error`, or the declared backlash and stretch at `max_force`."""
-    stretch = joint.actuator.max_force / joint.stiffness if joint.stiffness else 0.0
-    return max(encoder_error / 3, joint.backlash + stretch)
+    return max(encoder_error / 3, lost_motion(joint))
 
 
 @kernel
@@ -35,7 +34,7 @@ def joint_switches(axes: Records[Axis], switches: WordPerJoint, index: int) -> i
     active = int(switches[index])
     for other in range(len(axes)):
         if axes[other].joint == axes[index].joint:
-            active |= switches[other] & _OF_THE_JOINT
+            active |= switches[other] & _JOINT_SWITCHES
     return active
 
 
@@ -49,22 +48,22 @@ def watch_twins(
     """
     for index in range(state.joints, len(axes)):
         joint, axis, first = chain[index], axes[index], axes[axes[index].joint]
-        parting, is_heard = axis.parting, state.fresh[index] and state.fresh[axis.joint]
+        deviation, is_heard = axis.deviation, state.fresh[index] and state.fresh[axis.joint]
         if axis.role == OFF and first.role == OFF:
-            parting.kept, parting.lead, parting.torque = parting.kept + parting.lead, 0.0, 0.0
+            deviation.kept, deviation.lead, deviation.torque = deviation.kept + deviation.lead, 0.0, 0.0
         elif is_heard and axis.watch.tracking and first.watch.tracking:
-            parting.lead += (axis.watch.speed - first.watch.speed) * dt
-        forgotten = min(dt / _MEMORY, 1.0) * (axis.role in (COMMANDED, CREEP))
-        parting.lead, parting.kept = parting.lead * (1 - forgotten), parting.kept * (1 - forgotten)
+            deviation.lead += (axis.watch.speed - first.watch.speed) * dt
+        leak = min(dt / _LEAK_TIME, 1.0) * (axis.role in (COMMANDED, CREEP))
+        deviation.lead, deviation.kept = deviation.lead * (1 - leak), deviation.kept * (1 - leak)
         uneven = state.motor_torque[index] - state.motor_torque[axis.joint]
         most = greatest_lead(joint, sequence.limits.encoder_error)
-        if state.mode == ENABLED and is_heard and math.isfinite(uneven) and abs(parting.kept) < most / 4:
-            explained = _UNEVEN_SHARE * abs(state.motor_torque[index] - uneven / 2)
-            parting.torque += min(dt / _SMOOTHING, 1.0) * (
-                uneven - clamp(uneven, -explained, explained) - parting.torque
+        if state.mode == ENABLED and is_heard and math.isfinite(uneven) and abs(deviation.kept) < most / 4:
+            explained = _TORQUE_GAP_SHARE * abs(state.motor_torque[index] - uneven / 2)
+            deviation.torque += min(dt / _SMOOTHING, 1.0) * (
+                uneven - clamp(uneven, -explained, explained) - deviation.torque
             )
-        has_parted = not min(-parting.kept, 0.0) - most <= parting.lead <= max(-parting.kept, 0.0) + most
-        is_uneven = abs(parting.torque) > _UNEVEN * joint.actuator.rated_torque
+        has_parted = not min(-deviation.kept, 0.0) - most <= deviation.lead <= max(-deviation.kept, 0.0) + most
+        is_uneven = abs(deviation.torque) > _TORQUE_GAP * joint.actuator.rated_torque
         if axis.role in (COMMANDED, CREEP) and (has_parted or is_uneven):
             trip(state, sequence, Fault.TWINS.value, axis.joint)
 
@@ -72,8 +71,8 @@ def watch_twins(
 @kernel
 def share_integrals(state: DriveState, axes: Records[Axis]) -> None:
     """Give twins that ramp or creep the mean of their integrals, which makes one integrator of the mean error."""
-    for axis in axes[state.joints :]:
-        first = axes[axis.joint]
+    for index in range(state.joints, len(axes)):
+        axis, first = axes[index], axes[axes[index].joint]
         if axis.role == first.role == RAMP:
             axis.ramp.integral = first.ramp.integral = (axis.ramp.integral + first.ramp.integral) / 2
         elif axis.role == first.role == CREEP and axis.creep.is_open and first.creep.is_open:
