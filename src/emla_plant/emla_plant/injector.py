@@ -11,7 +11,6 @@ from emla_model.kernels.records import Records
 from emla_model.loop.configuration import Simulation
 from emla_model.loop.faults import InjectedFault
 from emla_model.loop.frames import Switch
-from emla_model.machine.actuator import heating_record
 from emla_model.machine.machine import Machine
 from emla_plant.physics.load import change_load
 from emla_plant.physics.mechanism import Mechanism
@@ -37,9 +36,7 @@ _SWITCHES = {
 """What a drive reports during each of these faults."""
 _CONDITIONS = {"torque_off": Switch.SAFE_TORQUE_OFF, "holds": Switch.WRONG_MODE, "brake_stuck": Switch.BRAKE_CLOSED}
 """The fields of `Drive` that they set."""
-
-
-_OF_THE_ENCODER = ("encoder_freeze", "encoder_jump", "invalid_position")
+_ENCODER_FAULTS = ("encoder_freeze", "encoder_jump", "invalid_position")
 
 
 def fault_target(machine: Machine, fault: InjectedFault) -> int | slice:
@@ -49,7 +46,7 @@ def fault_target(machine: Machine, fault: InjectedFault) -> int | slice:
     drive = machine.drive_index(fault.joint)
     if fault.kind == "broken_coupling" and machine.drive_chain["count"][drive] == 1:
         raise InputError(f"broken_coupling needs twin actuators: nothing else would hold {fault.joint}")
-    return machine.drive_joints[drive] if fault.kind in _OF_THE_ENCODER else drive
+    return machine.drive_joints[drive] if fault.kind in _ENCODER_FAULTS else drive
 
 
 class Injector:
@@ -64,8 +61,7 @@ class Injector:
         """Bits of `Switch`, changed in place."""
         self._drives, self._actuators, self._sensors = physics.drives, physics.chain["actuator"], sensors
         self._load, self._seized = physics.world["load"], np.zeros(len(sensors))
-        windings = np.array([heating_record(each.actuator)["winding_time"] for each in machine.joints])
-        self._cooling, self._trains = 1 - CYCLE / windings[machine.drive_joints], physics.trains
+        self._cooling, self._trains = 1 - CYCLE / physics.drives["heating"]["winding_time"], physics.trains
         self._faults = [(each, fault_target(machine, each)) for each in simulation.faults]
         self._active: list[tuple[InjectedFault, int | slice]] = []
 
@@ -73,7 +69,7 @@ class Injector:
         for name, share in wear.items() if isinstance(wear, dict) else ((name, wear) for name in machine.drive_names):
             self._wear(machine.drive_index(name), share)
         self._drives["bus_voltage"] *= simulation.plant.bus_voltage
-        self._sound, self._bus_voltage = self._actuators.copy(), self._drives["bus_voltage"].copy()
+        self._intact, self._bus_voltage = self._actuators.copy(), self._drives["bus_voltage"].copy()
 
     def apply(
         self, cycle: int, starts: Sequence[int], losses: np.random.Generator, reachable: NDArray[np.uint8]
@@ -82,7 +78,7 @@ class Injector:
         active = [(fault, joint) for fault, joint in self._faults if fault.is_active(cycle, starts)]
         if active != self._active:
             self._active = active
-            self._change()
+            self._set_lasting_faults()
         reachable[:], cooled = True, self.extra_temperature * self._cooling
         for fault, joint in active:
             if fault.kind == "cable_cut" or (fault.kind == "frame_loss" and losses.random() < fault.amount):
@@ -97,17 +93,17 @@ class Injector:
                 )
             elif fault.kind == "blocked_joint":
                 self._seized[joint] = np.minimum(self._seized[joint] + CYCLE / _SEIZURE_TIME, 1.0)
-                jam = self._seized[joint] * _SEIZURE * self._sound["peak_torque"][joint]
-                self._actuators["coulomb"][joint] = self._sound["coulomb"][joint] + jam
+                jam = self._seized[joint] * _SEIZURE * self._intact["peak_torque"][joint]
+                self._actuators["coulomb"][joint] = self._intact["coulomb"][joint] + jam
         self.extra_temperature, self._sensors["answers"] = cooled, reachable[: len(self._sensors)]
 
-    def _change(self) -> None:
-        """Mend everything, and break again what stays broken."""
+    def _set_lasting_faults(self) -> None:
+        """Restore the intact plant, and apply those active faults that do not change from cycle to cycle."""
         sensors, mass, switches = self._sensors, 0.0, self.switches[: len(self._sensors)]
         switches[:] = 0
         sensors["frozen"], sensors["offset"], self._drives["bus_voltage"] = False, 0.0, self._bus_voltage
         for name in (*_BRAKE, "coulomb"):
-            self._actuators[name] = self._sound[name]
+            self._actuators[name] = self._intact[name]
         for fault, joint in self._active:
             if fault.kind == "encoder_freeze":
                 sensors["frozen"][joint] = True

@@ -1,20 +1,17 @@
 """The reference plant: a machine with its drives, as they might really be."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emla_model.constants import CYCLE, MAX_JOINTS
-from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Array, Frame, Records, new_frame, records_of
+from emla_model.constants import MAX_JOINTS
+from emla_model.kernels.jit import bind, kernel
+from emla_model.kernels.records import Array, Frame, Records, new_frame
 from emla_model.loop.configuration import Simulation
 from emla_model.loop.frames import DriveOutput, DriveState, Structure, Truth
 from emla_model.loop.payload import check_mass
-from emla_model.machine.actuator import heating_record
 from emla_model.machine.machine import Machine
-from emla_model.physics.heating import Heating, heat_after
 from emla_model.physics.joint import JointRecord
 from emla_plant.injector import Injector
 from emla_plant.physics.drive import AUTOMATIC, INTERLOCKED, Drive, run_firmware
@@ -30,16 +27,17 @@ from emla_plant.physics.twins import UNPINNED, twin_places
 Flags = NDArray[np.uint8]
 
 _DRAWS = 256
+"""Cycles for which noise is drawn at once."""
 _LONGEST_GAP = 1000
-_AIR = 25.0
-"""The temperature at which the motors start, °C."""
+"""The most skipped cycles that are simulated. By then the drives' watchdogs have stopped the machine."""
+_POWER = (DriveOutput.dtype.fields or {})["power"][1]
+"""Where `power` starts in an output's bytes, which Python reads several times faster than the field."""
 
 
 @kernel
 def _advance(
     output_frame: Frame[DriveOutput],
     heard: Flags,
-    heatings: Records[Heating],
     world_frame: Frame[World],
     bodies: Records[JointRecord],
     links: Records[Link],
@@ -53,11 +51,7 @@ def _advance(
     if heard[0]:
         world_frame[()].arm.emulator_load = output.load
     for index in range(len(chain)):
-        drive, motor = drives[index], chain[index].actuator
-        run_firmware(drive, motor, output, index, heard[index] != 0)
-        heat_after(
-            heatings[index], math.hypot(drive.i_d, drive.i_q) * drive.torque_constant / motor.rated_torque, CYCLE
-        )
+        run_firmware(drives[index], chain[index].actuator, output, index, heard[index] != 0)
     move(world_frame, bodies, links, frames, chain, drives, trains)
 
 
@@ -93,7 +87,7 @@ class Plant:
         self._world, _, self._links, _, self._chain, self._drives, self._trains = self.mechanism
         self._sensors = new_sensors(machine.drive_chain, self._trains["position"], mismatch.noise)
         self._sensors["speed_offset"] = mismatch.twins.speed_offset * twin_places(machine)
-        self._heatings = records_of(Heating, [heating_record(machine.joints[j].actuator) for j in machine.drive_joints])
+        self._temperatures = self._drives["temperature"]
         self._injector = Injector(machine, simulation, self.mechanism, self._sensors)
         self.torque_mode = torque_mode
         self.automatic_brakes = self._drives["brake_control"] == AUTOMATIC
@@ -104,7 +98,15 @@ class Plant:
         self._cycle, self._powered = 0, False
         self._starts: list[int] = []
         self._unheard: Flags = np.zeros(MAX_JOINTS, np.uint8)
+        self._draws = np.zeros((_DRAWS, len(self._chain), CHANNELS))
         self._reseed()
+
+        # The kernels are bound to frames of the plant's own, and a caller's are copied in and out.
+        self._state, self._output, self._heard = new_frame(DriveState), new_frame(DriveOutput), self._unheard.copy()
+        state, drives, trains = self._state, self._drives, self._trains
+        self._read = bind(read, state, self._chain, drives, trains, self._sensors, self._draws, int, bool)
+        self._tell_truth = bind(tell_truth, self.truth, self.structure, state, self._world, self._links, drives, trains)
+        self._advance = bind(_advance, self._output, self._heard, *self.mechanism)
 
     @property
     def torque_mode(self) -> bool:
@@ -128,8 +130,7 @@ class Plant:
     @property
     def winding_temperature(self) -> Array:
         """What each drive measures, °C."""
-        heat = self._heatings["winding"] + self._heatings["frame"]
-        return np.asarray(_AIR + heat * self._heatings["rated_rise"] + self._injector.extra_temperature)
+        return np.asarray(self._temperatures + self._injector.extra_temperature)
 
     def set_payload(self, mass: float) -> None:
         """Take up or set down weight, smoothly over the next second, until the payload is `mass` kg."""
@@ -149,35 +150,34 @@ class Plant:
         trains["play"][drive] = UNPINNED
 
     def warm_up(self) -> None:
-        """Compile everything now, on copies, so that no cycle waits for it."""
+        """Fill in `truth` and `structure` before the first cycle. The kernels were compiled as the plant was built."""
         self.sense(new_frame(DriveState))
-        _advance(new_frame(DriveOutput), self._unheard, *(part.copy() for part in (self._heatings, *self.mechanism)))
 
     def exchange(self, output: Frame[DriveOutput], state: Frame[DriveState]) -> None:
         """Fill `state`, then run one cycle on `output`. Cycles that `state` has skipped pass first, unheard."""
-        for _ in range(min(int(state["cycle"]) - 1 - self._cycle, _LONGEST_GAP)):
-            self.advance(output, self._unheard)
-        self._cycle = int(state["cycle"]) - 1
+        if skipped := int(state["cycle"]) - 1 - self._cycle:
+            for _ in range(min(skipped, _LONGEST_GAP)):
+                self._pass_cycle(output, self._unheard)
+            self._cycle = int(state["cycle"]) - 1
         self._notice_power(output)
         self.sense(state)
-        self.advance(output, self.reachable)
+        self._pass_cycle(output, self.reachable)
 
     def sense(self, state: Frame[DriveState]) -> None:
         """Fill in what the drives report, and bring `truth` and `structure` up to date."""
         if self._drawn == _DRAWS:
             self._draw()
-        read(state, self._chain, self._drives, self._trains, self._sensors, self._draws[self._drawn], self.has_sensors)
-        tell_truth(self.truth, self.structure, state, self._world, self._links, self._drives, self._trains)
+        self._state[()] = state
+        self._read(self._drawn, self.has_sensors)
+        self._tell_truth()
+        state[()] = self._state
         self._drawn += 1
 
     def advance(self, output: Frame[DriveOutput], heard: Flags) -> None:
         """Let one cycle pass. `heard` marks the drives that `output` has reached."""
-        _advance(output, heard, self._heatings, *self.mechanism)
         if heard[0]:
             self._notice_power(output)
-        self._cycle += 1
-        if self._faults:
-            self._injector.apply(self._cycle, self._starts, self._losses, self.reachable)
+        self._pass_cycle(output, heard)
 
     def recover(self) -> str:
         """A simulated bus needs no repair."""
@@ -186,9 +186,16 @@ class Plant:
     def close(self) -> None:
         """There is nothing to let go of."""
 
+    def _pass_cycle(self, output: Frame[DriveOutput], heard: Flags) -> None:
+        self._output[()], self._heard[:] = output, heard
+        self._advance()
+        self._cycle += 1
+        if self._faults:
+            self._injector.apply(self._cycle, self._starts, self._losses, self.reachable)
+
     def _notice_power(self, output: Frame[DriveOutput]) -> None:
         """An enable powers every drive. A hold or a brake test does not."""
-        powered = 0 not in output["power"].tobytes()[: len(self._chain)]
+        powered = 0 not in output.tobytes()[_POWER : _POWER + len(self._chain)]
         if powered and not self._powered:
             self._starts.append(self._cycle + self._delay)
             self._reseed()
@@ -200,4 +207,5 @@ class Plant:
         self._draw()
 
     def _draw(self) -> None:
-        self._draws, self._drawn = self._noise.standard_normal((_DRAWS, len(self._chain), CHANNELS)), 0
+        self._noise.standard_normal(out=self._draws)
+        self._drawn = 0

@@ -26,7 +26,9 @@ class Picks:
 
     def observe(self, reference: Frame[Reference]) -> None:
         """Take in a reference."""
-        move = int(reference["move"]) if reference["goal_state"] == GoalState.MOVING else None
+        if not self._masses:
+            return
+        move = int(reference["move"]) if int(reference["goal_state"]) == GoalState.MOVING else None
         if move != self._move and move in self._masses:
             self._due.append((int(reference["cycle"]) + PICK_DELAY, self._masses[move]))
         self._move = move

@@ -8,6 +8,7 @@ from emla_model.kernels.records import Record
 from emla_model.kernels.vectors import clamp
 from emla_model.loop.frames import DriveOutput
 from emla_model.physics.drivetrain import ActuatorRecord
+from emla_model.physics.heating import Heating, heat_after
 from emla_model.physics.motor import current_rates, electromagnetic_torque, limit_voltage, steady_voltage
 
 
@@ -64,16 +65,21 @@ class Drive(Record):
     torque_off: int
     holds: int
     """Whether the brake cannot open, safe torque off is active, and the drive is in a mode that holds its position."""
+    heating: Heating
+    temperature: float
+    """Of the winding, °C."""
 
 
 INTERLOCKED, DIRECT, AUTOMATIC = range(3)
 """A brake opens as the master says but only under power, as the master says whatever the power, or with the power."""
 OVER_CURRENT, WATCHDOG_EXPIRED = 0x2310, 0x8130
 """Error codes, as CiA 301 numbers them."""
-_TRIP = 1.2
+AIR_TEMPERATURE = 25.0
+"""Around the motors, which start at it, °C."""
+_TRIP_CURRENT = 1.2
 """As a multiple of the current at peak torque."""
-_CURRENT_BANDWIDTH = 1500.0
-_STOP_BANDWIDTH = 150.0
+_CURRENT_BANDWIDTH, _STOP_BANDWIDTH = 1500.0, 150.0
+"""λ of the drive's current loop, and of the speed loop of its own stop, rad/s."""
 _STOP_TIME = 0.15
 """With its factory settings, a drive stops from rated speed in this time, s."""
 
@@ -120,7 +126,7 @@ def _work_brake(drive: Drive, motor: ActuatorRecord) -> None:
 
 @kernel
 def run_firmware(drive: Drive, motor: ActuatorRecord, output: DriveOutput, index: int, heard: bool) -> None:
-    """One cycle. A drive that hears nothing keeps its set-points until its watchdog stops it."""
+    """One cycle, with the motor's heating. A drive that hears nothing keeps its set-points until its watchdog acts."""
     drive.silent = 0 if heard else drive.silent + 1
     if heard:
         if output.reset_fault[index] and not drive.on:
@@ -130,7 +136,10 @@ def run_firmware(drive: Drive, motor: ActuatorRecord, output: DriveOutput, index
     elif drive.on and drive.silent >= WATCHDOG and not drive.error:
         drive.error = WATCHDOG_EXPIRED
         _begin_stop(drive, motor, drive.fault_deceleration)
-    if math.hypot(drive.i_d, drive.i_q) * drive.torque_constant > _TRIP * motor.peak_torque:
+    torque = math.hypot(drive.i_d, drive.i_q) * drive.torque_constant
+    heat = heat_after(drive.heating, torque / motor.rated_torque, CYCLE)
+    drive.temperature = AIR_TEMPERATURE + heat * drive.heating.rated_rise
+    if torque > _TRIP_CURRENT * motor.peak_torque:
         drive.error, drive.on = OVER_CURRENT, False
     if drive.torque_off or (drive.error and drive.brake_closed and drive.velocity == 0):
         drive.on = False
@@ -148,7 +157,7 @@ def brake_torque(drive: Drive, actuator: ActuatorRecord) -> float:
 
 @kernel
 def _stopping_torque(drive: Drive, motor: ActuatorRecord, speed: float, dt: float) -> float:
-    """A PI loop on a ramp to standstill."""
+    """τ = J·(dω_r/dt + λ·e + λ²/5·∫e dt), N·m, with e = ω_r - ω and ω_r on a ramp to standstill."""
     ramp = clamp(-drive.stop_speed / dt, -drive.stop_deceleration, drive.stop_deceleration)
     drive.stop_speed += ramp * dt
     correction = motor.inertia * _STOP_BANDWIDTH * (drive.stop_speed - speed)

@@ -16,7 +16,16 @@ from emla_model.physics.joint import JointRecord
 from emla_plant.physics.drive import Drive
 from emla_plant.physics.mechanics import Arm, BodyMatrix, Link, PerBody
 from emla_plant.physics.pivots import pivot_torque
-from emla_plant.physics.trains import DAMPING_TIME, Train, is_stopped, motor_acceleration, spring_force, wind
+from emla_plant.physics.trains import (
+    DAMPING_TIME,
+    Train,
+    accelerate_motor,
+    is_at_end_stop,
+    motor_acceleration,
+    solve_rigid_train,
+    spring_force,
+    wind,
+)
 
 _SWEEPS = 30
 _TOLERANCE = 1e-5
@@ -61,38 +70,26 @@ def factorise(arm: Arm, solver: Solver, size: int) -> None:
 
 
 @kernel
-def _rigid_stroke(
-    drive: Drive, actuator: ActuatorRecord, train: Train, link: Link, mass: float, bias: float, dt: float
-) -> float:
-    """The a of a stroke that moves with its motor, against the force mass·a + bias."""
-    halt = -drive.velocity / dt
-    acceleration = motor_acceleration(drive, actuator, train, mass, bias, halt)
-    if is_stopped(drive, link.q, (acceleration - halt) * link.slope):
-        acceleration, drive.end_stop = halt, True
-    drive.acceleration, drive.force, train.held = acceleration, mass * acceleration + bias, acceleration == halt
-    return acceleration
-
-
-@kernel
-def _sprung_stroke(
+def _solve_elastic_train(
     drive: Drive, actuator: ActuatorRecord, train: Train, link: Link, mass: float, bias: float, dt: float
 ) -> float:
     """The a of a stroke behind a spring, from F(a) = mass·a + bias + friction.
 
-    Its motor's a is solved for first. That meets the damper, in series with the links unless they are held.
+    Its motor's a is solved for first. The motor's effective load mass is the damper's, d = c·dt, while the stroke is
+    held, and otherwise d·m/(d + m), in series with the links' m.
     """
     damper = added_mass(actuator, train, dt)
     links = max(mass, 1e-6 * actuator.inertia * actuator.k**2)
     series = damper * links / (damper + links)
-    met = damper if train.held else series
+    load_mass = damper if train.held else series
     drive.acceleration = motor_acceleration(
-        drive, actuator, train, met, drive.force - met * drive.acceleration, -drive.velocity / dt
+        drive, actuator, train, load_mass, drive.force - load_mass * drive.acceleration, -drive.velocity / dt
     )
     motor_velocity, halt = drive.velocity + drive.acceleration * dt, -link.velocity / dt
     drive.force = spring_force(train, motor_velocity, dt)
     excess = drive.force - (mass * halt + bias)
     train.held = abs(excess) <= train.joint_friction
-    if not train.held and is_stopped(drive, link.q, excess * link.slope):
+    if not train.held and is_at_end_stop(drive, link.q, excess * link.slope):
         train.held = drive.end_stop = True
     if train.held:
         return halt
@@ -117,9 +114,9 @@ def _solve_joint(
         mass *= arm.emulator_gain
         bias = train.emulated + (bias + train.count * arm.emulator_load - train.emulated) * arm.emulator_gain
     if train.stiffness:
-        change = _sprung_stroke(drive, actuator, train, link, mass, bias - train.beside, dt) - before
+        change = _solve_elastic_train(drive, actuator, train, link, mass, bias - train.twins_force, dt) - before
     else:
-        change = _rigid_stroke(drive, actuator, train, link, mass, bias, dt) - before
+        change = solve_rigid_train(drive, actuator, train, link, mass, bias, dt) - before
     solver.push[body] += inertia * change
     for row in range(size):
         solver.acceleration[row] += solver.mobility[body, row] * (inertia * change)
@@ -127,7 +124,7 @@ def _solve_joint(
 
 
 @kernel
-def _force_beside(drives: Records[Drive], trains: Records[Train], index: int) -> float:
+def _twins_force(drives: Records[Drive], trains: Records[Train], index: int) -> float:
     """The sum of the other rods' forces on one train's stroke, N."""
     force = 0.0
     for other in range(len(trains)):
@@ -161,7 +158,7 @@ def step_elastic(
         change = 0.0
         for index in range(len(chain)):
             train, actuator = trains[index], chain[index].actuator
-            train.beside = _force_beside(drives, trains, index) if train.count > 1 else 0.0
+            train.twins_force = _twins_force(drives, trains, index) if train.count > 1 else 0.0
             change = max(change, _solve_joint(arm, solver, size, drives[index], actuator, train, links[train.body], dt))
         if change < _TOLERANCE:
             break
@@ -171,8 +168,7 @@ def step_elastic(
     for index in range(len(chain)):
         drive, train = drives[index], trains[index]
         body, link = train.body, links[train.body]
-        drive.sticking = drive.acceleration == -drive.velocity / dt
-        drive.velocity = 0.0 if drive.sticking else drive.velocity + drive.acceleration * dt
+        accelerate_motor(drive, dt)
         if train.held or not train.stiffness:
             link.velocity = 0.0 if train.held else drive.velocity
         if train.stiffness:

@@ -76,7 +76,7 @@ def _hang(load: Load, tool: Vector, velocity: Vector, gravity: Vector) -> None:
 
 
 @kernel
-def _weigh_along(arm: Arm, links: Records[Link], load: Load, direction: Vector) -> None:
+def _add_load_along(arm: Arm, links: Records[Link], load: Load, direction: Vector) -> None:
     """Add the load's inertia and weight along a unit vector u to the strokes' M and h.
 
     With the tool's acceleration J·ẍ + b, and j = Jᵀ·u:  M += m·j·jᵀ  and  h += m·j·(u·(b - g) - L·|du/dt|²).
@@ -110,7 +110,7 @@ def carry(arm: Arm, links: Records[Link], frames: Records[LinkFrame], load: Load
             _hang(load, tool, vector(arm.tool.velocity), gravity)
     if load.mass != load.lumped:
         for axis in range(1 if load.rope else 3):
-            _weigh_along(arm, links, load, vector(load.direction) if load.rope else IDENTITY[axis])
+            _add_load_along(arm, links, load, vector(load.direction) if load.rope else IDENTITY[axis])
 
 
 def change_load(load: Load, mass: float) -> None:

@@ -11,14 +11,7 @@ import numpy as np
 
 from emla_model.constants import MAX_HINGES, MAX_JOINTS, MAX_STAGES
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Array,
-    Matrix3,
-    Record,
-    Records,
-    Vector3,
-    new_records,
-)
+from emla_model.kernels.records import Array, Matrix3, Record, Records, Vector3, new_records
 from emla_model.kernels.vectors import (
     IDENTITY,
     ZERO,
@@ -169,7 +162,7 @@ def _rotation(frame: LinkFrame) -> Matrix:
 
 
 @kernel
-def _carried(frame: LinkFrame, arm: Vector) -> tuple[Vector, Vector]:
+def _point_motion(frame: LinkFrame, arm: Vector) -> tuple[Vector, Vector]:
     """The velocity v + ω × r and the bias a + α × r + ω × (ω × r) of a frame's point at r = `arm` from its origin."""
     spin = vector(frame.spin)
     bias = add(cross(vector(frame.spin_bias), arm), cross(spin, cross(spin, arm)))
@@ -185,7 +178,7 @@ def _move_frame(joint: JointRecord, link: Link, parent: LinkFrame, frame: LinkFr
     slide, swing = (scaled(axis, link.qd), ZERO) if joint.prismatic else (ZERO, scaled(axis, link.qd))
     arm = add_scaled(arm, axis, link.q if joint.prismatic else 0.0)
     rotation = compose(IDENTITY if joint.prismatic else about_axis(axis, link.q), rotation)
-    velocity, bias = _carried(parent, arm)
+    velocity, bias = _point_motion(parent, arm)
     for column in range(3):
         put(frame.rotation[column], rotation[column])
     frame.prismatic = joint.prismatic
@@ -202,7 +195,7 @@ def locate(point: _Point, frames: Records[LinkFrame], owner: int, local: Vector)
     """Fill in a point that is at `local` in frame `owner`, where 0 is the base. A partial is z × r, or z on a slide."""
     arm = rotate(_rotation(frames[owner]), local)
     position = add(vector(frames[owner].origin), arm)
-    velocity, bias = _carried(frames[owner], arm)
+    velocity, bias = _point_motion(frames[owner], arm)
     put(point.position, position)
     put(point.velocity, velocity)
     put(point.bias, bias)
@@ -215,7 +208,7 @@ def locate(point: _Point, frames: Records[LinkFrame], owner: int, local: Vector)
 
 
 @kernel
-def _weigh(arm: Arm, mass: float, joints: int) -> None:
+def _add_point_mass(arm: Arm, mass: float, joints: int) -> None:
     """Add `arm.point`, which the first `joints` joints move: h += m·Jᵀ·(bias - g), M += m·Jᵀ·J (lower triangle)."""
     point = arm.point
     acceleration = subtract(vector(point.bias), vector(arm.gravity))
@@ -238,7 +231,7 @@ def _locate_pin(point: _Point, frames: Records[LinkFrame], index: int, pin: Pin,
 
 
 @kernel
-def _weigh_bar(arm: Arm, pin: _Point, other: _Point, mass: float, length: float, joints: int) -> None:
+def _add_bar(arm: Arm, pin: _Point, other: _Point, mass: float, length: float, joints: int) -> None:
     """A point of a slender bar is at its `pin` plus s·u, with u the unit vector toward the `other` pin."""
     span = subtract(vector(other.position), vector(pin.position))
     distance, closing = norm(span), subtract(vector(other.velocity), vector(pin.velocity))
@@ -254,22 +247,22 @@ def _weigh_bar(arm: Arm, pin: _Point, other: _Point, mass: float, length: float,
             put(
                 arm.point.partials[column], add_scaled(vector(pin.partials[column]), partial, share * length / distance)
             )
-        _weigh(arm, mass / 2, joints)
+        _add_point_mass(arm, mass / 2, joints)
 
 
 @kernel
-def _weigh_tubes(arm: Arm, joint: JointRecord, frames: Records[LinkFrame], index: int) -> None:
+def _add_tubes(arm: Arm, joint: JointRecord, frames: Records[LinkFrame], index: int) -> None:
     """The barrel and the rod of an actuator whose `arm.rod_pin` is located."""
     locate(arm.base_pin, frames, index, vector(joint.base_pin))
-    _weigh_bar(arm, arm.base_pin, arm.rod_pin, joint.barrel_mass, joint.tube_length, index + 1)
-    _weigh_bar(arm, arm.rod_pin, arm.base_pin, joint.rod_mass, joint.tube_length, index + 1)
+    _add_bar(arm, arm.base_pin, arm.rod_pin, joint.barrel_mass, joint.tube_length, index + 1)
+    _add_bar(arm, arm.rod_pin, arm.base_pin, joint.rod_mass, joint.tube_length, index + 1)
 
 
 @kernel
-def _weigh_cylinder(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
+def _add_cylinder(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
     """Add a cylinder, and find its stroke."""
     locate(arm.rod_pin, frames, index + 1, vector(joint.rod_pin))
-    _weigh_tubes(arm, joint, frames, index)
+    _add_tubes(arm, joint, frames, index)
     span = subtract(vector(arm.rod_pin.position), vector(arm.base_pin.position))
     link.x, lever = norm(span), vector(arm.rod_pin.partials[index])
     along = scaled(span, 1 / link.x)
@@ -279,20 +272,20 @@ def _weigh_cylinder(arm: Arm, joint: JointRecord, link: Link, frames: Records[Li
 
 
 @kernel
-def _weigh_four_bar(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
+def _add_four_bar(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
     """Add the four bodies that meet at the knee."""
     rotation, position = link_pose(joint, link.q)
     knee, pin = arm.rod_pin, arm.base_pin
     _locate_pin(knee, frames, index, knee_pin(joint, link_pin(joint, rotation, position)), link.qd)
-    _weigh_tubes(arm, joint, frames, index)
+    _add_tubes(arm, joint, frames, index)
     locate(pin, frames, index, vector(joint.rocker_pin))
-    _weigh_bar(arm, pin, knee, joint.rocker_mass, joint.rocker_length, index + 1)
+    _add_bar(arm, pin, knee, joint.rocker_mass, joint.rocker_length, index + 1)
     locate(pin, frames, index + 1, vector(joint.rod_pin))
-    _weigh_bar(arm, pin, knee, joint.coupler_mass, joint.coupler_length, index + 1)
+    _add_bar(arm, pin, knee, joint.coupler_mass, joint.coupler_length, index + 1)
 
 
 @kernel
-def _weigh_stages(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
+def _add_stages(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
     """Add the inner stages of a telescope."""
     for stage in range(joint.stage_count):
         rotation, origin = split_pose(joint.stages[stage].origin)
@@ -300,7 +293,7 @@ def _weigh_stages(arm: Arm, joint: JointRecord, link: Link, frames: Records[Link
         for corner in range(4):
             start = add(origin, rotate(rotation, vector(link.stage_points[stage, corner])))
             _locate_pin(arm.point, frames, index, Pin(add_scaled(start, slide, link.q), slide, ZERO), link.qd)
-            _weigh(arm, link.stage_point_masses[stage], index + 1)
+            _add_point_mass(arm, link.stage_point_masses[stage], index + 1)
 
 
 @kernel
@@ -316,15 +309,15 @@ def stroke_dynamics(arm: Arm, chain: Records[JointRecord], links: Records[Link],
         _move_frame(joint, link, frames[index], frames[index + 1])
         for corner in range(4 if link.point_mass else 0):
             locate(arm.point, frames, index + 1, vector(link.points[corner]))
-            _weigh(arm, link.point_mass, index + 1)
+            _add_point_mass(arm, link.point_mass, index + 1)
         if joint.linkage == CYLINDER:
-            _weigh_cylinder(arm, joint, link, frames, index)
+            _add_cylinder(arm, joint, link, frames, index)
         else:
             link.x, link.slope, link.curvature = stroke(joint, link.q)
         if joint.linkage == FOUR_BAR:
-            _weigh_four_bar(arm, joint, link, frames, index)
+            _add_four_bar(arm, joint, link, frames, index)
         if joint.stage_count:
-            _weigh_stages(arm, joint, link, frames, index)
+            _add_stages(arm, joint, link, frames, index)
 
     # ẍ = x'·q̈ + x''·q̇², and a rod's force is its joint's effort over x'.
     for row in range(joints):

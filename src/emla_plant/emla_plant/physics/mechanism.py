@@ -12,12 +12,13 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Frame, Record, Records, new_frame, new_records
 from emla_model.linkages.strokes import PINNED, chain_strokes
 from emla_model.loop.configuration import Simulation
+from emla_model.machine.actuator import heating_record
 from emla_model.machine.geometry import hanging_positions
 from emla_model.machine.machine import GRAVITY, Machine, tilted_gravity
 from emla_model.physics.inertia import point_mass
 from emla_model.physics.joint import JointRecord
 from emla_plant.physics.bodies import cut_at_hinges, with_pivots
-from emla_plant.physics.drive import Drive, run_motor
+from emla_plant.physics.drive import AIR_TEMPERATURE, Drive, run_motor
 from emla_plant.physics.elastic import Solver, added_mass, factorise, step_elastic
 from emla_plant.physics.fitting import Fitting
 from emla_plant.physics.load import Load, carry
@@ -39,7 +40,7 @@ _COLLAPSE = 0.5
 
 
 class World(Record):
-    """What there is only one of."""
+    """The plant's state that belongs to no single body or drive."""
 
     arm: Arm
     load: Load
@@ -65,7 +66,7 @@ class Mechanism(NamedTuple):
 
 
 @kernel
-def _update(
+def _update_dynamics(
     world_frame: Frame[World],
     bodies: Records[JointRecord],
     links: Records[Link],
@@ -110,7 +111,7 @@ def move(
             step_elastic(world.arm, world.solver, chain, links, drives, trains, _STEP)
         else:
             step_rigid(world.arm, chain, links, drives, trains, _STEP)
-    _update(world_frame, bodies, links, frames, False)
+    _update_dynamics(world_frame, bodies, links, frames, False)
     for index in range(len(chain)):
         train = trains[index]
         link = links[train.body]
@@ -155,7 +156,7 @@ def new_mechanism(
         fitting.apply(chain[joint]["actuator"])
         drives["brake_control"][joint] = fitting.brake_control
     mechanism = Mechanism(world, bodies, links, new_frames(len(bodies)), chain, drives, trains)
-    _sag(mechanism, machine)
+    _settle(mechanism, machine)
     links["damping"][passive] = mismatch.swing_damping * arm["mass"].diagonal()[passive]
     _take_load(mechanism, mismatch.twins.preload * twin_places(machine) * chain["actuator"]["max_force"])
     return mechanism
@@ -184,6 +185,8 @@ def _new_drives(machine: Machine, droop: float) -> Records[Drive]:
     for name in ("torque_constant", "bus_voltage"):
         drives[name] = chain["actuator"][name]
     drives["droop"], drives["brake_closed"], drives["sticking"] = droop, True, True
+    drives["heating"] = [heating_record(machine.joints[joint].actuator) for joint in machine.drive_joints]
+    drives["temperature"] = AIR_TEMPERATURE
     # A cylinder's lever fades toward dead centre, so its stop is never more than 0.05 rad away.
     room = _OVER_TRAVEL / np.abs(chain_strokes(chain, np.array([chain["lower"], chain["upper"]]))[1])
     room = np.where(np.isin(chain["linkage"], PINNED), np.minimum(room, 0.05), room)
@@ -191,12 +194,12 @@ def _new_drives(machine: Machine, droop: float) -> Records[Drive]:
     return drives
 
 
-def _sag(mechanism: Mechanism, machine: Machine) -> None:
+def _settle(mechanism: Mechanism, machine: Machine) -> None:
     """Bend the hinges and turn the pivots until K·θ + h(θ) = 0, by relaxation, which finds only a stable balance."""
     world, links = mechanism.world, mechanism.links
     hinged, passive = np.flatnonzero(links["stiffness"]), np.flatnonzero(links["passive"])
     for _ in range(2000):
-        _update(world, mechanism.bodies, links, mechanism.frames, True)
+        _update_dynamics(world, mechanism.bodies, links, mechanism.frames, True)
         missing = -world["arm"]["bias"][hinged] / links["stiffness"][hinged] - links["q"][hinged]
         swing = toward_rest(links[passive], world["arm"]["bias"][passive])
         if np.abs([*missing, *swing]).max(initial=0) < 1e-13:

@@ -114,9 +114,9 @@ class Mismatch:
 
 REFERENCE = Mismatch()
 EXACT = Mismatch(
-    1,
-    1,
-    1,
+    resistance=1,
+    flux=1,
+    inductance=1,
     droop=0,
     iron_loss=0,
     friction=1,

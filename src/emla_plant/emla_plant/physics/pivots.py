@@ -7,7 +7,7 @@ from emla_model.kernels.records import Array, Records
 from emla_model.kernels.vectors import clamp
 from emla_plant.physics.mechanics import Link
 
-_STOP_GIVE = 0.002
+_STOP_DEFLECTION = 0.002
 """How far a stop yields to the greatest moment of the weight that hangs on it, rad."""
 _STOP_DAMPING = 0.01
 """As a multiple of the stop's stiffness, s."""
@@ -32,11 +32,11 @@ def pivot_inertia(link: Link, dt: float) -> float:
 
 def fit_stops(links: Records[Link], greatest_moment: float) -> None:
     """Make the stops as stiff as the load asks for, whose weight has at most this moment about a pivot, N·m."""
-    links["stop_stiffness"] = links["passive"] * greatest_moment / _STOP_GIVE
+    links["stop_stiffness"] = links["passive"] * greatest_moment / _STOP_DEFLECTION
 
 
 def toward_rest(pivots: Records[Link], moments: Array) -> Array:
     """How far to turn pivots that gravity loads with -`moments` (N·m), in one step of a relaxation, rad."""
-    free = pivots["q"] - moments / (pivots["stop_stiffness"] * _STOP_GIVE)
+    free = pivots["q"] - moments / (pivots["stop_stiffness"] * _STOP_DEFLECTION)
     within = free.clip(pivots["lower"], pivots["upper"])
-    return np.asarray(within + (free - within) * _STOP_GIVE / (1 + _STOP_GIVE) - pivots["q"])
+    return np.asarray(within + (free - within) * _STOP_DEFLECTION / (1 + _STOP_DEFLECTION) - pivots["q"])

@@ -5,9 +5,11 @@ from emla_model.kernels.records import Records
 from emla_model.physics.joint import JointRecord
 from emla_plant.physics.drive import Drive
 from emla_plant.physics.mechanics import Arm, Link
-from emla_plant.physics.trains import Train, is_stopped, motor_acceleration
+from emla_plant.physics.trains import Train, accelerate_motor, solve_rigid_train
 
 _SWEEPS = 12
+_TOLERANCE = 1e-6
+"""Of a stroke's acceleration, m/s²."""
 
 
 @kernel
@@ -29,13 +31,10 @@ def _solve(
                 bias += arm.mass[index, other] * drives[other].acceleration if other != index else 0.0
             if arm.emulator_gain:
                 mass, bias = 0.0, train.emulated
-            halt = -drive.velocity / dt
-            acceleration = motor_acceleration(drive, chain[index].actuator, train, mass, bias, halt)
-            if is_stopped(drive, link.q, (acceleration - halt) * link.slope):
-                acceleration, drive.end_stop = halt, True
-            change = max(change, abs(acceleration - drive.acceleration))
-            drive.acceleration, drive.force = acceleration, mass * acceleration + bias
-        if change < 1e-6:
+            before = drive.acceleration
+            acceleration = solve_rigid_train(drive, chain[index].actuator, train, link, mass, bias, dt)
+            change = max(change, abs(acceleration - before))
+        if change < _TOLERANCE:
             break
 
 
@@ -64,9 +63,9 @@ def step_rigid(
         _emulate(arm, drives, trains)
     for index in range(len(chain)):
         drive, link = drives[index], links[index]
-        drive.sticking = drive.acceleration == -drive.velocity / dt
-        velocity = 0.0 if drive.sticking else drive.velocity + drive.acceleration * dt
-        step = (drive.velocity + velocity) / 2 * dt / link.slope
+        before = drive.velocity
+        accelerate_motor(drive, dt)
+        step = (before + drive.velocity) / 2 * dt / link.slope
         link.q += step
         link.slope += link.curvature * step
-        drive.velocity, link.velocity, link.qd = velocity, velocity, velocity / link.slope
+        link.velocity, link.qd = drive.velocity, drive.velocity / link.slope

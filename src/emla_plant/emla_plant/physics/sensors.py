@@ -5,13 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Array,
-    Frame,
-    Record,
-    Records,
-    new_records,
-)
+from emla_model.kernels.records import Array, Frame, Record, Records, new_records
 from emla_model.kernels.vectors import vector
 from emla_model.linkages.strokes import position_at
 from emla_model.loop.frames import DriveState, Structure, Truth
@@ -20,6 +14,10 @@ from emla_plant.physics.drive import Drive
 from emla_plant.physics.mechanics import Link, put
 from emla_plant.physics.mechanism import World
 from emla_plant.physics.trains import Train
+
+CHANNELS = 5
+_I_D, _I_Q, _SPEED, _FORCE, _VELOCITY = range(CHANNELS)
+"""The readings of a drive that have noise."""
 
 
 class Sensors(Record):
@@ -35,16 +33,12 @@ class Sensors(Record):
     """The last one, without that error."""
     speed_offset: float
     """rad/s."""
-    noise: Annotated[Array, (5,)]
+    noise: Annotated[Array, (CHANNELS,)]
     """The standard deviations of i_d and i_q (A), the motor's speed (rad/s), the force (N) and the velocity (m/s)."""
     frozen: int
     """Whether the encoder keeps its last reading."""
     answers: int
     """Whether the drive is on the bus."""
-
-
-_I_D, _I_Q, _SPEED, _FORCE, _VELOCITY = range(5)
-CHANNELS = 5
 
 
 def new_sensors(chain: Records[JointRecord], start: Array, noise: float) -> Records[Sensors]:
@@ -67,12 +61,13 @@ def read(
     trains: Records[Train],
     sensors: Records[Sensors],
     draws: Array,
+    row: int,
     fitted: bool,
 ) -> None:
-    """Fill a drive state. `draws` has a standard normal number for each joint and channel."""
+    """Fill a drive state. `draws[row]` has a standard normal number for each drive and channel."""
     state = state_frame[()]
     for index in range(len(chain)):
-        drive, sensor, draw = drives[index], sensors[index], draws[index]
+        drive, sensor, draw = drives[index], sensors[index], draws[row, index]
         state.fresh[index] = sensor.answers
         if not sensor.answers:
             continue

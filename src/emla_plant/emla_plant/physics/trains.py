@@ -8,6 +8,7 @@ from emla_model.kernels.vectors import clamp
 from emla_model.physics.drivetrain import ActuatorRecord, load_gain
 from emla_model.physics.motor import iron_drag
 from emla_plant.physics.drive import Drive, brake_torque
+from emla_plant.physics.mechanics import Link
 
 DAMPING_TIME = 1e-3
 """A drive train's damping over its stiffness, s. Assumed."""
@@ -27,7 +28,7 @@ class Train(Record):
     load_friction: float
     """The share that Coulomb friction gains at rated load."""
     stiffness: float
-    """k, N/m. 0 for a rigid drive train, which has no use for the fields down to `held`."""
+    """k, N/m. 0 for a rigid drive train, which has no use for the fields down to `slack`."""
     play: float
     """Half the backlash, m."""
     joint_friction: float
@@ -40,7 +41,7 @@ class Train(Record):
     """Whether the joint's friction or an end stop holds the stroke."""
     torque: float
     """The motor's, in this step, N·m."""
-    beside: float
+    twins_force: float
     """The force of its twins' rods, N."""
     emulated: float
     """The force that a load emulator exerts, N."""
@@ -89,9 +90,29 @@ def motor_acceleration(
 
 
 @kernel
-def is_stopped(drive: Drive, q: float, heading: float) -> bool:
+def is_at_end_stop(drive: Drive, q: float, heading: float) -> bool:
     """Whether an end stop bars a joint at q from moving with the sign of `heading`."""
     return (q >= drive.highest and heading > 0) or (q <= drive.lowest and heading < 0)
+
+
+@kernel
+def solve_rigid_train(
+    drive: Drive, actuator: ActuatorRecord, train: Train, link: Link, mass: float, bias: float, dt: float
+) -> float:
+    """The a (m/s²) of a stroke that moves with its motor, against F = mass·a + bias. `drive` gets a and F."""
+    halt = -drive.velocity / dt
+    acceleration = motor_acceleration(drive, actuator, train, mass, bias, halt)
+    if is_at_end_stop(drive, link.q, (acceleration - halt) * link.slope):
+        acceleration, drive.end_stop = halt, True
+    drive.acceleration, drive.force, train.held = acceleration, mass * acceleration + bias, acceleration == halt
+    return acceleration
+
+
+@kernel
+def accelerate_motor(drive: Drive, dt: float) -> None:
+    """v += a·dt. A motor whose a halts it sticks, at exactly zero."""
+    drive.sticking = drive.acceleration == -drive.velocity / dt
+    drive.velocity = 0.0 if drive.sticking else drive.velocity + drive.acceleration * dt
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The controller, the drive supervision and the plant in one process, cycle by cycle."""
 
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ class ClosedLoop:
         self._picks = Picks(job.simulation.picks, self.plant.set_payload)
         self._blocks = {name: getattr(self.controller, name) for name in _BLOCKS.values()}
         self._down: set[str | None] = set()
-        self._log = {topic: bytearray() for topic in TOPICS}
+        self._log = {topic: BytesIO() for topic in TOPICS}
         self._instructions: list[tuple[int, str]] = []
 
     @property
@@ -87,34 +88,33 @@ class ClosedLoop:
 
     def recording(self, failure: str = "") -> Recording:
         """Everything since the start, or since the last `take_recording`."""
-        frames = {topic: view_records(TOPICS[topic], bytes(log)) for topic, log in self._log.items()}
+        frames = {topic: view_records(TOPICS[topic], log.getvalue()) for topic, log in self._log.items()}
         return Recording(self._job.configuration, frames, list(self._instructions), failure)
 
     def take_recording(self, failure: str = "") -> Recording:
         """As `recording`, and empty the log: a long run is taken piece by piece."""
         piece = self.recording(failure)
-        for log in (*self._log.values(), self._instructions):
-            log.clear()
+        self._log, self._instructions = {topic: BytesIO() for topic in TOPICS}, []
         return piece
 
     def _step(self) -> None:
         log, controller = self._log, self.controller
         state = self.supervisor.step(self.cycle)
-        log["drive_state"] += state.tobytes()
+        log["drive_state"].write(state.tobytes())
         if self.cycle % SLOW_STRIDE == 0:
-            log["drive_status"] += self.supervisor.status.tobytes()
+            log["drive_status"].write(self.supervisor.status.tobytes())
         command = controller.step(state)
-        log["estimate"] += controller.estimator.output.tobytes()
+        log["estimate"].write(controller.estimator.output.tobytes())
         if controller.estimator.is_condition_due:
-            log["condition"] += controller.estimator.condition.tobytes()
+            log["condition"].write(controller.estimator.condition.tobytes())
         if not self._down or self._down.isdisjoint(("voltage_controller", "controller")):
-            log["command"] += command.tobytes()
+            log["command"].write(command.tobytes())
             if self._command_faults.pass_on(command):
                 self.supervisor.receive(command)
         if self.cycle % STRIDE == 0:
-            log["reference"] += controller.generator.output.tobytes()
-            log["demand"] += controller.vdc.output.tobytes()
-            log["tool_reference"] += self.generator.tool.tobytes()
+            log["reference"].write(controller.generator.output.tobytes())
+            log["demand"].write(controller.vdc.output.tobytes())
+            log["tool_reference"].write(self.generator.tool.tobytes())
             self._picks.observe(self.generator.output)
             self._follow_plant()
 
@@ -128,8 +128,8 @@ class ClosedLoop:
             self._follow_plant()
 
     def _follow_plant(self) -> None:
-        self._log["truth"] += self.plant.truth.tobytes()
-        self._log["structure"] += self.plant.structure.tobytes()
+        self._log["truth"].write(self.plant.truth.tobytes())
+        self._log["structure"].write(self.plant.structure.tobytes())
         self._picks.advance(self.cycle)
 
     def _hit_nodes(self) -> None:
