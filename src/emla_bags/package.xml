@@ -6,6 +6,7 @@
   <maintainer email="maintainers@emla.example">emla maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>emla_control</exec_depend>
   <exec_depend>emla_io</exec_depend>
   <exec_depend>emla_model</exec_depend>

@@ -1,36 +1,35 @@
-import errno
 import os
 import signal
 import subprocess
 import sys
 import threading
-from collections import Counter
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 import yaml
+from disks import ALL_TOPICS, count_with_libraries
 from machine_user import User
-from mcap.reader import make_reader
 from rcl_interfaces.srv import ListParameters
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from recordings import assert_same_frames, messages_of, short_run
 from rosbags.highlevel import AnyReader
 from running import until
 
-from emla_bags.ros.recorder import QUEUE_DEPTH, Recorder
+from emla_bags.ros.listener import FLUSH_INTERVAL, POLL_INTERVAL, QUEUE_DEPTH
+from emla_bags.ros.recorder import Recorder
 from emla_bags.storage.reader import read_recording
-from emla_bags.storage.topics import MESSAGE_NAMES, MESSAGE_TYPES
-from emla_bags.storage.writer import BagWriter, Topic
+from emla_bags.storage.topics import MESSAGE_NAMES
+from emla_bags.storage.writer import BagWriter
 from emla_io.errors import InputError, JobError
 from emla_model.constants import SLOW_STRIDE
 from emla_model.kernels.records import new_frame
-from emla_model.loop.frames import SLOW_TOPICS, TOPICS, DriveState
+from emla_model.loop.frames import SLOW_TOPICS, DriveState
 from emla_model.machine.bundled import config_folder
 from emla_msgs import msg
 from emla_node.wire import serialise
 from emla_tools.ros.client import open_node
 
-ALL_TOPICS = [Topic(f"/{topic}", kind, 10, latched=topic not in TOPICS) for topic, kind in MESSAGE_TYPES.items()]
 SCENARIO = "format: 1\nmachine: crane\nmoves:\n  - {joints: {slew: 0.01, wrist_roll: 0.02}, duration: 0.6}\n"
 
 
@@ -45,17 +44,6 @@ def publish_run(node, namespace):
     for _, topic, data in messages:
         publishers[topic].publish(data)
     return len(messages)
-
-
-def count_with_libraries(bag):
-    """Messages on each topic, which must be the same to `mcap` and to `rosbags`."""
-    counts = Counter()
-    for path in bag.glob("*.mcap"):
-        with path.open("rb") as file:
-            counts.update(channel.topic for _, channel, _ in make_reader(file, validate_crcs=True).iter_messages())
-    with AnyReader([bag]) as reader:
-        assert Counter(connection.topic for connection, _, _ in reader.messages()) == counts
-    return counts
 
 
 @pytest.fixture
@@ -145,14 +133,15 @@ def test_nothing_is_lost_while_the_disk_stalls(ros, tmp_path, monkeypatch):
     publisher = ros.create_publisher(msg.DriveState, "drive_state", QoSProfile(depth=1000))
     with Recorder(ros, tmp_path / "bag") as recorder:
         until(publisher.get_subscription_count)
-        monkeypatch.setattr("emla_bags.storage.writer.write_text", lambda *_: (stalled.set(), resume.wait(120)))
+        monkeypatch.setattr("os.fdatasync", lambda *_: (stalled.set(), resume.wait(120)))
+        publisher.publish(serialise(new_frame(DriveState)))
         assert stalled.wait(120)
         for cycle in range(1, 2 * QUEUE_DEPTH + 1):
             publisher.publish(serialise(new_frame(DriveState, cycle=cycle)))
             if cycle % 1000 == 0:
                 until(lambda n=cycle: (state := recorder.newest("drive_state")) is not None and state["cycle"] == n)
         resume.set()
-    assert recorder.count("drive_state") == 2 * QUEUE_DEPTH
+    assert count_with_libraries(tmp_path / "bag")["/drive_state"] == 2 * QUEUE_DEPTH + 1
 
 
 def test_the_recorder_answers_for_its_parameters(ros, tmp_path):
@@ -161,14 +150,17 @@ def test_the_recorder_answers_for_its_parameters(ros, tmp_path):
         assert "use_sim_time" in User(node).ask(ListParameters, service, ListParameters.Request()).result.names
 
 
-def test_a_full_disk_is_reported(ros, tmp_path, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
-    recorder = Recorder(ros, tmp_path / "bag")
-    monkeypatch.setattr("emla_bags.storage.writer.write_text", refuse)
-    with pytest.raises(JobError, match="the recording ended early: No space left"), recorder:
-        pass
+def test_a_recorder_that_cannot_write_goes_on_listening_and_says_so_at_its_end(ros, tmp_path):
+    publisher = ros.create_publisher(msg.DriveState, "drive_state", QoSProfile(depth=1000))
+    with ExitStack() as stack:
+        recorder = stack.enter_context(Recorder(ros, tmp_path / "bag"))
+        (tmp_path / "bag/bag_0.mcap").unlink()
+        until(publisher.get_subscription_count)
+        for cycle in range(1, 2 * round(FLUSH_INTERVAL / POLL_INTERVAL)):
+            publisher.publish(serialise(new_frame(DriveState, cycle=cycle)))
+            until(lambda n=cycle: recorder.count("drive_state") == n)
+        with pytest.raises(JobError, match="the recording is incomplete: No such file"):
+            stack.close()
 
 
 def test_a_bag_is_never_overwritten(tmp_path):
@@ -182,8 +174,9 @@ def test_a_bag_is_never_overwritten(tmp_path):
 
 def test_a_long_recording_is_split_into_files_that_each_stand_alone(tmp_path, monkeypatch):
     monkeypatch.setattr("emla_bags.storage.writer.FLUSHES_PER_FILE", 3)
-    writer = BagWriter(tmp_path / "bag", ALL_TOPICS, preamble="/configuration")
-    for cycle, topic, data in messages_of(short_run()):
+    (_, _, configuration), *messages = messages_of(short_run())
+    writer = BagWriter(tmp_path / "bag", ALL_TOPICS, lambda: [("/configuration", configuration)])
+    for cycle, topic, data in messages:
         writer.write(f"/{topic}", data, 1_000_000 * cycle, 1_000_000 * cycle)
         if topic == "command" and cycle % 200 == 1:
             writer.flush()

@@ -35,16 +35,20 @@ class Ending:
         self._asked = self._now, self._cycle
 
     @property
+    def silence(self) -> float:
+        """Seconds since the newest drive state was new."""
+        return self._now - self._heard
+
+    @property
     def is_due(self) -> bool:
         """Whether it was asked to end, and has no stop left to wait for."""
         if not self._asked:
             return False
         waited, cycles = self._now - self._asked[0], self._cycle - self._asked[1]
-        silence = self._now - self._heard
-        if waited > LONGEST_STOP or silence > _SILENCE:
+        if waited > LONGEST_STOP or self.silence > _SILENCE:
             return True
         if self._mode in AT_REST:
-            return self._cycle - self._mode_since >= _SETTLED or silence > _SILENCE_AT_REST
+            return self._cycle - self._mode_since >= _SETTLED or self.silence > _SILENCE_AT_REST
         return self._mode != Mode.STOPPING and min(waited, cycles * CYCLE) >= _NOTICE
 
     @property
@@ -54,6 +58,6 @@ class Ending:
             return "The bag ends while a motor holds a load that its brake cannot. Keep the drives on."
         if self._mode != Mode.STOPPING or not self._asked:
             return ""
-        if self._now - self._heard > _SILENCE:
+        if self.silence > _SILENCE:
             return "The bag ends during a stop: the drive side fell silent."
         return f"The bag ends during a stop, which was not over after {LONGEST_STOP:.0f} s."

@@ -1,10 +1,10 @@
-"""Write a rosbag2 folder that is a whole, valid bag after every flush, so that a killed recorder leaves one."""
+"""Write a rosbag2 folder that is a valid bag after every flush, even if the writer is killed or the disk is full."""
 
 import json
 import os
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -12,16 +12,17 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from mcap.data_stream import RecordBuilder
-from mcap.records import DataEnd, Footer
-from mcap.writer import MCAP0_MAGIC, Writer
+from mcap.writer import Writer
 
+from emla_bags.storage.sealed_file import SealedFile
 from emla_io.errors import InputError, JobError
-from emla_io.files import make_folder, write_text
+from emla_io.files import atomic, make_folder
 from emla_io.paths import package_share
 
 FLUSHES_PER_FILE = 600
 """A file's index stays in memory until the file is closed, so long recordings are split."""
+WRITE_ERRORS = (OSError, InputError)
+"""What a disk that is full or cannot be written to makes a `BagWriter` raise."""
 
 _METADATA_VERSION = 8  # The last with QoS as text, which both Humble and Jazzy read.
 _NESTED_TYPE = re.compile(r"^(\w+)/(\w+)[\s\[]", re.MULTILINE)
@@ -37,101 +38,117 @@ class Topic:
     latched: bool
 
 
+@dataclass
+class BagFile:
+    """One MCAP file of a bag. `start` and `end` are the times of its first and last message, in ns."""
+
+    file: SealedFile
+    counts: Counter[str]
+    start: int
+    end: int
+
+
 class BagWriter:
     """Collects serialised messages, and puts them on disk at each `flush`. It never writes into an existing bag.
 
-    The newest message of the topic named `preamble` is repeated at the start of each file, which then stands alone.
+    `preamble` gives the topic and the data of the messages that each file starts with, so that it stands alone.
     """
 
-    def __init__(self, path: Path, topics: Sequence[Topic], preamble: str = "") -> None:
+    def __init__(
+        self, path: Path, topics: Sequence[Topic], preamble: Callable[[], Iterable[tuple[str, bytes]]] = tuple
+    ) -> None:
         refuse_to_overwrite(path)
         self._folder, self._topics, self._preamble = make_folder(path), topics, preamble
-        self._preamble_data = b""
-        self._time = 0
-        self.counts: Counter[str] = Counter()
-        self._spans: list[_Span] = []
-        self._open_file()
+        self.files: list[BagFile] = []
+        """Oldest first."""
+        self._dropped: list[BagFile] = []
+        self._time = self._number = 0
+        self._mcap: Writer | None = self._start_file()
         self.flush()
+
+    @property
+    def size(self) -> int:
+        """The bytes of its files on disk."""
+        return sum(part.file.size for part in self.files)
 
     def write(self, topic: str, data: bytes, received: int, sent: int) -> None:
         """Add a message. Times are in nanoseconds since the epoch; the bag's time never runs backwards."""
         self._time = max(self._time, received)
+        self._mcap = self._mcap or self._start_file()
+        part = self.files[-1]
+        if not part.counts:
+            part.start = self._time
+            for latched_topic, latched_data in self._preamble():
+                self._mcap.add_message(self._channels[latched_topic], self._time, latched_data, self._time)
+                part.counts[latched_topic] += 1
         self._mcap.add_message(self._channels[topic], self._time, data, sent)
-        self.counts[topic] += 1
-        span = self._spans[-1]
-        span.start, span.end, span.messages = span.start if span.messages else self._time, self._time, span.messages + 1
-        if topic == self._preamble:
-            self._preamble_data = data
+        part.counts[topic] += 1
+        part.end = self._time
 
     def flush(self) -> None:
-        """Hand all messages so far to the operating system."""
-        self._flushes += self._spans[-1].messages > 0
+        """Put all messages so far on disk. After an OSError the bag holds what it did, and a flush may be repeated."""
+        self._flushes += bool(self.files[-1].counts)
         if self._flushes > FLUSHES_PER_FILE:
-            self._close_file()
-            self._open_file()
-        self._mcap.flush()  # type: ignore[no-untyped-call]
-        self._write_metadata()
+            self.end_file()
+        if self._mcap:
+            self._mcap.flush()  # type: ignore[no-untyped-call]
+        try:
+            # The new metadata gets its room first, and takes the place of the old only if the messages have fitted.
+            with atomic(self._folder / "metadata.yaml") as temporary:
+                temporary.write_text(_dump({"rosbag2_bagfile_information": self._metadata()}), encoding="utf-8")
+                for part in self.files:
+                    part.file.store()
+        finally:
+            while self._dropped:
+                self._dropped.pop().file.path.unlink(missing_ok=True)
+
+    def end_file(self) -> None:
+        """Give the newest file its index at the next flush. The next message starts another."""
+        if self._mcap:
+            self._mcap.finish()  # type: ignore[no-untyped-call]
+            self.files[-1].file.finish()
+            self._mcap = None
+
+    def drop_oldest(self) -> None:
+        """Take the oldest of several files out of the bag. The next flush deletes it."""
+        self._dropped.append(self.files.pop(0))
 
     def close(self) -> None:
         """Write the index."""
-        self._close_file()
-        self._write_metadata()
+        self.end_file()
+        self.flush()
 
     def discard(self) -> None:
         """Remove the files of this closed bag, and its folder if that leaves it empty."""
-        for name in ["metadata.yaml", *(span.name for span in self._spans)]:
-            (self._folder / name).unlink()
+        for path in [self._folder / "metadata.yaml", *(part.file.path for part in self.files)]:
+            path.unlink(missing_ok=True)
         with suppress(OSError):
             self._folder.rmdir()
 
-    def _open_file(self) -> None:
-        name = f"{self._folder.resolve().name}_{len(self._spans)}.mcap"
-        self._file = _SealedFile(self._folder / name)
-        self._spans.append(_Span(name, self._time, self._time))
-        self._flushes = 0
-        self._mcap = Writer(self._file, chunk_size=2**62)  # type: ignore[arg-type]  # Chunks end at flushes only.
-        self._mcap.start(profile="ros2")
-        self._channels = {topic.name: self._register(topic) for topic in self._topics}
-        if self._preamble_data:
-            self.write(self._preamble, self._preamble_data, self._time, self._time)
+    def _start_file(self) -> Writer:
+        file = SealedFile(self._folder / f"{self._folder.resolve().name}_{self._number}.mcap")
+        self.files.append(BagFile(file, Counter(), self._time, self._time))
+        self._number, self._flushes = self._number + 1, 0
+        mcap = Writer(file, chunk_size=2**62)  # type: ignore[arg-type]  # Chunks end at flushes only.
+        mcap.start(profile="ros2")
+        self._channels = {topic.name: _register(mcap, topic) for topic in self._topics}
+        return mcap
 
-    def _register(self, topic: Topic) -> int:
-        schema = self._mcap.register_schema(topic.message_type, "ros2msg", _definition(topic.message_type).encode())
-        details = {"offered_qos_profiles": _offered_qos(topic), "topic_type_hash": _type_hash(topic.message_type)}
-        return self._mcap.register_channel(topic.name, "cdr", schema, details)
-
-    def _close_file(self) -> None:
-        self._mcap.finish()  # type: ignore[no-untyped-call]
-        self._file.close()
-
-    def _write_metadata(self) -> None:
-        used = [span for span in self._spans if span.messages] or self._spans
-        whole = _Span("", used[0].start, used[-1].end, self.counts.total())
-        information = {
+    def _metadata(self) -> dict[str, Any]:
+        counts = sum((part.counts for part in self.files), Counter[str]())
+        return {
             "version": _METADATA_VERSION,
             "storage_identifier": "mcap",
-            **whole.summary(),
+            **_summary(self.files),
             "topics_with_message_count": [
-                {"topic_metadata": self._describe(topic), "message_count": self.counts[topic.name]}
-                for topic in self._topics
+                {"topic_metadata": _describe(topic), "message_count": counts[topic.name]} for topic in self._topics
             ],
             "compression_format": "",
             "compression_mode": "",
-            "relative_file_paths": [span.name for span in self._spans],
-            "files": [{"path": span.name, **span.summary()} for span in self._spans],
+            "relative_file_paths": [part.file.path.name for part in self.files],
+            "files": [{"path": part.file.path.name, **_summary([part])} for part in self.files],
             "custom_data": {},
             "ros_distro": os.environ.get("ROS_DISTRO", ""),
-        }
-        write_text(self._folder / "metadata.yaml", _dump({"rosbag2_bagfile_information": information}))
-
-    @staticmethod
-    def _describe(topic: Topic) -> dict[str, str]:
-        return {
-            "name": topic.name,
-            "type": topic.message_type,
-            "serialization_format": "cdr",
-            "offered_qos_profiles": _offered_qos(topic),
-            "type_description_hash": _type_hash(topic.message_type),
         }
 
 
@@ -141,55 +158,33 @@ def refuse_to_overwrite(path: Path) -> None:
         raise InputError(f"{path} exists, and a recording is never overwritten; move it away or choose another --out")
 
 
-@dataclass
-class _Span:
-    """What one file holds."""
-
-    name: str
-    start: int
-    end: int
-    messages: int = 0
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "starting_time": {"nanoseconds_since_epoch": self.start},
-            "duration": {"nanoseconds": self.end - self.start},
-            "message_count": self.messages,
-        }
+def cause_of(error: Exception) -> str:
+    """One of `WRITE_ERRORS` in words."""
+    return getattr(error, "strerror", None) or str(error)
 
 
-class _SealedFile:
-    """A new file that ends in an MCAP footer after each flush. The next flush writes over that footer."""
+def _register(mcap: Writer, topic: Topic) -> int:
+    schema = mcap.register_schema(topic.message_type, "ros2msg", _definition(topic.message_type).encode())
+    details = {"offered_qos_profiles": _offered_qos(topic), "topic_type_hash": _type_hash(topic.message_type)}
+    return mcap.register_channel(topic.name, "cdr", schema, details)
 
-    def __init__(self, path: Path) -> None:
-        self._file = path.open("xb")
-        self._pending = bytearray()
-        self._offset = 0
-        ending = RecordBuilder()
-        DataEnd(data_section_crc=0).write(ending)
-        Footer(summary_start=0, summary_offset_start=0, summary_crc=0).write(ending)
-        self._seal = ending.end() + MCAP0_MAGIC  # type: ignore[no-untyped-call]
 
-    def write(self, data: bytes) -> None:
-        self._pending += data
+def _summary(parts: Sequence[BagFile]) -> dict[str, Any]:
+    return {
+        "starting_time": {"nanoseconds_since_epoch": parts[0].start},
+        "duration": {"nanoseconds": parts[-1].end - parts[0].start},
+        "message_count": sum(part.counts.total() for part in parts),
+    }
 
-    def tell(self) -> int:
-        return self._offset + len(self._pending)
 
-    def flush(self) -> None:
-        self._store(self._seal)
-
-    def close(self) -> None:
-        with self._file:
-            self._store(b"")
-            os.fsync(self._file)
-
-    def _store(self, ending: bytes) -> None:
-        self._file.seek(self._offset)
-        self._file.write(self._pending + ending)
-        self._file.flush()
-        self._offset = self.tell()
-        self._pending.clear()
+def _describe(topic: Topic) -> dict[str, str]:
+    return {
+        "name": topic.name,
+        "type": topic.message_type,
+        "serialization_format": "cdr",
+        "offered_qos_profiles": _offered_qos(topic),
+        "type_description_hash": _type_hash(topic.message_type),
+    }
 
 
 def _dump(content: object) -> str:

@@ -39,6 +39,7 @@ _STOPPING_TIME = "15"  # seconds after Ctrl-C in which the drive side brakes the
 _NEVER = "1e9"  # the bridge stays for as long as a motor holds a load over a failed brake, and ends itself if it hangs
 _RECORDING_TIME = str(LONGEST_STOP + 10)  # seconds after Ctrl-C in which the recorder sees the stop out
 _SHUTDOWN_DELAY = 1.0  # seconds from the last answer until the end of a replay
+_RESPAWN_DELAY = 10.0  # seconds from the flight recorder's death until it is started again
 
 
 class _DescribedArgument(DeclareLaunchArgument):
@@ -93,17 +94,11 @@ def _start(name: str, context: Any) -> list[Any]:
     if plan.rviz:
         actions.append(_node(plan, plan.rviz, arguments=plan.rviz_arguments))
     if plan.record:
-        command = [ExecutableInPackage("emla", "emla_bringup"), "record", "--out", str(plan.record)]
-        actions.append(
-            ExecuteProcess(
-                cmd=[*command, "--namespace", plan.namespace],
-                name="record",
-                output="screen",
-                sigterm_timeout=_RECORDING_TIME,
-                sigkill_timeout=_STOPPING_TIME,
-                on_exit=on_exit,
-            )
-        )
+        actions.append(_recorder(plan, "record", ["--out", str(plan.record)], on_exit=on_exit))
+    if plan.flight_recorder:
+        flight_folder, budget = plan.flight_recorder
+        options = ["--flight", "--out", str(flight_folder), "--budget", str(budget)]
+        actions.append(_recorder(plan, "flight_recorder", options, respawn=True, respawn_delay=_RESPAWN_DELAY))
     if plan.gate:
         actions.append(_node(plan, plan.gate, str(plan.parameter_file), on_exit=partial(_end_replay, folder)))
     return actions
@@ -136,6 +131,18 @@ def _end_replay(folder: Path, ended: Any, context: Any) -> list[Any]:
         _fail_replay(ended, context)
         return []
     return [TimerAction(period=_SHUTDOWN_DELAY, actions=[Shutdown(reason="the bag has ended")])]
+
+
+def _recorder(plan: Plan, name: str, arguments: list[str], **options: Any) -> Any:
+    return ExecuteProcess(
+        cmd=[ExecutableInPackage("emla", "emla_bringup"), "record", *arguments, "--namespace", plan.namespace],
+        name=name,
+        output="both",
+        additional_env=_ONE_THREAD,
+        sigterm_timeout=_RECORDING_TIME,
+        sigkill_timeout=_STOPPING_TIME,
+        **options,
+    )
 
 
 def _node(plan: Plan, node: GraphNode, *parameter_files: str, **options: Any) -> Any:

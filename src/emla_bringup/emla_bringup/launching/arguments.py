@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from emla_bags.flight.folder import BUDGET, SMALLEST_BUDGET
 from emla_io.settings import NonNegative, Positive, Settings
 from emla_io.yaml import Document
 from emla_model.loop.configuration import Feedback, Latency
@@ -58,6 +59,10 @@ class LiveArguments(CommonArguments):
     """A gamepad layout's file, or the name of a bundled one, for the topic `joy`. Empty leaves that unheard."""
     publish_description: Literal["auto", "true", "false"] = "auto"
     """Start robot_state_publisher. With auto, not in an include whose URDF has joints that emla does not drive."""
+    flight_recorder: str = "auto"
+    """Save the last minutes at each fault: true, false, or a folder for them. With auto, true on real drives."""
+    flight_budget: Annotated[float, Field(ge=SMALLEST_BUDGET, allow_inf_nan=False)] = BUDGET
+    """The most that the flight recorder keeps on disk, MB."""
 
     @field_validator("publish_description", mode="before")
     @classmethod

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from emla_bags.flight.folder import default_folder
 from emla_bags.recording import Recording
 from emla_bags.replay.changes import change_configuration
 from emla_bags.storage.files import Storage
@@ -61,6 +62,8 @@ class Plan:
     warnings: list[str]
     gate: GraphNode | None = None
     """In a replay: the node that runs the player, and ends when the bag has been answered."""
+    flight_recorder: tuple[Path, float] | None = None
+    """Its folder, and its budget in MB."""
 
 
 def plan_launch(arguments: CommonArguments, folder: Path, outer_namespace: str | None = None) -> Plan:
@@ -100,7 +103,17 @@ def plan_launch(arguments: CommonArguments, folder: Path, outer_namespace: str |
         load_layout(arguments.gamepad, machine)
         nodes[0].parameters["gamepad"] = arguments.gamepad
     plan = _complete(arguments, full_name(outer, arguments.namespace.strip("/")), nodes, machine, configuration)
+    if flight_folder := _flight_folder(arguments.flight_recorder, plan.namespace, is_real=side == "bus"):
+        plan = replace(plan, flight_recorder=(flight_folder, arguments.flight_budget))
     return _settle_description(plan, arguments.publish_description, other_joints(machine), outer_namespace is not None)
+
+
+def _flight_folder(choice: str, namespace: str, *, is_real: bool) -> Path | None:
+    """It is not looked at here: a folder that cannot be written to must not keep a machine from starting."""
+    switches = {"auto": is_real, "true": True, "false": False, "": False}
+    if choice.lower() in switches:
+        return default_folder(namespace) if switches[choice.lower()] else None
+    return resolve_path(choice).absolute()
 
 
 def _settle_description(plan: Plan, choice: str, others: list[str], is_guest: bool) -> Plan:

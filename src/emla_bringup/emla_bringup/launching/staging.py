@@ -18,7 +18,7 @@ from emla_node.wire import serialise, serialise_instruction
 
 LEAD = 2.0
 """Seconds of playing by which an instruction precedes its cycle."""
-_FLUSH = 1000  # messages
+_FLUSH = 10_000  # messages
 
 
 def stage_replay(recording: Recording, path: Path, namespace: str, rate: float) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from emla_bags.ros.recorder import POLL_INTERVAL, Recorder
+from emla_bags.ros.listener import POLL_INTERVAL
+from emla_bags.ros.recorder import Recorder
 from emla_bags.storage.writer import refuse_to_overwrite
 from emla_io.console import Progress, say
 from emla_io.errors import JobError
@@ -154,7 +155,6 @@ class _LiveMachine:
             client.start(goal, self._prefix)
             with Progress(f"The {title} run", len(goal.moves)) as progress:
                 while not client.wait(lambda: client.result, POLL_INTERVAL):
-                    recorder.check()
                     if signals:
                         raise JobError(f"stopped by {signals[0].name}; nothing was calibrated")
                     if count != (count := recorder.count("reference")):

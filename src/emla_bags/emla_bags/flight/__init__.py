@@ -1,0 +1,1 @@
+"""The flight recorder: a ring of the last minutes, which a fault saves as an incident."""
