@@ -37,14 +37,15 @@ def describe_graph(
     `configuration` is the JSON file that all are built from. `priority` is the drive side's in real time, or 0 for
     ordinary scheduling; a node with more time to answer gets less.
     """
-    # The nodes that answer every cycle get half of the cores to themselves. They then wake each other without
-    # interrupting another core, and find their data in its cache.
+    # The voltage controller shares the drive side's cores, so that it takes in a drive state while the estimator
+    # works on it. The halves then have about the same load.
     cores = [str(core) for core in sorted(os.sched_getaffinity(0))]
     first, second = ",".join(cores[: len(cores) // 2]), ",".join(cores[len(cores) // 2 :])
 
     def node(package: str, executable: str, rank: int, **own: object) -> GraphNode:
         shared = {"configuration": str(configuration), "clock": clock, "priority": priority and max(1, priority - rank)}
-        return GraphNode(package, executable, shared | {"cpus": second if rank == 1 else first} | own)
+        cpus = first if rank == 0 or executable == "voltage_controller" else second
+        return GraphNode(package, executable, shared | {"cpus": cpus} | own)
 
     if single_process:
         nodes = [node("emla_bringup", "controller", 1)]
