@@ -93,14 +93,12 @@ class BagWriter:
         if self._mcap:
             self._mcap.flush()  # type: ignore[no-untyped-call]
         try:
-            # The new metadata gets its room first, and takes the place of the old only if the messages have fitted.
-            with atomic(self._folder / "metadata.yaml") as temporary:
-                temporary.write_text(_dump({"rosbag2_bagfile_information": self._metadata()}), encoding="utf-8")
-                for part in self.files:
-                    part.file.store()
-        finally:
-            while self._dropped:
-                self._dropped.pop().file.path.unlink(missing_ok=True)
+            self._store()
+        except OSError:
+            if not self._delete_dropped():
+                raise
+            self._store()
+        self._delete_dropped()  # last, so that the metadata never names a file that has gone
 
     def end_file(self) -> None:
         """Give the newest file its index at the next flush. The next message starts another."""
@@ -124,6 +122,20 @@ class BagWriter:
             path.unlink(missing_ok=True)
         with suppress(OSError):
             self._folder.rmdir()
+
+    def _store(self) -> None:
+        # The new metadata gets its room first, and takes the place of the old only if the messages have fitted.
+        with atomic(self._folder / "metadata.yaml") as temporary:
+            temporary.write_text(_dump({"rosbag2_bagfile_information": self._metadata()}), encoding="utf-8")
+            for part in self.files:
+                part.file.store()
+
+    def _delete_dropped(self) -> bool:
+        """Returns whether there were any."""
+        dropped, self._dropped = self._dropped, []
+        for part in dropped:
+            part.file.path.unlink(missing_ok=True)
+        return bool(dropped)
 
     def _start_file(self) -> Writer:
         file = SealedFile(self._folder / f"{self._folder.resolve().name}_{self._number}.mcap")
