@@ -5,7 +5,7 @@ After Lee, Kwon and Park (IROS 2018). One γ serves all bodies, as in the paper,
 """
 
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Record, Records
+from emla_model.kernels.records import Array, Record, Records
 from emla_vdc.recursion import Body
 
 _LARGEST_STEP = 0.05
@@ -20,21 +20,27 @@ class Adaptation(Record):
     adaptation: float
     """Its bandwidth, rad/s."""
     least_gamma: float
-    greatest_bulk: float
-    """The most that a body's estimate may grow to, kg."""
+    greatest_mass: float
+    """The most that a body's `_equivalent_mass` may grow to, kg."""
     size: float
-    """Of the machine, m."""
+    """The machine's size, m."""
 
 
 @kernel
-def prepare(body: Body) -> float:
-    """Leave L·S in `body.change`, and return tr(L·S·L·S): the square of the law's relative speed for γ = 1."""
+def _multiply(left: Array, right: Array, product: Array) -> None:
+    """product = left·right, all 4×4."""
     for row in range(4):
         for column in range(4):
             total = 0.0
             for inner in range(4):
-                total += body.inertia[row, inner] * body.gradient[inner, column]
-            body.change[row, column] = total
+                total += left[row, inner] * right[inner, column]
+            product[row, column] = total
+
+
+@kernel
+def _relative_rate(body: Body) -> float:
+    """Leave L·S in `body.change`, and return tr(L·S·L·S): the square of the law's relative rate for γ = 1."""
+    _multiply(body.inertia, body.gradient, body.change)
     square = 0.0
     for row in range(4):
         for column in range(4):
@@ -44,11 +50,11 @@ def prepare(body: Body) -> float:
 
 @kernel
 def excitation(bodies: Records[Body]) -> float:
-    """`prepare` every body that has mass, and return the sum, W²."""
+    """W² = Σ tr(L·S·L·S) over the bodies that have mass. Leaves each L·S for `_congruence`."""
     total = 0.0
     for body in bodies.flat:
         if body.inertia[3, 3] > 0:
-            total += prepare(body)
+            total += _relative_rate(body)
     return total
 
 
@@ -59,12 +65,7 @@ def _congruence(body: Body, step: float) -> None:
     for row in range(4):
         for column in range(4):
             factor[row, column] = (row == column) + step / 2 * factor[row, column]
-    for row in range(4):
-        for column in range(4):
-            total = 0.0
-            for inner in range(4):
-                total += factor[row, inner] * body.inertia[inner, column]
-            product[row, column] = total
+    _multiply(factor, body.inertia, product)
     for row in range(4):
         for column in range(row + 1):
             total = 0.0
@@ -74,7 +75,7 @@ def _congruence(body: Body, step: float) -> None:
 
 
 @kernel
-def _bulk(body: Body, size: float) -> float:
+def _equivalent_mass(body: Body, size: float) -> float:
     """A body's mass, with its second moments counted as mass at the distance `size`, kg."""
     return float(body.inertia[3, 3] + (body.inertia[0, 0] + body.inertia[1, 1] + body.inertia[2, 2]) / size**2)
 
@@ -94,7 +95,7 @@ def adapt(bodies: Records[Body], tuning: Adaptation, dissipation: float, dt: flo
     for body in bodies.flat:
         if body.inertia[3, 3] > 0:
             _congruence(body, step)
-            keep = min(1 - _FORGETTING * dt, tuning.greatest_bulk / _bulk(body, tuning.size))
+            keep = min(1 - _FORGETTING * dt, tuning.greatest_mass / _equivalent_mass(body, tuning.size))
             for row in range(4):
                 for column in range(4):
                     nominal = body.nominal[row, column] + body.tare[row, column]

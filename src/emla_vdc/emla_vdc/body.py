@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array
-from emla_model.kernels.vectors import IDENTITY, ZERO, Vector, add, add_scaled, cross
+from emla_model.kernels.vectors import ZERO, Matrix, Vector, add, add_scaled, cross, scaled
 
 Field = tuple[Vector, Vector, Vector, Vector]
 """The columns of a 3×4 matrix that maps [r; 1] to a vector at the point r."""
@@ -48,41 +48,47 @@ class Motion(NamedTuple):
 
 
 @kernel
-def _turning(motion: Motion, point: Vector) -> Vector:
-    """α_r × r + ω_r × (ω × r) at the point r, m/s²."""
-    return add(cross(motion.spin_rate, point), cross(motion.required_spin, cross(motion.spin, point)))
+def _skew(a: Vector) -> Matrix:
+    """[a]×, for which [a]×·r = a × r."""
+    return (0.0, a[2], -a[1]), (-a[2], 0.0, a[0]), (a[1], -a[0], 0.0)
 
 
 @kernel
 def acceleration_field(motion: Motion) -> Field:
     """A, m/s²."""
-    x, y, z = IDENTITY
-    return _turning(motion, x), _turning(motion, y), _turning(motion, z), motion.acceleration
+    rate, spin, required = _skew(motion.spin_rate), _skew(motion.spin), motion.required_spin
+    return (
+        add(rate[0], cross(required, spin[0])),
+        add(rate[1], cross(required, spin[1])),
+        add(rate[2], cross(required, spin[2])),
+        motion.acceleration,
+    )
 
 
 @kernel
 def velocity_field(twist: Twist) -> Field:
-    """E, with E·[r; 1] the velocity of the point r, m/s."""
-    x, y, z = IDENTITY
-    return cross(twist.angular, x), cross(twist.angular, y), cross(twist.angular, z), twist.linear
+    """E = [ [ω]× | v ], with E·[r; 1] the velocity of the point r, m/s."""
+    x, y, z = _skew(twist.angular)
+    return x, y, z, twist.linear
 
 
 @kernel
 def _weighted(field: Field, inertia: Array, column: int) -> Vector:
     """One column of A·L."""
-    total = ZERO
-    for row in range(4):
+    total = scaled(field[0], inertia[0, column])
+    for row in range(1, 4):
         total = add_scaled(total, field[row], inertia[row, column])
     return total
 
 
 @kernel
 def net_wrench(field: Field, inertia: Array) -> tuple[Vector, Vector]:
-    """Equation (11): (force, moment) = (∫ A·[r; 1] dm, ∫ r × A·[r; 1] dm), in N and N·m."""
-    moment = ZERO
-    for axis in range(3):
-        moment = add(moment, cross(IDENTITY[axis], _weighted(field, inertia, axis)))
-    return _weighted(field, inertia, 3), moment
+    """Equation (11): (force, moment) = (∫ A·[r; 1] dm, ∫ r × A·[r; 1] dm), in N and N·m.
+
+    The force is the last column of A·L, and the moment is the skew-symmetric part of its first three.
+    """
+    x, y, z = _weighted(field, inertia, 0), _weighted(field, inertia, 1), _weighted(field, inertia, 2)
+    return _weighted(field, inertia, 3), (y[2] - z[1], z[0] - x[2], x[1] - y[0])
 
 
 def pseudo_inertia(parameters: ArrayLike) -> Array:

@@ -3,14 +3,8 @@
 import numpy as np
 
 from emla_model.constants import CYCLE, STRIDE
-from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Frame,
-    Matrix4,
-    Records,
-    new_frame,
-    new_records,
-)
+from emla_model.kernels.jit import bind, kernel
+from emla_model.kernels.records import Frame, Matrix4, Records, new_frame, new_records
 from emla_model.kernels.vectors import clamp, vector
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.configuration import Feedback
@@ -55,10 +49,8 @@ def _approach_model(bodies: Records[Body], tuning: _Tuning, share: float) -> Non
     """L̂ ← (1 - share)·L̂ + share·L_nominal, with the declared payload at the tool. That stays positive definite."""
     for index in range(len(bodies)):
         for part in range(bodies.shape[1]):
-            body, payload = (
-                bodies[index, part],
-                tuning.payload * (index == len(bodies) - 1 and part == tuning.tool_part),
-            )
+            body, has_tool = bodies[index, part], index == len(bodies) - 1 and part == tuning.tool_part
+            payload = tuning.payload * has_tool
             for row in range(4):
                 for column in range(4):
                     model = body.nominal[row, column] + body.tare[row, column] + payload * tuning.tool[row, column]
@@ -66,7 +58,7 @@ def _approach_model(bodies: Records[Body], tuning: _Tuning, share: float) -> Non
 
 
 @kernel
-def _left_of_ramp(steps: int) -> float:
+def _remaining_share(steps: int) -> float:
     """3u² - 2u³, where u is the share of the ramp's time that is left."""
     left = steps / _RAMP
     return left**2 * (3 - 2 * left)
@@ -82,7 +74,7 @@ def _follow_declaration(bodies: Records[Body], tuning: _Tuning, state: DriveStat
     if tuning.ramp:
         is_carrying = state.mode in (Mode.ENABLING.value, Mode.ENABLED.value) and not state.braked
         left = tuning.ramp - 1 if is_carrying else 0
-        _approach_model(bodies, tuning, 1 - _left_of_ramp(left) / _left_of_ramp(tuning.ramp))
+        _approach_model(bodies, tuning, 1 - _remaining_share(left) / _remaining_share(tuning.ramp))
         tuning.ramp = left
 
 
@@ -97,6 +89,12 @@ def _composite_error(
     """
     weight = clear_of_friction(joint.actuator, max(abs(reference), abs(slope * axis.qd)))
     return weight * (axis.required_qd - axis.qd - excess / (tuning.velocity * joint.mass * slope))
+
+
+@kernel
+def _dissipation(joint: JointRecord, axis: Axis, bandwidth: float) -> float:
+    """D = n·K_v·(ẋ_r - ẋ)² of a joint's n actuators, for the weighted error and K_v = `bandwidth`·m, W."""
+    return bandwidth * joint.count * joint.mass * (axis.slope * axis.weighted_error) ** 2
 
 
 @kernel
@@ -123,10 +121,8 @@ def _step(
         joint, axis = chain[index], axes[index]
         gained = reference.acceleration[index] * age
         x, slope, _ = stroke(joint, reference.position[index] + (reference.velocity[index] + gained / 2) * age)
-        demand.reference_stroke[index], demand.reference_velocity[index] = (
-            x,
-            slope * (reference.velocity[index] + gained),
-        )
+        demand.reference_stroke[index] = x
+        demand.reference_velocity[index] = slope * (reference.velocity[index] + gained)
         axis.q, axis.qd = state.position[index], state.motor_speed[index] / joint.actuator.k / slope
         axis.required_qd, axis.required_qdd = reference.required_velocity[index] + gained, reference.acceleration[index]
         excess = force_error(joint.actuator, state, estimate, index, demand.force[index], tuning.measured != 0)
@@ -140,15 +136,16 @@ def _step(
         demand.force[index] = axis.force + reference.load
         demand.velocity[index] = axis.slope * axis.required_qd
         demand.acceleration[index] = axis.slope * axis.required_qdd + axis.curvature * reference.velocity[index] ** 2
-        dissipation += (
-            tuning.velocity * chain[index].count * chain[index].mass * (axis.slope * axis.weighted_error) ** 2
-        )
+        dissipation += _dissipation(chain[index], axis, tuning.velocity)
     if tuning.adaptation > 0 and state.mode == Mode.ENABLED.value and not state.saturated and age == 0:
         adapt(bodies, tuning, dissipation, STRIDE * CYCLE)
 
 
 def _bodies(machine: Machine) -> Records[Body]:
-    """The law changes a body in proportion to its mass, but what is least known is the payload: hence the tare."""
+    """The nominal bodies, with the whole arm's mass as a tare at the tool.
+
+    The law changes a body in proportion to its mass. The tare draws it to the payload, which is least known.
+    """
     bodies = nominal_bodies(machine.chain)
     bodies["tare"][tool_body(machine.chain)] = point_mass(
         bodies["nominal"][..., 3, 3].sum(), machine.tool_origin[:3, 3]
@@ -171,7 +168,7 @@ def _least_gamma(machine: Machine) -> float:
         axes["required_qd"] = axes["weighted_error"] = unit
         for gravity in GRAVITY * np.eye(3):
             required_forces(chain, bodies, axes, tuple(gravity), 0.0)
-            dissipation = control.velocity * chain["count"][index] * chain["mass"][index] * axes["slope"][index] ** 2
+            dissipation = _dissipation(chain[index], axes[index], control.velocity)
             quotients[index] = max(quotients[index], excitation(bodies) / dissipation)
     return float(0.3 * max(quotients.min(), 1e-3 * quotients.max()) / max(control.adaptation, 1e-9))
 
@@ -195,16 +192,17 @@ class VdcController:
             velocity=control.velocity,
             adaptation=control.adaptation,
             least_gamma=_least_gamma(machine),
-            greatest_bulk=10 * chain["pseudo_inertia"][:, 3, 3].sum() + liftable,
+            greatest_mass=10 * chain["pseudo_inertia"][:, 3, 3].sum() + liftable,
             size=machine.size,
             tool=point_mass(1.0, machine.tool_origin[:3, 3]),
             tool_part=tool_body(chain)[1],
         )
-        self._arguments = (self.output, tuning, chain, self._bodies, new_records(Axis, len(chain)))
+        inputs = new_frame(DriveState), new_frame(Reference), new_frame(Estimate)
+        self._state, self._reference, self._estimate = inputs
+        self._step = bind(_step, *inputs, self.output, tuning, chain, self._bodies, new_records(Axis, len(chain)))
 
     def warm_up(self) -> None:
-        """Compile the step now, so that no cycle waits for it."""
-        self.step(new_frame(DriveState), new_frame(Reference))
+        """Nothing is left to compile: the constructor has done that, so no cycle waits for it."""
 
     def step(
         self, state: Frame[DriveState], reference: Frame[Reference], estimate: Frame[Estimate] | None = None
@@ -213,5 +211,7 @@ class VdcController:
 
         Without a recent `estimate`, or load cells, the adaptation learns from the velocity error alone.
         """
-        _step(self._pooling.of(state), reference, self._no_estimate if estimate is None else estimate, *self._arguments)
+        self._state[()], self._reference[()] = self._pooling.of(state), reference
+        self._estimate[()] = self._no_estimate if estimate is None else estimate
+        self._step()
         return self.output

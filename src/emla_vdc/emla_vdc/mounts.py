@@ -37,7 +37,7 @@ class Mount(NamedTuple):
 
 @kernel
 def link_mount(joint: JointRecord, q: float) -> Mount:
-    """Of the joint's link."""
+    """The mount of the joint's link."""
     rotation, position = link_pose(joint, q)
     axis = rotate(rotation, vector(joint.axis))
     if joint.prismatic:
@@ -47,14 +47,14 @@ def link_mount(joint: JointRecord, q: float) -> Mount:
 
 @kernel
 def stage_mount(stage: Stage, q: float) -> Mount:
-    """Of a telescope's stage."""
+    """The mount of a telescope's stage."""
     rotation, position = split_pose(stage.origin)
     return Mount(rotation, add_scaled(position, vector(stage.slide), q), vector(stage.slide), ZERO, ZERO, ZERO)
 
 
 @kernel
 def bar_mounts(start: Pin, end: Pin) -> tuple[Mount, Mount, Stroke]:
-    """Of a slender bar at each of two pins, with x along the line from `start` to `end`; and that line's length.
+    """The mounts of a slender bar at each of two pins, with x from `start` to `end`; and the pins' distance.
 
     With d = end - start = x·u:  turn = u × d'/x  and  turn' = (u × d'' - 2·x'·turn)/x.
     """

@@ -1,6 +1,6 @@
 """The two recursions of the VDC: motions from the base outwards, forces from the tool inwards.
 
-Each link hangs on the link before it. So do the joint's lesser bodies: a cylinder's barrel and rod, a four-bar's rocker
+Each link hangs on the link before it. So do its linkage bodies: a cylinder's barrel and rod, a four-bar's rocker
 and coupler, which are all slender bars, and a telescope's stages. The closed chain is resolved by virtual work: a
 joint's effort is the power of all its bodies' wrenches at unit joint speed, and the force is that effort over dx/dq.
 
@@ -10,15 +10,7 @@ Links on passive joints are taken to hang at rest. A free pivot passes on neithe
 import numpy as np
 
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Array,
-    Matrix3,
-    Matrix4,
-    Record,
-    Records,
-    Vector3,
-    new_records,
-)
+from emla_model.kernels.records import Array, Matrix3, Matrix4, Record, Records, Vector3, new_records
 from emla_model.kernels.vectors import (
     ZERO,
     Vector,
@@ -42,7 +34,7 @@ from emla_vdc.body import STILL, Motion, Twist, acceleration_field, net_wrench, 
 from emla_vdc.mounts import Mount, bar_mounts, link_mount, stage_mount
 
 LINK = 0
-"""A joint's bodies are its link, the links on its pivots, and then its lesser bodies."""
+"""A joint's bodies are its link, the links on its pivots, and then its linkage bodies."""
 
 
 class Axis(Record):
@@ -63,7 +55,7 @@ class Axis(Record):
 
 
 class Body(Record):
-    """A link or a lesser body. Matrices are pseudo-inertias, or have their shape, in the body's own frame."""
+    """A link or a linkage body. Matrices are pseudo-inertias, or have their shape, in the body's own frame."""
 
     nominal: Matrix4
     """L of the model."""
@@ -77,16 +69,16 @@ class Body(Record):
     """Room for the adaptation to work in."""
     force: Vector3
     moment: Vector3
-    """Of a link: the required wrench F_r of itself and of what it carries, N and N·m."""
+    """For a link, the required wrench F_r of itself and of what it carries, N and N·m."""
     rotation: Matrix3
     position: Vector3
-    """Of a link: its pose in the frame of the link before it."""
+    """For a link, its pose in the frame of the link before it."""
     is_free: int
-    """Of a hanging link: whether gravity turns its pivot."""
+    """For a hanging link, whether gravity turns its pivot."""
 
 
 _TUBE_RADIUS = 1e-5
-"""As a share of the length. It keeps a bar's pseudo-inertia positive definite."""
+"""A bar's radius, as a share of its length. It keeps the pseudo-inertia positive definite."""
 
 
 def nominal_bodies(chain: Records[JointRecord]) -> Records[Body]:
@@ -152,18 +144,19 @@ def _required_wrench(body: Body, motion: Motion, bandwidth: float) -> tuple[Vect
     """Equation (30): F*_r = Y·θ̂ + K_A·(V_r - V), with K_A = bandwidth·M(θ_nominal). Leaves the body's S."""
     field, error = acceleration_field(motion), velocity_field(motion.weighted_error)
     for row in range(4):
-        for column in range(4):
-            body.gradient[row, column] = (dot(error[row], field[column]) + dot(error[column], field[row])) / 2
+        for column in range(row + 1):
+            entry = (dot(error[row], field[column]) + dot(error[column], field[row])) / 2
+            body.gradient[row, column] = body.gradient[column, row] = entry
     force, moment = net_wrench(field, body.inertia)
     if body.tare[3, 3]:
         tare_force, tare_moment = net_wrench(field, body.tare)
         force, moment = subtract(force, tare_force), subtract(moment, tare_moment)
-    push, twist = net_wrench(velocity_field(motion.error), body.nominal)
-    return add_scaled(force, push, bandwidth), add_scaled(moment, twist, bandwidth)
+    error_force, error_moment = net_wrench(velocity_field(motion.error), body.nominal)
+    return add_scaled(force, error_force, bandwidth), add_scaled(moment, error_moment, bandwidth)
 
 
 @kernel
-def _load(link: Body, force: Vector, moment: Vector) -> None:
+def _add_wrench(link: Body, force: Vector, moment: Vector) -> None:
     """Add a wrench in the link's frame to its F_r."""
     for index in range(3):
         link.force[index] += force[index]
@@ -176,11 +169,11 @@ def _hand_back(
 ) -> None:
     """Equation (10): F_r of the link before joint `index` gains U·F_r of a body at `position`, in that link's axes."""
     if index > 0:
-        _load(bodies[index - 1, LINK + chain[index - 1].pivot_count], force, add(moment, cross(position, force)))
+        _add_wrench(bodies[index - 1, LINK + chain[index - 1].pivot_count], force, add(moment, cross(position, force)))
 
 
 @kernel
-def _keep(link: Body, motion: Motion, mount: Mount, bandwidth: float) -> None:
+def _store_link(link: Body, motion: Motion, mount: Mount, bandwidth: float) -> None:
     """Leave a link's net wrench and its pose in its record."""
     force, moment = _required_wrench(link, motion, bandwidth)
     for row in range(3):
@@ -190,7 +183,7 @@ def _keep(link: Body, motion: Motion, mount: Mount, bandwidth: float) -> None:
 
 
 @kernel
-def _lesser_body(
+def _linkage_body(
     body: Body, parent: Motion, mount: Mount, axis: Axis, bandwidth: float, wrench: tuple[Vector, Vector]
 ) -> tuple[Vector, Vector]:
     """Add a body's effort to `axis.force`, and its net wrench to `wrench`, in the frame of the link before it."""
@@ -201,30 +194,30 @@ def _lesser_body(
 
 
 @kernel
-def _lesser_bodies(
+def _linkage_bodies(
     joint: JointRecord, bodies: Records[Body], index: int, parent: Motion, link: Mount, axis: Axis, bandwidth: float
 ) -> tuple[Vector, Vector]:
-    """Leave a joint's stroke and its lesser bodies' effort in `axis`. Gives their wrench on the link before them."""
+    """Leave a joint's stroke and its linkage bodies' effort in `axis`. Gives their wrench on the link before them."""
     first, wrench, axis.force = LINK + joint.pivot_count + 1, (ZERO, ZERO), 0.0
     if joint.linkage not in PINNED:
         axis.x, axis.slope, axis.curvature = stroke(joint, axis.q)
         for stage in range(joint.stage_count):
             mount = stage_mount(joint.stages[stage], axis.q)
-            wrench = _lesser_body(bodies[index, first + stage], parent, mount, axis, bandwidth, wrench)
+            wrench = _linkage_body(bodies[index, first + stage], parent, mount, axis, bandwidth, wrench)
         return wrench
     pin = link_pin(joint, link.rotation, link.position)
     end = rod_end(joint, pin)
     barrel, rod, (axis.x, axis.slope, axis.curvature) = bar_mounts(fixed_pin(joint.base_pin), end)
     for part, mount in enumerate((barrel, rod), first):
-        wrench = _lesser_body(bodies[index, part], parent, mount, axis, bandwidth, wrench)
+        wrench = _linkage_body(bodies[index, part], parent, mount, axis, bandwidth, wrench)
     if joint.linkage == FOUR_BAR:
         for part, start in enumerate((fixed_pin(joint.rocker_pin), pin), first + 2):
-            wrench = _lesser_body(bodies[index, part], parent, bar_mounts(start, end)[0], axis, bandwidth, wrench)
+            wrench = _linkage_body(bodies[index, part], parent, bar_mounts(start, end)[0], axis, bandwidth, wrench)
     return wrench
 
 
 @kernel
-def _release(motion: Motion, axis: Vector) -> Motion:
+def _without_turning(motion: Motion, axis: Vector) -> Motion:
     """A motion without its turning about a unit axis."""
     return Motion(
         across(motion.spin, axis),
@@ -246,8 +239,8 @@ def _hang(
         pivot, link = joint.pivots[number], bodies[index, LINK + number + 1]
         rotation, position = pivot_pose(pivot, angles[number])
         mount, link.is_free = Mount(rotation, position, ZERO, ZERO, ZERO, ZERO), is_free(pivot, angles[number])
-        motion = _release(_carry(motion, mount, axis), vector(pivot.axis) if link.is_free else ZERO)
-        _keep(link, motion, mount, bandwidth)
+        motion = _without_turning(_carry(motion, mount, axis), vector(pivot.axis) if link.is_free else ZERO)
+        _store_link(link, motion, mount, bandwidth)
     return motion
 
 
@@ -255,21 +248,21 @@ def _hang(
 def _outwards(
     chain: Records[JointRecord], bodies: Records[Body], axes: Records[Axis], gravity: Vector, bandwidth: float
 ) -> None:
-    """Algorithm 5. Leaves each link's net wrench. Lesser bodies carry nothing, so theirs go back at once."""
+    """Algorithm 5. Leaves each link's net wrench. Linkage bodies carry nothing, so theirs go back at once."""
     motion, down = Motion(ZERO, ZERO, ZERO, scaled(gravity, -1.0), STILL, STILL), gravity
     for index in range(len(chain)):
         joint, axis = chain[index], axes[index]
         mount = link_mount(joint, axis.q)
-        force, moment = _lesser_bodies(joint, bodies, index, motion, mount, axis, bandwidth)
+        force, moment = _linkage_bodies(joint, bodies, index, motion, mount, axis, bandwidth)
         _hand_back(chain, bodies, index, ZERO, force, moment)
         motion, down = _carry(motion, mount, axis), unrotate(mount.rotation, down)
-        _keep(bodies[index, LINK], motion, mount, bandwidth)
+        _store_link(bodies[index, LINK], motion, mount, bandwidth)
         if joint.pivot_count:
             motion = _hang(joint, bodies, index, motion, axis, down, bandwidth)
 
 
 @kernel
-def _outer(link: Body, value: Vector) -> Vector:
+def _to_parent(link: Body, value: Vector) -> Vector:
     """A vector in a link's axes, in those of the link before it."""
     return unrotate((vector(link.rotation[0]), vector(link.rotation[1]), vector(link.rotation[2])), value)
 
@@ -282,13 +275,14 @@ def _inwards(chain: Records[JointRecord], bodies: Records[Body], axes: Records[A
         for number in range(joint.pivot_count - 1, -1, -1):
             link = bodies[index, LINK + number + 1]
             moment = across(vector(link.moment), vector(joint.pivots[number].axis) if link.is_free else ZERO)
-            force = _outer(link, vector(link.force))
-            _load(bodies[index, LINK + number], force, add(_outer(link, moment), cross(vector(link.position), force)))
+            force = _to_parent(link, vector(link.force))
+            moment = add(_to_parent(link, moment), cross(vector(link.position), force))
+            _add_wrench(bodies[index, LINK + number], force, moment)
         link = bodies[index, LINK]
         force, moment = vector(link.force), vector(link.moment)
         effort = axis.force + dot(vector(joint.axis), force if joint.prismatic else moment)
         axis.force = effort / (joint.count * axis.slope)
-        _hand_back(chain, bodies, index, vector(link.position), _outer(link, force), _outer(link, moment))
+        _hand_back(chain, bodies, index, vector(link.position), _to_parent(link, force), _to_parent(link, moment))
 
 
 @kernel

@@ -22,14 +22,8 @@ from emla_lowlevel.voltage.predictor import (
 )
 from emla_lowlevel.voltage.sharing import Share, own_torque
 from emla_model.constants import CYCLE, MAX_LATENCY, TORQUE_SHARE
-from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Frame,
-    Record,
-    Records,
-    new_frame,
-    new_records,
-)
+from emla_model.kernels.jit import bind, kernel
+from emla_model.kernels.records import Frame, Record, Records, new_frame, new_records
 from emla_model.kernels.vectors import clamp
 from emla_model.loop.configuration import Feedback
 from emla_model.loop.frames import Command, Demand, DriveState, Estimate, Mode
@@ -60,19 +54,20 @@ class _Axis(Record):
     """What the law remembers of one drive. The mechanical part is kept at its joint's first drive."""
 
     joint: int
+    """The index of its joint."""
     torque: float
     """What the law asks of each of the joint's motors, N·m."""
     gain: float
     """K_v, N·s/m."""
     share: Share
     integral: float
-    """Of the K_v and K_f terms, N."""
+    """The integral of the K_v and K_f terms, N."""
     friction_side: float
     """How much of the dry friction the integral holds, from -1 to 1."""
     sensor_offset: float
     """LP(ẋ_sensor - ω/k), m/s."""
     speed: float
-    """The motor's in the cycle before, rad/s, or NaN."""
+    """The motor's speed in the cycle before, rad/s, or NaN."""
     flux: complex
     """λ in the cycle before, Wb."""
     disturbance: complex
@@ -95,7 +90,7 @@ _FORCE_BAND = 0.03
 """K_f acts on a force error up to this share of `max_force`. A greater one is a wrong model, which is the adaptation's
 to mend: fed back, it would only push the stroke off its path."""
 _LEAK_TIME = 3.0
-"""s."""
+"""The time constant of the integrator's leak at rest, s."""
 _SENSOR_CORNER = 1.0
 """Above this frequency the motor's speed stands in for a velocity sensor, which sits beyond the backlash, rad/s."""
 
@@ -141,15 +136,15 @@ def _reset_at_breakaway(actuator: ActuatorRecord, axis: _Axis, force: float, vel
     if direction == 0 and abs(velocity) > max(_FRICTION_SPEED * actuator.max_speed, _SPEED_NOISE / actuator.k):
         axis.friction_side = math.copysign(1.0, velocity)
     elif abs(axis.friction_side) > 1 - abs(direction):
-        edge = math.copysign(1 - abs(direction), axis.friction_side)
+        side = math.copysign(1 - abs(direction), axis.friction_side)
         axis.integral += (
-            motor_torque(actuator, force, 0.0, edge) - motor_torque(actuator, force, 0.0, axis.friction_side)
+            motor_torque(actuator, force, 0.0, side) - motor_torque(actuator, force, 0.0, axis.friction_side)
         ) * actuator.k
-        axis.friction_side = edge
+        axis.friction_side = side
 
 
 @kernel
-def _lean_on_friction(actuator: ActuatorRecord, axis: _Axis, torque: float) -> None:
+def _leak_at_rest(actuator: ActuatorRecord, axis: _Axis, torque: float) -> None:
     """At rest above the rated torque, the integrator leaks what it has added to `torque` (N·m).
 
     After a lift it still holds the friction that the model lacks, which a motor at rest need not overcome.
@@ -192,19 +187,19 @@ def _desired_torque(
     torque = motor_torque(actuator, force, reference * actuator.k, direction)
     torque += actuator.inertia * actuator.k * acceleration + (correction + axis.integral) / actuator.k
     if settled:
-        _lean_on_friction(actuator, axis, torque)
+        _leak_at_rest(actuator, axis, torque)
     limit = TORQUE_SHARE * actuator.peak_torque
     axis.limited = (torque > limit) - (torque < -limit)
     return clamp(torque, -limit, limit)
 
 
 @kernel
-def _observe(motor: ActuatorRecord, axis: _Axis, state: DriveState, index: int, follows_on: bool) -> None:
+def _observe(motor: ActuatorRecord, axis: _Axis, state: DriveState, index: int, is_consecutive: bool) -> None:
     """Update the disturbance d from the currents' last step and the voltage that was really applied."""
     flux, speed = linked_flux(motor, state.i_d[index], state.i_q[index]), state.motor_speed[index]
-    if follows_on and state.fresh[index]:
-        if axis.share.surplus:  # The observer would lag behind a twin's own back-EMF while the speed changes.
-            axis.disturbance -= 1j * axis.share.surplus * motor.pole_pairs * motor.flux * (speed - axis.speed)
+    if is_consecutive and state.fresh[index]:
+        if axis.share.excess:  # The observer would lag behind a twin's own back-EMF while the speed changes.
+            axis.disturbance -= 1j * axis.share.excess * motor.pole_pairs * motor.flux * (speed - axis.speed)
         needed = voltage_between(transition(motor, (speed + axis.speed) / 2), axis.flux, flux)
         axis.disturbance = next_disturbance(axis.disturbance, needed, complex(state.v_d[index], state.v_q[index]))
     axis.flux, axis.speed = flux, speed if state.fresh[index] else math.nan
@@ -243,7 +238,7 @@ def _voltage(
 def _clear(axis: _Axis) -> None:
     """Forget everything."""
     axis.integral, axis.friction_side, axis.disturbance, axis.limited, axis.speed = 0.0, 0.0, 0j, 0, math.nan
-    axis.sensor_offset = axis.share.surplus = axis.share.lead = 0.0
+    axis.sensor_offset = axis.share.excess = axis.share.lead = 0.0
     for slot in range(_HISTORY):
         axis.sent[slot] = 0j
 
@@ -303,15 +298,19 @@ class VoltageController:
         tuning = new_frame(_Tuning, measured=feedback == "measured", **bandwidths)
         self._axes, self._pooling = new_records(_Axis, len(machine.drive_joints)), Pooling(machine)
         self._axes["joint"] = machine.drive_joints
-        self._arguments = (self.output, tuning, machine.drive_chain, self._axes)
+        self._state, self._pooled = new_frame(DriveState), new_frame(DriveState)
+        self._estimate, self._demand = new_frame(Estimate), new_frame(Demand)
+        inputs = self._state, self._pooled, self._estimate, self._demand
+        self._step = bind(_step, *inputs, self.output, tuning, machine.drive_chain, self._axes)
 
     def warm_up(self) -> None:
-        """Compile the step now, so that no cycle waits for it."""
-        self.step(new_frame(DriveState), new_frame(Estimate), new_frame(Demand))
+        """Nothing is left to compile: the constructor has done that, so no cycle waits for it."""
 
-    def step(self, state: Frame[DriveState], estimate: Frame[Estimate], demand: Frame[Demand]) -> Frame:
+    def step(self, state: Frame[DriveState], estimate: Frame[Estimate], demand: Frame[Demand]) -> Frame[Command]:
         """The command for a drive state, its estimate, and the newest demand that is 8 cycles old or more."""
-        _step(state, self._pooling.of(state), estimate, demand, *self._arguments)
+        self._state[()], self._pooled[()] = state, self._pooling.of(state)
+        self._estimate[()], self._demand[()] = estimate, demand
+        self._step()
         return self.output
 
     def remember(self, command: Frame[Command]) -> None:

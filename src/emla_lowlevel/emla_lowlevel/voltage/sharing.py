@@ -23,11 +23,11 @@ from emla_model.physics.motor import steady_voltage
 _CORNER, _MEMORY = 20.0, 0.15
 """λ, rad/s, and T, s."""
 _LEARNING_TIME = 0.1
-"""s."""
+"""The time constant with which e_i is learnt, s."""
 _SLOW = 0.05
 """The share of top speed under which resistance and noise hide the back-EMF."""
-_MOST_SURPLUS = 0.075
-"""Of |e_i|."""
+_MOST_EXCESS = 0.075
+"""The bound on |e_i|."""
 _PLAUSIBLE = 0.3
 """A voltage that is further from the model's than this share of the back-EMF is a wrong reading."""
 
@@ -35,28 +35,28 @@ _PLAUSIBLE = 0.3
 class Share(Record):
     """What is remembered of one twin."""
 
-    surplus: float
+    excess: float
     """e_i."""
     lead: float
     """T/(1 + T·s)·(ω_i - ω̄), rad."""
 
 
 @kernel
-def _unexplained(motor: ActuatorRecord, state: DriveState, index: int) -> float:
-    """d, V."""
+def _residual_voltage(motor: ActuatorRecord, state: DriveState, index: int) -> float:
+    """d = v_q - `steady_voltage`, V."""
     return float(
         state.v_q[index] - steady_voltage(motor, state.i_d[index], state.i_q[index], state.motor_speed[index])[1]
     )
 
 
 @kernel
-def _learn(motor: ActuatorRecord, share: Share, own: float, mean: float, speed: float) -> None:
+def _adapt_excess(motor: ActuatorRecord, share: Share, own: float, mean: float, speed: float) -> None:
     """A normalised gradient step of e_i, from d_i and d̄ (V) at ω̄ (rad/s)."""
     per_speed = motor.pole_pairs * motor.flux
     back_emf, least = per_speed * speed, per_speed * _SLOW * motor.max_speed * motor.k
     if abs(back_emf) > least and abs(mean) + abs(own - mean) < _PLAUSIBLE * abs(back_emf):
-        miss = back_emf * (own - mean - share.surplus * back_emf) / (back_emf**2 + 4 * least**2)
-        share.surplus = clamp(share.surplus + CYCLE / _LEARNING_TIME * miss, -_MOST_SURPLUS, _MOST_SURPLUS)
+        error = back_emf * (own - mean - share.excess * back_emf) / (back_emf**2 + 4 * least**2)
+        share.excess = clamp(share.excess + CYCLE / _LEARNING_TIME * error, -_MOST_EXCESS, _MOST_EXCESS)
 
 
 @kernel
@@ -72,7 +72,7 @@ def own_torque(
 ) -> float:
     """τ_i, N·m, once in each cycle. `pooled` has the means, `torque` is τ, and `gain` is K_v, N·s/m."""
     speed, limit = pooled.motor_speed[joint], TORQUE_SHARE * motor.peak_torque
-    _learn(motor, share, _unexplained(motor, state, drive), _unexplained(motor, pooled, joint), speed)
-    gaining = state.motor_speed[drive] - speed
-    share.lead += CYCLE * (gaining - share.lead / _MEMORY)
-    return clamp(torque / (1 + share.surplus) - gain * (gaining + _CORNER * share.lead) / motor.k**2, -limit, limit)
+    _adapt_excess(motor, share, _residual_voltage(motor, state, drive), _residual_voltage(motor, pooled, joint), speed)
+    relative = state.motor_speed[drive] - speed
+    share.lead += CYCLE * (relative - share.lead / _MEMORY)
+    return clamp(torque / (1 + share.excess) - gain * (relative + _CORNER * share.lead) / motor.k**2, -limit, limit)
