@@ -14,7 +14,7 @@ from emla_model.kernels.records import new_frame, new_records
 from emla_model.loop.frames import DriveState, EstimateFlag
 from emla_node.health import Level
 from emla_sensorless import PikEstimator
-from emla_sensorless.estimator.tracking.bank import Gaussian, update
+from emla_sensorless.estimator.tracking.bank import Gaussian, Row, update
 from emla_sensorless.ros.estimator_node import _drift
 from emla_tools.reports.results import write_results
 from emla_tools.simulation.offline import run_offline
@@ -234,11 +234,13 @@ def test_the_diagnostics_warn_of_drift_once_it_is_found():
 
 def test_the_kalman_update_is_bayes_rule():
     random, gaussian = np.random.default_rng(0), new_records(Gaussian, 1)[0]
-    root, h = random.normal(size=(4, 4)), np.zeros(len(gaussian["mean"]))
-    gaussian["size"], gaussian["covariance"][:4, :4], h[:4] = 4, root @ root.T, [1.0, 0.0, -2.0, 0.5]
-    update(gaussian, h, 0.7, 0.3, 0.0, np.zeros_like(h))
-    posterior = np.linalg.inv(np.linalg.inv(root @ root.T) + np.outer(h[:4], h[:4]) / 0.3)
+    root, h = random.normal(size=(4, 4)), np.array([1.0, 0.0, -2.0, 0.5])
+    gaussian["size"], gaussian["covariance"][:4, :4] = 4, root @ root.T
+    row = new_records(Row, 1)[0]
+    row["states"][:3], row["h"][:3] = [0, 2, 3], h[[0, 2, 3]]
+    update(gaussian, row, 0.7, 0.3, 0.0)
+    posterior = np.linalg.inv(np.linalg.inv(root @ root.T) + np.outer(h, h) / 0.3)
     np.testing.assert_allclose(gaussian["covariance"][:4, :4], posterior, atol=1e-9)
-    np.testing.assert_allclose(gaussian["mean"][:4], posterior @ h[:4] * 0.7 / 0.3, atol=1e-9)
-    spread = np.sqrt(h[:4] @ root @ root.T @ h[:4] + 0.3)
-    assert gaussian["odds"] == pytest.approx(norm.logpdf(0.7, scale=spread) + np.log(2 * np.pi) / 2)
+    np.testing.assert_allclose(gaussian["mean"][:4], posterior @ h * 0.7 / 0.3, atol=1e-9)
+    spread = np.sqrt(h @ root @ root.T @ h + 0.3)
+    assert gaussian["log_weight"] == pytest.approx(norm.logpdf(0.7, scale=spread) + np.log(2 * np.pi) / 2)

@@ -14,7 +14,7 @@ from emla_model.machine.machine import Machine, build_machine
 from emla_sensorless.calibration.forces import ForceFit, fit_forces, measure_winding
 from emla_sensorless.calibration.loads import Loads, rod_loads
 from emla_sensorless.calibration.models import train_joint
-from emla_sensorless.calibration.plausibility import check_known_mass, felt_masses, find_loading, shortfall
+from emla_sensorless.calibration.plausibility import check_known_mass, find_loading, shortfall, weighed_masses
 from emla_sensorless.calibration.procedure import can_weigh, check_subject, refuse_unloaded
 from emla_sensorless.calibration.ringing import Ringing, find_ringing, fit_stiffness, model_frequency
 from emla_sensorless.calibration.validation import Trial, check_fit, check_links, try_machine
@@ -26,7 +26,7 @@ from emla_sensorless.fitting.log import Mask
 _PIECE = 7
 """Windows in a stretch of time. Every fourth stretch is held out."""
 _FREQUENCY_TOLERANCE = 0.06
-"""By which the fitted hinges may miss a measured frequency."""
+"""The share by which the fitted hinges may miss a measured frequency."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Calibrated:
     before: Machine
     after: Machine
     fit: ForceFit
-    felt: dict[int, float]
+    weighed: dict[int, float]
     """The known mass by each calibrated joint's motor and its actuator file alone, kg."""
     windows: Windows
     payload: Array
@@ -59,37 +59,41 @@ def calibrate(machine: Machine, runs: Sequence[Run], mass: float, seed: int | No
     check_subject(machine, mass)
     # Threads only slow down matrices this small, and would make the result depend on the computer.
     with threadpool_limits(1):
-        source, drawn = " and ".join(run.source for run in runs), machine.with_calibration(None)
+        source, nominal = " and ".join(run.source for run in runs), machine.with_calibration(None)
         windows = windows_of(machine, runs)
-        loads = rod_loads(drawn, windows.motion(drawn))
+        loads = rod_loads(nominal, windows.motion(nominal))
         moved = np.asarray(windows.moves.any(axis=0))
-        refuse_unloaded(drawn, loads, mass, moved)
+        refuse_unloaded(nominal, loads, mass, moved)
         loaded = windows.run > 0
         if len(runs) == 1:
-            candidates = np.flatnonzero(can_weigh(drawn, loads, mass) & moved).tolist()
-            loaded = find_loading(drawn, windows, loads, mass, candidates)
+            candidates = np.flatnonzero(can_weigh(nominal, loads, mass) & moved).tolist()
+            loaded = find_loading(nominal, windows, loads, mass, candidates)
             runs = _halves(runs[0], windows, loaded)
-        joints, notes = _choose_joints(drawn, source, windows, loads, loaded, mass)
-        windings = {joint: measure_winding(drawn, windows, joint) for joint in joints}
+        joints, notes = _choose_joints(nominal, source, windows, loads, loaded, mass)
+        windings = {joint: measure_winding(nominal, windows, joint) for joint in joints}
         payload = np.where(loaded, mass, 0.0)
-        felt = felt_masses(drawn, windows, loads, payload, windings)
-        check_known_mass(drawn, source, mass, felt, windings)
-        if blind := [machine.joint_names[joint] for joint in joints if not windings[joint]]:
-            notes.append(f"{listed(blind)}: no flux was measured, for want of voltages that fit the actuator file.")
+        weighed = weighed_masses(nominal, windows, loads, payload, windings)
+        check_known_mass(nominal, source, mass, weighed, windings)
+        if unmeasured := [machine.joint_names[joint] for joint in joints if not windings[joint]]:
+            notes.append(
+                f"{listed(unmeasured)}: no flux was measured, for want of voltages that fit the actuator file."
+            )
 
         held_out = np.arange(len(windows)) // _PIECE % FOLDS == FOLDS // 2
-        fit = fit_forces(drawn, windows.select(~held_out), payload[~held_out], windings)
+        fit = fit_forces(nominal, windows.select(~held_out), payload[~held_out], windings)
         after = _with_forces(machine, fit, windows.select(~held_out), payload[~held_out], mass, seed)
         trials = try_machine(machine, windows, payload, joints), try_machine(after, windows, payload, joints)
         check_fit(after, source, joints, windows, held_out, trials[1])
-        notes += check_links(drawn, after, source, joints, windows)
+        notes += check_links(nominal, after, source, joints, windows)
 
         halves = zip(runs, (0.0, mass), strict=True)
         ringing = [each for run, carried in halves for each in find_ringing(after, run, carried, fit.physics)]
         if seed is not None:
             notes.append(f"This calibration is of the simulated machine of seed {seed}. It says nothing of a real one.")
         after, note = _with_stiffness(after, ringing, machine.description.calibration)
-    return Calibrated(source, machine, after, fit, felt, windows, payload, held_out, trials, ringing, [*notes, *note])
+    return Calibrated(
+        source, machine, after, fit, weighed, windows, payload, held_out, trials, ringing, [*notes, *note]
+    )
 
 
 def _halves(run: Run, windows: Windows, loaded: Mask) -> tuple[Run, Run]:

@@ -30,7 +30,7 @@ _CENTRE_PRIOR = 0.02
 _CORRELATED = 3.0
 """So many successive windows count as one independent reading."""
 _LEAST_NOISE = 5e-4
-"""Of a window's force, as a share of `max_force`."""
+"""The least standard deviation of a window's force, as a share of `max_force`."""
 _UNMODELLED = 0.008
 """The share of a force that bending, saturation and the error of the known mass leave open. Assumed."""
 _FLUX_RANGE = (0.75, 1.25)
@@ -52,9 +52,9 @@ class ForceFit:
 
     links: list[LinkCorrection]
     mass_std: Array
-    """Of each link's mass, as a share of it."""
+    """The standard deviation of each link's mass, as a share of it."""
     links_std: list[float]
-    """Of the force that the links put on each rod, N."""
+    """The standard deviation of the force that the links put on each rod, N."""
     combinations: int
     """How many independent sums of the links' parameters the data determine, to half their prior deviation."""
     physics: dict[int, Physics]
@@ -76,19 +76,19 @@ class _LinkForces:
     """F_links in some motion, which is linear in each link's mass, and in its centre at a given mass."""
 
     def __init__(self, machine: Machine, motion: Motion) -> None:
-        self.drawn = rod_loads(machine, motion)
-        self._slopes = np.zeros((len(machine.chain), _LINK, *self.drawn.links.shape))
+        self.nominal = rod_loads(machine, motion)
+        self._slopes = np.zeros((len(machine.chain), _LINK, *self.nominal.links.shape))
         steps = [LinkCorrection(mass=2), *(LinkCorrection(shift=tuple(axis)) for axis in np.eye(3))]
         for link, column in np.ndindex(self._slopes.shape[:2]):
             chain = machine.chain.copy()
             chain["pseudo_inertia"][link] = steps[column].applied_to(chain["pseudo_inertia"][link])
-            self._slopes[link, column] = rod_loads(machine, motion, chain).links - self.drawn.links
+            self._slopes[link, column] = rod_loads(machine, motion, chain).links - self.nominal.links
 
     def loads(self, links: Array) -> Loads:
         """With the links' parameters, of shape (links, 4)."""
         factors = np.exp(links[:, :1])
         change = np.tensordot(np.hstack([factors - 1, factors * links[:, 1:]]), self._slopes)
-        return self.drawn._replace(links=self.drawn.links + change)
+        return self.nominal._replace(links=self.nominal.links + change)
 
 
 def _link_priors(machine: Machine) -> Array:
@@ -113,17 +113,17 @@ def fit_forces(machine: Machine, windows: Windows, payload: Array, windings: dic
     joints, count = list(windings), len(machine.chain)
     actuators, forces = machine.chain["actuator"][joints], _LinkForces(machine, windows.motion(machine))
     trains = np.array([_train_prior(machine, joint, winding) for joint, winding in windings.items()])
-    centre = np.concatenate([np.zeros(count * _LINK), trains[:, 0].ravel()])
-    spread = np.concatenate([_link_priors(machine).ravel(), trains[:, 1].ravel()])
+    prior_mean = np.concatenate([np.zeros(count * _LINK), trains[:, 0].ravel()])
+    prior_std = np.concatenate([_link_priors(machine).ravel(), trains[:, 1].ravel()])
     signals = (windows.motor_torque, windows.motor_speed, windows.acceleration)
     moves, (torque, speed, acceleration) = windows.moves[:, joints], (values[:, joints] for values in signals)
 
     def unpack(steps: Array) -> tuple[Array, Array]:
-        links, drive_trains = np.split(centre + spread * steps, [count * _LINK])
+        links, drive_trains = np.split(prior_mean + prior_std * steps, [count * _LINK])
         return links.reshape(-1, _LINK), drive_trains.reshape(-1, _TRAIN)
 
     def misfit(steps: Array) -> Array:
-        """In newtons at the rod."""
+        """The measured force less the needed one, N."""
         links, drive_trains = unpack(steps)
         scale, mean, half, coulomb, viscous, inertia = drive_trains.T
         force = forces.loads(links).carrying(payload)[:, joints]
@@ -134,12 +134,12 @@ def fit_forces(machine: Machine, windows: Windows, payload: Array, windings: dic
     def cost(steps: Array, noise: Array) -> Array:
         return np.concatenate([(misfit(steps) / noise)[moves] / np.sqrt(_CORRELATED), steps])
 
-    steps, noise = np.zeros(len(centre)), 10 * _LEAST_NOISE * actuators["max_force"]
+    steps, noise = np.zeros(len(prior_mean)), 10 * _LEAST_NOISE * actuators["max_force"]
     for _ in range(2):
         result = least_squares(cost, steps, args=(noise,), ftol=1e-6, max_nfev=30)
         steps, errors = result.x, misfit(result.x)
-        spreads = [rms(error[moving]) for error, moving in zip(errors.T, moves.T, strict=True)]
-        noise = np.maximum(spreads, _LEAST_NOISE * actuators["max_force"])
+        deviations = [rms(error[moving]) for error, moving in zip(errors.T, moves.T, strict=True)]
+        noise = np.maximum(deviations, _LEAST_NOISE * actuators["max_force"])
     covariance = np.linalg.inv(result.jac.T @ result.jac)
     draws = np.random.default_rng(0).multivariate_normal(steps, covariance, 200, method="cholesky")
     links, drive_trains = unpack(steps)
@@ -163,7 +163,7 @@ def _factor(logarithm: float) -> float:
 
 
 def _links_deviation(machine: Machine, gravity: Array, draws: Array) -> Array:
-    """Of each rod's F_links, N, as an RMS over the whole of the joints' limits."""
+    """The standard deviation of each rod's F_links, N, as an RMS over the whole of the joints' limits."""
     forces = _LinkForces(machine, standing(poses_within(machine.chain["lower"], machine.chain["upper"]), gravity))
     drawn = np.array([forces.loads(links).links for links in draws])
     return np.asarray(np.sqrt(np.mean(drawn.var(axis=0) + (_UNMODELLED * drawn.mean(axis=0)) ** 2, axis=0)))

@@ -1,17 +1,16 @@
-"""The force on each rod by the model of the links: the one that weighing uses."""
+"""The force on each rod over rows of motion, by the model of the links that the estimator uses."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Array, Records
+from emla_model.kernels.records import Array, Records, new_record
 from emla_model.kernels.vectors import vector
-from emla_model.linkages.strokes import stroke
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
-from emla_model.physics.kinematics import hang_links
-from emla_model.physics.structure import Segment, chain_segments, load_segments, place_segments
+from emla_model.physics.structure import Segment, chain_segments
+from emla_sensorless.estimator.rod_loads import Rods, load_rods
 
 
 class Motion(NamedTuple):
@@ -36,22 +35,16 @@ class Loads(NamedTuple):
 
 @kernel
 def _fill_loads(
-    chain: Records[JointRecord], tool_origin: Array, segments: Records[Segment], motion: Motion, loads: Loads
+    rods: Rods, chain: Records[JointRecord], segments: Records[Segment], motion: Motion, loads: Loads
 ) -> None:
-    """F = effort/x', with q̇ = ẋ/x' and q̈ = (ẍ - x''·q̇²)/x', where x' = dx/dq."""
-    count = len(chain)
-    poses, slopes, qd, qdd = np.empty((count + 1, 4, 4)), np.empty(count), np.empty(count), np.empty(count)
+    """`load_rods` for each row."""
     for row in range(len(motion.position)):
-        for index in range(count):
-            _, slopes[index], bend = stroke(chain[index], motion.position[row, index])
-            qd[index] = motion.velocity[row, index] / slopes[index]
-            qdd[index] = (motion.acceleration[row, index] - bend * qd[index] ** 2) / slopes[index]
-        hang_links(chain, tool_origin, motion.position[row], vector(motion.gravity[row]), 0.0, poses)
-        place_segments(segments, poses)
-        load_segments(segments, poses, vector(motion.gravity[row]), qd, qdd)
-        for index in range(count):
-            loads.links[row, index] = segments[index].effort / (chain[index].count * slopes[index])
-            loads.per_kilogram[row, index] = segments[index].unit_effort / (chain[index].count * slopes[index])
+        for index in range(len(chain)):
+            rods.velocity[index] = motion.velocity[row, index]
+            rods.acceleration[index] = motion.acceleration[row, index]
+        load_rods(rods, chain, segments, motion.position[row], vector(motion.gravity[row]))
+        for index in range(len(chain)):
+            loads.links[row, index], loads.per_kilogram[row, index] = rods.links[index], rods.per_kilogram[index]
 
 
 def rod_loads(machine: Machine, motion: Motion, chain: Records[JointRecord] | None = None) -> Loads:
@@ -59,7 +52,8 @@ def rod_loads(machine: Machine, motion: Motion, chain: Records[JointRecord] | No
     chain = machine.chain if chain is None else chain
     loads = Loads(np.empty(motion.position.shape), np.empty(motion.position.shape))
     rows = Motion(*(np.array(part, float, order="C") for part in motion))
-    _fill_loads(chain, machine.tool_origin, chain_segments(chain, machine.hinges[:0]), rows, loads)
+    rods = new_record(Rods, tool_origin=machine.tool_origin)
+    _fill_loads(rods, chain, chain_segments(chain, machine.hinges[:0]), rows, loads)
     return loads
 
 

@@ -24,7 +24,7 @@ from emla_sensorless.fitting.training import train
 from emla_sensorless.fitting.tuning import rms
 
 _POINTS = 48
-_UNSEEN = 0.02
+_FAR_AMPLITUDE = 0.02
 """The standard deviation of tuned M2L far from the data, as a share of an output's greatest value. Assumed."""
 _LENGTH_SCALES = (2.0, 2.0, 2.0)
 """The whole envelope, along each input."""
@@ -72,16 +72,16 @@ def _over_envelope(model: PikModel, machine: Machine, joint: int, physics: Physi
     One mass covers a part of that envelope. Beyond its training range a model would fade to the actuator file's M2L,
     which is further off there than the tuned one.
     """
-    strength, speed = float(machine.chain["actuator"]["max_force"][joint]), float(top_speeds(machine)[joint])
-    needed = physics.coulomb + abs(physics.viscous) * speed + physics.driving_gain * strength / physics.k
+    max_force, speed = float(machine.chain["actuator"]["max_force"][joint]), float(top_speeds(machine)[joint])
+    needed = physics.coulomb + abs(physics.viscous) * speed + physics.driving_gain * max_force / physics.k
     torque = needed / physics.torque_scale
-    sizes = {"force": strength, "efficiency": 1.0, "current": torque / physics.torque_constant / math.sqrt(2)}
+    sizes = {"force": max_force, "efficiency": 1.0, "current": torque / physics.torque_constant / math.sqrt(2)}
     changes: dict[str, Axis | Process] = {
         name: Axis(mean=0, deviation=top, low=-top, high=top) for name, top in (("torque", torque), ("speed", speed))
     }
     for name, size in sizes.items():
         if process := getattr(model, name):
-            amplitude = _UNSEEN * size
+            amplitude = _FAR_AMPLITUDE * size
             noise = np.hypot(process.noise, max(rms(np.array(process.residuals)), amplitude / 20)).tolist()
             smooth = {"amplitude": amplitude, "length_scales": _LENGTH_SCALES, "noise": noise}
             changes[name] = process.model_copy(update=smooth)

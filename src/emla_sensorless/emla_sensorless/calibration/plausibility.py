@@ -1,4 +1,4 @@
-"""Whether the runs are what they are said to be, by a linear fit that takes the actuator files at their word."""
+"""Whether the runs are what they are said to be, by a linear fit that trusts the actuator files."""
 
 import math
 
@@ -15,13 +15,13 @@ from emla_sensorless.calibration.windows import WINDOW, Windows
 from emla_sensorless.fitting.log import Mask
 
 _LEAST_WINDOWS = 5
-"""In each direction and each run."""
+"""The windows that a joint must move for, in each direction and each run."""
 _SEEN = 0.5
 """The share of the least range that must be seen in motion. The rest may go in setting off and stopping."""
-_TOLERANCE, _BLIND_TOLERANCE = 0.05, 0.2
-"""By which the mass that the motors feel may differ from the stated one: with the flux measured, and without."""
-_NOTHING = 0.15
-"""Of the stated mass: less than this counts as no change."""
+_TOLERANCE, _TOLERANCE_WITHOUT_FLUX = 0.05, 0.2
+"""By which share the mass that the motors weigh may differ from the stated: with the flux measured, and without."""
+_NO_CHANGE = 0.15
+"""Less than this share of the stated mass counts as no change."""
 _POUND = 0.45359237
 
 
@@ -39,7 +39,7 @@ def shortfall(machine: Machine, windows: Windows, loaded: Mask, joint: int) -> s
 
 
 def _regress(machine: Machine, windows: Windows, loads: Loads, payload: Array, joint: int) -> tuple[float, float]:
-    """The multiple of `payload` that one motor feels, and the sum of the squared misfits in units of `max_force`.
+    """The multiple of `payload` that one motor weighs, and the sum of the squared misfits in units of `max_force`.
 
     Friction raises the driving gain by about the factor by which it lowers the back-driven one. So their geometric
     mean is the actuator file's, whatever the friction.
@@ -66,7 +66,7 @@ def find_loading(machine: Machine, windows: Windows, loads: Loads, mass: float, 
     return min(splits, key=misfit, default=windows.leg < 0)
 
 
-def felt_masses(
+def weighed_masses(
     machine: Machine, windows: Windows, loads: Loads, payload: Array, windings: dict[int, Winding | None]
 ) -> dict[int, float]:
     """The known mass by each joint's motor, kg. `payload` is the stated one in each window."""
@@ -79,23 +79,23 @@ def felt_masses(
 
 
 def check_known_mass(
-    machine: Machine, source: str, mass: float, felt: dict[int, float], windings: dict[int, Winding | None]
+    machine: Machine, source: str, mass: float, weighed: dict[int, float], windings: dict[int, Winding | None]
 ) -> None:
-    """Refuse a known mass that the motors did not feel."""
-    typical = float(np.median(list(felt.values())))
-    if typical < -_NOTHING * mass:
+    """Refuse a known mass that the motors do not confirm."""
+    typical = float(np.median(list(weighed.values())))
+    if typical < -_NO_CHANGE * mass:
         raise InputError(f"{source}: the first run carries {-typical:.0f} kg more than the second; are they swapped?")
-    for joint, own in felt.items():
+    for joint, own in weighed.items():
         motor = machine.chain["actuator"][joint]
         # The further the geometric mean of the gains is from 1, the more it does depend on friction.
         slack = 2 * abs(math.sqrt(motor["driving_gain"] * motor["back_driven_gain"]) - 1)
-        if abs(own / mass - 1) <= (_TOLERANCE if windings[joint] else _BLIND_TOLERANCE) + slack:
+        if abs(own / mass - 1) <= (_TOLERANCE if windings[joint] else _TOLERANCE_WITHOUT_FLUX) + slack:
             continue
         if abs(typical / mass / _POUND - 1) < _TOLERANCE:
             hint = "is --mass in pounds? It takes kilograms"
-        elif abs(typical) < _NOTHING * mass:
+        elif abs(typical) < _NO_CHANGE * mass:
             hint = "was the mass hung on, for the second run only, and is --mass in kilograms?"
         else:
             hint = "check --mass, that the first run was empty, and the actuator's flux, gear ratio and lead"
-        felt_text = f"{machine.joint_names[joint]} feels {round(own)} kg more in the second run, not {mass:g} kg"
-        raise InputError(f"{source}: {felt_text}; {hint}")
+        finding = f"{machine.joint_names[joint]} feels {round(own)} kg more in the second run, not {mass:g} kg"
+        raise InputError(f"{source}: {finding}; {hint}")

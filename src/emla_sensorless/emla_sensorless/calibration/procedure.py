@@ -17,6 +17,7 @@ from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import Machine
 from emla_model.machine.structure import tool_levers
 from emla_sensorless.calibration.loads import Loads, poses_within, rod_loads, standing
+from emla_sensorless.estimator.tracking.window import BACK_DRIVABLE
 from emla_sensorless.fitting.log import Mask
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -29,14 +30,12 @@ _CREEP, _CREEP_TIME = 0.15, 2.0
 """A creep's share of the top speed, and its length in seconds."""
 _DEFAULT_SHARE, _DEFAULT_TIME = 0.6, 3.0
 """A default range is this share of the joint's, but no more than its top speed covers in so many seconds."""
-_WIDEST_TURN = 3.0
-"""Of a continuous joint's range, rad. From π on, a goal would take it the other way round."""
 _LEAST_SHARE, _LEAST_TIME = 0.15, 1.0
 """The same for the least range."""
-LEAST_LOAD = 0.04
+_WIDEST_TURN = 3.0
+"""The widest range of a continuous joint, rad. From π on, a goal would take it the other way round."""
+_LEAST_ADDED = 0.04
 """The share of `max_force` by which the known mass must load a joint for it to be calibrated."""
-_LEAST_GAIN = 0.3
-"""With a lower back-driven gain, a screw is so near self-locking that lowering says little about the load."""
 
 
 class Pass(NamedTuple):
@@ -67,7 +66,8 @@ def can_weigh(machine: Machine, loads: Loads, mass: float) -> Mask:
     """The joints that `mass` (kg) loads enough over some poses, and whose screws it can drive back."""
     actuators = machine.chain["actuator"]
     added = mass * np.sqrt(np.mean(loads.per_kilogram**2, axis=0))
-    return np.asarray((added >= LEAST_LOAD * actuators["max_force"]) & (actuators["back_driven_gain"] >= _LEAST_GAIN))
+    is_loaded = added >= _LEAST_ADDED * actuators["max_force"]
+    return np.asarray(is_loaded & (actuators["back_driven_gain"] >= BACK_DRIVABLE))
 
 
 def check_subject(machine: Machine, mass: float) -> None:
@@ -85,7 +85,7 @@ def refuse_unloaded(machine: Machine, loads: Loads, mass: float, moved: Mask) ->
     names = listed(np.array(machine.joint_names)[moved])
     if (can_weigh(machine, loads, 1e3 * max(mass, 1e3)) & moved).any():
         raise InputError(
-            f"--mass: {mass:g} kg is too light: it adds under {LEAST_LOAD:.0%} of max_force to each of {names}; "
+            f"--mass: {mass:g} kg is too light: it adds under {_LEAST_ADDED:.0%} of max_force to each of {names}; "
             "the unit is the kilogram, and about half the rated load is best"
         )
     raise InputError(f"{names}: no weight at the tool drives these joints back, so it cannot calibrate them")
@@ -134,16 +134,16 @@ def plan_procedure(
     odd = np.cumsum(swept) % 2
     slow = [(1 - odd, 1), (odd, _SLOW), (1 - odd, _SLOW)] if swept.sum() > 1 else [(odd, _SLOW), (1 - odd, _SLOW)]
     shares: list[tuple[ArrayLike, float]] = [(0, 1), (1, 1), (0, 1), *slow, (0.5, 1)]
-    stops = [(np.where(swept, low + np.multiply(share, high - low), start), pace * speed) for share, pace in shares]
+    stops = [(np.where(swept, low + np.multiply(share, high - low), start), rate * speed) for share, rate in shares]
     # Each creep begins with a reversal, and has a speed of its own, which tells ringing from a motor's ripple.
     (before, _), (middle, _), creep = *stops[-2:], min(_CREEP, speed)
-    stops += [(_crept(machine, middle, before, _ringer(machine, middle, swept), creep), creep), (middle, 0.7 * creep)]
-    stops.append((start, speed))
+    crept = _creep_end(machine, middle, before, _longest_lever(machine, middle, swept), creep)
+    stops += [(crept, creep), (middle, 0.7 * creep), (start, speed)]
 
     poses = [start, *(pose for pose, _ in stops)]
     _check_capacity(machine, mass, np.vstack([np.linspace(a, b, 25) for a, b in pairwise(poses)]), gravity)
     moves = zip(pairwise(poses), stops, strict=True)
-    passes = tuple(_pass(machine, a, b, pace) for (a, b), (_, pace) in moves if (a != b).any())
+    passes = tuple(_pass(machine, a, b, rate) for (a, b), (_, rate) in moves if (a != b).any())
     return Procedure(start, {k: v for k, v in ranges.items() if any(k in each.joints for each in passes)}, passes)
 
 
@@ -173,13 +173,13 @@ def _check_capacity(machine: Machine, mass: float, poses: Array, gravity: Array)
             )
 
 
-def _ringer(machine: Machine, pose: Array, swept: Mask) -> int:
+def _longest_lever(machine: Machine, pose: Array, swept: Mask) -> int:
     """The swept joint that moves the tool most."""
     reach = np.linalg.norm(tool_levers(machine, pose), axis=1) * np.where(machine.chain["prismatic"], machine.size, 1)
     return int(np.argmax(reach * swept))
 
 
-def _crept(machine: Machine, pose: Array, toward: Array, joint: int, speed: float) -> Array:
+def _creep_end(machine: Machine, pose: Array, toward: Array, joint: int, speed: float) -> Array:
     """Where one joint's creep ends."""
     stroke = speed * _CREEP_TIME * machine.chain["actuator"]["max_speed"][joint]
     end, reach = pose.copy(), stroke / abs(strokes(machine, pose)[1][joint])

@@ -73,9 +73,8 @@ def _drive_trains(result: Calibrated) -> Table:
         pairs = [(motor["flux"], record.flux)]
         pairs += [(motor[name], getattr(physics, name)) for name in ("coulomb", "driving_gain", "back_driven_gain")]
         cells = (f"{old:.4g}, not measured" if new is None else f"{old:.4g} → {new:.4g}" for old, new in pairs)
-        rows.append(
-            (result.after.joint_names[joint], *cells, round(100 * record.friction_std, 1), round(result.felt[joint], 1))
-        )
+        figures = round(100 * record.friction_std, 1), round(result.weighed[joint], 1)
+        rows.append((result.after.joint_names[joint], *cells, *figures))
     text = (
         "From the actuator file to the machine. Dry friction includes that of the joint, and the motor's hysteresis. "
         "The mass felt is the known mass by the motor's torque and the actuator file alone."

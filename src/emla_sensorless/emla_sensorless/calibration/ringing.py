@@ -31,15 +31,15 @@ _AVERAGED = 10
 """Cycles in a sample."""
 _STEP = _AVERAGED * CYCLE
 _SHORTEST, _LONGEST = 1.2, 8.0
-"""Of a creep, s."""
+"""The duration of a creep, s."""
 _FASTEST = 0.2
-"""Of a creep, as a share of the top speed. Faster, the pose and with it the frequency change too much."""
+"""A creep's greatest share of the top speed. Faster, the pose and with it the frequency change too much."""
 _LEAST_PERIODS, _HIGHEST = 1.5, 20.0
 """The search runs from so many periods in the stretch up to this frequency, Hz."""
 _DAMPING = 0.02
 """ζ, with which the search starts."""
 _MODAL_SHARE = 0.9
-"""Of the arm's inertia, that which moves in its first mode. Assumed: it scales a correction of a few per cent."""
+"""The share of the arm's inertia that moves in its first mode. Assumed: it scales a correction of a few per cent."""
 _LEAST_EXPLAINED = 0.4
 """The share of the torque's variance that a mode must explain, of what a rigid arm leaves."""
 _FREQUENCY_ERROR = 0.01
@@ -115,7 +115,7 @@ def fit_mode(speed: Array, torque: Array, inertia: float) -> tuple[float, float]
 
 
 def model_frequency(machine: Machine, ringing: Ringing) -> float:
-    """Of the machine's mode that lets the tool give most along the joint's motion, Hz. NaN for a rigid machine."""
+    """The frequency of the mode in which the tool gives most along the joint's motion, Hz. NaN for a rigid machine."""
     gravity = tuple(ringing.run.gravity)
     modes = StructureModel(machine).modes(ringing.pose, ringing.payload, gravity, ringing.run.hanging)
     along = np.abs(modes.shape @ tool_levers(machine, ringing.pose)[ringing.joint])

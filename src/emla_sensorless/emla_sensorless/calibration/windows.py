@@ -18,7 +18,7 @@ from emla_sensorless.fitting.log import Index, Mask
 
 _CYCLES = 200
 WINDOW = _CYCLES * CYCLE
-"""s."""
+"""The length of a window, s."""
 SLOWEST = 0.025
 """Below this share of its top speed, a motor's friction rises toward breakaway."""
 _SIGNALS = ("position", "motor_speed", "motor_torque", "i_d", "i_q", "v_d", "v_q")
@@ -41,14 +41,14 @@ class Windows:
 
     run: Index
     cycle: Index
-    """At which it starts."""
+    """The cycle at which it starts."""
     leg: Index
     """Counts the motions from rest to rest."""
     gravity: Array
     moves: Mask
     """Whether the joint turns one way throughout, clear of breakaway."""
     acceleration: Array
-    """Of the motor, rad/s²."""
+    """The motor's, rad/s²."""
     position: Array
     motor_speed: Array
     motor_torque: Array
@@ -81,7 +81,7 @@ def driven_states(machine: Machine, run: Run) -> Records[DriveState]:
 
 
 def top_speeds(machine: Machine) -> Array:
-    """Of the motors, rad/s."""
+    """The motors' top speeds, rad/s."""
     return np.asarray(machine.chain["actuator"]["max_speed"] * machine.chain["actuator"]["k"])
 
 

@@ -1,24 +1,16 @@
 """The `pik_estimator` block: each actuator's load side, from its motor's torque and speed."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
 from emla_model.constants import CYCLE, SLOW_STRIDE
-from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Array,
-    Frame,
-    Record,
-    Records,
-    new_frame,
-    new_records,
-)
+from emla_model.kernels.jit import bind, kernel
+from emla_model.kernels.records import Array, Frame, Record, Records, new_frame, new_records
 from emla_model.loop.frames import Condition, DriveState, Estimate, EstimateFlag, Reference
 from emla_model.loop.pooling import Pooling
+from emla_model.machine.machine import Machine
 from emla_model.physics.drivetrain import LOCKING_GAIN, load_gain
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.structure import Segment
@@ -29,19 +21,17 @@ from emla_sensorless.estimator.m2l import (
     OUTPUTS,
     VELOCITY,
     direction_of,
-    nominal_physics,
-    nominal_rest_speed,
     steady_torque,
 )
-from emla_sensorless.estimator.model import MAX_POINTS, PikModel, check_actuator, parse_model
+from emla_sensorless.estimator.model import MAX_POINTS
 from emla_sensorless.estimator.predictor import (
     WILD,
     PikMap,
-    Untrained,
     compile_models,
     flags_of,
     learnt_variance,
     mean_of,
+    model_of,
     physics_variance,
     residual_of,
     untrained_share,
@@ -50,12 +40,8 @@ from emla_sensorless.estimator.tracking.bank import Gaussian
 from emla_sensorless.estimator.tracking.condition import age_condition, has_drifted
 from emla_sensorless.estimator.tracking.force import tracked_force
 from emla_sensorless.estimator.tracking.stretch import Spring
-from emla_sensorless.estimator.tracking.tracker import Course, advance, new_tracker, prepare
+from emla_sensorless.estimator.tracking.tracker import Filter, advance, new_tracker, reset_filter
 from emla_sensorless.estimator.tracking.window import Joint
-
-if TYPE_CHECKING:
-    from emla_model.machine.actuator import Actuator
-    from emla_model.machine.machine import Machine
 
 SMOOTHING = 1 - math.exp(-CYCLE / 0.005)
 """Torque and speed each pass two first-order lags of 5 ms."""
@@ -64,8 +50,8 @@ _LONGEST_GAP = 50
 _REST_HYSTERESIS = 0.75
 """A moving actuator is at rest again below this share of the rest speed."""
 _SETTLING_TIME = 0.02
-"""Seconds in which the filters forget."""
-_SOUND = 1e6
+"""The filters' settling time, s."""
+_LARGEST_READING = 1e6
 """No position, speed or torque is this large, in SI units."""
 _N = len(OUTPUTS)
 
@@ -79,39 +65,40 @@ class _LowPass(Record):
 
 
 class _Track(Record):
-    """What the estimator remembers about one joint.
-
-    max_force (N), brake_delay (s): the actuator's. held_for: seconds until the brake is open and the filters settled.
-    torque (N·m), speed (rad/s), acceleration (rad/s²): the motor's. variance: each output's last `learnt_variance`.
-    force_squares (N²), velocity_squares (m²/s²): errors against the sensors, summed over `samples` cycles.
-    slot: which model. cycle, enabled_at: of the last state. started, moving: flags.
-    """
+    """What the estimator remembers about one joint."""
 
     max_force: float
     brake_delay: float
-    held_for: float
-    acceleration: float
-    force_squares: float
-    velocity_squares: float
+    """The actuator's, N and s."""
+    slot: int
+    """The index of its model."""
     torque: _LowPass
     speed: _LowPass
+    acceleration: float
+    """The motor's, N·m, rad/s and rad/s²."""
+    held_for: float
+    """Seconds until the brake is open and the filters have settled."""
     variance: Annotated[Array, (_N,)]
-    slot: int
+    """Each output's last `learnt_variance`."""
+    force_squares: float
+    velocity_squares: float
+    samples: int
+    """Sums of the squared errors against the sensors, N² and m²/s², and the cycles that they are taken over."""
     cycle: int
     enabled_at: int
+    """Those of the last state."""
     started: int
     moving: int
-    samples: int
 
 
 @kernel
-def _reset_filter(signal: _LowPass, value: float) -> None:
+def _reset_low_pass(signal: _LowPass, value: float) -> None:
     """Put the filter in the steady state at `value`."""
     signal.raw = signal.halfway = signal.smooth = value
 
 
 @kernel
-def _filter(signal: _LowPass, value: float, cycles: int) -> float:
+def _low_pass(signal: _LowPass, value: float, cycles: int) -> float:
     """y ← y + α·(u - y) for each lag and cycle, with α = `SMOOTHING`. Returns the output's rate, per second.
 
     Over skipped cycles, the input u goes to `value` in a straight line.
@@ -132,8 +119,8 @@ def _reset(track: _Track, enabled_at: int) -> None:
     track.held_for, track.force_squares, track.velocity_squares, track.samples = 0.0, 0.0, 0.0, 0
     for output in range(_N):
         track.variance[output] = 0.0
-    _reset_filter(track.torque, 0.0)
-    _reset_filter(track.speed, 0.0)
+    _reset_low_pass(track.torque, 0.0)
+    _reset_low_pass(track.speed, 0.0)
 
 
 @kernel
@@ -149,11 +136,11 @@ def _filter_inputs(track: _Track, state: DriveState, joint: int) -> None:
     torque = torque if abs(torque) < WILD else track.torque.raw
     speed = speed if abs(speed) < WILD else track.speed.raw
     if 0 < cycles <= _LONGEST_GAP:
-        _filter(track.torque, torque, cycles)
-        track.acceleration = _filter(track.speed, speed, cycles)
+        _low_pass(track.torque, torque, cycles)
+        track.acceleration = _low_pass(track.speed, speed, cycles)
     else:
-        _reset_filter(track.torque, torque)
-        _reset_filter(track.speed, speed)
+        _reset_low_pass(track.torque, torque)
+        _reset_low_pass(track.speed, speed)
         track.acceleration = 0.0
 
 
@@ -184,21 +171,21 @@ def _read_motor(pik: PikMap, track: _Track, joint: Joint, torque_constant: float
     reading, losses, speed = joint.reading, joint.losses, track.speed.smooth
     reading.speed, reading.direction = speed, direction_of(speed, pik.rest_speed)
     joint.acceleration = track.acceleration
-    reading.push, reading.rotor = losses.per_torque * track.torque.smooth, losses.per_acceleration * track.acceleration
+    reading.motor, reading.rotor = losses.per_torque * track.torque.smooth, losses.per_acceleration * track.acceleration
     torque = steady_torque(pik.tuned, torque_constant * track.torque.smooth, track.acceleration)
     reading.residual = 0.0
     if reading.direction:
         gain = losses.scale * max(load_gain(pik.tuned, torque, reading.direction), LOCKING_GAIN)
         reading.residual = gain * residual_of(pik, torque, speed)
-    joint.doubt = (untrained_share(pik, torque, speed) * (reading.push - reading.rotor)) ** 2
+    joint.untrained_variance = (untrained_share(pik, torque, speed) * (reading.motor - reading.rotor)) ** 2
 
 
 @kernel
-def _is_sound(state: DriveState, joints: int) -> bool:
+def _is_valid(state: DriveState, joints: int) -> bool:
     """Whether every drive has answered, with numbers."""
     for index in range(joints):
         size = abs(state.position[index]) + abs(state.motor_speed[index]) + abs(state.motor_torque[index])
-        if not (state.fresh[index] and size < _SOUND):
+        if not (state.fresh[index] and size < _LARGEST_READING):
             return False
     return True
 
@@ -212,7 +199,7 @@ def _step(
     tracks: Records[_Track],
     maps: Records[PikMap],
     work: Array,
-    course_frame: Frame[Course],
+    kalman_frame: Frame[Filter],
     bank: Records[Gaussian],
     joints: Records[Joint],
     springs: Records[Spring],
@@ -223,7 +210,7 @@ def _step(
 
     Returns whether the condition is due to be published.
     """
-    state, estimate, condition, course = state_frame[()], output_frame[()], condition_frame[()], course_frame[()]
+    state, estimate, condition, kalman = state_frame[()], output_frame[()], condition_frame[()], kalman_frame[()]
     cycles, since_enable = state.cycle - tracks[0].cycle, state.cycle - state.enabled_at
     fresh = not tracks[0].started or tracks[0].enabled_at != state.enabled_at or cycles < 0
     is_due = fresh or since_enable // SLOW_STRIDE != (since_enable - cycles) // SLOW_STRIDE
@@ -231,11 +218,11 @@ def _step(
         if cycles < 0 or not tracks[0].started:  # Time has jumped back: this may be another machine.
             age_condition(condition, len(tracks), math.inf)
             estimate.force[:] = 0.0
-        elif not course.is_running:
+        elif not kalman.is_running:
             age_condition(condition, len(tracks), (state.cycle - condition.cycle) * CYCLE)
         condition.sec, condition.nanosec, condition.cycle = state.sec, state.nanosec, state.cycle
     if fresh:
-        prepare(course, bank, condition, estimate.force, len(tracks))
+        reset_filter(kalman, bank, condition, estimate.force, len(tracks))
     estimate.sec, estimate.nanosec, estimate.cycle = state.sec, state.nanosec, state.cycle
 
     is_held = False
@@ -244,12 +231,12 @@ def _step(
         _filter_inputs(track, state, index)
         _read_motor(maps[track.slot, FORCE], track, joints[index], condition.torque_constant[index])
         is_held |= track.held_for > 0
-    if is_held and course.is_running:
-        prepare(course, bank, condition, estimate.force, len(tracks))
-    elif not is_held and _is_sound(state, len(tracks)):
-        advance(course, bank, joints, springs, chain, segments, state, reference_frame[()], condition, cycles)
+    if is_held and kalman.is_running:
+        reset_filter(kalman, bank, condition, estimate.force, len(tracks))
+    elif not is_held and _is_valid(state, len(tracks)):
+        advance(kalman, bank, joints, springs, chain, segments, state, reference_frame[()], condition, cycles)
 
-    # A posterior variance costs as much as all the means together, so a cycle computes only one.
+    # A posterior variance costs as much as a dozen means, so a cycle computes only one.
     due_output, due_joint = divmod(since_enable % (_N * len(tracks)), len(tracks))
     for index in range(len(tracks)):
         track = tracks[index]
@@ -266,7 +253,7 @@ def _step(
         else:  # The raw speed shows first that an actuator has stuck.
             clear = min(abs(speed), raw_speed * math.copysign(1.0, speed)) - force.rest_speed
             estimate.force[index], estimate.force_std[index] = tracked_force(
-                course, joints[index], index, clear, track.variance[FORCE]
+                kalman, joints[index], index, clear, track.variance[FORCE]
             )
         drifted = has_drifted(condition, index, estimate.flags[index] & EstimateFlag.DRIFTED.value != 0)
         estimate.flags[index] = flags_of(force, torque, speed, not track.moving) | drifted * EstimateFlag.DRIFTED.value
@@ -284,15 +271,6 @@ def _update_slow_outputs(maps: Records[PikMap], track: _Track, estimate: Estimat
     estimate.velocity_std[joint] = _deviation(maps[track.slot, VELOCITY], track, torque)
     estimate.efficiency_std[joint] = _deviation(efficiency, track, torque)
     estimate.current_std[joint] = _deviation(current, track, track.torque.smooth)
-
-
-def _model_of(joint: str, actuator: Actuator, text: str | None) -> PikModel | Untrained:
-    if text is None:
-        return Untrained(nominal_physics(actuator), nominal_rest_speed(actuator))
-    source = f"{actuator.pik or 'pik'} (joint {joint})"
-    model = parse_model(text, source)
-    check_actuator(model, actuator, source)
-    return model
 
 
 class PikEstimator:
@@ -313,22 +291,20 @@ class PikEstimator:
         self.is_condition_due = False
         """Whether the last step has stamped `condition`, to be published: at an enable, and ten times a second."""
         self._names = tuple(machine.joint_names)
-        models = [
-            _model_of(name, joint.actuator, joint.pik) for name, joint in zip(self._names, machine.joints, strict=True)
-        ]
+        models = [model_of(joint) for joint in machine.joints]
         distinct = [model for index, model in enumerate(models) if model not in models[:index]]
         self._tracks, maps = new_records(_Track, len(models)), compile_models(distinct)
         self._tracks["slot"] = [distinct.index(model) for model in models]
         for name in ("max_force", "brake_delay"):
             self._tracks[name] = machine.chain["actuator"][name]
         self._tracker = new_tracker(machine, models)
-        self._arguments = (self.output, self.condition, self._tracks, maps, np.zeros(MAX_POINTS), *self._tracker)
         self._no_reference, self._pooling = new_frame(Reference), Pooling(machine)
+        self._state, self._reference = new_frame(DriveState), new_frame(Reference)
+        frames = self._state, self._reference, self.output, self.condition
+        self._step = bind(_step, *frames, self._tracks, maps, np.zeros(MAX_POINTS), *self._tracker)
 
     def warm_up(self) -> None:
-        """Compile the step, on copies of everything that it changes."""
-        copies: list[Any] = [part.copy() for part in self._arguments]
-        _step(new_frame(DriveState), self._no_reference, *copies)
+        """Nothing is left to compile: the constructor has done that, so no cycle waits for it."""
 
     def step(self, state: Frame[DriveState], reference: Frame[Reference] | None = None) -> Frame[Estimate]:
         """The estimate for one drive state.
@@ -336,15 +312,16 @@ class PikEstimator:
         `reference` is the newest that is 64 cycles old or more. It gives gravity and the declared load. Without one,
         the base is taken to be level.
         """
-        reference = self._no_reference if reference is None else reference
-        self.is_condition_due = _step(self._pooling.of(state), reference, *self._arguments)
+        self._state[()] = self._pooling.of(state)
+        self._reference[()] = self._no_reference if reference is None else reference
+        self.is_condition_due = self._step()
         return self.output
 
     def remember(self, condition: Frame[Condition], estimate: Frame[Estimate]) -> None:
         """For a replay, after the first step of an enable: that step had these outputs when it was recorded."""
         self.condition[()], self.output[()] = condition, estimate
-        course, bank = self._tracker.course, self._tracker.bank
-        prepare(course[()], bank, self.condition[()], self.output["force"], len(self._tracks))
+        kalman, bank = self._tracker.kalman, self._tracker.bank
+        reset_filter(kalman[()], bank, self.condition[()], self.output["force"], len(self._tracks))
 
     def shadow_errors(self) -> dict[str, tuple[float, float]]:
         """For each joint that has moved beside its sensors since the enable: the RMS errors (N, m/s) while moving."""

@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from emla_model.kernels.jit import vectorised_kernel
 from emla_model.kernels.records import Array
 
-WEIGHT = 3
+_WEIGHT = 3
 _BLAS = ThreadpoolController()
 _TAYLOR = np.array([1 / math.factorial(order) for order in range(14, -1, -1)])
 
@@ -37,7 +37,7 @@ def condition(points: Array, values: Array, noise: Array) -> tuple[Array, Array]
 @vectorised_kernel
 def _decay(x: float) -> float:
     """exp(-x) for x ≥ 0, to 1e-14, as (e^(-x/64))^64. Unlike a call to libm, this runs in SIMD lanes."""
-    small = (min(40.0, x)) / -64.0
+    small = min(40.0, x) / -64.0
     value = 0.0
     for order in range(len(_TAYLOR)):
         value = value * small + _TAYLOR[order]
@@ -57,7 +57,7 @@ def posterior_mean(table: Array, count: int, a: float, b: float, c: float) -> fl
     """Equation (22): cᵀ·K⁻¹·y, where c holds the correlations of the query with the points."""
     total = 0.0
     for i in range(count):
-        total += table[WEIGHT, i] * _correlation(table[0, i] - a, table[1, i] - b, table[2, i] - c)
+        total += table[_WEIGHT, i] * _correlation(table[0, i] - a, table[1, i] - b, table[2, i] - c)
     return total
 
 

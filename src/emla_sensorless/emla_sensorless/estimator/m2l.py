@@ -7,10 +7,7 @@ import numpy as np
 
 from emla_io.settings import NonNegative, Positive, Settings
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Array,
-    new_record,
-)
+from emla_model.kernels.records import Array, new_record
 from emla_model.machine.actuator import Actuator, actuator_record
 from emla_model.physics.drivetrain import DriveTrain, rod_force
 
@@ -68,7 +65,7 @@ def nominal_physics(actuator: Actuator) -> Physics:
 
 
 def nominal_rest_speed(actuator: Actuator) -> float:
-    """The motor speed below which the direction of friction is in doubt, rad/s."""
+    """The motor speed below which the direction of friction is uncertain, rad/s."""
     record = actuator_record(actuator)
     return float(REST_FRACTION * record["max_speed"] * record["k"])
 

@@ -12,14 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from emla_io.errors import InputError
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Array,
-    Record,
-    Records,
-    Vector3,
-    new_records,
-)
+from emla_model.kernels.records import Array, Record, Records, Vector3, new_records
 from emla_model.loop.frames import EstimateFlag
+from emla_model.machine.machine import Joint
 from emla_sensorless.estimator.kriging import condition, posterior_mean, posterior_variance
 from emla_sensorless.estimator.m2l import (
     CURRENT,
@@ -32,9 +27,11 @@ from emla_sensorless.estimator.m2l import (
     direction_of,
     friction_band,
     m2l,
+    nominal_physics,
+    nominal_rest_speed,
     steady_torque,
 )
-from emla_sensorless.estimator.model import MAX_POINTS, Axis, PikModel, Process
+from emla_sensorless.estimator.model import MAX_POINTS, Axis, PikModel, Process, check_actuator, parse_model
 
 _MARGIN, _FADING, _FADED = 0.05, 0.3, 1.0
 """This far outside the training range, as shares of its span, the flag rises, trust starts to fade, and it is gone."""
@@ -57,25 +54,27 @@ class _AxisRecord(Record):
 
 
 class PikMap(Record):
-    """One output of one model, as kernels take it. `count` is the number of points: 0 for M2L alone.
-
-    rest_speed: rad/s. amplitude, scatter: standard deviations of the process and of a raw sample, in the output's unit.
-    output: its place in `OUTPUTS`. nominal, tuned: M2L's figures from the actuator file, and as adjusted to the log.
-    length_scales: for normalised torque, normalised speed and direction. table, factor: from `condition`.
-    """
+    """One output of one model, as kernels take it."""
 
     rest_speed: float
+    """The motor's speed below which it is at rest, rad/s."""
     amplitude: float
     scatter: float
+    """The standard deviations of the process and of a raw sample, in the output's unit."""
     output: int
+    """Its place in `OUTPUTS`."""
     count: int
+    """The number of points: 0 for M2L alone."""
     nominal: PhysicsRecord
     tuned: PhysicsRecord
+    """M2L's figures from the actuator file, and as adjusted to the log."""
     torque: _AxisRecord
     speed: _AxisRecord
     length_scales: Vector3
+    """For normalised torque, normalised speed and direction."""
     table: Annotated[Array, (4, MAX_POINTS)]
     factor: Annotated[Array, (MAX_POINTS * (MAX_POINTS + 1) // 2,)]
+    """As `condition` gives them."""
 
 
 class Untrained(NamedTuple):
@@ -91,6 +90,16 @@ class Prediction(NamedTuple):
     mean: Array
     deviation: Array
     flags: NDArray[np.uint8]
+
+
+def model_of(joint: Joint) -> PikModel | Untrained:
+    """A joint's model. Raises InputError if it is damaged, or was fitted for another actuator."""
+    if joint.pik is None:
+        return Untrained(nominal_physics(joint.actuator), nominal_rest_speed(joint.actuator))
+    source = f"{joint.actuator.pik or 'pik'} (joint {joint.name})"
+    model = parse_model(joint.pik, source)
+    check_actuator(model, joint.actuator, source)
+    return model
 
 
 def normalise(points: Array, torque: Axis, speed: Axis) -> Array:
@@ -163,6 +172,13 @@ def _scaled_query(pik: PikMap, torque: float, speed: float) -> tuple[float, floa
 
 
 @kernel
+def _posterior_mean(pik: PikMap, torque: float, speed: float) -> float:
+    """Equation (22), in units of the amplitude."""
+    a, b, c = _scaled_query(pik, torque, speed)
+    return posterior_mean(pik.table, pik.count, a, b, c)
+
+
+@kernel
 def mean_of(pik: PikMap, torque: float, speed: float) -> float:
     """Algorithm 4: M2L + trust·(tuned M2L + posterior mean - M2L), at a torque (N·m) and a speed (rad/s).
 
@@ -172,10 +188,8 @@ def mean_of(pik: PikMap, torque: float, speed: float) -> float:
     value = m2l(pik.nominal, pik.output, torque, speed, direction)
     trust = 1 - _extrapolation(pik, torque, speed, _FADING)
     if trust > 0:
-        a, b, c = _scaled_query(pik, torque, speed)
-        residual = pik.amplitude * posterior_mean(pik.table, pik.count, a, b, c)
-        if pik.output == VELOCITY:
-            residual *= abs(direction)
+        share = abs(direction) if pik.output == VELOCITY else 1.0
+        residual = pik.amplitude * _posterior_mean(pik, torque, speed) * share if share else 0.0
         value += trust * (m2l(pik.tuned, pik.output, torque, speed, direction) + residual - value)
     if pik.output == EFFICIENCY:
         return min(max(value, 0.0), 1.0)
@@ -186,10 +200,7 @@ def mean_of(pik: PikMap, torque: float, speed: float) -> float:
 def residual_of(pik: PikMap, torque: float, speed: float) -> float:
     """Trust times the posterior mean: what the process adds to tuned M2L, in the output's unit."""
     trust = 1 - _extrapolation(pik, torque, speed, _FADING)
-    if trust <= 0:
-        return 0.0
-    a, b, c = _scaled_query(pik, torque, speed)
-    return trust * pik.amplitude * posterior_mean(pik.table, pik.count, a, b, c)
+    return 0.0 if trust <= 0 else trust * pik.amplitude * _posterior_mean(pik, torque, speed)
 
 
 @kernel

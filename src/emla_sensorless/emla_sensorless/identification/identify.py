@@ -22,7 +22,7 @@ FIGURES = {"inertia": "kg·m²", "viscous_friction": "N·m·s", "coulomb_frictio
 """J, f_v, τ_c and τ_0, with their units."""
 _ADVICE = "log the axis while it speeds up and slows down, in both directions"
 _FEWEST_WINDOWS = 16
-_REACH, _REACH_ROWS = 0.04, 10
+_HALF_WIDTH, _HALF_ROWS = 0.04, 10
 """Half the shortest window, in s and in rows. A drive's filter on the speed hardly shows in one that long."""
 _ATTENUATION = 0.002
 """Noise in ω̇ shrinks J by its share of the variance of ω̇. Windows are lengthened until that share is this small."""
@@ -31,11 +31,11 @@ _BLOCKS = 20
 _INSEPARABLE = 0.03
 """A term cannot be told from the others if they explain all of it but this share, by RMS."""
 _SKEW_SHOWS = 0.5
-"""The same share, from which a skew is fitted."""
+"""If they leave this share of ω̈, the delay between the speed's and the torque's clocks is fitted."""
 _WORTHWHILE = 0.4
 """Further terms are kept if they cut the residual to this share."""
 _WORST_FIT = 0.5
-"""As a share of the torque's spread."""
+"""The greatest residual, as a share of the torque's standard deviation."""
 _DOUBTFUL = 0.1
 """A figure whose deviation is more than this share of it gets a warning."""
 _LIGHTEST, _HEAVIEST = 0.5, 300
@@ -86,8 +86,8 @@ def identify(log: Log, actuator: Actuator) -> Identification:
 def _series(log: Log) -> tuple[Series, list[str]]:
     if log.t is None:
         raise InputError(f"{log.source}: no column 't'; inertia cannot be told without the time")
-    sound = np.isfinite(log.t + log.torque + log.speed) & ~wild_values(log.torque) & ~wild_values(log.speed)
-    t, torque, speed = log.t[sound], log.torque[sound], log.speed[sound]
+    valid = np.isfinite(log.t + log.torque + log.speed) & ~wild_values(log.torque) & ~wild_values(log.speed)
+    t, torque, speed = log.t[valid], log.torque[valid], log.speed[valid]
     if len(t) < 4 * _FEWEST_WINDOWS:
         raise InputError(f"{log.source}: too few rows: {len(t)} with t, torque and speed; {_ADVICE}")
     if (back := np.diff(t) < 0).any():
@@ -104,15 +104,15 @@ def _series(log: Log) -> tuple[Series, list[str]]:
 
 def _quiet_windows(series: Series, source: str) -> Windows:
     """The shortest windows that are long enough for the speed's noise, or the longest of which there are enough."""
-    reach = round(min(max(_REACH / series.period, _REACH_ROWS), len(series.speed)))
-    windows = average(series, reach)
+    half_width = round(min(max(_HALF_WIDTH / series.period, _HALF_ROWS), len(series.speed)))
+    windows = average(series, half_width)
     if len(windows.speed) < _FEWEST_WINDOWS:
-        needed = 2 * reach * series.period
+        needed = 2 * half_width * series.period
         raise InputError(f"{source}: too few stretches of {needed:.2g} s in which the axis moves; {_ADVICE}")
     noise = speed_noise(series)
     while noise * windows.noise_gain > _ATTENUATION * np.var(windows.acceleration):
-        reach *= 2
-        if len((longer := average(series, reach)).speed) < _FEWEST_WINDOWS:
+        half_width *= 2
+        if len((longer := average(series, half_width)).speed) < _FEWEST_WINDOWS:
             break
         windows = longer
     return windows
@@ -122,11 +122,11 @@ def _check_excitation(terms: Array, source: str) -> None:
     if min(np.sum(terms[:, 2] > 0.5), np.sum(terms[:, 2] < -0.5)) < 2:
         raise InputError(f"{source}: the axis turns only one way, so friction cannot be told from the load; {_ADVICE}")
     for column, lack in ((0, "never speeds up"), (1, "turns at only one speed")):
-        if not _stands_out(terms[:, column], np.delete(terms, column, axis=1), _INSEPARABLE):
+        if not _is_independent(terms[:, column], np.delete(terms, column, axis=1), _INSEPARABLE):
             raise InputError(f"{source}: the axis {lack}; {_ADVICE}")
 
 
-def _stands_out(term: Array, others: Array, share: float) -> bool:
+def _is_independent(term: Array, others: Array, share: float) -> bool:
     """Whether the other terms leave more than this share of one unexplained."""
     own = term - others @ np.linalg.lstsq(others, term, rcond=None)[0]
     return bool(np.linalg.norm(own) > share * np.linalg.norm(term))
@@ -158,7 +158,7 @@ def _solve(terms: Array, windows: Windows, period: float) -> tuple[Array, Array,
     A speed that is logged d seconds late adds J·d·ω̈ to the torque. That term is fitted if the motion shows it. A single
     sine does not, since its ω̈ looks like viscous friction: the effect of half a period then joins the variance.
     """
-    if shows_skew := _stands_out(windows.jerk, terms, _SKEW_SHOWS):
+    if shows_skew := _is_independent(windows.jerk, terms, _SKEW_SHOWS):
         terms = np.column_stack([terms, windows.jerk])
     scales = np.linalg.norm(terms, axis=0)
     inverse = np.linalg.pinv(terms / scales) / scales[:, None]

@@ -18,7 +18,7 @@ _LONGEST_GAP = 4.5
 _CRAWL = 0.02
 """Below this share of the log's top speed, the axis may be stuck, and friction is not τ_c."""
 _REVERSAL = 0.02
-"""An axis that is through with crawling within this time has only reversed, s."""
+"""An axis that is out of that band again within this time has only reversed, s."""
 _SMOOTHING = 0.03
 """The direction of motion is that of the mean speed over this time, s."""
 
@@ -62,14 +62,14 @@ def resample(t: Array, torque: Array, speed: Array, period: float) -> Series:
     return Series(period, torque, speed, np.sign(smooth), ~(in_gap | stands))
 
 
-def average(series: Series, reach: int) -> Windows:
-    """Over the usable windows of `reach` rows to either side. Each overlaps the next by half."""
-    weights = np.hanning(2 * reach + 1) / reach
+def average(series: Series, half_width: int) -> Windows:
+    """Over the usable windows of `half_width` rows to either side. Each overlaps the next by half."""
+    weights = np.hanning(2 * half_width + 1) / half_width
     slopes = np.gradient(np.pad(weights, 1), series.period)[1:-1]
-    kept = minimum_filter1d(series.usable, len(weights), mode="constant")[::reach]
+    kept = minimum_filter1d(series.usable, len(weights), mode="constant")[::half_width]
 
     def mean(values: Array, window: Array = weights) -> Array:
-        return np.asarray(oaconvolve(values, window, "same")[::reach][kept])
+        return np.asarray(oaconvolve(values, window, "same")[::half_width][kept])
 
     speed = series.speed
     return Windows(

@@ -14,7 +14,7 @@ from emla_sensorless.estimator.tracking.drift import (
 FRICTION_TOLERANCE = 0.12
 TORQUE_CONSTANT_TOLERANCE = 0.03
 """How far each factor may be from 1 before it counts as drift."""
-_MEASURED = 0.15
+_MEASURED_STD = 0.15
 """A friction with a greater standard deviation has not been measured at its own joint."""
 
 
@@ -42,8 +42,8 @@ def has_drifted(condition: Condition, index: int, before: bool) -> bool:
 
     Friction that is only inferred from other joints does not count.
     """
-    margin, doubt = 0.0 if before else 2.0, condition.friction_std[index]
-    friction = abs(condition.friction[index] - 1) - margin * doubt if before or doubt < _MEASURED else 0.0
+    margin, deviation = 0.0 if before else 2.0, condition.friction_std[index]
+    friction = abs(condition.friction[index] - 1) - margin * deviation if before or deviation < _MEASURED_STD else 0.0
     constant = abs(condition.torque_constant[index] - 1) - margin * condition.torque_constant_std[index]
     return bool(friction > FRICTION_TOLERANCE or constant > TORQUE_CONSTANT_TOLERANCE)
 

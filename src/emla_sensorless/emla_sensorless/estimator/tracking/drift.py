@@ -1,4 +1,4 @@
-"""The filter's model: what is believed before anything moves, how it is forgotten, and the two measurements.
+"""The filter's model: its prior, its prediction step and its two measurements.
 
 The states are the payload m (kg), and for each joint those of `losses`. A joint that travels gives
 
@@ -16,11 +16,12 @@ from emla_model.loop.frames import Condition
 from emla_model.physics.drivetrain import ActuatorRecord
 from emla_sensorless.estimator.tracking.bank import (
     Gaussian,
+    Row,
     branch,
     copy_gaussian,
-    forget,
-    rank,
-    release,
+    decorrelate,
+    propagate,
+    prune,
     summarise,
     update,
     variance_along,
@@ -45,14 +46,15 @@ from emla_sensorless.estimator.tracking.window import BACK_DRIVABLE, FLOOR, Join
 
 PAYLOAD = 0
 
-_USUAL_FRICTION = 0.25
-_STIFF_SHARE, _STIFF_MEAN, _STIFF_SPREAD = 0.3, 0.8, 0.5
-"""φ - 1 is a mixture: mostly within `_USUAL_FRICTION` of 0, but with this probability, mean and standard deviation
+_USUAL_STD = 0.25
+_STIFF_SHARE, _STIFF_MEAN, _STIFF_STD = 0.3, 0.8, 0.5
+"""φ - 1 is a mixture: mostly within `_USUAL_STD` of 0, but with this probability, mean and standard deviation
 far above, as in cold grease."""
-FRICTION_PRIOR = math.sqrt((1 - _STIFF_SHARE) * _USUAL_FRICTION**2 + _STIFF_SHARE * (_STIFF_MEAN**2 + _STIFF_SPREAD**2))
+FRICTION_PRIOR = math.sqrt((1 - _STIFF_SHARE) * _USUAL_STD**2 + _STIFF_SHARE * (_STIFF_MEAN**2 + _STIFF_STD**2))
 TORQUE_CONSTANT_PRIOR = 0.05
 _EXTERNAL_FORCE = 0.2
-"""On a joint that no payload weighs on, as a share of `max_force`. Else a steady force would pass for friction."""
+"""The prior standard deviation of an outside force on a joint that no payload weighs on, as a share of `max_force`.
+Without it a steady force would pass for friction."""
 _SHARED_FRICTION = 0.7
 """The correlation of φ between joints: cold acts on all."""
 FRICTION_MEMORY = 7200.0
@@ -63,17 +65,17 @@ _OFFSET_MEMORY = 0.3
 """Likewise for the errors in the links' force and the offset, in seconds of travel at top speed."""
 
 _NOISE = 0.01
-"""Of a window's force, as a share of it. `FLOOR` comes on top."""
+"""The standard deviation of a window's force, as a share of it. `FLOOR` comes on top."""
 _RINGING_RATE = 0.1
 _GREATEST_RINGING = 0.05
-"""The share of each window in the measure of ringing, and that measure's bound as a share of `max_force`."""
+"""The weight of a window in `Joint.ringing`, and the bound on its root as a share of `max_force`."""
 _KNOWN_FRICTION = 0.12
 """The standard deviation of φ below which the filter linearises at its estimate."""
 _TOLERANCE = 2.0
 """Until then, a force within so many standard deviations is no evidence between hypotheses. More friction would explain
 a little of any ringing, and window by window that would add up to a certainty."""
 _VOLTAGE_NOISE = (0.005, 0.001)
-"""Of a window's voltage: shares of it and of the bus voltage."""
+"""The standard deviation of a window's voltage: shares of it and of the bus voltage."""
 _PLAUSIBLE_FLUX = 0.22
 """A voltage that would put κ further than this from 1 is not what the drive applies, or not in these units."""
 _BAD_VOLTAGES = 5
@@ -81,8 +83,8 @@ _BAD_VOLTAGES = 5
 _SURPRISE = 3.5
 """Standard deviations from its prediction at which a force suggests that something has jumped."""
 _JUMP_ODDS = (1e-2, 1e-3, 1e-2)
-"""That it is the payload, a force on this joint alone, or its friction."""
-_FRESH_RUN = 0.07
+"""The prior odds that it is the payload, a force on this joint alone, or its friction."""
+_FRESH_TRAVEL = 0.07
 """Friction can only have jumped within this much of a motion's start, in seconds of travel at top speed."""
 
 
@@ -94,7 +96,7 @@ def first_state(index: int) -> int:
 
 @kernel
 def states_of(values: Array, index: int) -> Array:
-    """One joint's part of a mean or of a row."""
+    """One joint's part of a vector of all states."""
     return values[first_state(index) : first_state(index + 1)]
 
 
@@ -119,7 +121,7 @@ def fill_prior(prior: Gaussian, index: int, joint: Joint, is_learnt: bool, links
         OFFSET: FLOOR * joint["max_force"],
         EXTERNAL: _EXTERNAL_FORCE * joint["max_force"] * joint["is_level"],
     }
-    first = 1 + JOINT_STATES * index
+    first = first_state(index)
     for state, deviation in deviations.items():
         prior["covariance"][first + state, first + state] = deviation**2
     prior["size"] = first + JOINT_STATES
@@ -127,33 +129,33 @@ def fill_prior(prior: Gaussian, index: int, joint: Joint, is_learnt: bool, links
 
 @kernel
 def restart(bank: Records[Gaussian], prior: Gaussian, condition: Condition, joints: int) -> None:
-    """Start from a condition alone. A friction that is still in doubt gets its second, stiff hypothesis."""
+    """Start from a condition alone. A friction that is still uncertain gets its second, stiff hypothesis."""
     for gaussian in bank:
-        gaussian.odds = -math.inf
+        gaussian.log_weight = -math.inf
     usual, stiff = bank[0], bank[1]
     copy_gaussian(prior, usual)
     for index in range(joints):
         friction, constant = first_state(index) + FRICTION, first_state(index) + TORQUE_CONSTANT
         usual.mean[friction], usual.mean[constant] = condition.friction[index] - 1, condition.torque_constant[index] - 1
         usual.covariance[constant, constant] = condition.torque_constant_std[index] ** 2
-        own = min(condition.friction_std[index], _USUAL_FRICTION)
+        own = min(condition.friction_std[index], _USUAL_STD)
         for other in range(joints):
-            both = own * min(condition.friction_std[other], _USUAL_FRICTION) / _USUAL_FRICTION
+            both = own * min(condition.friction_std[other], _USUAL_STD) / _USUAL_STD
             shared = _SHARED_FRICTION * both**2
             usual.covariance[friction, first_state(other) + FRICTION] = own**2 if other == index else shared
     copy_gaussian(usual, stiff)
-    stiff.odds = math.log(_STIFF_SHARE / (1 - _STIFF_SHARE))
+    stiff.log_weight = math.log(_STIFF_SHARE / (1 - _STIFF_SHARE))
     for index in range(joints):
-        friction, excess = first_state(index) + FRICTION, condition.friction_std[index] ** 2 - _USUAL_FRICTION**2
-        unknown = max(excess, 0.0) / (FRICTION_PRIOR**2 - _USUAL_FRICTION**2)
+        friction, excess = first_state(index) + FRICTION, condition.friction_std[index] ** 2 - _USUAL_STD**2
+        unknown = max(excess, 0.0) / (FRICTION_PRIOR**2 - _USUAL_STD**2)
         stiff.mean[friction] += _STIFF_MEAN * math.sqrt(unknown)
-        stiff.covariance[friction, friction] += unknown * (_STIFF_SPREAD**2 - _USUAL_FRICTION**2)
+        stiff.covariance[friction, friction] += unknown * (_STIFF_STD**2 - _USUAL_STD**2)
     for state in range(prior.size):
-        usual.anchor[state], stiff.anchor[state] = usual.mean[state], stiff.mean[state]
+        usual.linearised_at[state], stiff.linearised_at[state] = usual.mean[state], stiff.mean[state]
 
 
 @kernel
-def let_time_pass(
+def predict_states(
     bank: Records[Gaussian], prior: Gaussian, joints: Records[Joint], seconds: float, kept: Array
 ) -> None:
     """The prediction step. `kept` is room to work in."""
@@ -165,49 +167,45 @@ def let_time_pass(
         own[EXTERNAL] = 1.0
         own[LINKS], own[OFFSET] = math.exp(-travel / _LINKS_MEMORY), math.exp(-travel / _OFFSET_MEMORY)
     for gaussian in bank:
-        if gaussian.odds > -math.inf:
-            forget(gaussian, prior, kept)
+        if gaussian.log_weight > -math.inf:
+            propagate(gaussian, prior, kept)
 
 
 @kernel
-def conclude(bank: Records[Gaussian], summary: Gaussian, joints: int) -> None:
-    """`summarise`, with a friction that is not yet known held at its anchor, unless it has clearly left it.
+def estimate_states(bank: Records[Gaussian], summary: Gaussian, joints: int) -> None:
+    """`summarise`, with a friction that is not yet known held at its linearisation point, unless it has left it.
 
+    With the distance d and the deviation σ of φ, the mean is conditioned on φ being nearer by d·exp(-(d/σ)⁴).
     Before a reversal, the smallest error in the model moves φ, by far less than its deviation. Passed on, that would
     spoil the force of an actuator that has not drifted at all.
     """
     summarise(bank, summary)
-    best = bank[rank(bank)]
+    best = bank[prune(bank)]
     for index in range(joints):
         state, deviation = first_state(index) + FRICTION, friction_std(best, index)
         if deviation >= _KNOWN_FRICTION:
-            apart = summary.mean[state] - best.anchor[state]
-            pull = apart * math.exp(-((apart / deviation) ** 4)) / deviation**2
+            distance = summary.mean[state] - best.linearised_at[state]
+            pull = distance * math.exp(-((distance / deviation) ** 4)) / deviation**2
             for other in range(summary.size):
                 summary.mean[other] -= pull * best.covariance[state, other]
 
 
 @kernel
-def clear_row(h: Array) -> None:
-    """h = 0."""
-    for state in range(len(h)):
-        h[state] = 0.0
+def clear_row(row: Row, index: int) -> None:
+    """h = 0, for a measurement at one joint: `h[PAYLOAD]` is for the payload, and `h[1:]` for the joint's states."""
+    row.states[PAYLOAD], row.h[PAYLOAD] = PAYLOAD, 0.0
+    for state in range(JOINT_STATES):
+        row.states[1 + state], row.h[1 + state] = first_state(index) + state, 0.0
 
 
 @kernel
 def measure_voltage(
-    bank: Records[Gaussian],
-    joint: Joint,
-    motor: ActuatorRecord,
-    index: int,
-    any_payload: float,
-    h: Array,
-    spread: Array,
+    bank: Records[Gaussian], joint: Joint, motor: ActuatorRecord, index: int, payload_prior: float, row: Row
 ) -> None:
     """Take in the back-EMF of a joint that travels. A drive that reports no voltages gives zeros."""
     sums = joint.sums
     back_emf, resistive = motor.pole_pairs * sums.reading.speed * joint.flux, motor.r_s * sums.i_q
-    inductive = motor.l_q * sums.i_q_rate + motor.pole_pairs * motor.l_d * sums.cross
+    inductive = motor.l_q * sums.i_q_rate + motor.pole_pairs * motor.l_d * sums.speed_i_d
     excess = sums.v_q - back_emf - resistive - inductive
     noise = _VOLTAGE_NOISE[0] * abs(sums.v_q) + _VOLTAGE_NOISE[1] * motor.bus_voltage + 0.3 * abs(inductive)
     if not sums.v_q or joint.bad_voltages >= _BAD_VOLTAGES:
@@ -217,80 +215,81 @@ def measure_voltage(
         if joint.bad_voltages == _BAD_VOLTAGES:  # Those that passed at low speed were wrong too.
             for gaussian in bank:
                 states_of(gaussian.mean, index)[TORQUE_CONSTANT] = 0.0
-                release(gaussian, first_state(index) + TORQUE_CONSTANT, TORQUE_CONSTANT_PRIOR**2)
-                release(gaussian, PAYLOAD, any_payload)
+                decorrelate(gaussian, first_state(index) + TORQUE_CONSTANT, TORQUE_CONSTANT_PRIOR**2)
+                decorrelate(gaussian, PAYLOAD, payload_prior)
         return
     joint.bad_voltages = 0
-    clear_row(h)
-    states_of(h, index)[TORQUE_CONSTANT], states_of(h, index)[RESISTANCE] = back_emf, resistive
+    clear_row(row, index)
+    own = row.h[1:]
+    own[TORQUE_CONSTANT], own[RESISTANCE] = back_emf, resistive
     for gaussian in bank:
-        if gaussian.odds > -math.inf:
+        if gaussian.log_weight > -math.inf:
             x = states_of(gaussian.mean, index)
-            update(
-                gaussian, h, excess - back_emf * x[TORQUE_CONSTANT] - resistive * x[RESISTANCE], noise**2, 0.0, spread
-            )
+            innovation = excess - back_emf * x[TORQUE_CONSTANT] - resistive * x[RESISTANCE]
+            update(gaussian, row, innovation, noise**2, 0.0)
 
 
 @kernel
-def _compare(gaussian: Gaussian, joint: Joint, index: int, weighs: bool, noise: float, h: Array) -> float:
-    """The model's force less the measured one, which should be 0, and in h its gradient with the sign turned.
+def _force_innovation(gaussian: Gaussian, joint: Joint, index: int, weighs: bool, noise: float, row: Row) -> float:
+    """The innovation: the model's force less the measured one. Leaves ∂(measured - model)/∂x in `row`.
 
     One direction of motion cannot tell friction from load. A gradient that changed from window to window would make it
-    seem to. So it is taken at a fixed anchor until friction is known, and at a force without this window's noise.
+    seem to. So it is taken at a fixed point until friction is known, and at a force without this window's noise.
     """
-    x, anchor, own = states_of(gaussian.mean, index), states_of(gaussian.anchor, index), states_of(h, index)
+    x, point, own = states_of(gaussian.mean, index), states_of(gaussian.linearised_at, index), row.h[1:]
     losses, reading, load = joint.losses, joint.sums.reading, joint.sums.load
     if friction_std(gaussian, index) < _KNOWN_FRICTION:
         for state in range(JOINT_STATES):
-            anchor[state] = x[state]
-    h[PAYLOAD], own[LINKS], own[OFFSET], own[EXTERNAL] = -load.per_kilogram * weighs, -load.links, -1.0, -1.0
-    measured = force = measured_force(losses, anchor, reading)[0]
+            point[state] = x[state]
+    row.h[PAYLOAD] = -load.per_kilogram * weighs
+    own[LINKS], own[OFFSET], own[EXTERNAL] = -load.links, -1.0, -1.0
+    measured = force = measured_force(losses, point, reading)[0]
     for _ in range(2):
-        force_gradient(losses, anchor, reading, force, own)
-        miss = model_force(load, x, gaussian.mean[PAYLOAD]) - measured
+        force_gradient(losses, point, reading, force, own)
+        innovation = model_force(load, x, gaussian.mean[PAYLOAD]) - measured
         for state in range(LINKS):
-            miss -= own[state] * (x[state] - anchor[state])
-        force = measured + miss * noise / (noise + variance_along(gaussian, h))
-    return miss
+            innovation -= own[state] * (x[state] - point[state])
+        force = measured + innovation * noise / (noise + variance_along(gaussian, row))
+    return innovation
 
 
 @kernel
-def _noise(joint: Joint, force: float) -> float:
+def _force_noise(joint: Joint, force: float) -> float:
     """The variance of a window's force, N²."""
-    reading = joint.sums.reading
+    sums, reading = joint.sums, joint.sums.reading
     steady = _NOISE * abs(force) + FLOOR * joint.max_force + 0.2 * stribeck(joint.losses, reading.speed)
-    return steady**2 + (0.1 * reading.rotor) ** 2 + joint.sums.scatter + joint.sums.doubt + joint.ringing
+    return steady**2 + (0.1 * reading.rotor) ** 2 + sums.net_variance + sums.untrained_variance + joint.ringing
 
 
 @kernel
 def measure_force(
-    bank: Records[Gaussian], joint: Joint, index: int, any_payload: float, weighs: bool, h: Array, spread: Array
+    bank: Records[Gaussian], joint: Joint, index: int, payload_prior: float, weighs: bool, row: Row
 ) -> None:
-    """Take in the force of a joint that travels. `any_payload` is the variance of a payload that is not known, kg².
+    """Take in the force of a joint that travels. `payload_prior` is the variance of a payload that is not known, kg².
 
     Unless a loaded joint `weighs`, the payload is taken as it is: a short lever would make much of a small error.
     """
-    best = rank(bank)
+    best = prune(bank)
     force, gain = measured_force(joint.losses, states_of(bank[best].mean, index), joint.sums.reading)
     if gain < BACK_DRIVABLE:
         return
-    noise = _noise(joint, force)
+    noise = _force_noise(joint, force)
     if not weighs:
         noise += joint.sums.load.per_kilogram**2 * bank[best].covariance[PAYLOAD, PAYLOAD]
-    clear_row(h)
-    miss = _compare(bank[best], joint, index, weighs, noise, h)
-    expected = noise + variance_along(bank[best], h)
-    # A ringing boom changes the miss from window to window. A jump does so once, and a drift hardly.
-    change = min((miss - joint.miss) ** 2, _SURPRISE**2 * noise) if expected < 4 * noise else 0.0
+    clear_row(row, index)
+    innovation = _force_innovation(bank[best], joint, index, weighs, noise, row)
+    expected = noise + variance_along(bank[best], row)
+    # A ringing boom changes the innovation from window to window. A jump does so once, and a drift hardly.
+    change = min((innovation - joint.post_fit) ** 2, _SURPRISE**2 * noise) if expected < 4 * noise else 0.0
     joint.ringing += _RINGING_RATE * (min(4 * change, (_GREATEST_RINGING * joint.max_force) ** 2) - joint.ringing)
-    joint.miss = miss * noise / expected
-    if miss**2 > _SURPRISE**2 * expected:
+    joint.post_fit = innovation * noise / expected
+    if innovation**2 > _SURPRISE**2 * expected:
         if weighs:
-            branch(bank, best, PAYLOAD, any_payload, _JUMP_ODDS[0])
+            branch(bank, best, PAYLOAD, payload_prior, _JUMP_ODDS[0])
         branch(bank, best, first_state(index) + EXTERNAL, joint.max_force**2, _JUMP_ODDS[1])
-        if abs(joint.run) < _FRESH_RUN * joint.top_speed:
-            branch(bank, best, first_state(index) + FRICTION, _USUAL_FRICTION**2, _JUMP_ODDS[2])
+        if abs(joint.one_way) < _FRESH_TRAVEL * joint.top_speed:
+            branch(bank, best, first_state(index) + FRICTION, _USUAL_STD**2, _JUMP_ODDS[2])
     tolerance = _TOLERANCE if friction_std(bank[best], index) >= _KNOWN_FRICTION else 0.0
     for gaussian in bank:
-        if gaussian.odds > -math.inf:
-            update(gaussian, h, _compare(gaussian, joint, index, weighs, noise, h), noise, tolerance, spread)
+        if gaussian.log_weight > -math.inf:
+            update(gaussian, row, _force_innovation(gaussian, joint, index, weighs, noise, row), noise, tolerance)

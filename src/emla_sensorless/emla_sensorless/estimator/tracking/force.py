@@ -1,4 +1,4 @@
-"""A rod's force and its variance, from what the filter believes.
+"""A rod's force and its variance, from the filter's states.
 
 In motion it is what the motor measures, with the drift taken out. At rest it is what the model of the load gives,
 within what the motor can be holding. One fades into the other over the speeds at which friction falls from breakaway.
@@ -20,40 +20,39 @@ from emla_sensorless.estimator.tracking.losses import (
     measured_force,
 )
 from emla_sensorless.estimator.tracking.standstill import unseen_share
-from emla_sensorless.estimator.tracking.tracker import Course
+from emla_sensorless.estimator.tracking.tracker import Filter
 from emla_sensorless.estimator.tracking.window import BACK_DRIVABLE, Joint, model_force
 
 
 @kernel
-def _in_motion(course: Course, joint: Joint, index: int, force: float) -> float:
-    """The variance that the filter's doubts give the measured force, N²."""
-    clear_row(course.row)
-    x = states_of(course.summary.mean, index)
-    force_gradient(joint.losses, x, joint.reading, force, states_of(course.row, index))
-    return variance_along(course.summary, course.row)
+def _measured_variance(kalman: Filter, joint: Joint, index: int, force: float) -> float:
+    """hᵀ·P·h with h = ∂F/∂x: the variance that the filter's covariance gives the measured force F, N²."""
+    clear_row(kalman.row, index)
+    force_gradient(joint.losses, states_of(kalman.summary.mean, index), joint.reading, force, kalman.row.h[1:])
+    return variance_along(kalman.summary, kalman.row)
 
 
 @kernel
-def _modelled(course: Course, joint: Joint, index: int) -> float:
+def _modelled_variance(kalman: Filter, joint: Joint, index: int) -> float:
     """The variance of the model's force, N². It grows at rest, by what the payload may have changed unseen."""
-    rest, load, own = course.rest, joint.load, states_of(course.row, index)
-    clear_row(course.row)
+    rest, load, row, own = kalman.rest, joint.load, kalman.row, kalman.row.h[1:]
+    clear_row(row, index)
     own[LINKS], own[OFFSET], own[EXTERNAL] = load.links, 1.0, 1.0
-    rough = variance_along(course.summary, course.row) + load.per_kilogram**2 * min(rest.rough, rest.any_payload)
-    course.row[PAYLOAD] = load.per_kilogram
-    unseen = unseen_share(rest) * min(rest.unseen**2, rest.any_payload)
-    known = variance_along(course.summary, course.row)
-    return (min(known, rough) if math.isfinite(rest.rough) else known) + load.per_kilogram**2 * unseen
+    roughly = variance_along(kalman.summary, row) + load.per_kilogram**2 * min(rest.rough_variance, rest.payload_prior)
+    row.h[PAYLOAD] = load.per_kilogram
+    change = unseen_share(rest) * min(rest.unseen_std**2, rest.payload_prior)
+    known = variance_along(kalman.summary, row)
+    return (min(known, roughly) if math.isfinite(rest.rough_variance) else known) + load.per_kilogram**2 * change
 
 
 @kernel
-def _at_rest(course: Course, joint: Joint, index: int) -> tuple[float, float]:
+def _at_rest(kalman: Filter, joint: Joint, index: int) -> tuple[float, float]:
     """The force (N) and its variance. Two standard deviations need never reach beyond the friction band."""
-    summary, x = course.summary, states_of(course.summary.mean, index)
+    summary, x = kalman.summary, states_of(kalman.summary.mean, index)
     low, high = friction_band(joint.losses, x, joint.reading, friction_std(summary, index))
-    if course.is_running:
+    if kalman.is_running:
         expected = model_force(joint.load, x, summary.mean[PAYLOAD])
-        variance = math.inf if joint.is_level else _modelled(course, joint, index)
+        variance = math.inf if joint.is_level else _modelled_variance(kalman, joint, index)
     else:
         expected, variance = frictionless_force(joint.losses, x, joint.reading), math.inf
     force = clamp(expected, low, high)
@@ -62,19 +61,19 @@ def _at_rest(course: Course, joint: Joint, index: int) -> tuple[float, float]:
 
 
 @kernel
-def tracked_force(course: Course, joint: Joint, index: int, speed: float, variance: float) -> tuple[float, float]:
+def tracked_force(kalman: Filter, joint: Joint, index: int, speed: float, variance: float) -> tuple[float, float]:
     """The force and its standard deviation, N.
 
     `speed` (rad/s) is how far the motor is clear of rest, and `variance` is PIK's own.
     """
-    force, gain = measured_force(joint.losses, states_of(course.summary.mean, index), joint.reading)
+    force, gain = measured_force(joint.losses, states_of(kalman.summary.mean, index), joint.reading)
     share = clamp(speed / (2 * joint.losses.stribeck_speed), 0.0, 1.0) if gain > BACK_DRIVABLE else 0.0
-    if share > 0 and joint.is_loaded and course.summary.covariance[PAYLOAD, PAYLOAD] > course.rest.any_payload / 2:
+    if share > 0 and joint.is_loaded and kalman.summary.covariance[PAYLOAD, PAYLOAD] > kalman.rest.payload_prior / 2:
         share = 1.0  # Even a slip says more than a model whose payload is not known.
     if share > 0:
-        variance += joint.doubt + _in_motion(course, joint, index, force)
+        variance += joint.untrained_variance + _measured_variance(kalman, joint, index, force)
     if share < 1:
-        resting, rest_variance = _at_rest(course, joint, index)
+        resting, rest_variance = _at_rest(kalman, joint, index)
         force = share * force + (1 - share) * resting
         variance = share * variance + (1 - share) * rest_variance
     return force, math.sqrt(variance + (joint.scale_error * force) ** 2)

@@ -1,8 +1,8 @@
 """The balance of forces in a drive train that has drifted from its model. Forces are at the rod, in N.
 
-    κ·push - (1 + ι)·rotor + residual = g(φ)·F + drag(φ)
+    κ·motor - (1 + ι)·rotor + residual = g(φ)·F + drag(φ)
 
-`push` is the motor's torque and `rotor` what accelerates the rotor, both by tuned M2L, and `residual` is PIK's Gaussian
+`motor` is the motor's torque and `rotor` what accelerates the rotor, both by tuned M2L. `residual` is PIK's Gaussian
 process. The factor φ acts on all friction, and κ on the torque constant. With all factors at 1, F is PIK's force.
 """
 
@@ -36,7 +36,7 @@ class Losses(Record):
     scale: float
     """The factor on tuned M2L's whole equation that makes its load gains physical."""
     per_torque: float
-    """`push` for each N·m that the drive reports."""
+    """`motor` for each N·m that the drive reports."""
     per_acceleration: float
     """`rotor` for each rad/s²."""
     mean_gain: float
@@ -55,7 +55,7 @@ class Losses(Record):
 class Reading(Record):
     """One motor: the left side of the balance (N), its speed (rad/s) and the direction of friction, -1 to 1."""
 
-    push: float
+    motor: float
     rotor: float
     residual: float
     speed: float
@@ -124,8 +124,8 @@ def _gain(losses: Losses, friction: float, flow: float) -> float:
 
 @kernel
 def _air_gap(x: Array, reading: Reading) -> float:
-    """κ·push - (1 + ι)·rotor, N."""
-    return float((1 + x[TORQUE_CONSTANT]) * reading.push - (1 + x[INERTIA]) * reading.rotor)
+    """κ·motor - (1 + ι)·rotor, N."""
+    return float((1 + x[TORQUE_CONSTANT]) * reading.motor - (1 + x[INERTIA]) * reading.rotor)
 
 
 @kernel
@@ -141,7 +141,7 @@ def measured_force(losses: Losses, x: Array, reading: Reading) -> tuple[float, f
 
 @kernel
 def force_gradient(losses: Losses, x: Array, reading: Reading, force: float, gradient: Array) -> None:
-    """∂F/∂x, into one joint's part of a row, as if the motor's torque were such as to give `force`."""
+    """∂F/∂x, for one joint's states, as if the motor's torque were such as to give `force`."""
     friction, speed, direction = max(1 + x[FRICTION], 0.0), reading.speed, reading.direction
     flow = direction if force >= 0 else -direction
     share = 1 / max(_gain(losses, friction, flow), LOCKING_GAIN)
@@ -149,7 +149,7 @@ def force_gradient(losses: Losses, x: Array, reading: Reading, force: float, gra
     in_gain = share * force * (flow * losses.half_gain + 2 * friction * losses.curvature)
     gradient[FRICTION] = gradient[DRY] + gradient[VISCOUS] - in_gain
     gradient[STRIBECK] = -share * direction * stribeck(losses, speed)
-    gradient[TORQUE_CONSTANT] = share * reading.push + force - measured_force(losses, x, reading)[0]
+    gradient[TORQUE_CONSTANT] = share * reading.motor + force - measured_force(losses, x, reading)[0]
     gradient[INERTIA] = -share * reading.rotor
 
 

@@ -15,7 +15,7 @@ import math
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record, Records
 from emla_model.kernels.vectors import clamp
-from emla_sensorless.estimator.tracking.bank import Gaussian, branch, rank, release
+from emla_sensorless.estimator.tracking.bank import Gaussian, branch, decorrelate, prune
 from emla_sensorless.estimator.tracking.drift import PAYLOAD, friction_std, states_of
 from emla_sensorless.estimator.tracking.losses import friction_band, frictionless_force, measured_force
 from emla_sensorless.estimator.tracking.stretch import SIGNIFICANT, Gauge, reset_gauge
@@ -24,29 +24,29 @@ from emla_sensorless.estimator.tracking.window import BACK_DRIVABLE, FLOOR, Join
 _HANDLING_TIME = 1.0
 """The time that it takes to change a load, s."""
 _UNSEEN_ODDS = 0.1
-"""That the payload has changed unseen during a long rest."""
-_WANDER = 6e-4
+"""The prior odds that the payload has changed unseen during a long rest."""
+_RANDOM_WALK = 6e-4
 """The payload's random walk in motion, per √s, as a share of the standard deviation of one that is not known."""
 _GIVING_WAY = 0.2
 """A motor that turns, although its torque overcomes less than this share of its friction, is being pushed."""
 _SLIP_ERROR = 0.2
-"""Of the force at a slip, as a share of dry friction."""
+"""The standard deviation of the force at a slip, as a share of dry friction."""
 _STIFFNESS_ERROR = 0.1
-"""As a share of a drive train's `stiffness`."""
+"""The standard deviation of a drive train's `stiffness`, as a share of it."""
 
 
 class Standstill(Record):
     """What has happened since a loaded joint last travelled."""
 
-    any_payload: float
+    payload_prior: float
     """The variance of a payload that is not known, kg²."""
     idle: float
     """Seconds since the payload was last measured."""
-    unseen: float
+    unseen_std: float
     """The standard deviation of a change that would not show, kg."""
     changing: float
     """Seconds for which the payload is still taken to be changing."""
-    rough: float
+    rough_variance: float
     """The variance of a payload that rough evidence has set, kg². Infinite without any."""
     stretched: float
     """The change that the stretch has shown, kg."""
@@ -56,23 +56,23 @@ class Standstill(Record):
 @kernel
 def reset_standstill(rest: Standstill) -> None:
     """The payload is being measured, or nothing is known of it."""
-    rest.idle, rest.changing, rest.rough, rest.stretched = 0.0, 0.0, math.inf, 0.0
+    rest.idle, rest.changing, rest.rough_variance, rest.stretched = 0.0, 0.0, math.inf, 0.0
     reset_gauge(rest.gauge)
 
 
 @kernel
 def unseen_share(rest: Standstill) -> float:
-    """From 0 to 1: how far there has been time for the payload to change."""
+    """1 - exp(-(t/T)²): how far the time t at rest has sufficed to change a load, which takes T."""
     return 1 - math.exp(-((rest.idle / _HANDLING_TIME) ** 2))
 
 
 @kernel
-def resume(rest: Standstill, bank: Records[Gaussian], seconds: float) -> None:
+def resume_weighing(rest: Standstill, bank: Records[Gaussian], seconds: float) -> None:
     """A loaded joint has travelled for this long. The payload wanders, and after a rest it may be another."""
     for gaussian in bank:
-        gaussian.covariance[PAYLOAD, PAYLOAD] += _WANDER**2 * rest.any_payload * seconds
-    if unseen_share(rest) > 0.01 and math.isfinite(rest.unseen):
-        branch(bank, rank(bank), PAYLOAD, rest.unseen**2, _UNSEEN_ODDS * unseen_share(rest))
+        gaussian.covariance[PAYLOAD, PAYLOAD] += _RANDOM_WALK**2 * rest.payload_prior * seconds
+    if unseen_share(rest) > 0.01 and math.isfinite(rest.unseen_std):
+        branch(bank, prune(bank), PAYLOAD, rest.unseen_std**2, _UNSEEN_ODDS * unseen_share(rest))
     reset_standstill(rest)
 
 
@@ -81,8 +81,8 @@ def set_payload(rest: Standstill, bank: Records[Gaussian], change: float, varian
     """Move the payload by `change` (kg), on rough evidence with this variance."""
     for gaussian in bank:
         gaussian.mean[PAYLOAD] += change
-        release(gaussian, PAYLOAD, rest.any_payload)
-    rest.rough, rest.stretched = variance, 0.0
+        decorrelate(gaussian, PAYLOAD, rest.payload_prior)
+    rest.rough_variance, rest.stretched = variance, 0.0
     reset_gauge(rest.gauge)
 
 
@@ -92,21 +92,22 @@ def follow_stretch(rest: Standstill, bank: Records[Gaussian], change: float) -> 
     before, rest.stretched = rest.stretched, rest.stretched + change
     variance = _STIFFNESS_ERROR**2 * max(rest.stretched**2 - before**2, 0.0)
     variance += 0.0 if before else rest.gauge.deviation**2
-    rest.rough += variance
+    rest.rough_variance += variance
     for gaussian in bank:
         gaussian.mean[PAYLOAD] += change
         gaussian.covariance[PAYLOAD, PAYLOAD] += variance
 
 
 @kernel
-def shows_change(rest: Standstill, summary: Gaussian, joint: Joint, index: int) -> bool:
+def _shows_change(rest: Standstill, summary: Gaussian, joint: Joint, index: int) -> bool:
     """Whether a loaded joint that does not travel contradicts the payload."""
     x, reading = states_of(summary.mean, index), joint.sums.reading
     expected = model_force(joint.sums.load, x, summary.mean[PAYLOAD])
     margin = 3 * FLOOR * joint.max_force + 0.05 * abs(expected)
     low, high = friction_band(joint.losses, x, reading, 2 * friction_std(summary, index))
     variance = summary.covariance[PAYLOAD, PAYLOAD]  # More friction would also have put the payload off.
-    reach = margin + 2 * abs(joint.load.per_kilogram) * math.sqrt(variance if variance < rest.any_payload / 2 else 0.0)
+    deviation = math.sqrt(variance) if variance < rest.payload_prior / 2 else 0.0
+    reach = margin + 2 * abs(joint.load.per_kilogram) * deviation
     if not low - reach < expected < high + reach:
         return not rest.gauge.following
     if not reading.direction or math.isfinite(rest.gauge.deviation):
@@ -132,7 +133,8 @@ def follow_motors(rest: Standstill, bank: Records[Gaussian], summary: Gaussian, 
         if reading.direction and gain > BACK_DRIVABLE:
             losses = abs(force - frictionless_force(joint.losses, x, reading))
             variance = (friction_std(summary, index) * losses) ** 2 + (_SLIP_ERROR * joint.losses.dry) ** 2
-            variance += (0.03 * force) ** 2 + (FLOOR * joint.max_force) ** 2 + joint.sums.scatter + joint.sums.doubt
+            sums, floor = joint.sums, FLOOR * joint.max_force
+            variance += (0.03 * force) ** 2 + floor**2 + sums.net_variance + sums.untrained_variance
             information += lever**2 / variance
             evidence += lever * (force - empty) / variance
     if information:
@@ -143,15 +145,15 @@ def follow_motors(rest: Standstill, bank: Records[Gaussian], summary: Gaussian, 
 
 
 @kernel
-def watch(rest: Standstill, summary: Gaussian, joints: Records[Joint], seconds: float) -> None:
+def check_standstill(rest: Standstill, summary: Gaussian, joints: Records[Joint], seconds: float) -> None:
     """Let a window pass in which the payload was not measured."""
     rest.idle += seconds
     rest.changing -= seconds
-    rest.unseen = SIGNIFICANT / 2 * rest.gauge.deviation
+    rest.unseen_std = SIGNIFICANT / 2 * rest.gauge.deviation
     for index in range(len(joints)):
         joint = joints[index]
         if joint.is_loaded:
             low, high = friction_band(joint.losses, states_of(summary.mean, index), joint.sums.reading, 0.0)
-            rest.unseen = min(rest.unseen, (high - low) / 4 / abs(joint.sums.load.per_kilogram))
-            if shows_change(rest, summary, joint, index):
+            rest.unseen_std = min(rest.unseen_std, (high - low) / 4 / abs(joint.sums.load.per_kilogram))
+            if _shows_change(rest, summary, joint, index):
                 rest.changing = 1.5 * _HANDLING_TIME

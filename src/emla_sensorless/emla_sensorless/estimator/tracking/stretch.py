@@ -14,9 +14,9 @@ from emla_sensorless.estimator.tracking.window import FLOOR, Joint
 SIGNIFICANT = 5.0
 """Standard deviations from which a change is believed. While it goes on, one is enough."""
 _SAMPLES = 50
-"""In one reading."""
+"""Samples in one reading."""
 _LEAK = 0.01
-"""The share by which the anchor follows each reading. y comes from a speed, and drifts over long times."""
+"""The share by which the baseline follows each reading. y comes from a speed, and drifts over long times."""
 _FOLLOW_UP = 5
 """Readings for which a change is taken to go on."""
 _PRELOAD = 0.01
@@ -29,29 +29,29 @@ class Spring(Record):
     travel: float
     """y, m, from x at that time."""
     force: float
-    scatter: float
+    variance: float
     """Sums over a reading, and then its mean and variance: of c·(y - x) less the model's force, N."""
-    anchor: float
-    anchor_scatter: float
-    """The same of the reading that changes are counted from."""
+    baseline: float
+    baseline_variance: float
+    """The mean and the variance of the reading that changes are counted from."""
 
 
 class Gauge(Record):
     """All drive trains together."""
 
     samples: int
-    """In the reading under way, or -1 before the first."""
+    """Samples in the reading under way, or -1 before the first."""
     following: int
     """Readings for which a change is still taken to go on."""
     deviation: float
-    """Of the last δ, kg. Infinite while no spring can tell."""
-    is_anchored: int
+    """The standard deviation of the last δ, kg. Infinite while no spring can tell."""
+    has_baseline: int
 
 
 @kernel
 def reset_gauge(gauge: Gauge) -> None:
     """Forget the readings."""
-    gauge.samples, gauge.following, gauge.deviation, gauge.is_anchored = -1, 0, math.inf, False
+    gauge.samples, gauge.following, gauge.deviation, gauge.has_baseline = -1, 0, math.inf, False
 
 
 @kernel
@@ -60,21 +60,21 @@ def add_stretch(gauge: Gauge, spring: Spring, stiffness: float, stroke: float, e
     if gauge.samples < 0:
         spring.travel = stroke
     if gauge.samples <= 0:
-        spring.force = spring.scatter = 0.0
+        spring.force = spring.variance = 0.0
     force = stiffness * (spring.travel - stroke) - expected
     spring.force += force
-    spring.scatter += force**2
+    spring.variance += force**2
 
 
 @kernel
 def _weight(spring: Spring, joint: Joint, record: JointRecord) -> float:
     """1/σ² of one spring's change in force, 1/N². 0 if it cannot tell, as when y and x are both the motor's."""
     is_preloaded = joint.load.links * math.copysign(1.0, joint.load.per_kilogram) > _PRELOAD * joint.max_force
-    is_plausible = abs(spring.force - spring.anchor) < 2 * joint.max_force  # More than that is a slipping encoder.
+    is_plausible = abs(spring.force - spring.baseline) < 2 * joint.max_force  # More than that is a slipping encoder.
     if record.motor_encoder or not (record.stiffness > 0 and is_preloaded and is_plausible):
         return 0.0
     rounding = (record.stiffness * record.resolution) ** 2 / 6
-    return 1 / (spring.scatter + spring.anchor_scatter + rounding + (FLOOR * joint.max_force) ** 2)
+    return 1 / (spring.variance + spring.baseline_variance + rounding + (FLOOR * joint.max_force) ** 2)
 
 
 @kernel
@@ -89,19 +89,19 @@ def payload_change(
     for index in range(len(chain)):
         spring, lever = springs[index], joints[index].load.per_kilogram
         spring.force /= _SAMPLES
-        spring.scatter = max(spring.scatter / _SAMPLES - spring.force**2, 0.0)
-        if not gauge.is_anchored:
-            spring.anchor, spring.anchor_scatter = spring.force, spring.scatter
+        spring.variance = max(spring.variance / _SAMPLES - spring.force**2, 0.0)
+        if not gauge.has_baseline:
+            spring.baseline, spring.baseline_variance = spring.force, spring.variance
         weight = _weight(spring, joints[index], chain[index])
         information += weight * lever**2
-        evidence += weight * lever * (spring.force - spring.anchor)
-    gauge.samples, gauge.is_anchored, gauge.following = 0, True, max(gauge.following - 1, 0)
+        evidence += weight * lever * (spring.force - spring.baseline)
+    gauge.samples, gauge.has_baseline, gauge.following = 0, True, max(gauge.following - 1, 0)
     gauge.deviation = 1 / math.sqrt(information) if information else math.inf
     if abs(evidence) > (1.0 if gauge.following else SIGNIFICANT) * math.sqrt(information):
         gauge.following = _FOLLOW_UP
         return evidence / information
     for spring in springs:
-        if not gauge.following and spring.scatter < spring.anchor_scatter / 4:  # The ringing has died down.
-            spring.anchor, spring.anchor_scatter = spring.force, spring.scatter
-        spring.anchor += _LEAK * (spring.force - spring.anchor)
+        if not gauge.following and spring.variance < spring.baseline_variance / 4:  # The ringing has died down.
+            spring.baseline, spring.baseline_variance = spring.force, spring.variance
+        spring.baseline += _LEAK * (spring.force - spring.baseline)
     return 0.0

@@ -15,7 +15,7 @@ FLOOR = 0.003
 BACK_DRIVABLE = 0.3
 """With a lower load gain than this, the motor's torque says too little about the load."""
 
-_LEAST_RUN = 0.015
+_LEAST_TRAVEL = 0.015
 """A motor travels once it has gone one way for as far as it would in this time at top speed, s. Less is a slip."""
 
 
@@ -34,13 +34,14 @@ class Sums(Record):
     reading: Reading
     """Its direction is 0 unless the motor turned one way throughout."""
     load: Load
-    surplus: float
-    scatter: float
-    """push - rotor (N), and its variance within the window."""
-    doubt: float
+    net: float
+    net_variance: float
+    """motor - rotor (N), and its variance within the window."""
+    untrained_variance: float
+    """As in `Joint`."""
     v_q: float
     i_q: float
-    cross: float
+    speed_i_d: float
     i_q_rate: float
     """V, A, ω·i_d in A·rad/s, and di_q/dt in A/s."""
 
@@ -50,7 +51,7 @@ class Joint(Record):
 
     losses: Losses
     max_force: float
-    """N."""
+    """The rod's, N."""
     top_speed: float
     """The motor's, rad/s."""
     flux: float
@@ -63,20 +64,18 @@ class Joint(Record):
     reading: Reading
     acceleration: float
     """The motor's, rad/s²."""
-    doubt: float
+    untrained_variance: float
     """The variance that PIK has outside its training range, N²."""
     load: Load
-    slope: float
-    """dx/dq."""
     sums: Sums
     i_q: float
-    """At the cycle before, A."""
-    run: float
+    """i_q in the cycle before, A."""
+    one_way: float
     """How far the motor has turned since it last stood or turned round, rad."""
-    miss: float
-    """The model's force less the measured one, in the last window in which it travelled, N."""
+    post_fit: float
+    """The model's force less the measured one after the last update, N."""
     ringing: float
-    """The variance of that from window to window, N²."""
+    """The variance of the innovation from window to window, N²."""
     bad_voltages: int
     """Windows in a row whose voltage was not plausible."""
     is_loaded: int
@@ -92,16 +91,17 @@ def model_force(load: Load, x: Array, payload: float) -> float:
 @kernel
 def travels(joint: Joint) -> bool:
     """Whether the motor turned one way throughout the window, and by more than a slip."""
-    return joint.sums.reading.direction != 0 and abs(joint.run) > _LEAST_RUN * joint.top_speed
+    return joint.sums.reading.direction != 0 and abs(joint.one_way) > _LEAST_TRAVEL * joint.top_speed
 
 
 @kernel
 def clear_sums(sums: Sums) -> None:
     """Begin a window."""
     reading, load = sums.reading, sums.load
-    reading.push = reading.rotor = reading.residual = reading.speed = reading.direction = 0.0
+    reading.motor = reading.rotor = reading.residual = reading.speed = reading.direction = 0.0
     load.links = load.per_kilogram = load.rig = 0.0
-    sums.count = sums.surplus = sums.scatter = sums.doubt = sums.v_q = sums.i_q = sums.cross = sums.i_q_rate = 0.0
+    sums.count = sums.net = sums.net_variance = sums.untrained_variance = 0.0
+    sums.v_q = sums.i_q = sums.speed_i_d = sums.i_q_rate = 0.0
 
 
 @kernel
@@ -110,7 +110,7 @@ def add_sample(joint: Joint, state: DriveState, index: int) -> None:
     sums, now, speed, i_q = joint.sums, joint.reading, state.motor_speed[index], state.i_q[index]
     reading, load = sums.reading, sums.load
     sums.count += 1
-    reading.push += now.push
+    reading.motor += now.motor
     reading.rotor += now.rotor
     reading.residual += now.residual
     reading.speed += speed
@@ -118,12 +118,12 @@ def add_sample(joint: Joint, state: DriveState, index: int) -> None:
     load.links += joint.load.links
     load.per_kilogram += joint.load.per_kilogram
     load.rig += joint.load.rig
-    sums.surplus += now.push - now.rotor
-    sums.scatter += (now.push - now.rotor) ** 2
-    sums.doubt += joint.doubt
+    sums.net += now.motor - now.rotor
+    sums.net_variance += (now.motor - now.rotor) ** 2
+    sums.untrained_variance += joint.untrained_variance
     sums.v_q += state.v_q[index]
     sums.i_q += i_q
-    sums.cross += speed * state.i_d[index]
+    sums.speed_i_d += speed * state.i_d[index]
     sums.i_q_rate += (i_q - joint.i_q) / CYCLE
     joint.i_q = i_q
 
@@ -135,18 +135,18 @@ def take_means(joint: Joint) -> None:
     reading, load = sums.reading, sums.load
     reading.direction = math.copysign(1.0, reading.direction) if abs(reading.direction) == sums.count else 0.0
     turned = reading.speed * CYCLE if reading.direction else 0.0
-    joint.run = turned + joint.run if turned * joint.run > 0 else turned
-    reading.push *= share
+    joint.one_way = turned + joint.one_way if turned * joint.one_way > 0 else turned
+    reading.motor *= share
     reading.rotor *= share
     reading.residual *= share
     reading.speed *= share
     load.links *= share
     load.per_kilogram *= share
     load.rig *= share
-    sums.surplus *= share
-    sums.scatter = max(sums.scatter * share - sums.surplus**2, 0.0)
-    sums.doubt *= share
+    sums.net *= share
+    sums.net_variance = max(sums.net_variance * share - sums.net**2, 0.0)
+    sums.untrained_variance *= share
     sums.v_q *= share
     sums.i_q *= share
-    sums.cross *= share
+    sums.speed_i_d *= share
     sums.i_q_rate *= share
