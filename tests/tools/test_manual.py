@@ -61,7 +61,7 @@ def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, capsys):
     for folder in ("first", "second"):
         rows = csv.DictReader(Path("build/loader", folder, "trace.csv").read_text().splitlines())
         errors = [math.hypot(*(float(row[f"tool.{a}"]) - float(row[f"tool.{a}_ref"]) for a in "xyz")) for row in rows]
-        assert 0 < max(errors) < 0.005
+        assert 0 < max(errors) < 0.0035  # 1.7 and 2.0 mm
     for pin, message in ("[250, 0, 750]", "looks like millimetres"), ("[0.25, 0, 1.2]", "dead centre"):
         assert pin in tutorial
         edit(machine, f"      base_pin: {pin}")
