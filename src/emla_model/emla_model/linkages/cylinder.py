@@ -18,14 +18,15 @@ class Cylinder(Linkage):
     joint_kinds = ("revolute", "prismatic")
 
     type: Literal["cylinder"]
+    """The kind of linkage."""
     base_pin: Point
-    """In the parent link's frame, m."""
+    """The barrel's pin, in the parent link's frame, m."""
     rod_pin: Point
-    """In the child link's frame, m."""
+    """The rod's pin, in the child link's frame, m."""
     barrel_mass: NonNegative = 0.0
-    """kg. The barrel is a slender bar from the base pin, as long as the shortest x."""
+    """The barrel's mass, kg. It is a slender bar from the base pin, as long as the shortest x."""
     rod_mass: NonNegative = 0.0
-    """kg. The rod is a like bar from the rod pin."""
+    """The rod's mass, kg. It is a bar of the same length from the rod pin."""
 
     def fill(self, joint: JointRecord, parent_origin: Array, /) -> None:
         """See `Linkage`."""

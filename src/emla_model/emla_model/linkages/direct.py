@@ -16,6 +16,7 @@ class Direct(Linkage):
     joint_kinds = ("prismatic",)
 
     type: Literal["direct"]
+    """The kind of linkage."""
 
     def fill(self, joint: JointRecord, _parent_origin: Array, /) -> None:
         """See `Linkage`."""

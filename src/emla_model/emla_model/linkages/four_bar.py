@@ -33,7 +33,7 @@ FOUR_BAR = 4
 LEAST_TRANSMISSION = math.radians(5)
 """Rocker and coupler may come no nearer than this to lying in one line, where the knee could fold either way."""
 _SHORTEST = 1e-3
-"""Of a bar, m."""
+"""The least length of a bar, m."""
 _FLAT = 1e-8
 """The least h². Where the bars cannot meet, past the joint's limits, it keeps the stroke finite."""
 
@@ -44,8 +44,9 @@ class FourBar(Linkage):
     joint_kinds = ("revolute",)
 
     type: Literal["four_bar"]
+    """The kind of linkage."""
     base_pin: Point
-    """Of the actuator, in the parent link's frame, m."""
+    """The barrel's pin, in the parent link's frame, m."""
     rocker_pin: Point
     """Where the rocker turns on the parent link, in that link's frame, m."""
     knee: Point
@@ -53,13 +54,13 @@ class FourBar(Linkage):
     coupler_pin: Point
     """Where the coupler turns on the child link, in that link's frame, m."""
     barrel_mass: NonNegative = 0.0
-    """kg. The barrel is a slender bar from the base pin, as long as the shortest x."""
+    """The barrel's mass, kg. It is a slender bar from the base pin, as long as the shortest x."""
     rod_mass: NonNegative = 0.0
-    """kg. The rod is a like bar from the knee."""
+    """The rod's mass, kg. It is a bar of the same length from the knee."""
     rocker_mass: NonNegative = 0.0
-    """kg, of a slender bar between its pins."""
+    """The rocker's mass, kg. It is a slender bar between its pins."""
     coupler_mass: NonNegative = 0.0
-    """kg, likewise."""
+    """The coupler's mass, kg. It is a slender bar between its pins."""
 
     def fill(self, joint: JointRecord, parent_origin: Array, /) -> None:
         """See `Linkage`. A pin is an axle, so the bars' own are moved along it, into the knee's plane."""

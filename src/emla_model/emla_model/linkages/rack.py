@@ -18,8 +18,9 @@ class Rack(Linkage):
     joint_kinds = ("revolute",)
 
     type: Literal["rack"]
+    """The kind of linkage."""
     radius: float
-    """Of the pinion, m. Negative if the rack retracts as the joint's angle grows."""
+    """The pinion's radius, m. Negative if the rack retracts as the joint's angle grows."""
 
     @field_validator("radius")
     @classmethod

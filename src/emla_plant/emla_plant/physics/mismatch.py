@@ -89,7 +89,7 @@ class Mismatch:
         record["driving_gain"], record["back_driven_gain"] = gains
 
     def _spoil_masses(self, chain: Records[JointRecord], hinges: Records[HingeRecord], seed: int) -> None:
-        """Scale each link with its hinges, the chassis, and each lesser body."""
+        """Scale each link with its hinges, the chassis, and each body of a linkage, a telescope or a pivot."""
         random = np.random.default_rng([seed, 0])
         links, barrels, rods = 1 + self.mass * random.uniform(-1, 1, (3, len(chain)))
         chain["pseudo_inertia"] *= links[:, None, None]
