@@ -152,6 +152,14 @@ def test_a_twin_whose_brake_is_worn_out_keeps_its_share_of_the_load():
     assert rig.enable().move(1, lift=0.15).outcome() == Outcome.SUCCEEDED and rods_apart(rig) < 2.5
 
 
+def test_an_offset_in_a_speed_does_not_add_up_while_a_twin_holds_the_load():
+    """Unchecked, it would come to 1.3 mm of stroke here, and every enable that is to set the load down would trip."""
+    rig = Guarded(twinned(), payload=400, plant={"twins": {"speed_offset": 0.5}}).enable().wear(SECOND, 0)
+    rig.supervisor.disable()
+    assert rig.reach(Mode.HOLDING).run(8).supervisor.reset() == ""
+    assert rig.enable().move(1, lift=0.15).outcome() == Outcome.SUCCEEDED
+
+
 def test_a_brake_that_sheds_its_load_onto_its_twin_latches_a_fault():
     rig = Guarded(twinned(), payload=400).run(0.1).wear(SECOND, 0).run(0.5)
     assert rig.mode == Mode.FAULT and rig.fault == (Fault.BRAKE_SLIP, "lift_2")

@@ -6,7 +6,8 @@ drive train's stiffness times Δ. Each twin is held against its joint's first dr
 
 import math
 
-from emla_lowlevel.supervision.modes import COMMANDED, CREEP, ENABLED, OFF, QUICK_STOP, RAMP, Axis, Sequence, trip
+from emla_lowlevel.supervision.modes import COMMANDED, CREEP, ENABLED, HOLD, OFF, QUICK_STOP, RAMP, Axis, Sequence, trip
+from emla_lowlevel.supervision.slip import CREEP as SPEED_OFFSET
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Records
 from emla_model.kernels.vectors import clamp
@@ -39,6 +40,16 @@ def joint_switches(axes: Records[Axis], switches: WordPerJoint, index: int) -> i
 
 
 @kernel
+def _rest_in_hold(joint: JointRecord, axis: Axis, first: Axis) -> bool:
+    """Whether one of two motors holds its load, and neither reads more speed than may be an offset.
+
+    A hold can last for hours and Δ does not leak meanwhile, so an offset would add up and trip the next enable.
+    """
+    fastest = max(abs(axis.slip.speed), abs(first.slip.speed))
+    return HOLD in (axis.role, first.role) and fastest <= SPEED_OFFSET * joint.actuator.max_speed
+
+
+@kernel
 def watch_twins(
     state: DriveState, sequence: Sequence, chain: Records[JointRecord], axes: Records[Axis], dt: float
 ) -> None:
@@ -51,7 +62,7 @@ def watch_twins(
         deviation, is_heard = axis.deviation, state.fresh[index] and state.fresh[axis.joint]
         if axis.role == OFF and first.role == OFF:
             deviation.kept, deviation.lead, deviation.torque = deviation.kept + deviation.lead, 0.0, 0.0
-        elif is_heard and axis.watch.tracking and first.watch.tracking:
+        elif is_heard and axis.watch.tracking and first.watch.tracking and not _rest_in_hold(joint, axis, first):
             deviation.lead += (axis.watch.speed - first.watch.speed) * dt
         leak = min(dt / _LEAK_TIME, 1.0) * (axis.role in (COMMANDED, CREEP))
         deviation.lead, deviation.kept = deviation.lead * (1 - leak), deviation.kept * (1 - leak)
