@@ -128,6 +128,22 @@ def test_other_kinds_of_actuator_track_on_physics_alone(changes):
     assert np.abs(trace["lift.x"] - trace["lift.x_ref"]).max() < 1e-3
 
 
+@pytest.mark.parametrize("hours", [8, 1200])
+def test_a_move_after_a_shift_or_after_2_to_the_32_cycles_is_the_same_as_the_first(hours):
+    def truth_from(cycle):
+        job = crane_job([{"joints": {"lift": 0.6, "slew": 0.1}, "duration": 1}])
+        loop = ClosedLoop(job)
+        loop.cycle = cycle
+        loop.send(job.goal)
+        assert loop.enable() == ""
+        loop.run(3000)
+        return loop.recording().frames["truth"]["position"]
+
+    first = truth_from(0)
+    np.testing.assert_array_equal(truth_from(hours * 3_600_000), first)
+    assert first[-1, 1] == pytest.approx(0.6, abs=1e-4)
+
+
 @pytest.mark.parametrize("kind", ["frame_loss", "command_loss"])
 def test_scattered_loss_of_one_percent_at_most_doubles_the_error(kind):
     recording = run_offline(crane_job(faults=[{"kind": kind}]))
