@@ -28,7 +28,7 @@ demo: setup
 	@$(BIN)/emla demo
 
 test: lint
-	$(BIN)/python tests/compile_kernels.py
+	$(BIN)/emla compile
 	$(BIN)/python $(PYTEST) $(PYTEST_ARGS)
 
 # The reference pages, and the default parameters.
@@ -95,6 +95,7 @@ $(UV):
 .venv/.emla: .venv/.dependencies $(PACKAGE_FILES) | $(UV)
 	@echo "Building the messages"
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(UV) pip install --quiet --python $(BIN)/python --no-deps --reinstall $(BUILD) -e .
+	$(BIN)/emla compile
 	@touch $@
 
 .venv-py312/.dependencies: requirements-py312.txt | $(UV)

@@ -11,18 +11,20 @@ from numpy.typing import NDArray
 
 from emla_io.errors import InputError
 from emla_io.tables.columns import Request
-from emla_io.tables.layout import MAX_COLUMNS, _names, find_header
+from emla_io.tables.layout import MAX_COLUMNS, find_header, header_names
 from emla_io.tables.sources import Row
 
 TIME = "t"
 """The name under which a command asks for the time."""
 
-_GAP, _LONG = 4.5, 1.0
-"""A channel is not interpolated across more than 4.5 of its own steps, nor across more than 1 s in a faster log."""
+_GAP = 4.5
+"""A channel is not interpolated across more than this many of its own sampling intervals."""
+_LONG = 1.0
+"""Nor across more than this, s, unless the rows themselves are that far apart."""
 _JUMP = 5
-"""A change this many times those on either side is a step, and values in between would be made up."""
+"""A change this many times its neighbours is a step, across which interpolation would make values up."""
 _TOGETHER = 0.75
-"""Two columns are on rows of their own if they share less than this of the rows of the sparser."""
+"""Two columns count as sampled apart if less than this share of the sparser one's rows has both."""
 _OWN_TIME = "t of {}"
 _TIME_WORD = r"(?:timestamp|time|t)"
 
@@ -81,7 +83,7 @@ def align(
 
 
 def _usual_step(t: Floats) -> float:
-    """A high quantile, since messages may come in bursts."""
+    """The sampling interval, s. It is a high quantile, since messages may come in bursts."""
     return float(np.quantile(np.diff(t), 0.9, method="lower")) if len(t) > 1 else 0.0
 
 
@@ -130,7 +132,7 @@ def with_own_times(rows: Sequence[Row], requests: list[Request]) -> list[Request
     time = time_request(requests)
     if time is None or not time.column.gaps or time.position is not None:
         return requests
-    names, others = _names(find_header(rows, requests))[:MAX_COLUMNS], [r for r in requests if r is not time]
+    names, others = header_names(find_header(rows, requests))[:MAX_COLUMNS], [r for r in requests if r is not time]
     plain = [re.sub(r"(?i)(?:\.|(?<=time)[\s_]*|(?<=stamp)[\s_]*)\d+(?=$|\s*[\[(])", "", name) for name in names]
     general = [at for at, name in enumerate(plain) if time.rank(name) is not None]
     clocks = {}

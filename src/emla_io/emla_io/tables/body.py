@@ -21,7 +21,7 @@ from emla_io.tables.text import unguarded
 from emla_io.wording import listed, quoted
 
 PIECE = 200
-"""Lines that are read cell by cell because one of them needs it."""
+"""Where one line cannot be read in bulk, so many lines around it are read cell by cell."""
 _SPLIT_TIME = re.compile(r":\d\d:\d\d,\d{3},")
 """A time with a decimal comma, between commas."""
 

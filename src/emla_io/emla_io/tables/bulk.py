@@ -45,6 +45,7 @@ def load_numbers(text: str, delimiter: str, indices: list[int]) -> NDArray[np.fl
 
 
 def _filled(text: str, delimiter: str) -> str:
+    """The text with "nan" in each empty cell. Neighbouring cells share a delimiter, so that pair is replaced twice."""
     text = f"\n{text}\n"
     for before, after in ("\n", delimiter), (delimiter, "\n"), (delimiter, delimiter), (delimiter, delimiter):
         text = text.replace(before + after, f"{before}nan{after}")

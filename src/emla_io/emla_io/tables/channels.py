@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from emla_io.errors import InputError
 from emla_io.tables.alignment import TIME, Columns, Floats, Series, align, is_time_of, time_request
 from emla_io.tables.columns import Column, ColumnsError, Request
-from emla_io.tables.layout import Field, _field
+from emla_io.tables.layout import Field, make_field
 from emla_io.tables.sources import Row
 from emla_io.wording import listed, quoted
 
@@ -140,7 +140,7 @@ def _clock_beside(channel: Channel, channels: Sequence[Channel], time: Request |
 def _field_of(path: Path, request: Request, channel: Channel, channels: Sequence[Channel]) -> Field:
     found = _spelling(request, channel)
     name = re.sub(r"\s*\(\d+\)$", "", found[1] if found else channel.path[-1])  # A number in brackets is no unit.
-    field = _field(str(path), request, 0, [name], Row(0, [channel.unit]))
+    field = make_field(str(path), request, 0, [name], Row(0, [channel.unit]))
     index = channels.index(channel) if channel in channels else -1
     how = f"in {field.stated}" if field.stated else f"{request.column.spellings[0]} assumed"
     note = f"{request.column.name}: channel {quoted(channel.name)}, {how}" + ", sign turned" * (field.sign < 0)

@@ -143,7 +143,10 @@ class Request:
         return None if misfit is None else ((misfit * 3 + looseness) * 100 + found.alias) * 2 + _is_us(found.unit)
 
     def _misfit(self, found: Match) -> int | None:
-        """From 0, for a unit that fits or the full name without any, to 3 for a unit of something else."""
+        """How badly the unit suits the column, or None if the header means something else.
+
+        It runs from 0, for a unit that fits or the full name without any, to 3 for a unit of something else.
+        """
         column, is_symbol = self.column, len(self._names[found.alias].replace("_", "")) <= _SYMBOL
         if column.text:
             return 0

@@ -59,13 +59,14 @@ def used_width(cells: list[str]) -> int:
     return width
 
 
-def _names(row: Row) -> list[str]:
+def header_names(row: Row) -> list[str]:
+    """The cells of a row as the names of columns."""
     return [unguarded(cell.strip("\ufeff\u200b")) for cell in row.cells[: used_width(row.cells)]]
 
 
 def header_score(row: Row, requests: Sequence[Request]) -> tuple[int, bool, int]:
     """How much a row looks like the header: the wanted names in it, that it is no comment, and its words."""
-    words = [name for name in _names(row)[:MAX_COLUMNS] if name and not is_number(name)]
+    words = [name for name in header_names(row)[:MAX_COLUMNS] if name and not is_number(name)]
     found = sum(any(request.rank(word) is not None for word in words) for request in requests)
     return found, not is_comment(row), len(words)
 
@@ -81,7 +82,7 @@ def find_layout(path: Path, rows: Sequence[Row], requests: Sequence[Request], no
     if not rows:
         raise InputError(f"{path}: the file is empty")
     header = find_header(rows, requests)
-    names = _names(header)
+    names = header_names(header)
     if len(names) > MAX_COLUMNS:
         raise InputError(f"{path}, line {header.line}: {len(names)} columns; the limit is {MAX_COLUMNS}")
     if header_score(header, requests)[0] == 0 and any(map(is_number, names)):
@@ -98,7 +99,7 @@ def find_layout(path: Path, rows: Sequence[Row], requests: Sequence[Request], no
         raise
     below = next((row for row in rows if row.line > header.line and not _is_remark(row, indices)), None)
     units = below if below and _states_units(below, indices) else None
-    fields = [_field(place, request, index, names, units) for request, index in indices.items()]
+    fields = [make_field(place, request, index, names, units) for request, index in indices.items()]
     if above := sum(row.line < header.line for row in rows):
         notes.append(f"the header is on line {header.line}; {above} line(s) above it were passed over")
     notes += [field.note for field in fields]
@@ -149,7 +150,8 @@ def _states_units(row: Row, indices: dict[Request, int]) -> bool:
     return any(column.find_unit(cell) for column, cell in cells) and not any(is_number(cell) for _, cell in cells)
 
 
-def _field(place: str, request: Request, index: int, names: list[str], units: Row | None) -> Field:
+def make_field(place: str, request: Request, index: int, names: list[str], units: Row | None) -> Field:
+    """The column at `index`, in the unit that the user, its name or the row of `units` states."""
     column, header = request.column, names[index] if names else f"#{index + 1}"
     origin = f"{column.name}: column {index + 1}, {quoted(header)}"
     if column.text:

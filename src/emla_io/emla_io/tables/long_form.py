@@ -11,7 +11,7 @@ from emla_io.errors import InputError
 from emla_io.tables.alignment import TIME, Floats, time_request
 from emla_io.tables.channels import Channel, Contents, read_channels
 from emla_io.tables.columns import Column, Request
-from emla_io.tables.layout import MAX_COLUMNS, _names, find_header, header_score
+from emla_io.tables.layout import MAX_COLUMNS, find_header, header_names, header_score
 from emla_io.tables.numbers import NumberStyle, tidy
 from emla_io.tables.sources import Row
 
@@ -32,7 +32,7 @@ def long_requests(rows: Sequence[Row], requests: Sequence[Request]) -> list[Requ
         return None
     wanted = [replace(time, column=replace(time.column, required=True)), *map(Request, _COLUMNS)]
     header = find_header(rows, wanted)
-    has_all = all(any(request.rank(name) is not None for name in _names(header)) for request in wanted[:3])
+    has_all = all(any(request.rank(name) is not None for name in header_names(header)) for request in wanted[:3])
     return wanted if has_all and not header_score(header, [r for r in requests if r is not time])[0] else None
 
 

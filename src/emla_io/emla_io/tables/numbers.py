@@ -10,12 +10,13 @@ from emla_io.wording import quoted
 GAPS = {"", "-", "--", "–", "—", "?", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "#div/0!", "#value!", "#num!"}
 """Cells that stand for no value, in lower case."""
 
-_OTHER = {".": ",", ",": "."}
+OTHER_MARK = {".": ",", ",": "."}
+"""For each decimal mark, the one that may then group digits."""
 _NAMES = {".": "point", ",": "comma"}
-_PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in _OTHER}
+_PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in OTHER_MARK}
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '’])\d{{3}}(\1\d{{3}})*([{mark}]\d*)?")
-    for mark, other in _OTHER.items()
+    for mark, other in OTHER_MARK.items()
 }
 
 
@@ -30,7 +31,7 @@ def _marks(text: str) -> list[str]:
     """The decimal marks with which a text is a number."""
     if len(text) > 400:
         return []
-    return [mark for mark in _OTHER if _PLAIN[mark].fullmatch(text) or _GROUPED[mark].fullmatch(text)]
+    return [mark for mark in OTHER_MARK if _PLAIN[mark].fullmatch(text) or _GROUPED[mark].fullmatch(text)]
 
 
 def _has_exponent(text: str) -> bool:
@@ -59,7 +60,7 @@ class NumberStyle:
             if len(marks := _marks(text)) == 1:
                 if self.mark is None:
                     self.mark, self._example = marks[0], text
-                self._groups_digits |= marks[0] == self.mark and _OTHER[self.mark] in text
+                self._groups_digits |= marks[0] == self.mark and OTHER_MARK[self.mark] in text
 
     def number(self, text: str) -> float:
         """The value of a tidy cell; NaN for a gap. A ValueError says what is wrong."""
@@ -76,11 +77,11 @@ class NumberStyle:
             other, example = _NAMES[marks[0]], self._example
             raise ValueError(f"'{text}' has a decimal {other}, but '{example}' has a decimal {_NAMES[mark]}")
         mark = marks[0] if len(marks) == 1 else self._settle(text)
-        return float(re.sub(rf"[{_OTHER[mark]} '’]", "", text).replace(",", "."))
+        return float(re.sub(rf"[{OTHER_MARK[mark]} '’]", "", text).replace(",", "."))
 
     def _settle(self, text: str) -> str:
         """The decimal mark for a text such as 1,234, which is a number either way."""
-        seen = next((mark for mark in _OTHER if mark in text), None)
+        seen = next((mark for mark in OTHER_MARK if mark in text), None)
         usual = "," if self._delimiter == ";" else "."
         if seen is None or seen == (self.mark or usual):
             return seen or "."

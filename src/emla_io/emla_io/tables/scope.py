@@ -29,7 +29,7 @@ from emla_io.tables.alignment import Floats
 from emla_io.tables.channels import Channel, Contents, choose, read_channels
 from emla_io.tables.columns import Request
 from emla_io.tables.layout import MAX_TITLE_LINES, is_blank, is_comment, used_width
-from emla_io.tables.numbers import NumberStyle, is_number, tidy
+from emla_io.tables.numbers import OTHER_MARK, NumberStyle, is_number, tidy
 from emla_io.tables.sources import BLOCK_ROWS, Row, TextBlock
 from emla_io.wording import quoted
 
@@ -93,8 +93,8 @@ def read_scope(
     header, first = _split_header(path, rows)
     sample = [first, *islice(rows, 500)]
     signals, width = _signals(path, header, separator, max(used_width(row.cells) for row in sample))
-    listed = [_describe(signal, number) for number, signal in enumerate(signals, 1)]
-    chosen = {listed.index(channel): request for request, channel in choose(path, listed, requests).items()}
+    channels = [_describe(signal, number) for number, signal in enumerate(signals, 1)]
+    chosen = {channels.index(channel): request for request, channel in choose(path, channels, requests).items()}
     wanted = {at for k in chosen for at in (signals[k].column, signals[k].time_column) if at is not None}
     data, lines = _read_columns(path, chain(sample, rows), sorted(wanted), width, separator, max_rows, notes)
 
@@ -107,14 +107,14 @@ def read_scope(
     start = min((float(np.nanmin(t)) for t in stamps if np.isfinite(t).any()), default=0.0)
     for k, request in chosen.items():
         signal = signals[k]
-        values = _scaled(signal, listed[k].name, data[signal.column], request, notes)
+        values = _scaled(signal, channels[k].name, data[signal.column], request, notes)
         if signal.time_column is None:
             t = np.arange(len(values)) * signal.number("SampleTime[ms]", np.nan)
         else:
             t = (data[signal.time_column] - start) / 1e4 if start > _FILETIME else data[signal.time_column]
         clock = Channel(("time",), len(t), partial(np.asarray, t), "ms") if np.isfinite(t).any() else None
-        listed[k] = replace(listed[k], length=len(values), load=partial(np.asarray, values), clock=clock)
-    contents = read_channels(path, listed, requests, max_rows, notes)
+        channels[k] = replace(channels[k], length=len(values), load=partial(np.asarray, values), clock=clock)
+    contents = read_channels(path, channels, requests, max_rows, notes)
     return contents._replace(lines=lines[contents.lines - 1])
 
 
@@ -248,7 +248,7 @@ def _read_columns(
 def _numbers(path: Path, rows: list[Row], texts: list[str], column: int, style: NumberStyle) -> list[float]:
     joined = "".join(texts)
     # Scope groups no digits, so a mark that nothing contradicts is a decimal mark.
-    if {".": ",", ",": "."}.get(style.mark or "", "_") not in joined and "_" not in joined:
+    if OTHER_MARK.get(style.mark or "", "_") not in joined and "_" not in joined:
         with suppress(ValueError):
             return [float(text.replace(",", ".")) if text.strip() else np.nan for text in texts]
     values = []

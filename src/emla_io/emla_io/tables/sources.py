@@ -70,6 +70,12 @@ class TextBlock:
             raise InputError(f"{self.path}, line {self.first_line + start}: a quote is never closed") from None
 
 
+def split_sheet(reference: str | Path) -> tuple[Path, str]:
+    """The file of `book.xlsx#Sheet`, and the sheet's name or ""."""
+    book, mark, sheet = str(reference).partition(".xlsx#")
+    return Path(f"{book}.xlsx" if mark else reference), sheet
+
+
 def is_workbook(file: BinaryIO, path: Path) -> bool:
     """Whether the file is a zip archive, as .xlsx is. Other binary formats are refused by name."""
     head = file.read(8)

@@ -28,7 +28,16 @@ from emla_io.tables.long_form import long_requests, read_long
 from emla_io.tables.numbers import is_number
 from emla_io.tables.recorders import read_recorder, recorder_format
 from emla_io.tables.scope import is_scope, read_scope, scope_rows, scope_separator
-from emla_io.tables.sources import BLOCK_ROWS, DELIMITERS, Row, TextBlock, is_workbook, text_blocks, workbook_sheets
+from emla_io.tables.sources import (
+    BLOCK_ROWS,
+    DELIMITERS,
+    Row,
+    TextBlock,
+    is_workbook,
+    split_sheet,
+    text_blocks,
+    workbook_sheets,
+)
 from emla_io.tables.text import guarded
 from emla_io.wording import listed, suggestion
 
@@ -87,8 +96,7 @@ def read_table(
     Channels with their own times are aligned on one column `t`. `progress` is called now and then with the fraction
     that is done.
     """
-    book, mark, sheet = str(path).partition(".xlsx#")
-    path = Path(f"{book}.xlsx" if mark else path)
+    path, sheet = split_sheet(path)
     requests, order = take_date_order(parse_mapping(columns, mapping))
     job, counted = _Job(path, requests, order, max_rows, progress or (lambda _: None), []), "line"
     with open_input(path, MAX_BYTES) as file:

@@ -16,7 +16,7 @@ from emla_io.tables.columns import Column, Request, parse_mapping
 from emla_io.tables.layout import MAX_COLUMNS, find_layout, header_score, is_comment
 from emla_io.tables.numbers import is_number, tidy
 from emla_io.tables.recorders import recorder_format
-from emla_io.tables.sources import DELIMITERS, Row, is_workbook, text_blocks, workbook_sheets
+from emla_io.tables.sources import DELIMITERS, Row, is_workbook, split_sheet, text_blocks, workbook_sheets
 from emla_io.tables.table import MAX_BYTES, Table, with_gaps_noted
 
 _LEAST_NAMES = 3
@@ -30,8 +30,7 @@ def read_transposed(path: str | Path, columns: Sequence[Column], mapping: Sequen
     Columns without numbers, such as those of symbols and units, count as parts of the names.
     """
     requests, notes = parse_mapping(columns, mapping), ["the names stand below each other, so it is read across"]
-    book, mark, sheet = str(path).partition(".xlsx#")
-    path = Path(f"{book}.xlsx" if mark else path)
+    path, sheet = split_sheet(path)
     grids = [
         (header_score(Row(0, [_cell(row, at) for row in rows]), requests)[0], at, delimiter, rows)
         for delimiter, rows in _readings(path, sheet, notes)

@@ -18,6 +18,7 @@ import numba
 from numba import types
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
@@ -28,13 +29,18 @@ from emla_model.kernels.fingerprint import digest, fingerprint
 TOOLCHAIN = (sys.implementation.cache_tag, numba.__version__)
 
 
+def toolchain() -> tuple[object, ...]:
+    """All that decides a kernel's machine code, besides its source: the processor, and the versions of the tools."""
+    return cpu_target.target_context.codegen().magic_tuple(), TOOLCHAIN
+
+
 def kernel_folder() -> Path:
     """Where compiled kernels are kept."""
     return Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder() / "kernels")
 
 
-def store(path: Path, data: bytes) -> None:
-    """Write a file of the cache atomically. Without room or permission, its work is done again next time."""
+def store(path: Path, data: bytes) -> bool:
+    """Write a file of the cache atomically. Without room or permission, that gives False and is no error."""
     partial = path.with_suffix(f".{os.getpid()}")
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -43,6 +49,8 @@ def store(path: Path, data: bytes) -> None:
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+        return True
+    return False
 
 
 class KernelCache(NullCache):
@@ -58,7 +66,7 @@ class KernelCache(NullCache):
         """
         rtsys.initialize(context)
         try:
-            stored = pickle.loads(self._path(signature, context.codegen()).read_bytes())
+            stored = pickle.loads(self._path(signature).read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):  # not there, or cut short by a power failure
             return None
         return CompileResult._rebuild(context, *stored)
@@ -66,12 +74,12 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         """Store what was compiled, unless it holds addresses of this process."""
         if not result.library.has_dynamic_globals:
-            store(self._path(signature, result.codegen), dumps(result._reduce()))
+            store(self._path(signature), dumps(result._reduce()))
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _path(self, signature: Any) -> Path:
         function = self._compiled.py_func
         arguments = [_describe_type(kind) for kind in normalize_signature(signature)[0]]
-        key = function.__module__, fingerprint(self._compiled), arguments, codegen.magic_tuple(), TOOLCHAIN
+        key = function.__module__, fingerprint(self._compiled), arguments, *toolchain()
         return kernel_folder() / f"{function.__name__}-{digest(key)}.nbc"
 
 

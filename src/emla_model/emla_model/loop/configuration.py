@@ -25,36 +25,36 @@ class TwinDifferences(Settings):
     """How a joint's second actuator differs from its first, about their mean. The controller is not told."""
 
     torque_constant: _Apart = -0.05
-    """As a share of the mean."""
+    """The difference in the torque constant, as a share of the mean."""
     friction: _Apart = 0.05
-    """As a share of the mean."""
+    """The difference in friction, as a share of the mean."""
     stiffness: _Apart = -0.05
-    """As a share of the mean."""
+    """The difference in the drive train's stiffness, as a share of the mean."""
     preload: _Apart = 0.0
-    """In the rod's force at the start, as a share of `max_force`."""
+    """The difference in the rod's force at the start, as a share of `max_force`."""
     speed_offset: _Apart = 0.0
-    """In the reading of the motor's speed, rad/s."""
+    """The difference in the reading of the motor's speed, rad/s."""
 
 
 class PlantFactors(Settings):
     """Factors on the reference plant. The controller is not told."""
 
     friction: NonNegative = 1.0
-    """On the drive trains' losses."""
+    """A factor on the drive trains' losses."""
     flux: Positive = 1.0
-    """On the magnets' flux linkage."""
+    """A factor on the magnets' flux linkage."""
     stiffness: Positive = 1.0
-    """On every spring."""
+    """A factor on the stiffness of every spring."""
     rope: Positive = 1.0
-    """On the rope's length."""
+    """A factor on the rope's length."""
     brake: NonNegative | dict[str, NonNegative] = 1.0
-    """On the torque of every brake, or of each by its joint's or twin's name. A worn brake has less than 1."""
+    """A factor on the torque of every brake, or on each by its joint's or twin's name. Less than 1 is a worn brake."""
     bus_voltage: Annotated[float, Field(gt=0, le=3)] = 1.0
-    """On the drives' bus voltage."""
+    """A factor on the drives' bus voltage."""
     automatic_brakes: bool | tuple[str, ...] = False
     """Whether the drives work their own brakes, or the joints whose drives do. On a bus, its file says that."""
     twins: TwinDifferences = TwinDifferences()
-    """For joints with a `count` above 1."""
+    """How twin actuators differ, on joints with a `count` above 1."""
 
 
 class Pick(Settings):
@@ -78,7 +78,7 @@ class Simulation(Settings):
     plant: PlantFactors = PlantFactors()
     """How this plant differs from the reference plant."""
     seed: Seed = 0
-    """For the links' masses and the sensors' noise."""
+    """The seed of the random errors in the links' masses, and of the sensors' noise."""
     start: dict[str, float] = Field(default_factory=dict)
     """Joints that do not start at home, rad or m."""
     tilt: Tilt = (0.0, 0.0)
@@ -104,17 +104,17 @@ class Configuration(Settings):
     format: Literal[1] = 1
     """The version of this format."""
     machine: MachineFile
-    """With its URDF, actuators and PIK models inline."""
+    """The machine file, with its URDF, actuators and PIK models inline."""
     feedback: Feedback = "sensorless"
     """Where the voltage controller takes force and velocity from."""
     latency: Latency = 3
     """Cycles from a drive state until its command is applied."""
     joint_prefix: str = ""
-    """Put before joint names on ROS topics."""
+    """A prefix for joint names on ROS topics."""
     frame_prefix: str = ""
-    """Put before frame names on ROS topics."""
+    """A prefix for frame names on ROS topics."""
     simulation: Simulation | None = None
-    """None on a robot."""
+    """The simulated plant. None on a robot."""
 
     @field_validator("machine")
     @classmethod

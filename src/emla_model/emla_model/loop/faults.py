@@ -81,23 +81,23 @@ class InjectedFault(Settings):
     """Something that goes wrong during a simulated run."""
 
     kind: FaultKind
-    """kill and freeze hit a node. interrupt and terminate send SIGINT and SIGTERM to all nodes."""
+    """What goes wrong. kill and freeze hit one node; interrupt and terminate send SIGINT and SIGTERM to all."""
     at: NonNegative = 0.0
-    """Seconds from the start of the first move."""
+    """When it begins, in seconds from the start of the first move."""
     enable: Annotated[int, Field(ge=1)] = 1
     """Which enable that move follows, for runs that are reset and enabled again."""
     joint: str | None = None
-    """For slave_gone, drive_fault, the encoder's and the brake's kinds, blocked_joint, over_heating, the limits,
-    invalid_position, wrong_mode and broken_coupling, which needs twin actuators. Optional for nan_command, bus_sag,
-    over_voltage, emergency_stop and safe_torque_off. Of twins it hits one: `lift` or `lift_2`."""
+    """The joint that is hit, or one of its twin drives: `lift` or `lift_2`. Required for slave_gone, drive_fault, the
+    encoder's and the brake's kinds, blocked_joint, over_heating, the limits, invalid_position, wrong_mode and
+    broken_coupling. Optional for nan_command, bus_sag, over_voltage, emergency_stop and safe_torque_off."""
     node: NodeName | None = None
-    """For kill and freeze."""
+    """The node that kill or freeze hits."""
     size: float | None = None
     """encoder_jump: rad or m (0.05). bus_sag: the share of voltage left (0.5). The losses: the share lost (0.01).
     worn_brake: the share of torque left (0.1). overload: kg more at the tool. over_heating: K/s (50).
     over_voltage: a multiple of the bus voltage (1.5)."""
     duration: Positive | None = None
-    """Seconds. Default: to the end of the run."""
+    """How long it lasts, s. Default: to the end of the run."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

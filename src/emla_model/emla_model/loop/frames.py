@@ -291,7 +291,7 @@ class DriveOutput(Record):
     fault_deceleration: PerJoint
     """Settings of a drive: how it stops when told to, and when it loses the bus, rad/s². 0 is its factory setting."""
     brake_at_standstill: BytePerJoint
-    """Another: whether a drive that has lost the bus waits for the end of its ramp before it closes the brake."""
+    """A setting too: whether a drive that has lost the bus waits for the end of its ramp before it closes the brake."""
 
 
 TOPICS: dict[str, type[Stamped]] = {

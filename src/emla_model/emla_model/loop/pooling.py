@@ -43,7 +43,7 @@ def pooled_states(machine: Machine, states: Records[DriveState]) -> Records[Driv
 
 
 class Pooling:
-    """The same for one state after the other, without allocating."""
+    """`pooled_states` for one state after the other, without allocating."""
 
     def __init__(self, machine: Machine) -> None:
         self._joints, self._has_twins = np.array(machine.drive_joints), machine.has_twins
@@ -53,7 +53,7 @@ class Pooling:
         self.of(new_frame(DriveState))  # compiled now
 
     def of(self, state: Frame[DriveState]) -> Frame[DriveState]:
-        """Valid until the next call."""
+        """The pooled state, which is valid until the next call."""
         if not self._has_twins:
             return state
         self._bytes[:] = state.tobytes()

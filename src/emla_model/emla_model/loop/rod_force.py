@@ -11,9 +11,9 @@ UNLEARNT = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
 WILD_FORCE = 20.0
 """A force above this multiple of a rod's limit is a bad reading."""
 _UNLEARNT_TRUST = 0.3
-"""In an estimate that rests on physics alone."""
+"""The weight of the force feedback for an estimate that rests on physics alone."""
 _OLDEST_ESTIMATE = 16
-"""Cycles."""
+"""An older estimate than this is not used, cycles."""
 _BACK_DRIVABLE = 0.3
 """With a lower load gain than this, the motor's torque says too little about a load that is being lowered."""
 

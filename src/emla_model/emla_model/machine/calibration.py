@@ -15,7 +15,7 @@ class LinkCorrection(Settings):
     mass: Annotated[float, Field(ge=0.1, le=10)] = 1.0
     """A factor on its mass and its inertia."""
     shift: Point = (0.0, 0.0, 0.0)
-    """Of its centre of mass, in its own frame, m."""
+    """The shift of its centre of mass, in its own frame, m."""
 
     def applied_to(self, pseudo_inertia: Array) -> Array:
         """The pseudo-inertia mass·T·L·Tᵀ, where T translates by `shift`."""
@@ -30,25 +30,25 @@ class JointCalibration(Settings):
     links_std: NonNegative
     """The standard deviation of the force that the corrected links put on the rod, N."""
     scale_std: NonNegative
-    """That of the PIK model's force, as a share of it."""
+    """The standard deviation of the PIK model's force, as a share of it."""
     friction_std: NonNegative
-    """That of the PIK model's friction, as a share of it."""
+    """The standard deviation of the PIK model's friction, as a share of it."""
     flux: Positive | None = None
-    """ψ_f from the back-EMF, Wb. Left out if the drive reports no voltages."""
+    """The flux linkage ψ_f, fitted to the back-EMF, Wb. Left out if the drive reports no voltages."""
     resistance: NonNegative | None = None
-    """r_s from the same fit, Ω."""
+    """The stator resistance from the same fit, Ω."""
 
 
 class Calibration(Settings):
     """Written by `emla calibrate`. It belongs with the PIK models that were written beside it."""
 
     known_mass: Positive
-    """With which it was made, kg."""
+    """The mass with which the calibration was made, kg."""
     seed: Annotated[int, Field(ge=0)] | None = None
-    """Of the simulated machine on which it was made. Simulations then run that machine. Left out for a real one."""
+    """The seed of the simulated machine that was calibrated, which simulations then run. Left out for a real one."""
     stiffness: tuple[Annotated[float, Field(ge=1e-3, le=1e3)], ...] = ()
     """A factor on the stiffness of each hinge under `flex`, in their order. Default: as they are."""
     links: dict[str, LinkCorrection] = Field(default_factory=dict)
-    """By the name of the joint that moves each."""
+    """The corrections to the links, each under the name of the joint that moves it."""
     joints: dict[str, JointCalibration] = Field(default_factory=dict)
     """The joints that got a PIK model of their own."""

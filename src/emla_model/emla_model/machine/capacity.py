@@ -11,17 +11,16 @@ from emla_model.kernels.records import Array, Records, new_records
 from emla_model.kernels.vectors import Vector
 from emla_model.machine.actuator import Actuator
 from emla_model.machine.loads import Arm, Loads, hold_each
-from emla_model.machine.machine import GRAVITY, Machine
+from emla_model.machine.machine import LEVEL, Machine
 from emla_model.physics.drivetrain import ActuatorRecord
 from emla_model.physics.joint import HingeRecord
 from emla_model.physics.kinematics import as_rows
 from emla_model.physics.structure import chain_segments
 
-LEVEL = (0.0, 0.0, -GRAVITY)
 WARNING = 0.9
 """From this share of a limit on, the machine is near its capacity."""
 _UNLOADED = 1e-11
-"""A load that a kilogram changes by less than this share does not depend on the payload."""
+"""A load counts as independent of the payload if a kilogram adds less than this share of its limit."""
 _TRIAL_POSES = 2048
 _NARROWING = 0.5 ** np.arange(2, 9)
 """The shares of the joints' ranges in which the weakest pose is looked for again, one after the other."""
@@ -41,7 +40,7 @@ def braking_force(actuators: ActuatorRecord | Records[ActuatorRecord]) -> Array:
     return np.where(gain > 0, actuators["brake_torque"] * actuators["k"] / np.maximum(gain, 1e-9), np.inf)
 
 
-def _torque(actuator: Actuator) -> str:
+def _torque_limit_name(actuator: Actuator) -> str:
     return "overload" if actuator.overload > 1 else "continuous torque"
 
 
@@ -59,7 +58,11 @@ class CapacityModel:
         self.limits = np.append(np.maximum(rods, 1e-9), machine.safety.tipping_moment or math.inf)
         """N, and N·m. A rod's is the least of `max_force`, what the rated torque drives, and what the brake holds."""
         causes = [
-            "brake" if limit < most else "max_force" if limit == joint.actuator.max_force else _torque(joint.actuator)
+            "brake"
+            if limit < most
+            else "max_force"
+            if limit == joint.actuator.max_force
+            else _torque_limit_name(joint.actuator)
             for joint, limit, most in zip(machine.joints, rods, actuators["max_force"], strict=True)
         ]
         self.causes = (*causes, "tipping_moment")

@@ -38,10 +38,12 @@ from emla_model.physics.inertia import point_mass, stroke_masses
 from emla_model.physics.joint import HingeRecord, JointRecord
 
 GRAVITY = 9.81
+LEVEL = (0.0, 0.0, -GRAVITY)
+"""Gravity in the frame of a level base, m/s²."""
 _SETTLING = 1.0
 """Seconds that a scenario waits for the drives to take the load, besides the brakes' delay."""
 _ACCELERATION_SHARE = 0.2
-"""Of the peak torque."""
+"""The share of a motor's peak torque that is planned for acceleration."""
 
 
 @dataclass(frozen=True)

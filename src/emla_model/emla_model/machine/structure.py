@@ -10,7 +10,7 @@ from emla_model.kernels.records import Array, Records
 from emla_model.kernels.vectors import Vector, add, split_pose, subtract
 from emla_model.linkages.strokes import chain_strokes, stroke
 from emla_model.machine.geometry import link_frames
-from emla_model.machine.machine import GRAVITY, Machine
+from emla_model.machine.machine import LEVEL, Machine
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import as_rows, hang_links, place_links
 from emla_model.physics.structure import (
@@ -22,9 +22,8 @@ from emla_model.physics.structure import (
     tool_deflection,
 )
 
-_LEVEL = (0.0, 0.0, -GRAVITY)
 _DRIVE_TRAIN_DAMPING = 0.0015
-"""As a multiple of the stiffness, s. Assumed."""
+"""A drive train's damping over its stiffness, s. Assumed."""
 _HIGHEST = 1e4
 """A mode above this has no mass to speak of, rad/s."""
 
@@ -45,7 +44,7 @@ class Modes(NamedTuple):
 
 @kernel
 def fill_give(segments: Records[Segment], chain: Records[JointRecord], q: Array) -> None:
-    """1/(c·x'²) for each joint whose position is its motor's, and whose drive train has the stiffness c."""
+    """Fill in the compliance 1/(c·x'²) of each joint whose position is its motor's, and whose drive train has the stiffness c."""
     for segment in segments:
         if not segment.compliance and chain[segment.link].motor_encoder and chain[segment.link].stiffness:
             joint = chain[segment.link]
@@ -89,14 +88,14 @@ class StructureModel:
         self._machine = machine
         self._segments = chain_segments(machine.chain, machine.hinges)
 
-    def deflection(self, q: ArrayLike, payload: float = 0.0, gravity: Vector = _LEVEL) -> Array:
+    def deflection(self, q: ArrayLike, payload: float = 0.0, gravity: Vector = LEVEL) -> Array:
         """How far the tool sags from where the encoders put it, m. Only a joint's own sees its drive train stretch."""
         machine, (x, y, z) = self._machine, map(float, gravity)
         joints, poses = len(machine.chain), link_frames(machine, q)
         arguments = as_rows(q, joints)[0], np.zeros(joints), float(payload), (x, y, z)
         return np.array(tool_sag(machine.chain, machine.tool_origin, self._segments.copy(), poses, *arguments))
 
-    def modes(self, q: ArrayLike, payload: float = 0.0, gravity: Vector = _LEVEL, hanging: bool = False) -> Modes:
+    def modes(self, q: ArrayLike, payload: float = 0.0, gravity: Vector = LEVEL, hanging: bool = False) -> Modes:
         """The solutions of K·φ = ω²·M·φ with the motors held and the backlash taken up. A rigid machine has none.
 
         A `hanging` payload is on a rope, and so follows the tool only along gravity. Its swing is not among the modes.

@@ -25,7 +25,7 @@ class Pendulum(NamedTuple):
 
 
 def pendulum_of(machine: Machine) -> Pendulum | None:
-    """About every passive joint, empty or loaded, however a rotator stands. None if nothing swings."""
+    """The lengths about all passive joints, empty and loaded, at any angle of a rotator. None if nothing swings."""
     if not machine.passive_joints:
         return None
     chain = machine.chain
@@ -36,7 +36,7 @@ def pendulum_of(machine: Machine) -> Pendulum | None:
 
 
 def _lengths(machine: Machine, q: Array, payload_share: float) -> list[float]:
-    """For each pivot that gravity turns, with the others held."""
+    """The equivalent length about each pivot that gravity turns, with the others held."""
     chain, carrier = machine.chain, carrier_of(machine)
     frames, links = hanging_frames(machine, q), link_frames(machine, q)
     pivots = chain["pivots"][carrier, : len(frames)]

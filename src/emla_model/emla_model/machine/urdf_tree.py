@@ -10,6 +10,7 @@ from emla_io.wording import listed, quoted, suggestion
 from emla_io.xacro import EXPANDED
 from emla_io.xml import Element, parse_xml
 from emla_model.kernels.records import Array
+from emla_model.physics.inertia import point_mass
 
 MAX_LINKS = 2000
 MAX_MAGNITUDE = 1e15
@@ -42,8 +43,7 @@ class Link:
 
     def pseudo_inertia(self) -> Array:
         """[[∫rrᵀdm, m·c], [m·cᵀ, m]] in the link's frame."""
-        point = np.append(self.centre, 1.0)
-        matrix: Array = self.mass * np.outer(point, point)
+        matrix = point_mass(self.mass, self.centre)
         matrix[:3, :3] += np.trace(self.inertia) / 2 * np.eye(3) - self.inertia
         return matrix
 

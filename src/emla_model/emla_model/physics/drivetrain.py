@@ -47,11 +47,11 @@ class ActuatorRecord(DriveTrain):
     peak_torque: float
     rated_speed: float
     iron_torque: float
-    """What iron loss takes at rated speed."""
+    """The drag of the iron loss at rated speed."""
     bus_voltage: float
     brake_torque: float
     brake_dynamic_torque: float
-    """What the brake holds at rest, and what it gives while it slips."""
+    """The brake's holding torque at rest, and its torque while it slips."""
     brake_delay: float
     brake_closing_time: float
     """From the command until the brake is open, and until it is closed, s."""

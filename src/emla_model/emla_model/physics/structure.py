@@ -49,11 +49,11 @@ class Segment(Record):
     lever: Vector3
     """∂tool/∂z."""
     effort: float
-    """What it takes to hold and accelerate the bodies."""
+    """The torque or force about this coordinate that holds and accelerates the bodies beyond it."""
     unit_effort: float
     """The same for each kilogram at the tool."""
     give: float
-    """Of a joint whose encoder does not see its drive train stretch: that train's compliance at the joint."""
+    """The drive train's compliance at the joint, if the joint's encoder does not see it stretch; else 0."""
     hanging: Annotated[Array, (4,)]
     """Of the last segment: [m·c, m] of the links on passive joints, in the tool's frame, kg·m and kg."""
     suspension: Vector3
