@@ -40,7 +40,12 @@ def braking_force(actuators: ActuatorRecord | Records[ActuatorRecord]) -> Array:
     return np.where(gain > 0, actuators["brake_torque"] * actuators["k"] / np.maximum(gain, 1e-9), np.inf)
 
 
-def _torque_limit_name(actuator: Actuator) -> str:
+def _cause(actuator: Actuator, limit: float, driven: float) -> str:
+    """What sets a rod's `limit`, N, if its motor and its `max_force` together allow `driven`."""
+    if limit < driven:
+        return "brake"
+    if limit == actuator.max_force:
+        return "max_force"
     return "overload" if actuator.overload > 1 else "continuous torque"
 
 
@@ -57,14 +62,7 @@ class CapacityModel:
         self.names = (*machine.joint_names, "tipping")
         self.limits = np.append(np.maximum(rods, 1e-9), machine.safety.tipping_moment or math.inf)
         """N, and N·m. A rod's is the least of `max_force`, what the rated torque drives, and what the brake holds."""
-        causes = [
-            "brake"
-            if limit < most
-            else "max_force"
-            if limit == joint.actuator.max_force
-            else _torque_limit_name(joint.actuator)
-            for joint, limit, most in zip(machine.joints, rods, actuators["max_force"], strict=True)
-        ]
+        causes = map(_cause, (joint.actuator for joint in machine.joints), rods, actuators["max_force"])
         self.causes = (*causes, "tipping_moment")
         """What sets each limit."""
         base = new_records(HingeRecord, 2)

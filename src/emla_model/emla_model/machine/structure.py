@@ -44,7 +44,7 @@ class Modes(NamedTuple):
 
 @kernel
 def fill_give(segments: Records[Segment], chain: Records[JointRecord], q: Array) -> None:
-    """Fill in the compliance 1/(c·x'²) of each joint whose position is its motor's, and whose drive train has the stiffness c."""
+    """Fill in the compliance 1/(c·x'²) of each joint that is read at its motor. c is the drive train's stiffness."""
     for segment in segments:
         if not segment.compliance and chain[segment.link].motor_encoder and chain[segment.link].stiffness:
             joint = chain[segment.link]
