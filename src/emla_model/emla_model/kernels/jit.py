@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+from numba._dispatcher import compute_fingerprint
 from numba.extending import is_jitted
 
 from emla_model.kernels.cache import TOOLCHAIN, KernelCache, kernel_folder, store
@@ -14,6 +15,7 @@ from emla_model.kernels.fingerprint import digest, fingerprint
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
 _KERNELS: list[Any] = []
+_ENTRY_POINTS: dict[object, Any] = {}
 
 
 def once_for_cache(compile_all: Callable[[], None]) -> None:
@@ -60,5 +62,8 @@ def bind(compiled: Callable[..., _Result], *arguments: Any) -> Callable[..., _Re
         fixed.pop()
     if is_jitted(compiled):
         examples = [*fixed, *(kind() for kind in arguments[len(fixed) :])]
-        compiled = cast("Any", compiled).compile(tuple(map(numba.typeof, examples)))
+        key = compiled, compute_fingerprint(tuple(examples))  # microseconds, where `typeof` takes milliseconds
+        if key not in _ENTRY_POINTS:
+            _ENTRY_POINTS[key] = cast("Any", compiled).compile(tuple(map(numba.typeof, examples)))
+        compiled = _ENTRY_POINTS[key]
     return partial(compiled, *fixed)

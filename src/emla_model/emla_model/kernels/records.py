@@ -107,6 +107,11 @@ def records_of(layout: type[R], rows: Sequence[object]) -> Records[R]:
     return cast("Records[R]", np.array(rows, layout.dtype))
 
 
+def byte_view(frame: Frame) -> memoryview:
+    """A frame's own bytes, through which serialised data can be copied into it."""
+    return cast("memoryview", frame.reshape(1).view("u1").data)
+
+
 def view_records(layout: type[R], data: bytes | bytearray) -> Records[R]:
     """The records that lie one after the other in `data`, without a copy."""
     return cast("Records[R]", np.frombuffer(data, layout.dtype))

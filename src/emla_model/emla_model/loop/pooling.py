@@ -49,13 +49,12 @@ class Pooling:
         self._joints, self._has_twins = np.array(machine.drive_joints), machine.has_twins
         self._rows = new_records(DriveState, 1)
         self._frame: Frame[DriveState] = self._rows.reshape(())
-        self._bytes = self._rows.view("u1").data
         self.of(new_frame(DriveState))  # compiled now
 
     def of(self, state: Frame[DriveState]) -> Frame[DriveState]:
         """The pooled state, which is valid until the next call."""
         if not self._has_twins:
             return state
-        self._bytes[:] = state.tobytes()
+        self._frame[()] = state
         _pool(self._rows, self._joints)
         return self._frame

@@ -14,7 +14,7 @@ _UNLEARNT_TRUST = 0.3
 """The weight of the force feedback for an estimate that rests on physics alone."""
 _OLDEST_ESTIMATE = 16
 """An older estimate than this is not used, cycles."""
-_BACK_DRIVABLE = 0.3
+BACK_DRIVABLE = 0.3
 """With a lower load gain than this, the motor's torque says too little about a load that is being lowered."""
 
 
@@ -38,6 +38,6 @@ def force_error(
         return 0.0
     if measured and state.has_sensors:
         return required - float(state.force[index])
-    if actuator.back_driven_gain < _BACK_DRIVABLE or not 0 <= state.cycle - estimate.cycle <= _OLDEST_ESTIMATE:
+    if actuator.back_driven_gain < BACK_DRIVABLE or not 0 <= state.cycle - estimate.cycle <= _OLDEST_ESTIMATE:
         return 0.0
     return (_UNLEARNT_TRUST if estimate.flags[index] & UNLEARNT else 1.0) * (required - float(estimate.force[index]))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
@@ -84,7 +85,7 @@ class Machine:
     passive_joints: tuple[str, ...] = ()
     """The names of those that hang freely, from base to tool. They are not among `joints`."""
 
-    @property
+    @cached_property
     def joint_names(self) -> tuple[str, ...]:
         """From base to tool."""
         return tuple(joint.name for joint in self.joints)
@@ -142,7 +143,7 @@ class Machine:
         gives = (self.chain["stiffness"] * self.chain["motor_encoder"]).any()
         return bool(len(self.hinges) or self.passive_joints or gives)
 
-    @property
+    @cached_property
     def size(self) -> float:
         """A length that stands for the whole arm, m."""
         chain = self.chain

@@ -1,5 +1,6 @@
 """How the links on passive joints swing."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class Pendulum(NamedTuple):
     longest: float
 
 
+@lru_cache(8)
 def pendulum_of(machine: Machine) -> Pendulum | None:
     """The lengths about all passive joints, empty and loaded, at any angle of a rotator. None if nothing swings."""
     if not machine.passive_joints:

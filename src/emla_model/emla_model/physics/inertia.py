@@ -24,7 +24,7 @@ def point_mass(mass: float, position: ArrayLike) -> Array:
 
 
 def lumped_parts(joint: JointRecord) -> tuple[Array, Array]:
-    """A joint's lesser bodies, as pseudo-inertias on (the link before it, the link that it moves).
+    """The bodies of a joint's linkage, as pseudo-inertias on (the link before it, the link that it moves).
 
     A cylinder's barrel and rod count as points at their pins. A four-bar's rod, rocker and coupler count as half on
     each link. A telescope's stage is shared by the lever rule, which puts its weight exactly where it is.

@@ -63,7 +63,7 @@ class Segment(Record):
 
 
 def chain_segments(chain: Records[JointRecord], hinges: Records[HingeRecord]) -> Records[Segment]:
-    """The segments from base to tool. A joint's lesser bodies are lumped, as by `lumped_parts`."""
+    """The segments from base to tool. The bodies of each linkage are lumped, as by `lumped_parts`."""
     segments = new_records(Segment, len(chain) + len(hinges))
     row = 0
     for link in range(-1, len(chain)):
