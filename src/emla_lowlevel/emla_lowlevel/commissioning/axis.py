@@ -26,15 +26,24 @@ from emla_model.physics.joint import JointRecord
 
 _Outcome = TypeVar("_Outcome")
 
-GIVE = 5e-5
-"""The stroke by the motor that shows that its brake does not hold, m."""
-_SPEED_DOUBT = 4.0
-"""The speed's integral counts for this much less than the position, for a unit that may be too large."""
-_LEEWAY, _AHEAD = 2e-3, 1.25
-"""By how much a sensor may show more than a motion was to have, or the encoder more than so many times the motor, m."""
-_LEAST_DWELL, _WATCHING, _STARTING = 0.2, 0.1, 3.0
-"""Seconds: with torque after the brake was told to close, without before it is believed, and for a drive to obey."""
-_ATTEMPTS, _DISAGREEING = 3, 2.0
+SLIP_STROKE = 5e-5
+"""A motor that has turned by this much stroke is not held by its brake, m."""
+_SPEED_UNIT_MARGIN = 4.0
+"""The speed's integral must show this many times a turn to count, since the speed's unit may be too large."""
+_OVERTRAVEL = 2e-3
+"""By how much a sensor may show more stroke than the motion was to have, m."""
+_MOST_ENCODER_RATIO = 1.25
+"""The most stroke that the joint's encoder may show, as a multiple of the motor's, besides `_OVERTRAVEL`."""
+_LEAST_DWELL = 0.2
+"""The least time for which the motor keeps its torque after the brake was told to close, s."""
+_HOLDING_TIME = 0.1
+"""For how long a motor without torque must stay put before its brake is taken to hold, s."""
+_STATE_TIMEOUT = 3.0
+"""The longest that a drive may take to change its state, s."""
+_BRAKE_ATTEMPTS = 3
+"""How often a brake is closed before the motor keeps the load for good."""
+_MISMATCH_FACTOR = 2.0
+"""The factor between the motor's turn by its position and by its speed from which the operator is told of it."""
 _STOPS = {
     Switch.EMERGENCY_STOP: "the emergency stop is active",
     Switch.SAFE_TORQUE_OFF: "safe torque off is active",
@@ -87,23 +96,24 @@ class Axis:
         self.motor = self.joint["actuator"]
         self.is_automatic = self.drive.brake == "automatic"
         self.has_encoder = bool(self.sensors["position_period"])
-        """Whether the joint has one of its own."""
+        """Whether the joint has an encoder besides the motor's."""
         self.encoder = bench.encoders[index].entry.encoder
         self.k = float(self.motor["k"])
+        """The motor's turn for a metre of stroke, rad/m, as well as it is known so far."""
         self.torque_scale = 1.0
-        """This and `k`, the motor's radians for a metre, are the best that is known so far."""
-        self.knows_torque = False
+        """The motor's true torque over the drive's, as well as it is known so far."""
+        self.is_torque_proven = False
         """Whether `torque_scale` is known closely."""
         self.sign = 0
         """1 if a positive turn lengthens the stroke, -1 if it shortens it, or 0 while that is not known."""
         self.opening_time = float(self.motor["brake_delay"])
         self.dwell = max(2 * float(self.motor["brake_closing_time"]), _LEAST_DWELL)
-        """For which the motor keeps its torque after the brake was told to close, s."""
+        """For how long the motor keeps its torque after the brake was told to close, s."""
         self.stopping_torque = 0.0
         """The mean torque along the motion, N·m, while the drive last stopped its motor."""
         self.expected_switches = 0
         """The limit switches that do not end this motion, such as one at which it began."""
-        self._origin = float(self.sensors["turned"])
+        self._origin = float(self.sensors["motor_turn"])
         self._chain, self._loop = bench.machine.drive_chain, new_frame(CurrentLoop)
         self._check, self._span = Check.POLARITY, 0.0
         self._start, self._is_engaged = copy(self.sensors), False
@@ -111,13 +121,18 @@ class Axis:
 
     @property
     def stroke(self) -> float:
-        """By the motor, from where the axis was found."""
-        return (float(self.sensors["turned"]) - self._origin) / self.k
+        """The stroke from where the axis was found, by the motor's turn, m."""
+        return (float(self.sensors["motor_turn"]) - self._origin) / self.k
 
     @property
     def torque(self) -> float:
-        """As the drive reports it."""
+        """The torque that the drive reports, times `torque_scale`, N·m."""
         return self.torque_scale * float(self.bench.state["motor_torque"][self.index])
+
+    @property
+    def motor_signal(self) -> str:
+        """The signal that the motor's turn is taken from."""
+        return "motor_position" if self.sensors["angle_period"] else "motor_speed"
 
     @property
     def is_powered(self) -> bool:
@@ -126,23 +141,23 @@ class Axis:
 
     @property
     def encoder_travel(self) -> float:
-        """By the joint's encoder, since the motion began, without a sign."""
-        return abs(float(self.sensors["moved"] - self._start["moved"]) * self.loading.slope)
+        """The stroke since the motion began, by the joint's encoder and without a sign, m."""
+        return abs(self._change("joint_travel") * self.loading.slope)
 
-    def disagreement(self) -> str:
+    def speed_mismatch(self) -> str:
         """A sentence, if the motor's speed and its position have shown clearly different turns in the latest motion."""
-        turned, swept = (float(self.sensors[name] - self._start[name]) for name in ("turned", "swept"))
-        if not (turned and swept) or 1 / _DISAGREEING < swept / turned < _DISAGREEING:
+        turn, integral = self._change("motor_turn"), self._change("speed_integral")
+        if not (turn and integral) or 1 / _MISMATCH_FACTOR < integral / turn < _MISMATCH_FACTOR:
             return ""
-        return f" The motor's speed showed {swept / turned:.2g} times the turn that its position did."
+        return f" The motor's speed showed {integral / turn:.2g} times the turn that its position did."
 
-    def turn_watch(self, stroke: float = GIVE) -> Callable[[], bool]:
+    def turn_detector(self, stroke: float = SLIP_STROKE) -> Callable[[], bool]:
         """A test of whether the motor has turned by `stroke` since now, by its position or by its speed."""
         own, angle = self.sensors, stroke * self.k
-        turned, swept = float(own["turned"]), float(own["swept"])
+        turn, integral = float(own["motor_turn"]), float(own["speed_integral"])
         is_quiet = own["noise"] < STANDSTILL * self.motor["max_speed"] * self.motor["k"]
-        swept_angle = _SPEED_DOUBT * angle if is_quiet else math.inf
-        return lambda: bool(abs(own["turned"] - turned) > angle or abs(own["swept"] - swept) > swept_angle)
+        by_speed = _SPEED_UNIT_MARGIN * angle if is_quiet else math.inf
+        return lambda: bool(abs(own["motor_turn"] - turn) > angle or abs(own["speed_integral"] - integral) > by_speed)
 
     def during(self, seconds: float) -> Iterator[float]:
         """The time since now, s, for as long as it is under `seconds`. Each round must run a cycle."""
@@ -150,13 +165,15 @@ class Axis:
         while (elapsed := (self.bench.cycles - start) * CYCLE) < seconds:
             yield elapsed
 
-    def perform(self, check: Check, words: Callable[[], str], span: float, motion: Callable[[], _Outcome]) -> _Outcome:
+    def perform(
+        self, check: Check, description: Callable[[], str], span: float, motion: Callable[[], _Outcome]
+    ) -> _Outcome:
         """Run a motion of `span` m while the operator holds on, and again from its start if they let go.
 
         However it ends, the motor is then off and the brake holds.
         """
         bench = self.bench
-        while bench.operator.permits(f"{self.name}: {words()}", bench.cycle):
+        while bench.operator.permits(f"{self.name}: {description()}", bench.cycle):
             self._check, self._span, self._start = check, span, copy(self.sensors)
             self.expected_switches = bench.switches(self.index) & _LIMITS
             self.sensors["play"] = math.inf
@@ -177,7 +194,7 @@ class Axis:
         self._is_engaged = True
         try:
             bench.output["reset_fault"][self.index] = True
-            for _ in self.during(_STARTING):
+            for _ in self.during(_STATE_TIMEOUT):
                 self._cycle()
                 if has_turned() or not errors[self.index]:
                     return
@@ -195,7 +212,7 @@ class Axis:
     def power_on(self, torque: float = 0.0, has_turned: Callable[[], bool] = bool) -> None:
         """Enable the drive, which opens an automatic brake. Returns early if the motor turns."""
         self.bench.output["power"][self.index] = True
-        for _ in self.during(_STARTING):
+        for _ in self.during(_STATE_TIMEOUT):
             self.step(torque)
             if self.is_powered or has_turned():
                 return
@@ -210,7 +227,7 @@ class Axis:
         self.bench.set_brake(self.index, release)
 
     def step(self, torque: float) -> None:
-        """One cycle of a motion."""
+        """One cycle of a motion, with this torque (N·m). Raises if the drive or a sensor shows anything amiss."""
         was_powered, state = self.is_powered, self.bench.state
         self._command(torque)
         self._cycle()
@@ -220,8 +237,11 @@ class Axis:
             raise AbortedError(f"{self.drive} has lost its power")
         if not math.isfinite(self.torque + self.stroke + self.encoder_travel):
             raise CheckError(self._check, "A reading is no number. Check the channels' types in the profile.")
-        by_motor = abs(float(self.sensors["turned"] - self._start["turned"])) / self.k
-        if by_motor > self._span + _LEEWAY or self.encoder_travel > min(self._span, _AHEAD * by_motor) + _LEEWAY:
+        by_motor = abs(self._change("motor_turn")) / self.k
+        if (
+            by_motor > self._span + _OVERTRAVEL
+            or self.encoder_travel > min(self._span, _MOST_ENCODER_RATIO * by_motor) + _OVERTRAVEL
+        ):
             seen = f", and the joint's encoder {1e3 * self.encoder_travel:.2f} mm" if self.has_encoder else ""
             raise CheckError(
                 Check.TRAVEL,
@@ -234,12 +254,12 @@ class Axis:
         is_moving = abs(self.sensors["speed"]) > STANDSTILL * self.motor["max_speed"] * self.k
         is_unproven = self.index not in self.bench.proven_brakes
         self.set_brake(False)
-        for attempt in range(_ATTEMPTS if self._is_engaged else 0):
+        for attempt in range(_BRAKE_ATTEMPTS if self._is_engaged else 0):
             if self.bench.output["power"][self.index] or is_moving or attempt:
                 self._quick_stop(self.dwell * 2**attempt, catches=attempt > 0 or (is_moving and is_unproven))
-            if self._rests():
+            if self._brake_holds():
                 break
-            if attempt == _ATTEMPTS - 1:
+            if attempt == _BRAKE_ATTEMPTS - 1:
                 self._keep_load()
             elif not attempt and is_unproven:
                 self.bench.reverse_brake(self.index)
@@ -248,13 +268,17 @@ class Axis:
     def catch(self) -> None:
         """For a motor that has turned unasked. It is powered only if it goes on, as a reading that jumps does not."""
         self.sensors["play"] = math.inf
-        if self._rests():
+        if self._brake_holds():
             text = "The motor has turned behind its closed brake: a weak brake, or a reading that jumps."
             self.result.note(Check.HOLDING, Verdict.FAILED, text)
         else:
             self.bench.engage(self.index)
             self.bench.output["reset_fault"][self.index] = True
             self._keep_load()
+
+    def _change(self, field: str) -> float:
+        """By how much a field of `Sensors` has changed since the motion began."""
+        return float(self.sensors[field] - self._start[field])
 
     def _command(self, torque: float) -> None:
         bench, speed, scale = self.bench, float(self.sensors["speed"]), self.torque_scale
@@ -268,7 +292,7 @@ class Axis:
             for switch in (each for each in _STOPS if each & active):
                 raise AbortedError(f"{self.name}: {_STOPS[switch]}")
 
-    def _coast(self) -> None:
+    def _stopping_cycle(self) -> None:
         """One cycle of a stop. The operator is listened to, but cannot end it."""
         self._command(0.0)
         self.bench.exchange()
@@ -281,20 +305,20 @@ class Axis:
         output["power"][self.index] = self.is_powered or (catches and not self.bench.switches(self.index) & _NO_POWER)
         for _ in self.during(seconds):
             output["quick_stop"][self.index] |= self.is_powered
-            self._coast()
+            self._stopping_cycle()
             work, path = work + self.torque * self.sensors["speed"], path + abs(self.sensors["speed"])
         self.stopping_torque = float(work / path) if path else 0.0
 
-    def _rests(self) -> bool:
+    def _brake_holds(self) -> bool:
         """Switch off, and see whether the motor stays."""
         self.power_off()
-        for _ in self.during(_STARTING):
-            self._coast()
+        for _ in self.during(_STATE_TIMEOUT):
+            self._stopping_cycle()
             if not (self.is_powered and self.bench.state["fresh"][self.index]):
                 break
-        has_turned = self.turn_watch()
-        for _ in self.during(_WATCHING):
-            self._coast()
+        has_turned = self.turn_detector()
+        for _ in self.during(_HOLDING_TIME):
+            self._stopping_cycle()
             if has_turned():
                 return False
         return True
@@ -305,10 +329,10 @@ class Axis:
         if self.is_powered:
             text = f"{self.name}: THE BRAKE DOES NOT HOLD, so the motor does. Prop the load, then type: secured"
             try:
-                self.bench.operator.ask(Question(Ask.SECURED, self.index, text), self._coast)
+                self.bench.operator.ask(Question(Ask.SECURED, self.index, text), self._stopping_cycle)
             except AbortedError:
                 while self.is_powered and self.bench.state["fresh"][self.index]:
-                    self._coast()
+                    self._stopping_cycle()
         self.power_off()
         if self.index not in self.bench.proven_brakes:
             self.bench.reversed_brakes.discard(self.index)

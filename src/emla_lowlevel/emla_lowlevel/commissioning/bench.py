@@ -14,12 +14,14 @@ from emla_model.kernels.records import new_frame
 from emla_model.loop.frames import DriveOutput, DriveState
 from emla_model.machine.machine import Machine
 
-PLAY = 2.5e-4
+_PLAY = 2.5e-4
 """The stroke by which a motor may turn behind a closed brake, m."""
-_LISTENING = 0.4
-"""Seconds. Drives also want this long a run of frames before they go to OP."""
-_NOISE_MARGIN, _NOISIEST = 2.0, 0.02
-"""Over the most that a speed has read at rest; and the share of top speed at which that hides a fall."""
+_NOISE_TIME = 0.4
+"""For how long the speeds' noise is measured, s. Drives also want this long a run of frames before they go to OP."""
+_NOISE_MARGIN = 2.0
+"""A speed counts as noise up to this multiple of the most that it has read at rest."""
+_MOST_NOISE = 0.02
+"""Noise above this share of top speed could hide a falling load."""
 
 
 class SlipError(AbortedError):
@@ -31,7 +33,10 @@ class SlipError(AbortedError):
 
 
 class Bench:
-    """`pace` waits for each cycle and gives how many have passed. `signals` gathers those that end the job."""
+    """The drives, with a watch on every motor.
+
+    `pace` waits for each cycle and gives how many have passed. `signals` gathers the POSIX signals that end the job.
+    """
 
     def __init__(
         self,
@@ -55,18 +60,18 @@ class Bench:
         self._neighbours: set[int] = set()
         self._closing: dict[int, int] = {}
 
-    def listen(self) -> None:
+    def measure_noise(self) -> None:
         """Learn each speed's noise, while no drive is in OP. Every motor is watched from the first frame on."""
         actuators = self.machine.drive_chain["actuator"]
-        self.sensors["play"] = PLAY * actuators["k"]
+        self.sensors["play"] = _PLAY * actuators["k"]
         self.drives.engage(None)
         speeds = []
-        for _ in range(round(_LISTENING / CYCLE)):
+        for _ in range(round(_NOISE_TIME / CYCLE)):
             self.cycle()
             speeds.append(np.abs(self.drives.signals["motor_speed"][: len(self.sensors)]))
         self.sensors["noise"] = _NOISE_MARGIN * np.max(speeds, axis=0)
         for name, own, motor in zip(self.machine.drive_names, self.sensors, actuators, strict=True):
-            if not (own["angle_period"] or own["noise"] < _NOISIEST * motor["max_speed"] * motor["k"]):
+            if not (own["angle_period"] or own["noise"] < _MOST_NOISE * motor["max_speed"] * motor["k"]):
                 raise AbortedError(
                     f"the speed of {name} reads up to {own['noise'] / _NOISE_MARGIN:.3g} rad/s at rest. "
                     "Either its brake slips, or the factor of motor_speed is wrong"
@@ -80,7 +85,7 @@ class Bench:
         self.drives.engage(joint)
 
     def set_brake(self, joint: int, release: bool) -> None:
-        """By what is known of its polarity."""
+        """Open or close a joint's brake, by what is known of its polarity."""
         self.output["release_brake"][joint] = release != (joint in self.reversed_brakes)
 
     def reverse_brake(self, joint: int) -> None:
@@ -91,7 +96,7 @@ class Bench:
     def watch(self, joint: int) -> None:
         """Expect a joint's motor to stay where it is."""
         own = self.sensors[joint]
-        own["rest"], own["play"] = own["turned"], PLAY * self.machine.drive_chain["actuator"]["k"][joint]
+        own["rest"], own["play"] = own["motor_turn"], _PLAY * self.machine.drive_chain["actuator"]["k"][joint]
 
     def ask(self, question: Question) -> float | None:
         """The operator's answer. The bus runs meanwhile."""
@@ -102,24 +107,25 @@ class Bench:
         self.cycles += next(self._pace)
         self.state["cycle"] = self.cycles
         self.drives.exchange(self.output, self.state)
-        stray = follow(self.sensors, self.drives.signals, self.state)
+        slipping = follow(self.sensors, self.drives.signals, self.state)
         for joint in [joint for joint, cycle in self._closing.items() if cycle <= self.cycles]:
             del self._closing[joint]
             self.watch(joint)
-        if stray in self._neighbours - self.proven_brakes - self.reversed_brakes:
-            self.reverse_brake(stray)
-            closing_time = self.machine.drive_chain["actuator"]["brake_closing_time"][stray]
-            self.sensors[stray]["play"], self._closing[stray] = np.inf, self.cycles + round(3 * closing_time / CYCLE)
+        if slipping in self._neighbours - self.proven_brakes - self.reversed_brakes:
+            self.reverse_brake(slipping)
+            closing_time = self.machine.drive_chain["actuator"]["brake_closing_time"][slipping]
+            self.sensors[slipping]["play"] = np.inf
+            self._closing[slipping] = self.cycles + round(3 * closing_time / CYCLE)
             return -1
-        return stray
+        return slipping
 
     def cycle(self) -> None:
         """One cycle. Raises AbortedError for what ends the whole job."""
-        stray, names = self.exchange(), self.machine.drive_names
+        slipping, names = self.exchange(), self.machine.drive_names
         if self._signals:
             raise AbortedError(f"stopped by {self._signals[0].name}")
-        if stray >= 0:
-            raise SlipError(stray, names[stray])
+        if slipping >= 0:
+            raise SlipError(slipping, names[slipping])
         self._silence = 0 if self.sensors["cycle"].min() == self.cycles else self._silence + 1
         if self._silence > self._timeout:
             silent = names[int(self.sensors["cycle"].argmin())]

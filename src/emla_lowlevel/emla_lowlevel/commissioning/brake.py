@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emla_lowlevel.commissioning.axis import GIVE, Axis
+from emla_lowlevel.commissioning.axis import SLIP_STROKE, Axis
 from emla_lowlevel.commissioning.bench import Bench
 from emla_lowlevel.commissioning.findings import Check, CheckError, Result, Verdict
 from emla_lowlevel.supervision.pull import Pull, is_done, is_weak, proof_torque, pulling_torque
@@ -19,52 +19,55 @@ from emla_model.constants import CYCLE
 from emla_model.kernels.records import new_record
 from emla_model.physics.drivetrain import ActuatorRecord
 
-_GENTLE = 0.3
-"""Of the brake's torque. Three times too much is still borne, and a third of it still overcomes friction."""
-_CLEARLY, _LEAST_DIFFERENCE = 1.5, 0.1
-"""The closed brake bears this many times what the open one does, and this share of the gentle pull more."""
+_POLARITY_PULL = 0.3
+"""The pull for the polarity, as a share of the brake's torque. With a torque scale of 3 the brake still holds it, and
+with one of 1/3 it still overcomes friction."""
+_LEAST_RATIO, _LEAST_DIFFERENCE = 1.5, 0.1
+"""The closed brake must bear this many times what the open one does, and exceed it by this share of the pull."""
 _LEAST_WAIT = 0.3
 """Seconds for a brake to open, if three times its actuator file's time is less."""
 _LONGEST_PULL = 2.5
-_LETTING_GO = 3 * CYCLE
-_FALL = 1.5e-3
+"""The time in which a pull must reach its torque, s."""
+_TORQUE_FALL_TIME = 3 * CYCLE
+"""The time for the torque to fall after a pull, s."""
+_FALL_STROKE = 1.5e-3
 """The stroke that a fall and its catch are allowed, m."""
-_OTHER = {"release-high": "release-low", "release-low": "release-high"}
+_OPPOSITE = {"release-high": "release-low", "release-low": "release-high"}
 
 
-class Nudge(NamedTuple):
+class Breakaway(NamedTuple):
     """The first turn on an open brake, by the motor's position and by its speed, rad."""
 
-    turned: float
-    swept: float
+    motor_turn: float
+    speed_integral: float
     has_fallen: bool
     """Whether the load made it."""
     stopping_torque: float
-    """See `Axis`."""
+    """The mean torque along the motion while the drive stopped it, N·m. It is negative if the signs agree."""
 
 
 class _Trial(NamedTuple):
     borne: float
-    """The mean of both ways, N·m."""
-    nudge: Nudge | None
+    """The most torque at which the motor stood, as the mean of both ways, N·m."""
+    breakaway: Breakaway | None
     """None if the motor has not turned."""
 
 
-def prove_polarity(axis: Axis) -> Nudge:
+def prove_polarity(axis: Axis) -> Breakaway:
     """Find the polarity, and leave the bench set to it."""
-    gentle = _with_brake(axis.motor, _GENTLE)
+    gentle, fall = _with_brake(axis.motor, _POLARITY_PULL), _fall_distance(axis)
 
-    def words() -> str:
+    def description() -> str:
         pull = f"the motor pulls each way with up to {proof_torque(gentle):.2g} N·m"
         if axis.is_automatic:
             return f"the drive is enabled and opens its brake, and {pull}. It stops within 1 mm of stroke, either way."
         return (
             f"the drive goes to OP, and {pull}, first with the brake closed and then with it open. It stops within "
-            f"1 mm of stroke, either way. If the polarity is wrong, the load may sink by {1e3 * _drop(axis):.0f} mm."
+            f"1 mm of stroke, either way. If the polarity is wrong, the load may sink by {1e3 * fall:.0f} mm."
         )
 
     try:
-        return axis.perform(Check.POLARITY, words, _FALL + _drop(axis), lambda: _find_polarity(axis, gentle))
+        return axis.perform(Check.POLARITY, description, _FALL_STROKE + fall, lambda: _find_polarity(axis, gentle))
     finally:
         note_reversal(axis.bench, axis.index, axis.result)
 
@@ -72,51 +75,58 @@ def prove_polarity(axis: Axis) -> Nudge:
 def note_reversal(bench: Bench, joint: int, result: Result) -> None:
     """A brake that has let its load fall, and has held it on the other value, is corrected even after an abort."""
     has_failed = Check.POLARITY in result.findings and not result.has_passed(Check.POLARITY)
-    if joint in bench.reversed_brakes and not has_failed and (stated := bench.bus.drives[joint].brake) in _OTHER:
-        result.drive_keys["brake"] = _OTHER[stated]
-        text = f"Reversed brake: it is open on the value that should close it. The new file has brake: {_OTHER[stated]}"
+    if joint in bench.reversed_brakes and not has_failed and (stated := bench.bus.drives[joint].brake) in _OPPOSITE:
+        result.drive_keys["brake"] = _OPPOSITE[stated]
+        text = (
+            f"Reversed brake: it is open on the value that should close it. The new file has brake: {_OPPOSITE[stated]}"
+        )
         result.note(Check.POLARITY, Verdict.CORRECTED, f"{text}; put that into the profile too.")
 
 
-def _drop(axis: Axis) -> float:
-    """The stroke, m, that the load would fall until its brake had closed again, if the motor did not catch it."""
+def _fall_distance(axis: Axis) -> float:
+    """The stroke, m, that the load would fall until its brake had stopped it again, if the motor did not catch it.
+
+    It falls with a = F/m. That shows after the stroke s, and the brake grips a time t later, at (√s + t·√(a/2))².
+    Stopping with the deceleration b adds a/b times that.
+    """
     motor, force = axis.motor, abs(axis.loading.force)
     mass = axis.loading.mass + motor["inertia"] * motor["k"] ** 2
     falling, braking = force / mass, max(motor["brake_dynamic_torque"] * motor["k"] - force, force, 1.0) / mass
-    fall = (np.sqrt(GIVE) + np.sqrt(falling / 2) * motor["brake_closing_time"]) ** 2
+    fall = (np.sqrt(SLIP_STROKE) + np.sqrt(falling / 2) * motor["brake_closing_time"]) ** 2
     return float(max(fall * (1 + falling / braking), 1e-3))
 
 
 def _with_brake(motor: ActuatorRecord, share: float) -> ActuatorRecord:
+    """A copy with this share of the brake's torque, against which the pull test pulls as much less."""
     weaker = copy(motor)
     weaker["brake_torque"] *= share
     return weaker
 
 
-def _wait(axis: Axis) -> float:
+def _opening_wait(axis: Axis) -> float:
     return max(3 * axis.opening_time, _LEAST_WAIT)
 
 
-def _find_polarity(axis: Axis, gentle: ActuatorRecord) -> Nudge:
+def _find_polarity(axis: Axis, gentle: ActuatorRecord) -> Breakaway:
     bench, result = axis.bench, axis.result
-    _first_contact(axis)
+    _enter_op(axis)
     if axis.is_automatic:
         bench.proven_brakes.add(axis.index)
-        if not (nudge := _try(axis, gentle, True).nudge):
+        if not (breakaway := _pull_both_ways(axis, gentle, True).breakaway):
             raise CheckError(Check.POLARITY, _never_turns("though its drive is enabled", gentle))
         result.note(Check.POLARITY, Verdict.PROVEN, "The drive opens the brake when it is enabled.")
-        return nudge
+        return breakaway
 
     reversed_before = set(bench.reversed_brakes)
-    closed = _try(axis, gentle, False)
+    closed = _pull_both_ways(axis, gentle, False)
     if axis.index in bench.reversed_brakes ^ reversed_before:
-        closed = _try(axis, gentle, False)
-    opened = _try(axis, gentle, True)
+        closed = _pull_both_ways(axis, gentle, False)
+    opened = _pull_both_ways(axis, gentle, True)
     if is_reversed := opened.borne > closed.borne:
         closed, opened = opened, closed
-    if not opened.nudge:
+    if not opened.breakaway:
         raise CheckError(Check.POLARITY, _never_turns("on either value of the brake's bit", gentle))
-    if closed.borne < max(_CLEARLY * opened.borne, opened.borne + _LEAST_DIFFERENCE * proof_torque(gentle)):
+    if closed.borne < max(_LEAST_RATIO * opened.borne, opened.borne + _LEAST_DIFFERENCE * proof_torque(gentle)):
         bench.reversed_brakes.discard(axis.index)
         raise CheckError(
             Check.POLARITY,
@@ -128,7 +138,7 @@ def _find_polarity(axis: Axis, gentle: ActuatorRecord) -> Nudge:
     bench.proven_brakes.add(axis.index)
     result.drive_keys["brake"] = axis.drive.brake
     result.note(Check.POLARITY, Verdict.PROVEN, f"It is {axis.drive.brake}: the motor turns only on an open brake.")
-    return opened.nudge
+    return opened.breakaway
 
 
 def _never_turns(when: str, gentle: ActuatorRecord) -> str:
@@ -138,11 +148,11 @@ def _never_turns(when: str, gentle: ActuatorRecord) -> str:
     )
 
 
-def _first_contact(axis: Axis) -> None:
+def _enter_op(axis: Axis) -> None:
     """In OP a drive may obey its brake bit even without power. If the load falls, the bit is turned in that cycle."""
-    has_turned = axis.turn_watch()
+    has_turned = axis.turn_detector()
     axis.engage(has_turned)
-    for _ in axis.during(_wait(axis)):
+    for _ in axis.during(_opening_wait(axis)):
         if has_turned():
             if axis.is_automatic:
                 raise CheckError(Check.POLARITY, "The brake opens in OP, with the drive disabled: it is not automatic.")
@@ -152,30 +162,30 @@ def _first_contact(axis: Axis) -> None:
         axis.step(0.0)
 
 
-def _try(axis: Axis, motor: ActuatorRecord, release: bool) -> _Trial:
+def _pull_both_ways(axis: Axis, motor: ActuatorRecord, release: bool) -> _Trial:
     """Pull both ways. A load that falls before any pull, on a brake that should be closed, turns the bit."""
-    pull, nudge = new_record(Pull), None
+    pull, breakaway = new_record(Pull), None
     for side in range(2):
-        turned, swept = float(axis.sensors["turned"]), float(axis.sensors["swept"])
+        before = copy(axis.sensors)
         has_fallen = _pull(axis, motor, pull, side, release)
         if has_fallen and not release:
             axis.bench.reverse_brake(axis.index)
         axis.secure()
         if pull["gave"][side]:
-            own = axis.sensors
-            nudge = Nudge(own["turned"] - turned, own["swept"] - swept, has_fallen, axis.stopping_torque)
+            turn, integral = (axis.sensors[name] - before[name] for name in ("motor_turn", "speed_integral"))
+            breakaway = Breakaway(turn, integral, has_fallen, axis.stopping_torque)
         if has_fallen:
-            return _Trial(0.0, nudge)
-    return _Trial(float(pull["borne"].mean()), nudge)
+            return _Trial(0.0, breakaway)
+    return _Trial(float(pull["borne"].mean()), breakaway)
 
 
 def _pull(axis: Axis, motor: ActuatorRecord, pull: Pull, side: int, release: bool) -> bool:
     """Pull one way until the motor turns, or has borne enough. Returns whether it turned without a pull."""
-    has_turned, direction = axis.turn_watch(), -1 if side else 1
+    has_turned, direction = axis.turn_detector(), -1 if side else 1
     pull["side"], pull["elapsed"] = side, 0.0
     axis.power_on(0.0, has_turned)
     axis.set_brake(release)
-    for _ in axis.during(0.0 if axis.index in axis.bench.proven_brakes and not release else _wait(axis)):
+    for _ in axis.during(0.0 if axis.index in axis.bench.proven_brakes and not release else _opening_wait(axis)):
         if has_turned():
             pull["gave"][side] = 1.0
             return True
@@ -197,7 +207,7 @@ def _pull(axis: Axis, motor: ActuatorRecord, pull: Pull, side: int, release: boo
             f"The drive reports {axis.torque:.3g} N·m when it is asked for {demand:.3g} N·m. Check its torque and "
             "current limits, and that the profile's factors for the demand and for the reading belong together.",
         )
-    for _ in axis.during(_LETTING_GO):
+    for _ in axis.during(_TORQUE_FALL_TIME):
         axis.step(0.0)
     return False
 
@@ -217,13 +227,15 @@ def prove_holding(axis: Axis) -> None:
             axis.secure()
         return pull
 
-    words = f"the motor pulls each way against the closed brake, with {proof:.3g} N·m or more. Nothing should move."
-    pull = axis.perform(Check.HOLDING, lambda: f"{words} If the brake gives, it stops within 1 mm.", _FALL, motion)
+    text = f"the motor pulls each way against the closed brake, with {proof:.3g} N·m or more. Nothing should move."
+    pull = axis.perform(
+        Check.HOLDING, lambda: f"{text} If the brake gives, it stops within 1 mm.", _FALL_STROKE, motion
+    )
     held, rated = float(pull["borne"].mean()), float(motor["brake_torque"])
     if not is_weak(motor, pull):
         result.measured_brake["torque"] = None
         text = f"With the friction, it holds {held:.3g} N·m or more"
-        if axis.knows_torque:
+        if axis.is_torque_proven:
             result.note(Check.HOLDING, Verdict.PROVEN, f"{text}.")
         else:
             result.note(

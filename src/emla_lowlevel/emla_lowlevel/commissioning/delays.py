@@ -6,62 +6,68 @@ import numpy as np
 
 from emla_lowlevel.commissioning.axis import Axis
 from emla_lowlevel.commissioning.findings import Check, Verdict
-from emla_lowlevel.commissioning.strokes import Servo, stroke_speed
-from emla_lowlevel.commissioning.survey import Survey, Surveyor, stroke_words
+from emla_lowlevel.commissioning.servo import Servo, stroke_speed
+from emla_lowlevel.commissioning.stroke_test import StrokePair, StrokeTest, describe_strokes
 from emla_lowlevel.ethercat.bus_checks import TIMING_ERROR
 from emla_model.constants import CYCLE
 
-_PUSH = 0.15
+_EXTRA_TORQUE = 0.15
 """The torque beyond that of a steady stroke, as a share of the rated one."""
-_STARTED = 6e-5
+_STARTING_STROKE = 6e-5
 """The stroke at which the motor has started, m."""
-_CREEP = 0.4
+_SPEED_SHARE = 0.4
 """The speed at which the brake closes, as a share of that of the other strokes."""
-_PREPARING, _STEADYING, _LONGEST = 0.05, 0.25, 1.0
+_RISE_TIME, _SETTLING_TIME, _LONGEST_DELAY = 0.05, 0.25, 1.0
 """Seconds: for the torque to rise, for the speed to settle, and the most that a brake may take."""
 _ROUND_TRIP = 2 * CYCLE
+"""From a command to the reading that shows it, s. It is no part of the brake's time."""
 
 
-def prove_delays(axis: Axis, surveyor: Surveyor, survey: Survey) -> None:
-    """On the way back to where the axis was found."""
-    speed = _CREEP * stroke_speed(axis)
-    span = speed * (_STEADYING + _LONGEST)
+def prove_delays(axis: Axis, strokes: StrokeTest, pair: StrokePair) -> None:
+    """Time the brake's opening and closing, in one slow stroke back towards where the axis was found."""
+    speed = _SPEED_SHARE * stroke_speed(axis)
+    span = speed * (_SETTLING_TIME + _LONGEST_DELAY)
 
     def way() -> float:
         return -math.copysign(1.0, axis.stroke)
 
     def motion() -> tuple[float | None, float | None]:
         direction = way()
-        running = (survey.forth if direction > 0 else survey.back).running_torque
-        opening = _opening_time(axis, axis.torque_scale * running + direction * _PUSH * axis.motor["rated_torque"])
+        running = (pair.forth if direction > 0 else pair.back).running_torque
+        opening = _opening_time(
+            axis, axis.torque_scale * running + direction * _EXTRA_TORQUE * axis.motor["rated_torque"]
+        )
         if opening is None:
             return None, None
-        servo = surveyor.servo(running)
+        servo = strokes.servo(running)
         start = servo.reference
-        for elapsed in axis.during(_STEADYING):
+        for elapsed in axis.during(_SETTLING_TIME):
             servo.reference = start + direction * speed * elapsed
             servo.step(direction * speed)
         closing = None if axis.is_automatic else _closing_time(axis, servo, direction * speed)
         servo.close()
         return opening, closing
 
-    def words() -> str:
-        return f"{stroke_words(axis, [way() * span])} The brake is to close on it, and stop it sooner."
+    def description() -> str:
+        return f"{describe_strokes(axis, [way() * span])} The brake is to close on it, and stop it sooner."
 
-    _judge(axis, *axis.perform(Check.DELAYS, words, span, motion))
+    _judge(axis, *axis.perform(Check.DELAYS, description, span, motion))
 
 
 def _opening_time(axis: Axis, torque: float) -> float | None:
-    """A constant torque starts the motor. It covers the first quarter of a stroke in half of the time."""
+    """The time t₀ at which a constant torque starts the motor, s, or None if it does not.
+
+    From then on the stroke is x = a·(t - t₀)²/2, so √x is a straight line in t, which is followed back to 0.
+    """
     axis.power_on(torque)
-    for _ in axis.during(0.0 if axis.is_automatic else _PREPARING):
+    for _ in axis.during(0.0 if axis.is_automatic else _RISE_TIME):
         axis.step(torque)
     axis.set_brake(True)
     start, times, roots = axis.stroke, [0.0], [0.0]
-    for elapsed in axis.during(_LONGEST):
+    for elapsed in axis.during(_LONGEST_DELAY):
         axis.step(torque)
         times.append(elapsed + CYCLE)
-        roots.append(max(math.sqrt(abs(axis.stroke - start) / _STARTED), roots[-1]))
+        roots.append(max(math.sqrt(abs(axis.stroke - start) / _STARTING_STROKE), roots[-1]))
         if roots[-1] >= 1:
             half, whole = np.interp([0.5, 1.0], roots, times)
             return max(float(2 * half - whole) - _ROUND_TRIP, 0.0)
@@ -69,15 +75,15 @@ def _opening_time(axis: Axis, torque: float) -> float | None:
 
 
 def _closing_time(axis: Axis, servo: Servo, speed: float) -> float | None:
-    """Until the motor has lost half of its speed for good. The loop does not push harder meanwhile."""
+    """The time until the motor has lost half of its speed for good, s. The loop does not push harder meanwhile."""
     lag, turning = servo.reference - axis.stroke, 0.0
     axis.set_brake(False)
-    for elapsed in axis.during(_LONGEST):
+    for elapsed in axis.during(_LONGEST_DELAY):
         servo.reference = axis.stroke + lag
         servo.step(speed)
         if axis.sensors["speed"] / axis.k / speed > 0.5:
             turning = elapsed + CYCLE
-        elif elapsed - turning > _PREPARING:
+        elif elapsed - turning > _RISE_TIME:
             return max(turning - _ROUND_TRIP, 0.0)
     return None
 
@@ -87,7 +93,7 @@ def _judge(axis: Axis, opening: float | None, closing: float | None) -> None:
     if opening is None or (closing is None and not axis.is_automatic):
         what = "open" if opening is None else "stop the motor"
         result.note(
-            Check.DELAYS, Verdict.FAILED, f"The brake does not {what} within {_LONGEST:g} s. Have it looked at."
+            Check.DELAYS, Verdict.FAILED, f"The brake does not {what} within {_LONGEST_DELAY:g} s. Have it looked at."
         )
         return
     times = {"opening_time": (opening, axis.motor["brake_delay"])}

@@ -55,7 +55,7 @@ class Result:
     measured_brake: dict[str, float | None] = field(default_factory=dict)
     encoder_keys: dict[str, object] = field(default_factory=dict)
     homing_keys: dict[str, object] = field(default_factory=dict)
-    """For the drive's entry and its `measured_brake`; and `encoder` and `homing` in the one that gives the position."""
+    """The first two go into the drive's entry, and the others into that of the slave that gives the position."""
     is_finished: bool = False
 
     def note(self, check: Check, verdict: Verdict, text: str) -> None:

@@ -20,8 +20,8 @@ from emla_lowlevel.ethercat.stations import Bus
 from emla_model.machine.machine import Machine
 from emla_node.realtime import metronome
 
-DEFAULT_TRAVEL, LEAST_TRAVEL, MOST_TRAVEL = 2e-3, 1.5e-3, 0.05
-"""Of a stroke, to each side of where it is found, m."""
+_DEFAULT_TRAVEL, _LEAST_TRAVEL, _MOST_TRAVEL = 2e-3, 1.5e-3, 0.05
+"""How far the strokes go to each side of where an axis is found, m."""
 _SLAVE_TIMEOUT = 2.0
 
 
@@ -36,17 +36,17 @@ class Job:
     bus: Bus
     out: Path
     joints: Sequence[str] = ()
-    travel: float = DEFAULT_TRAVEL
+    travel: float = _DEFAULT_TRAVEL
     unpinned: Sequence[str] = ()
     results: dict[int, Result] = field(init=False)
-    """By drive."""
+    """What was found, by the drive's number."""
     abort: str = field(init=False, default="")
     """Why it ended early."""
 
     def __post_init__(self) -> None:
         self.results = {index: Result(self.machine.drive_names[index]) for index in self._chosen()}
-        if not LEAST_TRAVEL <= self.travel <= MOST_TRAVEL:
-            raise InputError(f"--travel: expected {1e3 * LEAST_TRAVEL:g} to {1e3 * MOST_TRAVEL:g} mm")
+        if not _LEAST_TRAVEL <= self.travel <= _MOST_TRAVEL:
+            raise InputError(f"--travel: expected {1e3 * _LEAST_TRAVEL:g} to {1e3 * _MOST_TRAVEL:g} mm")
         if self.out.exists() or self.out.is_symlink():
             raise InputError(f"{self.out}: this exists, and commissioning writes only a new file; give another --out")
         make_folder(self.out.parent)

@@ -15,15 +15,15 @@ _AXES = (("along +x", "along -x"), ("along +y", "along -y"), ("up", "down"))
 
 
 class Loading(NamedTuple):
-    """Of one axis, at its stroke."""
+    """The load on one axis, as its rod feels it."""
 
     slope: float
-    """dx/dq."""
+    """dx/dq, the stroke for a unit of the joint's motion."""
     force: float
-    """That holds the links and the payload, N."""
+    """The rod's force that holds the links and the payload, N."""
     mass: float
-    """Of the links and the payload, if all is rigid, kg. The rotor's is not in it."""
-    lever: float
+    """The links' and the payload's effective mass at the rod if all is rigid, without the rotor's, kg."""
+    tool_ratio: float
     """How many times as far as the stroke the tool moves."""
     lengthening: str
     shortening: str

@@ -1,4 +1,4 @@
-"""Each joint's three witnesses of motion: the motor's position, the motor's speed and the joint's encoder.
+"""Each joint's three measures of motion: the motor's position, the motor's speed and the joint's encoder.
 
 None is trusted, so they are kept apart, as the bus file scales them and with no filter between them.
 """
@@ -20,7 +20,7 @@ class Sensors(Record):
 
     angle_period: float
     position_period: float
-    """After which the motor's and the joint's reading wrap round, or 0 where there is no such reading."""
+    """The change after which the motor's, and the joint's, reading wraps round. 0 where there is no such reading."""
     has_speed: bool
     noise: float
     """The most that the speed reads at standstill."""
@@ -28,20 +28,20 @@ class Sensors(Record):
     angle: float
     position: float
     """The latest readings, and their cycle: 0 before the first."""
-    turned: float
+    motor_turn: float
     speed: float
-    """By the motor's position if the drive gives one, or else by its speed."""
-    swept: float
+    """The motor's turn and its rate: from its position if the drive gives one, or else from its speed."""
+    speed_integral: float
     """The integral of the speed's reading, where that is more than noise."""
-    moved: float
-    """By the joint's encoder, rad or m."""
+    joint_travel: float
+    """The joint's motion by its own encoder, rad or m."""
     rest: float
     play: float
-    """`turned` when the brake last closed, and how far from that it may be."""
+    """`motor_turn` when the brake last closed, and how far from that it may be."""
 
 
 def position_station(bus: Bus, joint: int) -> Station:
-    """The one whose entry has the joint's `encoder` and `homing`."""
+    """The station whose entry has the joint's `encoder` and `homing`."""
     source = position_source(bus, joint)
     return source[0] if source else bus.drives[joint]
 
@@ -64,24 +64,28 @@ def new_sensors(bus: Bus, machine: Machine) -> Records[Sensors]:
 
 
 @kernel
-def _step(change: float, period: float) -> float:
+def _unwrapped(change: float, period: float) -> float:
+    """The change of a reading, less the whole periods by which it has wrapped round."""
     return change - period * round(change / period) if period and math.isfinite(change) else change
 
 
 @kernel
 def follow(sensors: Records[Sensors], signals_frame: Frame[Signals], state_frame: Frame[DriveState]) -> int:
     """Take in one frame. Returns the first joint whose motor has left its rest, or -1."""
-    signals, state, stray = signals_frame[()], state_frame[()], -1
+    signals, state, slipping = signals_frame[()], state_frame[()], -1
     for j, own in enumerate(sensors):
         if not state.fresh[j]:
             continue
         if own.cycle:
             dt, reading = (state.cycle - own.cycle) * CYCLE, signals.motor_speed[j]
-            swept = 0.0 if abs(reading) <= own.noise or not own.has_speed else reading * dt
-            turned = _step(signals.motor_position[j] - own.angle, own.angle_period) if own.angle_period else swept
-            own.swept, own.turned, own.speed = own.swept + swept, own.turned + turned, turned / dt
-            own.moved += _step(signals.position[j] - own.position, own.position_period) if own.position_period else 0.0
+            turn = 0.0 if abs(reading) <= own.noise or not own.has_speed else reading * dt
+            own.speed_integral += turn
+            if own.angle_period:
+                turn = _unwrapped(signals.motor_position[j] - own.angle, own.angle_period)
+            own.motor_turn, own.speed = own.motor_turn + turn, turn / dt
+            if own.position_period:
+                own.joint_travel += _unwrapped(signals.position[j] - own.position, own.position_period)
         own.cycle, own.angle, own.position = state.cycle, signals.motor_position[j], signals.position[j]
-        if stray < 0 and not abs(own.turned - own.rest) <= own.play:
-            stray = j
-    return stray
+        if slipping < 0 and not abs(own.motor_turn - own.rest) <= own.play:
+            slipping = j
+    return slipping

@@ -15,20 +15,24 @@ from typing import NamedTuple
 
 from emla_lowlevel.commissioning.axis import Axis
 from emla_lowlevel.commissioning.findings import Check, Verdict
-from emla_lowlevel.commissioning.strokes import Leg
+from emla_lowlevel.commissioning.servo import Leg
 from emla_lowlevel.ethercat.ratings import TOLERANCE
 from emla_model.physics.drivetrain import motor_torque
 
 _INERTIA_ERROR, _GRAVITY_ERROR = 1.25, 1.25
 """The factors within which the files are taken to be right."""
-_LOADED = 2.0
+_GRAVITY_OVER_FRICTION = 2.0
 """Gravity counts if it takes this many times the torque that friction does."""
-_DOUBTFUL, _VAGUE = 1.5, 2.5
-"""A scale that is likely off by the first factor is not passed, and a range as wide as the second proves nothing."""
+_MOST_DEVIATION = 1.5
+"""The check fails if the likeliest scale is further from 1 than this factor."""
+_WIDEST_RANGE = 2.5
+"""A range whose ends are further apart than this factor proves nothing."""
 _LEAST_SCALE, _MOST_SCALE = 0.1, 10.0
 
 
 class _Range(NamedTuple):
+    """The values of g that one kind of evidence allows."""
+
     least: float
     likely: float
     most: float
@@ -57,6 +61,7 @@ def _rating(axis: Axis) -> tuple[str, float] | None:
 
 
 def _rigid_share(axis: Axis) -> float:
+    """μ if the links are rigid: 1 + m/(J·k²)."""
     return 1 + axis.loading.mass / float(axis.motor["inertia"] * axis.k**2)
 
 
@@ -66,19 +71,27 @@ def inertia_share(axis: Axis) -> float:
 
 
 def _by_gravity(axis: Axis, forth: Leg, back: Leg) -> _Range | None:
-    """Negative if the load pulls the other way than it should."""
+    """g = (τ_up + τ_down) by the model, over the same as measured. Negative if the load pulls the wrong way.
+
+    None if the pose or the direction is not known, or friction outweighs the load.
+    """
     force = axis.loading.force * float(axis.motor["k"]) / axis.k
     up, down = (motor_torque(axis.motor, force, 0.0, way) for way in (1.0, -1.0))
-    if not (axis.loading.is_known and axis.sign) or abs(up + down) < _LOADED * (up - down):
+    if not (axis.loading.is_known and axis.sign) or abs(up + down) < _GRAVITY_OVER_FRICTION * (up - down):
         return None
     likely = axis.sign * (up + down) / ((forth.running_torque + back.running_torque) or math.inf)
     return _Range(likely / _GRAVITY_ERROR, likely, likely * _GRAVITY_ERROR)
 
 
+def _by_inertia(axis: Axis, forth: Leg, back: Leg) -> _Range:
+    """g = μ·J/J', for any μ from sprung links to rigid ones."""
+    bare = float(axis.motor["inertia"]) / math.sqrt(forth.inertia * back.inertia)
+    return _Range(bare / _INERTIA_ERROR, bare * inertia_share(axis), bare * _rigid_share(axis) * _INERTIA_ERROR)
+
+
 def judge_torque(axis: Axis, forth: Leg, back: Leg) -> bool:
     """Set `axis.torque_scale` for the brake's tests. Returns whether it is known well enough for them."""
-    result, bare = axis.result, float(axis.motor["inertia"]) / math.sqrt(forth.inertia * back.inertia)
-    found = _Range(bare / _INERTIA_ERROR, bare * inertia_share(axis), bare * _rigid_share(axis) * _INERTIA_ERROR)
+    result, found = axis.result, _by_inertia(axis, forth, back)
     source, is_wrong = "inertia", not found.allows(1.0)
     if (gravity := _by_gravity(axis, forth, back)) and -found.most * 2 < gravity.likely < 0:
         text = "The load pulls the other way than your answers imply. Check the direction and the pose, and repeat."
@@ -89,7 +102,7 @@ def judge_torque(axis: Axis, forth: Leg, back: Leg) -> bool:
         found, source = _Range(least, likely, most), "inertia and gravity"
     seen = f"by {source}, the motor gives {found.likely:.2f} times ({found}) the torque that it is asked for"
 
-    axis.knows_torque = found.most / found.least <= _VAGUE
+    axis.is_torque_proven = found.most / found.least <= _WIDEST_RANGE
     rated, (key, rating), axis.torque_scale = rating_scale(axis), _rating(axis) or ("", 0.0), 1.0
     if rated != 1 and abs(math.log(found.likely / rated)) < abs(math.log(found.likely)) and found.allows(rated):
         axis.torque_scale, result.drive_keys[key] = rated, "actuator"
@@ -102,13 +115,13 @@ def judge_torque(axis: Axis, forth: Leg, back: Leg) -> bool:
         axis.torque_scale, result.drive_keys["torque_scale"] = scale / axis.drive.entry.torque_scale, scale
         text = f"The new file has torque_scale: {scale:g}. Look for the cause in the drive's motor data."
         result.note(Check.TORQUE, Verdict.CORRECTED, f"{_off_by(found.likely)}: {seen}. {text}")
-    elif is_wrong or abs(math.log(found.likely)) > math.log(_DOUBTFUL):
+    elif is_wrong or abs(math.log(found.likely)) > math.log(_MOST_DEVIATION):
         text = (
             "Check the profile's factors, the drive's motor data and the actuator file's inertia, and repeat unloaded."
         )
         result.note(Check.TORQUE, Verdict.FAILED, f"{_off_by(found.likely)}, it seems: {seen}. {text}")
         return False
-    elif not axis.knows_torque:
+    elif not axis.is_torque_proven:
         result.note(
             Check.TORQUE, Verdict.UNPROVEN, f"{seen.capitalize()}. A payload, or heavy links, widen that range."
         )

@@ -40,7 +40,7 @@ class Axis(Record):
     """Whether the drive works its brake itself."""
     fresh: bool
     """Whether every slave that serves the joint has answered the latest frame."""
-    deaf: bool
+    left_op: bool
     """Whether one of them has left OP, and so ignores its outputs."""
     trim: SpeedTrim
 
@@ -67,7 +67,10 @@ def command(output_frame: Frame[DriveOutput], axes: Records[Axis], signals_frame
 
 @kernel
 def report(signals_frame: Frame[Signals], axes: Records[Axis], state_frame: Frame[DriveState]) -> None:
-    """What a drive does not give is worked out: torque from current or the reverse, and voltage from the command."""
+    """Fill the drive state from the signals of each joint whose slaves have answered.
+
+    What a drive does not give is worked out: τ = K_t·i_q or the reverse, and the voltages from the last command.
+    """
     signals, state = signals_frame[()], state_frame[()]
     for j, axis in enumerate(axes):
         state.fresh[j] = axis.fresh
@@ -75,7 +78,7 @@ def report(signals_frame: Frame[Signals], axes: Records[Axis], state_frame: Fram
             continue
         status = drive_status(int(signals.statusword[j]))
         error = reported_error(status, int(signals.error_code[j]))
-        state.error_code[j] = COMMUNICATION_ERROR if axis.deaf and not error else error
+        state.error_code[j] = COMMUNICATION_ERROR if axis.left_op and not error else error
         state.powered[j] = is_powered(status)
         state.position[j] = signals.position[j]
         angle, speed = signals.motor_position[j], signals.motor_speed[j]

@@ -20,11 +20,11 @@ _DRIVE_KEYS = (
 )
 _OF_THE_MACHINE = ("emergency_stop", "safe_torque_off")
 TIMING_ERROR = 3 * CYCLE
-"""By how much a brake's time, measured over the bus, can exceed the true one."""
+"""By how much a brake's time, measured over the bus, can exceed the true one, s."""
 
 
 def flaws(bus: Bus, machine: Machine) -> Iterator[Problem]:
-    """Each with its place in the bus file."""
+    """What is wrong with a bus, each with its place in the bus file."""
     for station in bus.stations:
         own_flaws = *_station_flaws(station, machine), *_brake_flaws(station, machine), *_switch_flaws(station)
         yield from (((*station.location, *keys), flaw) for keys, flaw in own_flaws)

@@ -14,94 +14,103 @@ MAX_SLAVES = 64
 
 
 class Calibration(Settings):
-    """value = sign · scale · reading + offset, where the reading is in the profile's SI unit."""
+    """How a sensor is mounted: value = sign · scale · reading + offset, with the reading in the profile's SI unit."""
 
     sign: Literal[1, -1] = 1
     """-1 if the sensor counts against the joint's direction."""
     scale: Positive = 1.0
-    """For a gear or a calibration factor."""
+    """Multiplies the reading, for a gear or a calibration factor."""
     offset: float = 0.0
     """The value at which the sensor reads zero."""
 
 
 class EncoderCalibration(Calibration):
-    """The same for a joint's position. From the motor's encoder, `offset` is the position at the angle `at_reading`."""
+    """How a joint's position follows from its encoder: sign · scale · reading + offset, in rad or m.
+
+    If the position comes from the motor's encoder, `offset` is the joint's position at the motor angle `at_reading`.
+    """
 
     source: Literal["joint", "motor"] | None = None
-    """Whether the position is the slave's `position`, or follows from its `motor_position` through the drive train and
-    the linkage. Default: `joint`, if the joint has an encoder of its own."""
+    """`joint`: the position is the slave's `position` channel. `motor`: it is worked out from `motor_position`, through
+    the drive train and the linkage. Default: `joint`, if the joint has an encoder of its own."""
     absolute: bool | None = None
-    """Whether a reading means the same after the power has been off. If not, the joint is homed at each start.
-    Default: true for a joint's encoder, and false for a motor's."""
+    """Whether the encoder keeps its position while the power is off. If not, the joint is homed at each start. Default:
+    true for a joint's encoder, and false for a motor's."""
     at_reading: float = 0.0
-    """For an absolute `motor_position`: what it reads with the joint at `offset`, rad, before `motor_sign`."""
+    """For an absolute encoder on the motor: its `motor_position` with the joint at `offset`, rad, before `motor_sign`
+    is applied."""
     single_turn: bool = False
-    """The reading wraps round once a turn. The angle nearest to the middle of the joint's range is taken."""
+    """Whether the reading wraps round once a turn. The angle nearest to the middle of the joint's range is then
+    taken."""
 
 
 class MeasuredBrake(Settings):
-    """What commissioning found. The bus is refused if the actuator file counts on a quicker or a stronger brake."""
+    """What `emla commission` measured. The bus is refused if the actuator file has a quicker or a stronger brake."""
 
     opening_time: NonNegative | None = None
     """From the command until the shaft is free, s."""
     closing_time: NonNegative | None = None
-    """From the command until it holds, s."""
+    """From the command until the brake holds, s."""
     torque: NonNegative | None = None
-    """At which it slipped, N·m. Left out if it held all that was tried."""
+    """The torque at which the brake slipped, N·m. Left out if it never did."""
 
 
 class WiredSwitch(SwitchBit):
     """A switch that is wired to one of a slave's inputs."""
 
     joint: str | None = None
-    """Default: the slave's joint. An emergency stop or a safe torque off of no joint is the whole machine's."""
+    """The joint that it belongs to. Default: the slave's. An emergency stop or a safe torque off without a joint is the
+    whole machine's."""
 
 
 class AxisEntry(Settings):
-    """What a slave, or one of its axes, serves."""
+    """Which joint a slave, or one of its axes, serves, and how it is mounted and wired."""
 
     joint: str | None = None
-    """The joint that it drives or measures. None for a coupler, a terminal of the whole machine, or an idle axis.
-    The second of twin actuators on `lift` is `lift_2`."""
+    """The joint that it drives or measures. Leave it out for a coupler, a terminal of the whole machine, or an unused
+    axis. The second of twin actuators on `lift` is `lift_2`."""
     motor_sign: Literal[1, -1] = 1
     """-1 if the motor's positive direction retracts the actuator."""
     encoder: EncoderCalibration = EncoderCalibration()
-    """For the joint's position."""
+    """The direction, scale and zero of the joint's position."""
     homing: Homing | None = None
-    """How the joint finds its position. Without it, the joint can only be told where it stands."""
+    """The switch on which the joint finds its position. Without one, `emla home` has to be told where the joint
+    stands."""
     load_cell: Calibration = Calibration()
-    """For its `force`."""
+    """The direction, scale and zero of the slave's `force` channel."""
     velocity_sensor: Calibration = Calibration()
-    """For its `velocity`."""
+    """The direction, scale and zero of the slave's `velocity` channel."""
     brake: Brake | None = None
-    """In place of the profile's."""
+    """How this drive's brake opens. It replaces the profile's `brake`."""
     measured_brake: MeasuredBrake = MeasuredBrake()
-    """To be compared with the actuator file."""
+    """The brake's measured times and torque, which are compared with the actuator file's."""
     rated_torque: TorqueRating | None = None
-    """In place of the profile's."""
+    """Replaces the profile's `rated_torque` for this drive."""
     rated_current: CurrentRating | None = None
-    """In place of the profile's."""
+    """Replaces the profile's `rated_current` for this drive."""
     expected_rating: Positive | None = None
-    """The torque that the drive's rating stands for, N·m, if that is on purpose not the motor's rated torque."""
+    """The rated torque that is set in the drive, N·m, if that differs on purpose from the actuator file's."""
     torque_scale: Annotated[float, Field(ge=0.1, le=10)] = 1.0
-    """The motor's true torque, and current, over what the drive takes and reports."""
+    """The motor's true torque divided by the torque that the drive takes and reports. It scales the currents too."""
     speed_scale: Positive = 1.0
-    """The motor's true speed over the drive's `motor_speed`."""
+    """The motor's true speed divided by the drive's `motor_speed`."""
     switches: tuple[WiredSwitch, ...] = ()
-    """What is wired to its digital inputs."""
+    """The switches that are wired to its digital inputs."""
     emulated: Emulated | None = None
-    """What the emulated slave really is. Without this key, it is as the other keys say."""
+    """For `--bus emulated`: the hardware to put in its place, to try a mistake in the other keys. Default: hardware
+    that matches them."""
 
 
 class SlaveEntry(AxisEntry):
     """One slave on the cable."""
 
     profile: str
-    """A bundled profile, or a file relative to this one."""
+    """The name of a bundled profile, or a profile's path relative to this file."""
     serial: Identity | None = None
     """If given, the slave must have this serial number. It catches swapped cables between equal drives."""
     axes: Annotated[tuple[AxisEntry, ...], Field(max_length=MAX_AXES)] = ()
-    """For a slave with several axes: one entry for each, with `joint` and the keys that follow it. `{}` is idle."""
+    """For a slave with several axes: one entry for each, which takes all keys but `profile` and `serial`. `{}` leaves
+    an axis unused."""
 
     def of_axis(self, axis: int) -> "SlaveEntry":
         """The entry that the slave would have with only that axis, counted from 1."""
@@ -124,4 +133,4 @@ class BusFile(Settings):
     format: Literal[1] = 1
     """The version of this file format."""
     slaves: Annotated[tuple[SlaveEntry, ...], Field(min_length=1, max_length=MAX_SLAVES)]
-    """In the order of the cable, from the master."""
+    """Every slave, in the order of the cable from the master."""

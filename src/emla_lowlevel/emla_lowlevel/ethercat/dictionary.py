@@ -1,4 +1,4 @@
-"""Reading a slave's object dictionary by SDO. Nothing is written, and no slave gets past PREOP."""
+"""ObjectValue a slave's object dictionary by SDO. Nothing is written, and no slave gets past PREOP."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -38,8 +38,8 @@ _TYPES = {
 
 
 @dataclass(frozen=True)
-class Reading:
-    """One entry of a slave's dictionary."""
+class ObjectValue:
+    """One entry of a slave's dictionary, and what was read from it."""
 
     index: int
     sub_index: int
@@ -54,7 +54,9 @@ class Reading:
     """Why it could not be read."""
 
 
-def read_dictionary(interface: str, position: int, wanted: Sequence[Reading], listing: Path | None) -> list[Reading]:
+def read_dictionary(
+    interface: str, position: int, wanted: Sequence[ObjectValue], listing: Path | None
+) -> list[ObjectValue]:
     """The `wanted` entries of a slave, or else all that it lists. `listing` is an ESI file or a profile to go by."""
     described = _read_listing(listing) if listing else None
     with closing(Link(interface)) as link:
@@ -85,18 +87,18 @@ def _choose(slaves: Sequence[Found], position: int) -> Found:
     return found
 
 
-def _listed(described: Esi | Profile, found: Found) -> Iterator[Reading]:
+def _listed(described: Esi | Profile, found: Found) -> Iterator[ObjectValue]:
     if isinstance(described, Profile):
         entries = [(each, "") for each in described.sdo]
         channels = [(each, each.signal or "") for each in (*described.outputs, *described.inputs) if each.index]
-        yield from (Reading(each.index, each.sub_index, name, each.type) for each, name in (*entries, *channels))
+        yield from (ObjectValue(each.index, each.sub_index, name, each.type) for each, name in (*entries, *channels))
         return
     revisions = {each.revision for each in described.identities if each.product_id == found.product_id}
     device = described.find(found.product_id, found.revision if found.revision in revisions else None)
-    yield from (Reading(*address, each.name, each.type) for address, each in device.dictionary.items())
+    yield from (ObjectValue(*address, each.name, each.type) for address, each in device.dictionary.items())
 
 
-def _offered(link: Link, found: Found) -> list[Reading]:
+def _offered(link: Link, found: Found) -> list[ObjectValue]:
     """By the SDO information service. SOEM keeps each refusal, and would blame it on the next SDO."""
     try:
         objects = found.slave.od
@@ -112,21 +114,21 @@ def _offered(link: Link, found: Found) -> list[Reading]:
     return entries
 
 
-def _described(whole: Any) -> list[Reading]:
+def _described(whole: Any) -> list[ObjectValue]:
     """One of pysoem's objects. One that the slave lists but does not describe is read without a type."""
 
-    def entry(sub_index: int, part: Any, *names: bytes) -> Reading:
+    def entry(sub_index: int, part: Any, *names: bytes) -> ObjectValue:
         name = ": ".join(each.decode(errors="replace") for each in names if each)
-        return Reading(whole.index, sub_index, name, _TYPES.get(part.data_type, ""))
+        return ObjectValue(whole.index, sub_index, name, _TYPES.get(part.data_type, ""))
 
     try:
         parts = [entry(sub, each, whole.name, each.name) for sub, each in enumerate(whole.entries) if each.bit_length]
         return parts or [entry(0, whole, whole.name)]
     except pysoem.SdoInfoError:
-        return [Reading(whole.index, 0)]
+        return [ObjectValue(whole.index, 0)]
 
 
-def _read(found: Found, entry: Reading) -> Reading:
+def _read(found: Found, entry: ObjectValue) -> ObjectValue:
     try:
         data = found.slave.sdo_read(entry.index, entry.sub_index, _LONGEST)
     except pysoem.WkcError as error:
@@ -137,7 +139,7 @@ def _read(found: Found, entry: Reading) -> Reading:
     if not entry.type:
         return replace(entry, data=data.hex(), value=_untyped(data))
     typed = Entry(index=entry.index, type=entry.type)
-    if len(data) != (typed.bits + 7) // 8:
+    if len(data) != typed.size:
         return replace(entry, data=data.hex(), error=f"it has {len(data)} bytes, so it is no {entry.type}")
     value = typed.unpack(data)
     return replace(entry, data=data.hex(), value=value if math.isfinite(value) else str(value))

@@ -31,7 +31,7 @@ _LOCKING_CYCLES = 300
 """Frames sent in SAFEOP. SYNC0 starts after 100 ms, and drives want frames in step with it before OP."""
 
 
-def _least_count(station: Station, state: int) -> int:
+def _working_count(station: Station, state: int) -> int:
     """What a slave in that state adds to the working counter: 2 for taking outputs, 1 for giving inputs."""
     takes, gives = state == pysoem.OP_STATE, state & _GIVES_INPUTS
     return 2 * bool(takes and station.profile.rpdo) + bool(gives and station.profile.tpdo)
@@ -41,7 +41,7 @@ class EthercatDrives:
     """The `Drives` of a bus. Slaves go to OP in `recover`; from then on `exchange` must be called each cycle.
 
     In lockstep, `patience` is the time in seconds that the emulated drives may take to answer. Drives that are not
-    `proven` are being commissioned: their ratings need not fit the actuator files. `warn` gets what start-up doubts.
+    `proven` are being commissioned: their ratings need not fit the actuator files. `warn` gets start-up's warnings.
     """
 
     def __init__(
@@ -89,7 +89,7 @@ class EthercatDrives:
 
     @property
     def ratings(self) -> list[Ratings]:
-        """For each station."""
+        """The rated torque and current of each station, as start-up has found them."""
         return self._started.ratings
 
     def exchange(self, output: Frame[DriveOutput], state: Frame[DriveState]) -> None:
@@ -119,8 +119,8 @@ class EthercatDrives:
         if len(set(self._answers)) == 1 and self._answers[0].state != pysoem.OP_STATE:
             return f"every slave {self._answers[0]}"
         pairs = zip(self._stations, self._answers, strict=True)
-        strays = [f"{station} {answer}" for station, answer in pairs if answer.state != pysoem.OP_STATE]
-        return "; ".join(strays) or "the working counter was too low"
+        not_in_op = [f"{station} {answer}" for station, answer in pairs if answer.state != pysoem.OP_STATE]
+        return "; ".join(not_in_op) or "the working counter was too low"
 
     def recover(self) -> str:
         """Bring every slave to OP, unless all are there. Returns why that failed, or "". This can take seconds."""
@@ -142,8 +142,10 @@ class EthercatDrives:
         This does not wait. A drive that is not in OP reports a communication error.
         """
         drives = {station.position for station in self._bus.stations if "controlword" in station.commands}
-        parked = drives - {station.position for station in self._bus.drives if station.joint == joint}
-        self._wanted = [pysoem.SAFEOP_STATE if each.position in parked else pysoem.OP_STATE for each in self._stations]
+        in_safeop = drives - {station.position for station in self._bus.drives if station.joint == joint}
+        self._wanted = [
+            pysoem.SAFEOP_STATE if each.position in in_safeop else pysoem.OP_STATE for each in self._stations
+        ]
         for slave, state in zip(self._slaves, self._wanted, strict=False):
             slave.state = state
             slave.write_state()
@@ -177,7 +179,7 @@ class EthercatDrives:
 
     def _want_all_in_op(self) -> None:
         self._wanted = [pysoem.OP_STATE] * len(self._stations)
-        self._expected = sum(map(_least_count, self._stations, self._wanted))
+        self._expected = sum(map(_working_count, self._stations, self._wanted))
 
     def _operate(self) -> None:
         """From SAFEOP to OP, sending frames that ask for no power and closed brakes."""
@@ -200,7 +202,7 @@ class EthercatDrives:
             cycle()
         expect_state(self._bus, answers, pysoem.OP_STATE)
         self._round_trip()
-        for station, slave in self._started.in_doubt:
+        for station, slave in self._started.unconfirmed_modes:
             try:
                 if warning := check_mode(station, slave):
                     self._warn(warning)
@@ -231,7 +233,7 @@ class EthercatDrives:
         self._answers = self._link.roll_call(self._timeout()) if count > 0 else []
         self._answered[:], self._axes["fresh"] = False, False
         states = [answer.state for answer in self._answers]
-        if count <= 0 or count < sum(map(_least_count, self._stations, states)):
+        if count <= 0 or count < sum(map(_working_count, self._stations, states)):
             return
         if states == self._wanted:
             if self._expected is not None:
@@ -242,8 +244,8 @@ class EthercatDrives:
     def _take_states(self, states: list[int]) -> None:
         """Note whose inputs count, and who takes outputs, while the slaves are in these states."""
         self._answered[:] = [bool(state & _GIVES_INPUTS) for state in states]
-        self._axes["fresh"], self._axes["deaf"] = True, False
+        self._axes["fresh"], self._axes["left_op"] = True, False
         for station in self._bus.stations:
             state, joints = states[station.position - 1], slice(None) if station.joints is None else station.joints
             self._axes["fresh"][joints] &= bool(state & _GIVES_INPUTS)
-            self._axes["deaf"][joints] |= bool(station.profile.rpdo) and state != pysoem.OP_STATE
+            self._axes["left_op"][joints] |= bool(station.profile.rpdo) and state != pysoem.OP_STATE

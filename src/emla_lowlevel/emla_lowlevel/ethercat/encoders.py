@@ -14,7 +14,7 @@ from emla_model.loop.configuration import Configuration
 from emla_model.machine.machine import Machine
 
 _LOST_FRAMES = 1
-"""A count must not be lost with so few frames."""
+"""An encoder must keep its count at top speed even if this many frames in a row are lost."""
 _OF_THE_JOINT = ("sign", "scale", "single_turn")
 
 
@@ -32,7 +32,7 @@ def position_source(bus: Bus, joint: int) -> tuple[Station, str] | None:
 
 
 def _period(channel: Input, keys: EncoderCalibration) -> float:
-    """Of the reading, or 0. The process image unwraps a single turn by itself."""
+    """After how much the reading wraps round, or 0 if it does not. The process image unwraps a single turn itself."""
     return 0.0 if keys.single_turn or (channel.type == "float32" and not channel.modulo) else channel.period
 
 
@@ -51,7 +51,7 @@ def _encoder(station: Station, signal: str) -> Encoder:
 
 
 def bus_encoders(bus: Bus) -> list[Encoder]:
-    """From base to tool."""
+    """Each joint's encoder, from base to tool."""
     return [_encoder(*source) for joint in range(len(bus.machine.joints)) if (source := position_source(bus, joint))]
 
 
@@ -64,7 +64,11 @@ def with_encoders(configuration: Configuration, bus: Bus) -> Configuration:
 
 
 def check_controllers_know(bus: Bus, machine: Machine) -> None:
-    """Raise InputError if they would look for a drive train's stretch where it does not show, or allow for it twice."""
+    """Raise InputError unless the machine file says of each elastic joint what the bus does: where its encoder is.
+
+    A joint's encoder sees the drive train's stretch and a motor's does not, so the controllers allow for it
+    differently.
+    """
     for source in ("motor", "joint"):
         if names := [
             name
@@ -78,7 +82,7 @@ def check_controllers_know(bus: Bus, machine: Machine) -> None:
 
 
 def encoder_flaws(bus: Bus, machine: Machine) -> Iterator[Problem]:
-    """Each with its place in the bus file. Keys that nothing uses are mistakes too."""
+    """What is wrong with the encoders, each with its place in the bus file. A key that nothing uses is wrong too."""
     for joint, name in enumerate(machine.joint_names):
         for station in bus.stations:
             is_chosen = station.joint == joint and station.entry.encoder.source == "motor"

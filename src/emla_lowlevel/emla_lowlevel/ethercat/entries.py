@@ -11,9 +11,15 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from emla_io.settings import Positive, Settings
 
 CONTROLWORD, STATUSWORD, ERROR_CODE, MODE, MODE_DISPLAY = 0x6040, 0x6041, 0x603F, 0x6060, 0x6061
+DIGITAL_OUTPUTS = 0x60FE
+"""Sub-index 1 has their levels, and sub-index 2 the mask of those that the master works."""
 RATINGS = {"rated_torque": 0x6076, "rated_current": 0x6075}
+PDO_ASSIGNMENT = 0x1C10
+"""Plus a sync manager's number: the object that lists its PDOs."""
+FEEDS_WATCHDOG = 0x40
+"""The bit of a sync manager's control byte that makes each write to it restart the process-data watchdog."""
 AXIS_STRIDE, MAX_AXES = 0x800, 8
-"""CiA 402 repeats its objects at this distance, for so many axes."""
+"""CiA 402 repeats its objects at this distance of indices, for up to this many axes."""
 
 _BITS = {
     **{f"{kind}{bits}": bits for kind in ("int", "uint") for bits in (8, 16, 32, 64)},
@@ -89,18 +95,23 @@ class Entry(Settings):
     """An entry of a slave's object dictionary."""
 
     index: Index
-    """The object. In a PDO, 0 is padding."""
+    """The object's index, as the slave's manual gives it. In a process data object (PDO), 0 is padding."""
     sub_index: SubIndex = 0
-    """The entry within the object."""
+    """The entry's number within the object."""
     type: Annotated[str, AfterValidator(known_type)]
     """int8 to int64, uint8 to uint64, float32, bool, or bit1 to bit32."""
     axis: AxisNumber = 1
-    """On a slave with several axes or sensor inputs, the one that it belongs to."""
+    """On a slave with several axes or sensor inputs, the one that the entry belongs to, counted from 1."""
 
     @property
     def bits(self) -> int:
-        """Its length."""
+        """Its length in bits."""
         return _BITS[self.type]
+
+    @property
+    def size(self) -> int:
+        """Its length in whole bytes."""
+        return (self.bits + 7) // 8
 
     @property
     def signed(self) -> bool:
@@ -122,7 +133,7 @@ class Entry(Settings):
             if abs(value) < 3.4e38:
                 return struct.pack("<f", value)
         elif value == int(value) and 0 <= int(value) + (self.signed << (self.bits - 1)) < 1 << self.bits:
-            return int(value).to_bytes((self.bits + 7) // 8, "little", signed=self.signed)
+            return int(value).to_bytes(self.size, "little", signed=self.signed)
         raise ValueError(f"{value} does not fit {self.type}")
 
     def unpack(self, data: bytes) -> float:
@@ -133,12 +144,13 @@ class Entry(Settings):
 
 
 class Sdo(Entry):
-    """A value that is written at start-up."""
+    """A value that is written to the slave at start-up, as a service data object (SDO)."""
 
     value: int | float | Literal["fault_deceleration"]
-    """In the slave's own unit. Or the rate at which the machine file has this motor stop after a fault, in rad/s²."""
+    """A number in the slave's own unit. Or `fault_deceleration`: the deceleration with which this motor has to stop
+    after a fault, in rad/s², which follows from the machine file's `stop_time`."""
     factor: Positive = 1.0
-    """For `fault_deceleration`: the slave's units for one rad/s²."""
+    """For `fault_deceleration`: how many of the slave's units make one rad/s²."""
 
     def data(self, fault_deceleration: float) -> bytes:
         """What is written. Raises ValueError if it does not fit."""
@@ -156,14 +168,15 @@ class Sdo(Entry):
 
 
 class Channel(Entry):
-    """An entry of a PDO."""
+    """An entry of a process data object (PDO), which is exchanged in every cycle."""
 
     factor: float = 1.0
     """Outputs: sent = factor · SI value + offset. Inputs: SI value = factor · received + offset."""
     offset: float = 0.0
     """See `factor`."""
     relative_to: Rating | None = None
-    """The value is a fraction of the drive's rating: see the profile's key of that name."""
+    """Makes the value a fraction of the drive's rated torque or current, which the profile's key of the same name
+    defines."""
 
     @property
     @abstractmethod
@@ -183,11 +196,13 @@ class Output(Channel):
     """A channel from the master to the slave. 0x6040 is the controlword without being named so."""
 
     command_interface: Annotated[Command | None, _effort_as("torque")] = None
-    """V (phase peak), N·m, 1 to open the brake, or N for a load emulator. `cycle` has no effect."""
+    """What the channel carries: the CiA 402 `controlword`, `v_d` or `v_q` (V, phase peak), `torque` (N·m),
+    `release_brake` (1 to open it), or a test rig's `load` (N). `cycle` is accepted and has no effect."""
     default: Annotated[int | float, BeforeValidator(_nan_as_zero)] = 0
-    """What a channel without a command_interface sends. For release_brake with `bit`, the other bits."""
+    """What a channel without a `command_interface` sends. For `release_brake` with `bit`: the value of the other
+    bits."""
     bit: Annotated[int, Field(ge=0, le=31)] = 0
-    """For release_brake: the bit that works the brake. The key `brake` says which way."""
+    """For `release_brake`: the bit that works the brake. The profile's key `brake` says which level opens it."""
 
     @property
     def polarity(self) -> str:
@@ -224,10 +239,12 @@ class Input(Channel):
     """A channel from the slave to the master. 0x6041, 0x603F and 0x6061 are known without being named."""
 
     state_interface: Annotated[Reading | None, _effort_as("motor_torque")] = None
-    """The field of the drive state that this fills. `motor_position`, rad, corrects `motor_speed` or stands in for it.
-    `motor_temperature` is the winding's, °C. `mode` is the mode of operation that the drive displays."""
+    """The field of the drive state that the channel fills, in SI units. `motor_position` (rad) corrects `motor_speed`,
+    or replaces it if that is not mapped. `motor_temperature` is the winding's, °C. `mode` is the mode of operation that
+    the drive displays."""
     modulo: Annotated[int, Field(ge=256)] | None = None
-    """For `position` and `motor_position`: the counts after which it wraps round. Default: all that its type holds."""
+    """For `position` and `motor_position`: the number of counts after which the reading wraps round. Default: the whole
+    range of its type."""
 
     @property
     def period(self) -> float:
@@ -253,15 +270,16 @@ class SwitchBit(Settings):
     """One bit of a mapped input, as a switch."""
 
     kind: SwitchKind
-    """What it tells. The limits are those of the joint's position, whichever way the motor turns."""
+    """What the switch signals. Lower and upper refer to the joint's position, whichever way the motor turns."""
     index: Index
-    """The channel's object."""
+    """The index of the mapped input that holds the bit."""
     sub_index: SubIndex = 0
-    """The entry within the object."""
+    """The sub-index of that input."""
     bit: Annotated[int, Field(ge=0, le=63)] = 0
-    """The bit within the channel."""
+    """The bit's number within the input, from 0."""
     active: Literal["high", "low"]
-    """The level at which it says so. `low` suits a contact that is normally closed, so that a cut wire counts too."""
+    """The bit's level when the switch is active. `low` suits a normally closed contact, so that a cut wire trips it
+    too."""
 
     def flaw(self, inputs: Sequence[Input]) -> str:
         """Why it cannot be read from these channels, or ""."""
@@ -278,28 +296,28 @@ class SwitchBit(Settings):
 
 
 class RxPdo(Settings):
-    """A PDO that the slave receives."""
+    """A process data object (PDO) that the slave receives: outputs of the master."""
 
     index: Index
-    """Its mapping object, from 0x1600."""
+    """The index of its mapping object, from 0x1600."""
     channels: Annotated[tuple[Output, ...], Field(min_length=1, max_length=254)]
-    """In the order of the wire."""
+    """Its entries, in the order in which they are sent."""
 
 
 class TxPdo(Settings):
-    """A PDO that the slave sends."""
+    """A process data object (PDO) that the slave sends: inputs of the master."""
 
     index: Index
-    """Its mapping object, from 0x1A00."""
+    """The index of its mapping object, from 0x1A00."""
     channels: Annotated[tuple[Input, ...], Field(min_length=1, max_length=254)]
-    """In the order of the wire."""
+    """Its entries, in the order in which they are sent."""
 
 
 Pdos = tuple[RxPdo, ...] | tuple[TxPdo, ...]
 
 
 class SyncManager(Settings):
-    """One of the slave's sync managers."""
+    """One of the slave's sync managers: a buffer through which it exchanges process data or mailbox messages."""
 
     index: Annotated[int, Field(ge=0, le=7)]
     """Its number."""
@@ -308,4 +326,4 @@ class SyncManager(Settings):
     pdo: Literal["rpdo", "tpdo"] | None = None
     """The PDOs that it carries; none for a mailbox."""
     watchdog: Literal["enable", "disable"] = "disable"
-    """Whether writing to it feeds the process-data watchdog. A drive's outputs must."""
+    """Whether the slave's watchdog trips when the master stops writing to it. A drive's outputs need `enable`."""

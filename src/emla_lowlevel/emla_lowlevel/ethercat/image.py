@@ -14,14 +14,7 @@ from emla_lowlevel.ethercat.stations import Station
 from emla_lowlevel.ethercat.switches import contacts, read_switches
 from emla_model.constants import MAX_JOINTS
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Array,
-    PerJoint,
-    Record,
-    Records,
-    new_frame,
-    records_of,
-)
+from emla_model.kernels.records import Array, PerJoint, Record, Records, new_frame, records_of
 
 
 class Signals(Record):
@@ -136,7 +129,7 @@ def _record(station: Station, channel: Channel, start: int, ratings: Mapping[str
     else:
         factor, offset = gain * rating * channel.factor, gain * rating * channel.offset + zero
     centre = station.centre if name == "position" else math.nan
-    signal = list(Signals.__annotations__).index(name) * MAX_JOINTS + (station.joint or 0)
+    signal = _NAMES.index(name) * MAX_JOINTS + (station.joint or 0)
     kind = _FLOAT if channel.type == "float32" else _SIGNED if channel.signed else _UNSIGNED
     return factor, offset, centre, station.position - 1, signal, start, channel.bits, kind
 

@@ -27,7 +27,8 @@ _GRACE = 100
 _HEADER = struct.Struct("<6s6s2sH")
 _DATAGRAM = struct.Struct("<BBHHH2xH2xHH")
 """A read of AL status and AL status code, with its working counter."""
-_NUMBER = struct.Struct("<BB4xH2xI2x")
+_ANNOUNCEMENT = struct.Struct("<BB4xH2xI2x")
+"""A datagram that does nothing, with a cycle's number as its data."""
 _NOP, _FPRD, _BRD, _AL_STATUS, _FIRST_STATION, _MORE = 0, 4, 7, 0x0130, 0x1001, 0x8000
 _OWN_INDEX = 0xE0
 """A frame number that SOEM never uses."""
@@ -100,7 +101,8 @@ class Link:
         self.interface = interface
         self.timed_out = False
         """Whether the latest `round_trip` waited in vain."""
-        self._counted: int | None = None
+        self._emulated_cycle: int | None = None
+        """The cycle that the emulated slaves take the next frame for, if that is known."""
         self.master: Any = pysoem.Master()
         timeouts = pysoem.settings.timeouts
         timeouts.ret = timeouts.safe = timeouts.eeprom = timeouts.tx_mailbox = round(1e6 * patience)
@@ -141,18 +143,18 @@ class Link:
             self._socket.setblocking(True)
 
     def announce(self, cycle: int, timeout: float) -> None:
-        """Before a round trip: tell the emulated slaves its cycle, for their truth, unless they can count to it.
+        """Tell emulated slaves the cycle of the next frame, with which they stamp the plant's truth.
 
-        They count on from any number but 0, which is a start-up's. The number goes in a datagram that does nothing.
+        They count on by themselves from any number but 0, which marks a start-up, so this sends only after a jump.
         """
         if self.interface != MASTER_END:
             return
         if self.timed_out:
-            self._counted = None
+            self._emulated_cycle = None
             return
-        if cycle != self._counted:
-            self._ask(_NUMBER.pack(_NOP, _OWN_INDEX, 4, cycle % 2**32), timeout)
-        self._counted = cycle + bool(cycle)
+        if cycle != self._emulated_cycle:
+            self._ask(_ANNOUNCEMENT.pack(_NOP, _OWN_INDEX, 4, cycle % 2**32), timeout)
+        self._emulated_cycle = cycle + bool(cycle)
 
     def count_slaves(self, timeout: float) -> int:
         """How many slaves there are. This changes nothing in them."""

@@ -10,7 +10,7 @@ from emla_lowlevel.ethercat.entries import Entry, label
 from emla_lowlevel.ethercat.link import MAILBOX_ERRORS, Slave, mailbox_error
 from emla_lowlevel.ethercat.stations import Station
 
-ABSENT = (0x06020000, 0x06090011)
+_ABSENT = (0x06020000, 0x06090011)
 """The abort codes for an object, and for a sub-index, that does not exist."""
 _READ_ONLY = 0x06010002
 
@@ -28,7 +28,7 @@ def read_entry(station: Station, slave: Slave, entry: Entry) -> float:
     """One value, by SDO."""
     with mailbox(station, f"read {entry.label}"):
         data = slave.sdo_read(entry.index, entry.sub_index)
-    if len(data) != (entry.bits + 7) // 8:
+    if len(data) != entry.size:
         raise JobError(_other_size(station, entry, data))
     return entry.unpack(data)
 
@@ -47,12 +47,12 @@ def entry_flaws(station: Station, slave: Slave, entry: Entry, *, is_written: boo
     with mailbox(station, f"read {entry.label}"):
         try:
             data = slave.sdo_read(entry.index, entry.sub_index)
-            if len(data) != (entry.bits + 7) // 8:
+            if len(data) != entry.size:
                 yield _other_size(station, entry, data)
             elif is_written:
                 slave.sdo_write(entry.index, entry.sub_index, data)
         except pysoem.SdoError as error:
-            if error.abort_code in ABSENT:
+            if error.abort_code in _ABSENT:
                 yield f"{station} has no {entry.label}; remove it from {station.source}"
             elif error.abort_code == _READ_ONLY:
                 yield f"{station}: {entry.label} is read-only; remove it from sdo in {station.source}"

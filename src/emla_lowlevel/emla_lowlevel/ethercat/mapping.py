@@ -7,14 +7,12 @@ from contextlib import ExitStack, suppress
 import pysoem
 
 from emla_io.errors import JobError
-from emla_lowlevel.ethercat.entries import RxPdo, TxPdo
+from emla_lowlevel.ethercat.entries import PDO_ASSIGNMENT, RxPdo, TxPdo
 from emla_lowlevel.ethercat.link import Link, Slave, acyclic_timeout, mailbox_error
 from emla_lowlevel.ethercat.mailbox import entry_flaws, mailbox, write_entry
 from emla_lowlevel.ethercat.stations import Station
 
 _SYNC_MANAGER_TYPES = 0x1C00
-_ASSIGNMENT = 0x1C10
-"""Plus a sync manager's number: the object that lists its PDOs."""
 _FMMUS, _FMMU = 0x0600, struct.Struct("<IHBB3xBB3x")
 _WRITES, _READS = 2, 1
 
@@ -54,7 +52,7 @@ def mapping_differences(station: Station, slave: Slave) -> Iterator[str]:
                 held = ", ".join(entry[::-1].hex().upper() for entry in entries) or "nothing"
                 yield f"{station}: PDO 0x{pdo.index:04X} maps {held}, not what {station.source} lists"
         if profile.pdo_mapping == "fixed":
-            assigned = _read_array(station, slave, _ASSIGNMENT + manager.index)
+            assigned = _read_array(station, slave, PDO_ASSIGNMENT + manager.index)
             if assigned != _indices(pdos):
                 held = ", ".join(f"0x{index[::-1].hex().upper()}" for index in assigned) or "no PDO"
                 yield f"{station}: sync manager {manager.index} carries {held}, not what {station.source} lists"
@@ -81,9 +79,9 @@ def write_mapping(station: Station, slave: Slave, undo: ExitStack | None = None)
         for pdo in pdos if profile.pdo_mapping == "write" else ():
             if _read_array(station, slave, pdo.index) != _contents(pdo):
                 with suppress(JobError):  # most slaves change only an unassigned PDO, but some have a fixed assignment
-                    change(_ASSIGNMENT + manager.index, [])
+                    change(PDO_ASSIGNMENT + manager.index, [])
                 change(pdo.index, _contents(pdo))
-        change(_ASSIGNMENT + manager.index, _indices(pdos))
+        change(PDO_ASSIGNMENT + manager.index, _indices(pdos))
 
 
 def map_process_data(link: Link, pairs: Sequence[tuple[Station, Slave]]) -> list[tuple[int, int]]:
@@ -101,12 +99,12 @@ def map_process_data(link: Link, pairs: Sequence[tuple[Station, Slave]]) -> list
                 raise JobError(f"{station}: cannot read its PDOs: {mailbox_error(refusals[station.position])}")
             raise JobError(
                 f"{station} has {sizes[0]} bytes of outputs and {sizes[1]} of inputs, but {station.source} "
-                f"lists {station.profile.sizes[0]} and {station.profile.sizes[1]}{_why_unseen(station, slave)}"
+                f"lists {station.profile.sizes[0]} and {station.profile.sizes[1]}{_sync_manager_hint(station, slave)}"
             )
     return [(_bits(slave, _WRITES, len(slave.output)), _bits(slave, _READS, len(slave.input))) for _, slave in pairs]
 
 
-def _why_unseen(station: Station, slave: Slave) -> str:
+def _sync_manager_hint(station: Station, slave: Slave) -> str:
     """SOEM finds a changed mapping only by way of the list of sync managers."""
     with suppress(JobError):
         if station.profile.pdo_mapping != "fixed" and len(_read_array(station, slave, _SYNC_MANAGER_TYPES)) < 3:

@@ -20,8 +20,8 @@ def _displayed(station: Station, slave: Slave) -> int:
     return 0
 
 
-def is_mode_in_doubt(station: Station, slave: Slave) -> bool:
-    """In PREOP. Many drives take up their mode only later, so a doubt is no fault yet."""
+def is_mode_unconfirmed(station: Station, slave: Slave) -> bool:
+    """Whether the drive does not display its mode in PREOP. Many take it up only later, so that is no fault yet."""
     expected = station.profile.mode(station.axis)
     if not station.is_drive or expected is None or "mode" in station.readings:
         return False

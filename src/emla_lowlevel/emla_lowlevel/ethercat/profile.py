@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from emla_io.settings import Positive, Settings
 from emla_io.yaml import Document, read_yaml
 from emla_lowlevel.ethercat.entries import (
+    DIGITAL_OUTPUTS,
     MODE,
     AxisNumber,
     Entry,
@@ -27,6 +28,9 @@ from emla_lowlevel.ethercat.unsettled import UNSETTLED, refuse_unsettled, with_s
 from emla_model.constants import CYCLE_NS
 
 CYCLIC_TORQUE = 10
+"""The CiA 402 mode of operation "cyclic synchronous torque"."""
+EMULATED_VENDOR = 0
+"""The vendor_id of emla's own emulated slaves, which belongs to no maker."""
 SYNC1 = 0x0400
 """A bit of `assign_activate`."""
 
@@ -34,8 +38,7 @@ Brake = Literal["automatic", "release-high", "release-low"]
 TorqueRating = Literal["mNm", "uNm", "mA", "mA-rms", "actuator"] | Positive
 CurrentRating = Literal["mA", "mA-rms", "actuator"] | Positive
 
-_RESERVED_ACTIVATION, _OUTPUTS_MASK = 0x00CE, (0x60FE, 2)
-_EMULATED_VENDOR = 0
+_RESERVED_ACTIVATION = 0x00CE
 _MOTION_MODES = {1, 2, 3, 6, 7, 8, 9}
 """In these a drive follows a position or a speed, which the bridge does not send."""
 _Shift = Annotated[int, Field(gt=-CYCLE_NS, lt=CYCLE_NS)]
@@ -45,18 +48,18 @@ class ProfileSwitch(SwitchBit):
     """A switch that every slave of the kind has, such as an encoder's error bit."""
 
     axis: AxisNumber = 1
-    """The axis that it belongs to."""
+    """The axis that it belongs to, counted from 1."""
 
 
 class EsiReference(Settings):
-    """The description of a slave by its vendor."""
+    """The vendor's description of the slave: its EtherCAT slave information (ESI) file."""
 
     file: str
-    """An ESI file, relative to the profile."""
+    """The file's path, relative to the profile."""
     revision: Identity | None = None
-    """Default: the newest in the file."""
+    """The revision of the device in that file. Default: the newest."""
     modules: tuple[Identity, ...] = ()
-    """The idents of what fills the slave's slots, if it has any."""
+    """For a modular slave: the ident of the module in each slot."""
 
 
 class Profile(Settings):
@@ -65,47 +68,51 @@ class Profile(Settings):
     format: Literal[1] = 1
     """The version of this file format."""
     vendor_id: Identity
-    """As `emla scan` shows it."""
+    """The maker's number, as `emla scan` shows it. The slave must have it."""
     product_id: Identity
-    """As `emla scan` shows it."""
+    """The product code, as `emla scan` shows it. The slave must have it."""
     esi: EsiReference | None = None
-    """What `--bus emulated` builds the slave from. The master does not read it."""
+    """The file from which `--bus emulated` builds this slave. A real bus does not need it."""
     assign_activate: Annotated[int, Field(ge=0, le=0xFFFF)] = 0
-    """As the ESI file has it: 0x0300 runs the slave on SYNC0, and 0x0700 on SYNC0 and SYNC1. 0: on the frames."""
+    """How the slave uses the distributed clocks, as its ESI file gives it. 0x0300 runs it on the SYNC0 pulse, and
+    0x0700 on SYNC0 and SYNC1. With 0 it runs whenever a frame arrives."""
     sync0: Literal["before_safeop", "after_safeop"] = "before_safeop"
-    """When SYNC0 is started. Drives differ in what they accept."""
+    """Whether the SYNC0 pulses start before or after the slave goes to SAFEOP. Drives differ in what they accept."""
     sync0_period_ns: Annotated[int, Field(ge=1000, le=CYCLE_NS)] = CYCLE_NS
-    """For a slave that wants several SYNC0 pulses a cycle. SYNC1 always comes once a cycle."""
+    """The time between SYNC0 pulses, for a slave that wants several in a cycle. SYNC1 always comes once a cycle."""
     sync0_shift_ns: _Shift = 0
-    """By how much its SYNC0 follows the start of the cycle."""
+    """The delay from the start of the cycle to this slave's SYNC0 pulse."""
     sync1_shift_ns: Annotated[_Shift, Field(ge=0)] = 0
-    """By how much SYNC1 follows its SYNC0 pulse."""
+    """The delay from SYNC0 to SYNC1."""
     brake: Brake | Literal["unsettled", "emulated"] | None = None
-    """`automatic` if the drive opens the brake while it is enabled; or else the level of release_brake that opens it.
-    `emulated` is that of emla's emulated drives, and counts as `unsettled` with any other vendor_id.
-    Without this key, the channel's factor and offset give the polarity, with a warning."""
+    """How the holding brake opens. `automatic`: the drive opens it while it is enabled. `release-high` or
+    `release-low`: the master opens it with a 1, or a 0, in the `release_brake` channel. `unsettled`: the bus file has
+    to say. `emulated` is for emla's emulated drives, and counts as `unsettled` with any other `vendor_id`. Without this
+    key, the channel's `factor` and `offset` give the polarity, with a warning."""
     rated_torque: TorqueRating = "mNm"
-    """What `relative_to: rated_torque` refers to. `mNm` or `uNm`: 0x6076, in that unit. `mA` or `mA-rms`: 0x6076 holds
-    the rated current, as phase peak or RMS. `actuator`: the actuator file's rated torque. A number: N·m."""
+    """The torque that channels with `relative_to: rated_torque` are a fraction of. `mNm` or `uNm`: it is read from the
+    drive's object 0x6076, in that unit. `mA` or `mA-rms`: that object holds the rated current, as phase peak or RMS.
+    `actuator`: the actuator file's rated torque. A number: that many N·m."""
     rated_current: CurrentRating = "mA"
-    """The same for `relative_to: rated_current` and 0x6075. A number: A, phase peak."""
+    """The same for `relative_to: rated_current` and the object 0x6075. A number is in A, phase peak."""
     auto_fault_reset: Literal[False] = False
-    """A fault always needs a reset."""
+    """Only `false` is accepted: a drive's fault is never reset unasked."""
     pdo_mapping: Literal["write", "assign", "fixed"] = "write"
-    """At start-up, write the PDOs' contents and assign them, only assign them, or leave all as the slave has it."""
+    """What start-up does with the process data objects (PDOs). `write`: it writes their contents and assigns them.
+    `assign`: it only assigns them. `fixed`: it leaves all as the slave has it."""
     sdo: tuple[Sdo, ...] = ()
-    """Written in this order at every start-up."""
+    """The values that are written to the slave at every start-up, in this order."""
     rpdo: tuple[RxPdo, ...] = ()
-    """The outputs."""
+    """What the master sends in every cycle."""
     tpdo: tuple[TxPdo, ...] = ()
-    """The inputs."""
+    """What the slave sends in every cycle."""
     switches: tuple[ProfileSwitch, ...] = ()
-    """Bits of the inputs that mean the same on every slave of this kind. Wiring belongs in the bus file."""
+    """Input bits that mean the same on every slave of this kind. What is wired to one slave belongs in the bus file."""
     sm: tuple[SyncManager, ...] = (
         SyncManager(index=2, type="output", pdo="rpdo", watchdog="enable"),
         SyncManager(index=3, type="input", pdo="tpdo"),
     )
-    """Default: outputs on 2, with the watchdog, and inputs on 3."""
+    """The slave's sync managers. Default: outputs on number 2, with the watchdog, and inputs on number 3."""
 
     @property
     def outputs(self) -> list[Output]:
@@ -151,7 +158,7 @@ class Profile(Settings):
     @property
     def is_brake_unsettled(self) -> bool:
         """Whether a bus file has to say how the brake opens."""
-        return self.brake == UNSETTLED or (self.brake == "emulated" and self.vendor_id != _EMULATED_VENDOR)
+        return self.brake == UNSETTLED or (self.brake == "emulated" and self.vendor_id != EMULATED_VENDOR)
 
     @property
     def assignments(self) -> list[tuple[SyncManager, Pdos]]:
@@ -178,9 +185,9 @@ class Profile(Settings):
     def brake_mask(self, axis: int) -> Sdo | None:
         """The start-up value of 0x60FE:02, if that is what gives the master the brake."""
         channel = self.brake_channel(axis)
-        if channel is None or not channel.is_standard(_OUTPUTS_MASK[0], 1):
+        if channel is None or not channel.is_standard(DIGITAL_OUTPUTS, 1):
             return None
-        return next((each for each in self.sdo if each.axis == axis and each.is_standard(*_OUTPUTS_MASK)), None)
+        return next((each for each in self.sdo if each.axis == axis and each.is_standard(DIGITAL_OUTPUTS, 2)), None)
 
     def place_of(self, switch: SwitchBit) -> int:
         """The number of a switch's bit, among all the inputs."""

@@ -14,7 +14,7 @@ from emla_lowlevel.ethercat.mailbox import entry_flaws, read_entry
 from emla_lowlevel.ethercat.mapping import map_process_data, write_mapping
 from emla_lowlevel.ethercat.packing import input_starts
 from emla_lowlevel.ethercat.ratings import read_ratings
-from emla_lowlevel.ethercat.startup import answering
+from emla_lowlevel.ethercat.startup import register_errors
 from emla_lowlevel.ethercat.stations import Bus, Station
 from emla_lowlevel.ethercat.survey import Found, differences, is_expected, pdo_differences, survey, wait_for_slaves
 
@@ -48,9 +48,9 @@ def scan(interface: str, bus: Bus | None) -> tuple[list[Listing], list[str]]:
             listings += [_describe(each, station) for station in axes] or [_describe(each, None)]
         if bus is None:
             return listings, []
-        with answering(link):
+        with register_errors(link):
             problems = [*differences(bus, found), *_dictionary_differences(bus, found)]
-            return listings, list(dict.fromkeys(problems or _trial(link, bus, found)))
+            return listings, list(dict.fromkeys(problems or _try_start_up(link, bus, found)))
 
 
 def _dictionary_differences(bus: Bus, found: Sequence[Found]) -> Iterator[str]:
@@ -69,7 +69,7 @@ def _dictionary_differences(bus: Bus, found: Sequence[Found]) -> Iterator[str]:
             yield str(error)
 
 
-def _trial(link: Link, bus: Bus, found: Sequence[Found]) -> list[str]:
+def _try_start_up(link: Link, bus: Bus, found: Sequence[Found]) -> list[str]:
     """The rest of the bridge's start-up, as far as it goes in PREOP. Only the slave knows what it can map."""
     problems = []
     slaves = [(station, each.slave) for station, each in zip(bus.slaves, found, strict=True)]

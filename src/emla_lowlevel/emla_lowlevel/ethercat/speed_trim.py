@@ -34,7 +34,7 @@ class SpeedTrim(Record):
 
 _BANDWIDTH = 10.0
 """λ, rad/s. A higher one would turn more of the jitter in the time of sampling into noise."""
-_MOST_TRIM = 0.1
+_MAX_CORRECTION = 0.1
 """As a share of top speed. Past this the position is wrong rather than the speed, and the encoder check will trip."""
 _LONGEST_GAP = 0.02
 """Seconds without a reading, over which the speed no longer tells how far the motor went."""
@@ -43,18 +43,31 @@ _RIPPLE = 0.002
 
 
 @kernel
+def _wrapped(trim: SpeedTrim, angle: float) -> float:
+    """The angle, less the whole periods of the counter that bring it nearest to 0."""
+    return (angle + trim.period / 2) % trim.period - trim.period / 2
+
+
+@kernel
+def _correction(trim: SpeedTrim) -> float:
+    """ω̂ - ω = 2·λ·e + λ²·∫e dt, within its limit."""
+    most = _MAX_CORRECTION * trim.top_speed
+    return clamp(trim.bias + 2 * _BANDWIDTH * trim.error, -most, most)
+
+
+@kernel
 def trimmed_speed(trim: SpeedTrim, cycle: int, angle: float, speed: float) -> float:
     """ω̂ for one reading of θ and ω. A jump of the counter, as when a drive restarts, is not taken for motion."""
     if not trim.period:
         return speed
-    dt, most = (cycle - trim.cycle) * CYCLE, _MOST_TRIM * trim.top_speed
-    expected = (trim.speed + speed + clamp(trim.bias + 2 * _BANDWIDTH * trim.error, -most, most)) / 2 * dt
-    surplus = (angle - trim.angle - expected + trim.period / 2) % trim.period - trim.period / 2
-    if trim.cycle and 0 < dt <= _LONGEST_GAP and abs(surplus) < trim.top_speed * (dt + CYCLE):
-        trim.error = clamp(trim.error + surplus, -most / _BANDWIDTH, most / _BANDWIDTH)
+    dt, most = (cycle - trim.cycle) * CYCLE, _MAX_CORRECTION * trim.top_speed
+    expected = (trim.speed + speed + _correction(trim)) / 2 * dt
+    residual = _wrapped(trim, angle - trim.angle - expected)
+    if trim.cycle and 0 < dt <= _LONGEST_GAP and abs(residual) < trim.top_speed * (dt + CYCLE):
+        trim.error = clamp(trim.error + residual, -most / _BANDWIDTH, most / _BANDWIDTH)
         trim.bias = clamp(trim.bias + _BANDWIDTH**2 * trim.error * dt, -most, most)
     trim.cycle, trim.angle = cycle, angle
-    trim.speed = speed + clamp(trim.bias + 2 * _BANDWIDTH * trim.error, -most, most)
+    trim.speed = speed + _correction(trim)
     return trim.speed
 
 
@@ -62,13 +75,14 @@ def trimmed_speed(trim: SpeedTrim, cycle: int, angle: float, speed: float) -> fl
 def derived_speed(trim: SpeedTrim, cycle: int, angle: float) -> float:
     """ω̂ ← ω̂ + a·(Δθ/Δt - ω̂), whose integral follows θ. The gain a is 1 unless the counts are coarse.
 
-    A jump of the counter, as when a drive restarts, is not taken for motion. After a long gap ω̂ starts from 0.
+    a = min(`_RIPPLE`·top speed·Δt / count, 1). A jump of the counter, as when a drive restarts, is not taken for
+    motion. After a long gap ω̂ starts from 0.
     """
     dt = (cycle - trim.cycle) * CYCLE
-    surplus = (angle - trim.angle - trim.speed * dt + trim.period / 2) % trim.period - trim.period / 2
+    residual = _wrapped(trim, angle - trim.angle - trim.speed * dt)
     if not (trim.cycle and 0 <= dt <= _LONGEST_GAP):
         trim.speed = 0.0
-    elif dt and abs(surplus) < trim.top_speed * (dt + CYCLE) + trim.count:
-        trim.speed += min(_RIPPLE * trim.top_speed * dt / trim.count, 1.0) * surplus / dt
+    elif dt and abs(residual) < trim.top_speed * (dt + CYCLE) + trim.count:
+        trim.speed += min(_RIPPLE * trim.top_speed * dt / trim.count, 1.0) * residual / dt
     trim.cycle, trim.angle = cycle, angle
     return trim.speed

@@ -9,17 +9,20 @@ import pysoem
 
 from emla_io.errors import JobError
 from emla_lowlevel.ethercat.clock import BusClock, check_clock
+from emla_lowlevel.ethercat.entries import FEEDS_WATCHDOG
 from emla_lowlevel.ethercat.link import Answer, Link, Slave, acyclic_timeout
 from emla_lowlevel.ethercat.mailbox import write_entry
 from emla_lowlevel.ethercat.mapping import map_process_data, write_mapping
-from emla_lowlevel.ethercat.mode_check import is_mode_in_doubt
+from emla_lowlevel.ethercat.mode_check import is_mode_unconfirmed
 from emla_lowlevel.ethercat.ratings import Ratings, read_ratings
 from emla_lowlevel.ethercat.stations import Bus, Station
 from emla_lowlevel.ethercat.survey import await_state, differences, pdo_differences, request_state, survey
 from emla_model.constants import CYCLE, WATCHDOG
 
-_WATCHDOG_DIVIDER, _WATCHDOG_TIME, _WATCHDOG_TICK, _DIVIDER_FOR_TICK = 0x0400, 0x0420, 1e-4, 2498
-_SYNC_MANAGERS, _FEEDS_WATCHDOG = 0x0800, 0x40
+_WATCHDOG_DIVIDER, _WATCHDOG_TIME, _SYNC_MANAGERS = 0x0400, 0x0420, 0x0800
+"""Registers of the slave controller."""
+_WATCHDOG_TICK, _DIVIDER_FOR_TICK = 1e-4, 2498
+"""The watchdog counts in ticks of (divider + 2)·40 ns."""
 
 
 class Started(NamedTuple):
@@ -30,7 +33,7 @@ class Started(NamedTuple):
     bits: list[tuple[int, int]]
     """Of each slave's outputs and inputs."""
     clock: BusClock
-    in_doubt: list[tuple[Station, Slave]]
+    unconfirmed_modes: list[tuple[Station, Slave]]
     """The drives whose mode of operation has to be checked again in OP."""
 
 
@@ -52,8 +55,8 @@ def configure(link: Link, bus: Bus, *, compare_ratings: bool = True) -> Started:
     for station, slave in slaves:
         write_mapping(station, slave)
     ratings = [read_ratings(station, slave, bus.machine, compare=compare_ratings) for station, slave in axes]
-    in_doubt, clock = [pair for pair in axes if is_mode_in_doubt(*pair)], BusClock()
-    with answering(link):
+    unconfirmed_modes, clock = [pair for pair in axes if is_mode_unconfirmed(*pair)], BusClock()
+    with register_errors(link):
         bits = map_process_data(link, slaves)
         for station, slave in slaves:
             _set_watchdog(station, slave)
@@ -64,11 +67,11 @@ def configure(link: Link, bus: Bus, *, compare_ratings: bool = True) -> Started:
         request_state(link, pysoem.SAFEOP_STATE)
         expect_state(bus, await_state(link, pysoem.SAFEOP_STATE), pysoem.SAFEOP_STATE)
         _start_pulses(clock, slaves, "after_safeop")
-    return Started(ratings, bits, clock, in_doubt)
+    return Started(ratings, bits, clock, unconfirmed_modes)
 
 
 @contextmanager
-def answering(link: Link) -> Iterator[None]:
+def register_errors(link: Link) -> Iterator[None]:
     """Turn a register that could not be read or written into a message."""
     try:
         yield
@@ -106,7 +109,7 @@ def _set_watchdog(station: Station, slave: Slave) -> None:
     settings = bytearray(slave._fprd(address, 8, acyclic_timeout()))
     if not settings[4] & 0x04:
         raise JobError(f"{station}: sync manager {manager.index} carries no outputs; correct sm in {station.source}")
-    settings[4] = settings[4] & ~_FEEDS_WATCHDOG | _FEEDS_WATCHDOG * (manager.watchdog == "enable")
+    settings[4] = settings[4] & ~FEEDS_WATCHDOG | FEEDS_WATCHDOG * (manager.watchdog == "enable")
     slave._fpwr(address + 6, b"\0", acyclic_timeout())  # an active sync manager cannot be changed
     slave._fpwr(address, bytes(settings), acyclic_timeout())
 

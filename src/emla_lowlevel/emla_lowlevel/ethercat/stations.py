@@ -31,14 +31,14 @@ class Station:
     joint: int | None
     """Its place in `Machine.drive_names`: a joint's, or a twin's."""
     readings: set[str]
-    """The inputs that are used. A sensor of its own wins over the drive's."""
+    """The signals that are taken from it. A sensor that is a slave of its own wins over the drive's."""
     centre: float
     """The middle of the joint's range if the encoder wraps round, or else NaN."""
     fault_deceleration: float = 0.0
     """Of the joint's motor, rad/s². An idle axis has the first joint's, since a drive may refuse 0."""
     axis: int = 1
     location: Location = ()
-    """Of its keys in the bus file."""
+    """Where its keys are in the bus file."""
     switches: tuple[tuple[SwitchBit, int | None], ...] = ()
     """The profile's and the bus file's, each with its joint, or None if it is the whole machine's."""
 
@@ -73,7 +73,7 @@ class Station:
 
     @property
     def joints(self) -> list[int] | None:
-        """Those whose readings or switches it gives. None if it concerns the whole machine."""
+        """The joints whose readings or switches it gives. None if it concerns the whole machine."""
         concerned = [self.joint, *(joint for _, joint in self.switches)]
         if None not in concerned:
             return [joint for joint in concerned if joint is not None]

@@ -23,16 +23,16 @@ class Contact(Record):
     bit: int
     """Its place in the inputs of all slaves."""
     level: int
-    """At which it is active."""
+    """The level at which it is active."""
     joint: int
-    """Or -1 for all."""
+    """The joint that it belongs to, or -1 for all."""
     switch: int
     is_active: bool
-    """When its slave last answered."""
+    """Whether it was active when its slave last answered."""
 
 
 def contacts(stations: Sequence[Station], starts: Sequence[int]) -> Records[Contact]:
-    """All on a bus. `starts` has the first bit of each slave's inputs."""
+    """All the contacts on a bus. `starts` has the first bit of each slave's inputs."""
     return records_of(Contact, list(_rows(stations, starts)))
 
 

@@ -9,13 +9,10 @@ from emla_lowlevel.ethercat.emulated import Emulated
 from emla_lowlevel.ethercat.entries import Entry, of_axis
 from emla_lowlevel.ethercat.esi.device import ClockMode, Coe, Device, Direction, Identity, Pdo, SyncManager, Variable
 from emla_lowlevel.ethercat.esi.reader import Esi
-from emla_lowlevel.ethercat.profile import SYNC1, Profile
+from emla_lowlevel.ethercat.profile import EMULATED_VENDOR, Profile
 from emla_lowlevel.ethercat.stations import Station
 from emla_model.constants import CYCLE_NS
 from emla_model.machine.bundled import resolve_path
-
-OWN_VENDOR = 0
-"""Belongs to no maker."""
 
 _MAILBOXES = (
     SyncManager(0, "mailbox_out", 0x1000, 128, None, 0x26),
@@ -66,7 +63,7 @@ def _device(
 
 
 def _own(kind: str, product_id: int) -> Identity:
-    return Identity(OWN_VENDOR, product_id, 1, f"emla emulated {kind}", f"emla emulated {kind}", hidden=False)
+    return Identity(EMULATED_VENDOR, product_id, 1, f"emla emulated {kind}", f"emla emulated {kind}", hidden=False)
 
 
 def _terminal(identity: Identity, *objects: Variable) -> Device:
@@ -87,7 +84,9 @@ DRIVE = _device(
         *(_pdo(0x1A00 + n, (), None, fixed=False) for n in (1, 2, 3)),
     ],
     (
-        *(_object(index + n, 16, "uint32", "", "rw") for index in (0x1600, 0x1A00) for n in range(4)),  # their room
+        *(
+            _object(index + n, 16, "uint32", "", "rw") for index in (0x1600, 0x1A00) for n in range(4)
+        ),  # 16 entries each
         _object(0x2014, 0, "uint16", "Vendor mode", "rw", 0xFFFF),
         _object(0x2018, 0, "float32", "Target q voltage", "rw"),
         _object(0x2019, 0, "float32", "Target d voltage", "rw"),
@@ -122,7 +121,7 @@ DRIVE = _device(
         _object(0x6502, 0, "uint32", "Supported modes", "ro", 0x0380),
     ),
     Coe(pdo_assign=True, pdo_config=True, complete_access=False, sdo_info=True, init_commands=()),
-    [ClockMode("SYNC0", 0x0300, 0, 1, 0, 1, 0)],
+    [ClockMode("SYNC0", 0x0300, 0, 1, 0)],
 )
 ENCODER = _terminal(_own("encoder", 0x454D0406), _object(0x6004, 0, "int32", "Position", "ro"))
 SENSORS = _terminal(
@@ -162,9 +161,9 @@ def _without_esi(profile: Profile) -> Device:
     """A drive is never made from its profile, since it would then agree with every mistake in that."""
     if not profile.is_drive:
         identity = profile.vendor_id, profile.product_id
-        own = (each for each in (ENCODER, SENSORS, LOAD) if identity == (OWN_VENDOR, each.identity.product_id))
+        own = (each for each in (ENCODER, SENSORS, LOAD) if identity == (EMULATED_VENDOR, each.identity.product_id))
         return next(own, None) or _as_in_profile(profile)
-    if profile.vendor_id != OWN_VENDOR:
+    if profile.vendor_id != EMULATED_VENDOR:
         raise InputError("a vendor's drive is emulated from its ESI file: add `esi: {file: FILE.xml}` to its profile")
     return DRIVE
 
@@ -186,8 +185,7 @@ def _as_in_profile(profile: Profile) -> Device:
             pdos[manager.type].append(_pdo(pdo.index, entries, manager.index, fixed=is_fixed))
     numbers = range(max(managers, default=-1) + 1)
     name = "emulated terminal" if managers else "emulated coupler"
-    sync1_factor = int(bool(profile.assign_activate & SYNC1))
-    clock = ClockMode("", profile.assign_activate, 0, -CYCLE_NS // profile.sync0_period_ns, 0, sync1_factor, 0)
+    clock = ClockMode("", profile.assign_activate, 0, -CYCLE_NS // profile.sync0_period_ns, 0)
     return _device(
         Identity(profile.vendor_id, profile.product_id, 1, name, name, hidden=False),
         [managers.get(number, SyncManager(number, "unused", 0, 0, None, 0)) for number in numbers],

@@ -16,9 +16,11 @@ from emla_plant.emulator.datagrams import ETHERTYPE, announced_cycle, is_cyclic
 from emla_plant.emulator.segment import Segment
 
 _FRAME_TIMEOUT = 1.7 * CYCLE
+"""In real time: seconds after a cyclic frame at which the next cycle passes without one."""
 _LATE_FRAME_WINDOW = 20
 """A frame numbered up to this far back was late, and its cycle has passed. One further back starts a new count."""
 _DAMAGED = b"\xff" * 12 + ETHERTYPE.to_bytes(2) + b"\xff" * 46
+"""A frame that holds no valid datagram."""
 
 
 def _open(interface: str) -> socket.socket:
@@ -81,7 +83,7 @@ class Emulator:
             self._due = time.monotonic() + self._patience
 
     def _number(self) -> int:
-        """Of the cyclic frame that has come: the master's, if that has announced any. 0 during a start-up."""
+        """The cycle of the frame that has come: the master's, if that has announced any. 0 during a start-up."""
         if self._next is None:
             return self._cycle + 1
         number = self._next

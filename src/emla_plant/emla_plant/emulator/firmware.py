@@ -29,8 +29,9 @@ class Axis(Record):
     """Whether it works the brake itself, whatever its output mask says."""
     is_stuck: bool
     stuck_mode: int
+    """Whether it stays in one mode of operation whatever it is told, and which that is."""
     hides_mode: bool
-    """Whether it keeps a mode of operation of its own, which that is, and whether it shows 0 until it is enabled."""
+    """Whether it displays the mode 0 until it is enabled."""
     motor_sign: float
     """1 if a positive speed extends the rod, or else -1."""
     torque_scale: float
@@ -81,8 +82,8 @@ def _mode(axis: Axis, values: Values, forced: int) -> int:
 
 
 @kernel
-def _next_state(state: int, values: Values, has_mode: bool, may_let_go: bool) -> int:
-    """One transition. A drive without a mode does not enable, and a quick stop ends only if it `may_let_go`."""
+def _next_state(state: int, values: Values, has_mode: bool, may_switch_off: bool) -> int:
+    """One transition. A drive without a mode does not enable, and a quick stop ends only if it `may_switch_off`."""
     word = int(values.controlword)
     if state in (_FAULT, _FAULT_REACTION):
         return state
@@ -90,7 +91,7 @@ def _next_state(state: int, values: Values, has_mode: bool, may_let_go: bool) ->
         return DISABLED
     if state == _QUICK_STOP:
         if values.quick_stop_option < _STAYS_IN_QUICK_STOP:
-            return DISABLED if abs(values.motor_speed) < _STANDSTILL and may_let_go else _QUICK_STOP
+            return DISABLED if abs(values.motor_speed) < _STANDSTILL and may_switch_off else _QUICK_STOP
         return _ENABLED if word & 0x0F == 0x0F else _QUICK_STOP
     if not word & _NO_QUICK_STOP:
         return _QUICK_STOP if state == _ENABLED else DISABLED
@@ -124,7 +125,7 @@ def _command(axis: Axis, values: Values, drive: Drive, forced: int, output: Driv
 
 
 @kernel
-def obey(
+def apply_outputs(
     axes: Records[Axis],
     values: Records[Values],
     drives: Records[Drive],
@@ -133,9 +134,10 @@ def obey(
     operational: Flags,
     output_frame: Frame[DriveOutput],
 ) -> None:
-    """Turn the slaves' outputs into what the plant takes. The flags are for each joint's drive.
+    """Turn the slaves' outputs into what the plant takes.
 
-    Outside OP, a drive without power is disabled and closes its brake: it is marked as having `heard` that.
+    For each joint's drive, `heard` says whether outputs have come in this cycle, and `operational` whether it is in OP.
+    Outside OP, a drive without power acts as if it had heard "disable, and close the brake".
     """
     output = output_frame[()]
     for index, axis in enumerate(axes):

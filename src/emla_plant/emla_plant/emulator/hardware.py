@@ -37,7 +37,7 @@ def hardware_of(station: Station, device: Device, bus: Bus, machine: Machine) ->
     """With a block, the entry's other keys play no part, so that correcting them leaves the hardware as it was."""
     entry, rating = station.entry, station.entry.rated_torque
     if entry.emulated:
-        _refuse_idle_keys(station, entry.emulated)
+        _refuse_ineffective_keys(station, entry.emulated)
         return entry.emulated
     on_motor = station.joint is not None and position_source(bus, station.joint) == (station, "motor_position")
     mounting = set(EmulatedSensor.model_fields)
@@ -60,18 +60,18 @@ def hardware_of(station: Station, device: Device, bus: Bus, machine: Machine) ->
     )
 
 
-def _refuse_idle_keys(station: Station, emulated: Emulated) -> None:
+def _refuse_ineffective_keys(station: Station, emulated: Emulated) -> None:
     """A key without effect would have a user believe that a flaw was tried, and did no harm."""
     readings = station.profile.readings_of(station.axis)
-    idle = {key: f"this slave gives no {signal}" for key, signal in SENSORS.items() if signal not in readings}
+    ineffective = {key: f"this slave gives no {signal}" for key, signal in SENSORS.items() if signal not in readings}
     if not station.is_drive:
-        idle |= dict.fromkeys(_OF_A_DRIVE, "this drives no joint")
+        ineffective |= dict.fromkeys(_OF_A_DRIVE, "this drives no joint")
     if not (emulated.esi or station.profile.esi):
-        idle |= dict.fromkeys(("product_id", "revision"), "there is no ESI file to choose from")
+        ineffective |= dict.fromkeys(("product_id", "revision"), "there is no ESI file to choose from")
     if station.axis > 1:
-        idle |= dict.fromkeys(_OF_A_SLAVE, "it belongs to the slave's first axis")
-    for key in sorted(emulated.model_fields_set & idle.keys()):
-        raise InputError(f"emulated.{key} has no effect: {idle[key]}")
+        ineffective |= dict.fromkeys(_OF_A_SLAVE, "it belongs to the slave's first axis")
+    for key in sorted(emulated.model_fields_set & ineffective.keys()):
+        raise InputError(f"emulated.{key} has no effect: {ineffective[key]}")
 
 
 def _stroke_at(machine: Machine, joint: int, position: float) -> tuple[float, float]:

@@ -90,7 +90,7 @@ def meanings(
     """Of the objects of one axis. `brake` is the way in which its drive works the brake."""
     standard = _STANDARD if _follows_cia_402(device, station) else {}
     found = {(of_axis(index, station.axis), sub_index): each for (index, sub_index), each in standard.items()}
-    found = found | _OWN[device.identity.type] if is_own(device) else _as_a_vendors(found, station)
+    found = found | _OWN[device.identity.type] if is_own(device) else _vendor_meanings(found, station)
     motor = next((each for each in found.values() if each.field == "motor_position"), _STANDARD[0x6063, 0])
     counts = emulated.motor_encoder.counts
     rms = math.sqrt(2)
@@ -115,20 +115,22 @@ def _has(device: Device, address: Address, meaning: Meaning) -> bool:
     return address in device.dictionary and (meaning.field != "brake_mask" or device.dictionary[address].writable)
 
 
-def _as_a_vendors(standard: Meanings, station: Station) -> Meanings:
+def _vendor_meanings(standard: Meanings, station: Station) -> Meanings:
     """The profile cannot give a standard object another meaning, nor thousandths of a rating another size."""
     stated = dict(_stated(station))
     by_field = {each.field: each for each in stated.values()}
     found = dict(stated)
     for address, usual in standard.items():
-        said = stated.get(address)
+        in_profile = stated.get(address)
         if usual.field in _POSITIONS:
             guess = by_field.get("position") if usual.field == "position" else None
-            meaning = said if said and said.field in _POSITIONS else guess or by_field.get("motor_position")
+            meaning = (
+                in_profile if in_profile and in_profile.field in _POSITIONS else guess or by_field.get("motor_position")
+            )
         elif usual.field in ("release_brake", "brake_mask"):
             meaning = _brake_object(address, usual, stated)
-        elif said:
-            meaning = said if said.field == usual.field and not said.rating else usual
+        elif in_profile:
+            meaning = in_profile if in_profile.field == usual.field and not in_profile.rating else usual
         else:
             meaning = usual._replace(gain=_unstated_gain(usual, by_field))
         if meaning:
@@ -138,20 +140,22 @@ def _as_a_vendors(standard: Meanings, station: Station) -> Meanings:
 
 def _brake_object(address: Address, usual: Meaning, stated: Meanings) -> Meaning | None:
     """The digital outputs and their mask work the brake, by the profile's bit, unless another object does."""
-    where, said = next(((at, each) for at, each in stated.items() if each.field == "release_brake"), (address, usual))
+    where, in_profile = next(
+        ((at, each) for at, each in stated.items() if each.field == "release_brake"), (address, usual)
+    )
     if where[0] != address[0]:
         return None
-    return said if usual.field == "release_brake" else usual._replace(bit=said.bit or 0)
+    return in_profile if usual.field == "release_brake" else usual._replace(bit=in_profile.bit or 0)
 
 
 def _unstated_gain(usual: Meaning, stated: dict[str, Meaning]) -> float:
     """Both decelerations share a unit. Without a word on it, that is the unit of speed, or a count, in a second."""
-    kin: tuple[str, ...] = ()
+    related: tuple[str, ...] = ()
     if usual.field.endswith("deceleration"):
-        kin = "profile_deceleration", "quick_stop_deceleration", "motor_speed", "motor_position"
+        related = "profile_deceleration", "quick_stop_deceleration", "motor_speed", "motor_position"
     elif usual.field == "motor_speed":
-        kin = ("motor_position",)
-    return next((abs(stated[each].gain) for each in kin if each in stated), usual.gain)
+        related = ("motor_position",)
+    return next((abs(stated[each].gain) for each in related if each in stated), usual.gain)
 
 
 def _stated(station: Station) -> Iterator[tuple[Address, Meaning]]:

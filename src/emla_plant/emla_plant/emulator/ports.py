@@ -89,8 +89,8 @@ class Port(Record):
 
 
 @kernel
-def take(ports: Records[Port], memory: Memory, values: Array) -> None:
-    """From the objects to the values."""
+def read_objects(ports: Records[Port], memory: Memory, values: Array) -> None:
+    """value = rating · (gain · number + offset), for the number in each port's object. What is not finite is 0."""
     for port in ports:
         raw = read_bits(memory, port.first_bit, port.bits)
         if port.kind == FLOAT:
@@ -102,8 +102,8 @@ def take(ports: Records[Port], memory: Memory, values: Array) -> None:
 
 
 @kernel
-def give(ports: Records[Port], memory: Memory, values: Array) -> None:
-    """From the values to the objects."""
+def write_objects(ports: Records[Port], memory: Memory, values: Array) -> None:
+    """The inverse of `read_objects`. An integer that does not fit saturates, unless its port has a modulo."""
     for port in ports:
         rating = values[port.rating] if port.rating >= 0 else 1.0
         number = (values[port.slot] / rating - port.offset) / port.gain if rating else 0.0

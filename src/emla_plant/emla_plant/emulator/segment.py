@@ -22,15 +22,15 @@ from emla_model.machine.machine import Machine
 from emla_plant.emulator import hardware
 from emla_plant.emulator.datagrams import is_cyclic, pass_through
 from emla_plant.emulator.devices import device_of
-from emla_plant.emulator.firmware import TORQUE_MODE, VOLTAGE_MODE, Axis, obey, report
+from emla_plant.emulator.firmware import TORQUE_MODE, VOLTAGE_MODE, Axis, apply_outputs, report
 from emla_plant.emulator.meanings import Meaning, Meanings, meanings, switch_meanings
-from emla_plant.emulator.ports import FIELDS, FLOAT, SIGNED, UNSIGNED, Port, Values, give, slot, take
+from emla_plant.emulator.ports import FIELDS, FLOAT, SIGNED, UNSIGNED, Port, Values, read_objects, slot, write_objects
 from emla_plant.emulator.slave import OP, Slave
 from emla_plant.plant import Plant
 
 _SET_UP = ("rated_torque", "rated_current", "max_torque")
 """The settings whose objects hold the motor's values at power-up, not the ESI file's defaults."""
-_TAKEN = FIELDS[: FIELDS.index("statusword")]
+_FROM_MASTER = FIELDS[: FIELDS.index("statusword")]
 
 _PortRow = tuple[int, int, int, int, int, float, float, int]
 
@@ -69,7 +69,7 @@ def _slave(bus: Bus, station: Station, read_esi: Callable[[Path], Esi]) -> Slave
         raise InputError(f"{device.error_prefix()} has more process data than an EEPROM can describe") from None
 
 
-def _refuse_idle_faults(bus: Bus, machine: Machine, simulation: Simulation) -> None:
+def _refuse_ineffective_faults(bus: Bus, machine: Machine, simulation: Simulation) -> None:
     encoders = bus_encoders(bus)
     for fault in simulation.faults:
         is_of_encoder = fault.kind in ("encoder_freeze", "encoder_jump")
@@ -84,7 +84,7 @@ class Segment:
     """The slaves of a bus file, as they really are."""
 
     def __init__(self, bus: Bus, machine: Machine, simulation: Simulation) -> None:
-        _refuse_idle_faults(bus, machine, simulation)
+        _refuse_ineffective_faults(bus, machine, simulation)
         parts = list(_parts(bus, machine))
         self._slaves = [part.slave for part in parts if part.station.axis == 1]
         self._drive_places = {part.station.joint or 0: at for at, part in enumerate(parts) if part.station.is_drive}
@@ -104,7 +104,7 @@ class Segment:
         self._connect(parts)
         self._output, self._state = new_frame(DriveOutput), new_frame(DriveState)
         self._heard, self._operational = np.zeros(MAX_JOINTS, np.uint8), np.zeros(MAX_JOINTS, np.uint8)
-        self._obey()
+        self._apply_outputs()
         self.plant.sense(self._state)
         self._report()
 
@@ -124,9 +124,9 @@ class Segment:
                 if row := _port(part.slave, starts[part.slave], address, meaning, axis):
                     rows.append((meaning.field, row))
         rows.sort(key=lambda each: each[0] not in _SET_UP[:2])  # a rating before what refers to it
-        give(records_of(Port, [row for field, row in rows if field in _SET_UP]), self._memory, self._floats)
-        self._taken = records_of(Port, [row for field, row in rows if field in _TAKEN])
-        self._given = records_of(Port, [row for field, row in rows if field not in _TAKEN])
+        write_objects(records_of(Port, [row for field, row in rows if field in _SET_UP]), self._memory, self._floats)
+        self._from_master = records_of(Port, [row for field, row in rows if field in _FROM_MASTER])
+        self._to_master = records_of(Port, [row for field, row in rows if field not in _FROM_MASTER])
 
     def serve(self, frame: bytearray) -> bool:
         """Pass a frame through the slaves that can be reached, in place. Returns whether it comes back."""
@@ -136,7 +136,7 @@ class Segment:
             return False
         pass_through(frame, [each for each in self._slaves if each not in gone])
         if not is_cyclic(frame):  # what an SDO has set shows at once, since no cycle passes during a start-up
-            take(self._taken, self._memory, self._floats)
+            read_objects(self._from_master, self._memory, self._floats)
             self._report()
         return True
 
@@ -146,21 +146,21 @@ class Segment:
             self._heard[joint], self._operational[joint] = slave.heard, slave.status == OP
         for slave in self._slaves:
             slave.tick()
-        self._obey()
+        self._apply_outputs()
         self.plant.advance(self._output, self._heard)
         self.plant.sense(self._state)
         self._report()
 
-    def _obey(self) -> None:
-        take(self._taken, self._memory, self._floats)
+    def _apply_outputs(self) -> None:
+        read_objects(self._from_master, self._memory, self._floats)
         plant, drives, first = self.plant, self.plant.mechanism.drives, self._values[self._drive_places[0]]
         plant.torque_mode = first["mode_demand"] == TORQUE_MODE or first["vendor_mode"] != VOLTAGE_MODE
-        obey(self._axes, self._values, drives, plant.switches, self._heard, self._operational, self._output)
+        apply_outputs(self._axes, self._values, drives, plant.switches, self._heard, self._operational, self._output)
 
     def _report(self) -> None:
         plant, drives, trains = self.plant, self.plant.mechanism.drives, self.plant.mechanism.trains
         report(self._state, drives, trains, plant.winding_temperature, plant.switches, self._axes, self._values)
-        give(self._given, self._memory, self._floats)
+        write_objects(self._to_master, self._memory, self._floats)
 
 
 def _port(slave: Slave, start: int, address: Address, meaning: Meaning, axis: int) -> _PortRow | None:

@@ -124,10 +124,10 @@ class Slave:
             if wanted not in (INIT, PREOP, SAFEOP, OP) or wanted > 2 * now:
                 code = _BAD_TRANSITION
             else:
-                code = self._objection(wanted) if wanted > now else 0
+                code = self._refusal_code(wanted) if wanted > now else 0
             self._enter(now | ERROR if code else wanted, code)
 
-    def _objection(self, state: int) -> int:
+    def _refusal_code(self, state: int) -> int:
         """The AL status code of what bars the next state up, or 0."""
         if state == PREOP:
             return _BAD_MAILBOX if any(self._settings(each)[0] != each.size for each in self._mailboxes) else 0
@@ -135,7 +135,7 @@ class Slave:
             self._has_outputs = not len(self._runs("outputs"))
             return next((_BAD_PROCESS_DATA[each.kind] for each in self._buffers if not self._is_set_up(each)), 0)
         pulses = self._memory[_SYNC_ACTIVATION] & _PULSES
-        codes = [self._clock_objection(each) for each in self.device.clock_modes if _pulses(each) == pulses]
+        codes = [self._clock_refusal_code(each) for each in self.device.clock_modes if _pulses(each) == pulses]
         if not codes and (pulses or self.device.clock_modes):
             return _BAD_SYNC
         return min(codes, default=0) or (0 if self._has_outputs else _NO_OUTPUTS_YET)
@@ -144,7 +144,7 @@ class Slave:
         length = (sum(bits for _, bits in self.dictionary.mapped(manager)) + 7) // 8
         return self._settings(manager)[0] == length and self.dictionary.is_consistent(manager)
 
-    def _clock_objection(self, mode: ClockMode) -> int:
+    def _clock_refusal_code(self, mode: ClockMode) -> int:
         """SYNC1 follows a SYNC0 pulse by its register's time, and that count starts again at the next pulse."""
         sync0, factor = self._get(_SYNC0_CYCLE, "I"), mode.sync0_factor
         wanted = CYCLE_NS * factor if factor > 0 else CYCLE_NS // -factor if factor else mode.sync0_time or sync0

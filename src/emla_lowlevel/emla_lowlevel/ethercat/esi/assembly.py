@@ -215,13 +215,11 @@ def _sync_manager(index: int, element: Element) -> SyncManager:
 
 
 def _clock_mode(element: Element) -> ClockMode:
-    def period(tag: str) -> tuple[int, int]:
-        if not (cycle := child(element, tag)):
-            return 0, 1
+    time, factor = 0, 1
+    if cycle := child(element, "CycleTimeSync0"):
         time = number(cycle, "", 32, 0)
-        return time, number(cycle, "@Factor", 32, int(not time), signed=True)
-
+        factor = number(cycle, "@Factor", 32, int(not time), signed=True)
     name = content(element, "Desc") or values.name(element)
     shift = number(element, "ShiftTimeSync1", 32, 0, signed=True)
     activate = number(element, "AssignActivate", 16, 0)
-    return ClockMode(name, activate, *period("CycleTimeSync0"), *period("CycleTimeSync1"), shift)
+    return ClockMode(name, activate, time, factor, shift)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 
 from emla_io.wording import listed
-from emla_lowlevel.ethercat.entries import MODE
+from emla_lowlevel.ethercat.entries import FEEDS_WATCHDOG, MODE, RATINGS
 from emla_lowlevel.ethercat.esi.axes import MAX_TORQUE, TARGET_TORQUE, Axis, axes_of
 from emla_lowlevel.ethercat.esi.device import Address, ClockMode, Device, Direction, Variable, label
 from emla_lowlevel.ethercat.esi.draft import Answers, Draft, Line, line
 from emla_lowlevel.ethercat.esi.mapping import Layout, at_power_on, lay_out, process_data_managers
 from emla_lowlevel.ethercat.esi.signals import Signal, drive_signals, encoder_signals
-from emla_lowlevel.ethercat.esi.start_up import commanding, start_up, takes
+from emla_lowlevel.ethercat.esi.start_up import command_entries, start_up, takes
 from emla_lowlevel.ethercat.esi.values import profile_type
 from emla_lowlevel.ethercat.profile import CYCLIC_TORQUE, SYNC1
 from emla_lowlevel.ethercat.unsettled import UNSETTLED
@@ -19,9 +19,8 @@ from emla_model.constants import CYCLE_NS
 _DIRECTIONS: tuple[Direction, ...] = ("rpdo", "tpdo")
 _LIMITS = (MAX_TORQUE, 0x6073, 0x607F, 0x6080, 0x6084, 0x6085, 0x6087, 0x60E0, 0x60E1)
 """Limits of torque, current and speed, and ramps. With 0 in one of them, a drive might not hold or stop its load."""
-_RATED_TORQUE, _SUPPORTED_MODES, _HAS_CYCLIC_TORQUE = 0x6076, 0x6502, 1 << 9
+_SUPPORTED_MODES, _HAS_CYCLIC_TORQUE = 0x6502, 1 << 9
 _CYCLIC_SYNC0 = 0x0300
-_FEEDS_WATCHDOG = 0x40
 
 
 def design(device: Device, answers: Answers) -> Draft:
@@ -41,7 +40,7 @@ def design(device: Device, answers: Answers) -> Draft:
     draft.settings.append(_pdo_mapping(device, layouts))
     draft.sdo = start_up(draft, axes, layouts["rpdo"].addresses)
     for direction, layout in layouts.items():
-        by_address = {each.wish.variable.address: each for each in signals if each.direction == direction}
+        by_address = {each.request.variable.address: each for each in signals if each.direction == direction}
         draft.pdos[direction] = [
             (pdo.index, [_channel(draft, direction, each, by_address, axes, limits) for each in pdo.entries])
             for pdo in layout.pdos
@@ -69,11 +68,11 @@ def _check_answers(draft: Draft, axes: Sequence[Axis], signals: Sequence[Signal]
             raise draft.refusal(f"--{name.replace('_', '-')} does not apply, since {why}")
     if answers.brake and not axes:
         draft.checks.append("This is no CiA 402 drive, so --brake has no effect.")
-    outputs = [each.wish.variable.address for each in signals if each.direction == "rpdo"]
+    outputs = [each.request.variable.address for each in signals if each.direction == "rpdo"]
     if answers.brake_object and outputs.count(answers.brake_object) > 1:
         raise draft.refusal(f"--brake-object: {label(answers.brake_object)} is for the bridge alone to write")
     for address, value in answers.values.items():
-        if address in commanding(draft, axes):
+        if address in command_entries(draft, axes):
             raise draft.refusal(f"--set: {label(address)} is for the bridge alone to write")
         if (variable := draft.device.dictionary.get(address)) and variable.type and not takes(variable, value):
             takes_only = "{} to {}".format(*variable.limits) if variable.limits else f"a {variable.type}"
@@ -82,16 +81,19 @@ def _check_answers(draft: Draft, axes: Sequence[Axis], signals: Sequence[Signal]
 
 def _layout(draft: Draft, direction: Direction, signals: Sequence[Signal], limits: set[Address]) -> Layout:
     """A slave whose inputs have no meaning yet keeps the PDOs that it starts with."""
-    device, wishes = draft.device, [each.wish for each in signals if each.direction == direction and each.is_wished]
+    device, requests = (
+        draft.device,
+        [each.request for each in signals if each.direction == direction and each.is_requested],
+    )
     usual = at_power_on(device, direction)
     if device.coe and len({pdo.sync_manager for pdo in usual.pdos}) > 1:
         raise draft.refusal(f"it spreads its {direction} over several sync managers, and a profile has one each way")
     is_drive = any(each.direction == "rpdo" for each in signals)
-    if not is_drive and all(each.variable.address in usual.addresses for each in wishes):
+    if not is_drive and all(each.variable.address in usual.addresses for each in requests):
         return usual
-    if layout := lay_out(device, direction, wishes, lambda entry: entry.address in limits):
+    if layout := lay_out(device, direction, requests, lambda entry: entry.address in limits):
         return layout
-    needed = listed(label(each.variable.address) for each in wishes if each.needed)
+    needed = listed(label(each.variable.address) for each in requests if each.needed)
     brake = ". If it works its brake itself, give --brake automatic" * any("bit" in each.keys for each in signals)
     raise draft.refusal(f"no choice of PDOs that it allows holds all of {needed}{brake * (direction == 'rpdo')}")
 
@@ -105,9 +107,9 @@ def _channel(
     limits: set[Address],
 ) -> Line:
     if signal := signals.get(entry.address):
-        if entry.bits != signal.wish.variable.bits:
+        if entry.bits != signal.request.variable.bits:
             raise draft.refusal(f"its dictionary and its PDOs differ on the length of {label(entry.address)}")
-        return line(signal.wish.variable, signal.wish.axis, signal.remark, **signal.keys)
+        return line(signal.request.variable, signal.request.axis, signal.remark, **signal.keys)
     entry = replace(entry, type=entry.type or profile_type("", entry.bits))
     if not entry.type:
         raise draft.refusal(
@@ -129,7 +131,7 @@ def _channel(
 
 
 def _rating(draft: Draft, axes: Sequence[Axis]) -> Line:
-    rating, has_rating = draft.answers.rated_torque, all(axis.get(_RATED_TORQUE) for axis in axes)
+    rating, has_rating = draft.answers.rated_torque, all(axis.get(RATINGS["rated_torque"]) for axis in axes)
     if not has_rating and isinstance(rating, str) and rating != "actuator":
         raise draft.refusal(f"it has no 0x6076 that could be in {rating}; give --rated-torque in Nm, or as actuator")
     if rating:
@@ -160,7 +162,7 @@ def _drive_checks(draft: Draft, axes: Sequence[Axis], signals: Sequence[Signal],
     for axis in axes:
         _check_mode(draft, axis)
     for each in signals:
-        if each.keys.get("state_interface") == "bus_voltage" and each.wish.variable.address in inputs.addresses:
+        if each.keys.get("state_interface") == "bus_voltage" and each.request.variable.address in inputs.addresses:
             draft.checks.append(
                 "0x6079 is taken to be in mV, as CiA 402 has it. Another unit trips the bus voltage check."
             )
@@ -170,12 +172,12 @@ def _check_mode(draft: Draft, axis: Axis) -> None:
     """Defaults and limits in ESI files go stale, so a target torque in the vendor's own PDOs outweighs them."""
     modes, mode, torque = axis.get(_SUPPORTED_MODES), axis.get(MODE), axis.get(TARGET_TORQUE)
     if modes and modes.default_number and not modes.default_number & _HAS_CYCLIC_TORQUE:
-        witness = modes
+        evidence = modes
     elif mode and not takes(mode, CYCLIC_TORQUE):
-        witness = mode
+        evidence = mode
     else:
         return
-    doubt = f"by its {label(witness.address)}, the drive has no cyclic synchronous torque mode"
+    doubt = f"by its {label(evidence.address)}, the drive has no cyclic synchronous torque mode"
     if not any(torque and torque.address in pdo.addresses for pdo in draft.device.rpdo):
         raise draft.refusal(doubt)
     draft.checks.append(f"Going {doubt}. The bridge does not enable one that shows another mode.")
@@ -213,6 +215,6 @@ def _sync_manager(draft: Draft, direction: Direction, *, is_drive: bool) -> Line
     if not (managers := process_data_managers(draft.device, direction)):
         raise draft.refusal(f"it has {direction}, but no sync manager for them")
     keys: dict[str, object] = {"index": managers[0].index, "type": managers[0].kind[:-1], "pdo": direction}
-    if direction == "rpdo" and (is_drive or managers[0].control & _FEEDS_WATCHDOG):
+    if direction == "rpdo" and (is_drive or managers[0].control & FEEDS_WATCHDOG):
         keys["watchdog"] = "enable"
     return Line(keys)

@@ -127,14 +127,14 @@ class Coe:
 
 @dataclass(frozen=True)
 class ClockMode:
-    """A way to synchronise the slave. A period is `factor` cycles, or a cycle over -`factor`, or for 0 `time` ns."""
+    """A way to synchronise the slave with the distributed clocks."""
 
     name: str
     assign_activate: int
     sync0_time: int
     sync0_factor: int
-    sync1_time: int
-    sync1_factor: int
+    """SYNC0's period is `sync0_factor` cycles if that is above 0, a cycle over -`sync0_factor` if it is below, and
+    `sync0_time` ns if it is 0."""
     sync1_shift: int
     """After SYNC0, ns."""
 

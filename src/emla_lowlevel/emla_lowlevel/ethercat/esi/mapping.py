@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from emla_lowlevel.ethercat.entries import PDO_ASSIGNMENT
 from emla_lowlevel.ethercat.esi.device import Address, Device, Direction, Pdo, SyncManager, Variable
 
-_ASSIGNMENT = 0x1C10
 _USUAL_ENTRIES = 8
 """What a PDO that the dictionary does not describe is taken to hold."""
 _MAX_STEPS = 5000
@@ -15,7 +15,7 @@ _PADDING = Variable(0, 0, "padding", 8, "uint8")
 
 
 @dataclass(frozen=True)
-class Wish:
+class Request:
     """An entry that is to be mapped."""
 
     variable: Variable
@@ -48,17 +48,17 @@ def at_power_on(device: Device, direction: Direction) -> Layout:
 
 
 def lay_out(
-    device: Device, direction: Direction, wishes: Sequence[Wish], is_unwelcome: Callable[[Variable], bool]
+    device: Device, direction: Direction, requests: Sequence[Request], is_avoided: Callable[[Variable], bool]
 ) -> Layout | None:
-    """PDOs with all that is needed, and as much as fits of the other wishes, of which the first count most.
+    """PDOs with all that is needed, and as much as fits of the other requests, of which the first count most.
 
-    Free PDOs are preferred, since they hold nothing else. Among fixed ones, `is_unwelcome` entries are avoided.
+    Free PDOs are preferred, since they hold nothing else. Of fixed ones, those with few `is_avoided` entries win.
     """
     if not (managers := process_data_managers(device, direction)):
         return None
     chooser = _Chooser(device, direction, managers[0])
-    mappable = [each for each in wishes if each.needed or direction in each.variable.mappable]
-    return chooser.written(mappable) or chooser.assigned(mappable, is_unwelcome)
+    mappable = [each for each in requests if each.needed or direction in each.variable.mappable]
+    return chooser.written(mappable) or chooser.assigned(mappable, is_avoided)
 
 
 def _addresses(pdos: Sequence[Pdo]) -> set[Address]:
@@ -75,7 +75,7 @@ class _Chooser:
         self._kept = [pdo for pdo in self._offered if pdo.mandatory and pdo.sync_manager is not None]
         if not (device.coe and device.coe.pdo_assign):
             self._offered = self._kept = [pdo for pdo in self._offered if pdo.sync_manager is not None]
-        self._most_pdos = self._length(_ASSIGNMENT + manager.index) or 254
+        self._most_pdos = self._length(PDO_ASSIGNMENT + manager.index) or 254
         self._steps = 0
 
     def _length(self, index: int) -> int:
@@ -92,12 +92,12 @@ class _Chooser:
         fits = sum(pdo.bits for pdo in pdos) <= 8 * (self._manager.max_size or 0xFFFF)
         return fits and len(pdos) <= self._most_pdos and not any(pdo.excludes & indices for pdo in pdos)
 
-    def written(self, wishes: Sequence[Wish]) -> Layout | None:
+    def written(self, requests: Sequence[Request]) -> Layout | None:
         """In PDOs whose contents the master writes, beside any fixed ones that must stay."""
         fixed = [pdo for pdo in self._kept if not self._is_free(pdo)]
         free = [pdo for pdo in self._offered if self._is_free(pdo)][:254]
         held = _addresses(fixed)
-        wanted = [each for each in wishes if each.variable.address not in held]
+        wanted = [each for each in requests if each.variable.address not in held]
         if not free or any(self._direction not in each.variable.mappable for each in wanted):
             return None
         while not (pdos := self._filled(fixed, free, wanted)):
@@ -106,14 +106,16 @@ class _Chooser:
             wanted.remove(optional[-1])
         return Layout(pdos, is_written=True)
 
-    def _filled(self, fixed: list[Pdo], free: list[Pdo], wishes: Sequence[Wish]) -> tuple[Pdo, ...]:
+    def _filled(self, fixed: list[Pdo], free: list[Pdo], requests: Sequence[Request]) -> tuple[Pdo, ...]:
         """Each axis starts in a PDO of its own if one is left, since drives with several axes tend to demand that."""
         contents: dict[int, list[Variable]] = {}
         by_index = {pdo.index: pdo for pdo in free}
         room = {pdo.index: self._length(pdo.index) or max(len(pdo.entries), _USUAL_ENTRIES) for pdo in free}
         pads, kept = self._pads(), {pdo.index for pdo in self._kept}
-        for axis in sorted({each.axis for each in wishes}):
-            rest = sorted((each.variable for each in wishes if each.axis == axis), key=lambda each: each.bits % 16 > 0)
+        for axis in sorted({each.axis for each in requests}):
+            rest = sorted(
+                (each.variable for each in requests if each.axis == axis), key=lambda each: each.bits % 16 > 0
+            )
             own = {each.address for each in rest}
             if bits := -sum(each.bits for each in rest) % (16 if pads else 8):
                 rest.append(replace(_PADDING, bits=bits, type="uint8" if bits == 8 else f"bit{bits}"))
@@ -142,19 +144,19 @@ class _Chooser:
         is_padded = any(entry.index == 0 for pdo in pdos for entry in pdo.entries)
         return is_padded and all(pdo.bits % 16 == 0 for pdo in pdos)
 
-    def assigned(self, wishes: Sequence[Wish], is_unwelcome: Callable[[Variable], bool]) -> Layout | None:
+    def assigned(self, requests: Sequence[Request], is_avoided: Callable[[Variable], bool]) -> Layout | None:
         """In PDOs as the vendor has filled them."""
-        holders: dict[Address, list[Pdo]] = {each.variable.address: [] for each in wishes}
+        holders: dict[Address, list[Pdo]] = {each.variable.address: [] for each in requests}
         for pdo in sorted(self._offered, key=lambda pdo: pdo.bits):
             for address in holders.keys() & _addresses([pdo]):
                 holders[address].append(pdo)
-        needed = [each.variable.address for each in wishes if each.needed]
-        optional = [each.variable.address for each in wishes if not each.needed]
+        needed = [each.variable.address for each in requests if each.needed]
+        optional = [each.variable.address for each in requests if not each.needed]
 
         def cost(pdos: Sequence[Pdo]) -> tuple[int, list[bool], int]:
             held = _addresses(pdos)
-            unwelcome = sum(is_unwelcome(entry) for pdo in pdos for entry in pdo.entries)
-            return unwelcome, [each not in held for each in optional], sum(pdo.bits for pdo in pdos)
+            avoided = sum(is_avoided(entry) for pdo in pdos for entry in pdo.entries)
+            return avoided, [each not in held for each in optional], sum(pdo.bits for pdo in pdos)
 
         def extended(pdos: list[Pdo]) -> list[Pdo]:
             for address in optional:

@@ -5,27 +5,34 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
-from emla_lowlevel.ethercat.entries import CONTROLWORD, ERROR_CODE, MODE, MODE_DISPLAY, STATUSWORD, of_axis
+from emla_lowlevel.ethercat.entries import (
+    CONTROLWORD,
+    DIGITAL_OUTPUTS,
+    ERROR_CODE,
+    MODE,
+    MODE_DISPLAY,
+    STATUSWORD,
+    of_axis,
+)
 from emla_lowlevel.ethercat.esi.axes import ACTUAL_TORQUE, POSITION, TARGET_TORQUE, VELOCITY, Axis
 from emla_lowlevel.ethercat.esi.device import Direction, Variable, label
 from emla_lowlevel.ethercat.esi.draft import Draft
-from emla_lowlevel.ethercat.esi.mapping import Wish
+from emla_lowlevel.ethercat.esi.mapping import Request
 from emla_lowlevel.ethercat.profile import CYCLIC_TORQUE
 from emla_lowlevel.ethercat.unsettled import UNSETTLED
 
-DIGITAL_OUTPUTS, ENCODER_POSITION = 0x60FE, 0x6004
-_INCREMENTS, _BUS_VOLTAGE, _DIGITAL_INPUTS = 0x6063, 0x6079, 0x60FD
+_ENCODER_POSITION, _INCREMENTS, _BUS_VOLTAGE, _DIGITAL_INPUTS = 0x6004, 0x6063, 0x6079, 0x60FD
 _PER_MILLE = 1000
 
 
 class Signal(NamedTuple):
-    """A wish for an entry, with the keys and the comment of its channel."""
+    """An entry that is to be mapped, with the keys and the comment of its channel."""
 
     direction: Direction
-    wish: Wish
+    request: Request
     keys: dict[str, object]
     remark: str = ""
-    is_wished: bool = True
+    is_requested: bool = True
     """False if it only says what to send, should a fixed PDO hold the entry."""
 
 
@@ -35,7 +42,7 @@ def drive_signals(draft: Draft, axis: Axis) -> Iterator[Signal]:
 
     def optional(direction: Direction, index: int, **keys: object) -> Iterator[Signal]:
         if variable := axis.get(index):
-            yield Signal(direction, Wish(variable, axis.number, needed=False), keys)
+            yield Signal(direction, Request(variable, axis.number, needed=False), keys)
 
     def named(key: str, name: str) -> dict[str, str]:
         """The bridge knows these entries by their index, if that is the standard's."""
@@ -82,20 +89,22 @@ def _needed(
     draft: Draft, axis: Axis, direction: Direction, index: int, what: str, keys: Mapping[str, object]
 ) -> Signal:
     if not (variable := axis.get(index)) or direction not in variable.mappable:
-        raise draft.refusal(_lack(axis, index, what))
+        raise draft.refusal(_why_missing(axis, index, what))
     if "int" not in variable.type:
         raise draft.refusal(f"{label(variable.address)} is a {variable.type}, not the integer of CiA 402")
-    return Signal(direction, Wish(variable, axis.number, needed=True), dict(keys))
+    return Signal(direction, Request(variable, axis.number, needed=True), dict(keys))
 
 
 def encoder_signals(draft: Draft) -> Iterator[Signal]:
     """The position of an encoder that follows CiA 406."""
-    variable = draft.device.dictionary.get((ENCODER_POSITION, 0))
+    variable = draft.device.dictionary.get((_ENCODER_POSITION, 0))
     if variable and "tpdo" in variable.mappable and variable.type in ("int32", "uint32"):
         factor, remark = _count(draft, "turn of the joint, or give --position-unit")
         if unit := draft.answers.position_unit:
             factor, remark = unit, ""
-        yield Signal("tpdo", Wish(variable, 1, needed=True), {"state_interface": "position", "factor": factor}, remark)
+        yield Signal(
+            "tpdo", Request(variable, 1, needed=True), {"state_interface": "position", "factor": factor}, remark
+        )
 
 
 def brake_output(draft: Draft, axis: Axis) -> Variable | None:
@@ -127,10 +136,13 @@ def _brake(draft: Draft, axis: Axis) -> Iterator[Signal]:
     if variable.type in ("", "float32") or bit >= min(variable.bits, 32) - variable.type.startswith("int"):
         raise draft.refusal(f"{label(variable.address)} has no bit {bit} that could work the brake")
     keys = {"command_interface": "release_brake", "bit": bit}
-    yield Signal("rpdo", Wish(variable, axis.number, needed=True), keys)
+    yield Signal("rpdo", Request(variable, axis.number, needed=True), keys)
     if (mask := axis.get(DIGITAL_OUTPUTS, 2)) and variable == axis.get(DIGITAL_OUTPUTS, 1):
-        wish, value = Wish(mask, axis.number, needed=False), draft.answers.values.get(mask.address, brake_mask(draft))
-        yield Signal("rpdo", wish, {"default": value}, "the master works the brake", is_wished=not mask.settable)
+        request, value = (
+            Request(mask, axis.number, needed=False),
+            draft.answers.values.get(mask.address, brake_mask(draft)),
+        )
+        yield Signal("rpdo", request, {"default": value}, "the master works the brake", is_requested=not mask.settable)
 
 
 def _other_brake_outputs(draft: Draft) -> str:
@@ -144,7 +156,7 @@ def _has(axis: Axis, index: int) -> bool:
     return (variable := axis.get(index)) is not None and "tpdo" in variable.mappable
 
 
-def _lack(axis: Axis, index: int, what: str) -> str:
+def _why_missing(axis: Axis, index: int, what: str) -> str:
     variable = axis.get(index)
     where = label(variable.address) if variable else f"0x{of_axis(index, axis.number):04X}"
     if variable:

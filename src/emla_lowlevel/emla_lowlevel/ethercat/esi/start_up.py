@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import partial
 
 from emla_io.wording import listed
-from emla_lowlevel.ethercat.entries import CONTROLWORD, MODE
+from emla_lowlevel.ethercat.entries import CONTROLWORD, DIGITAL_OUTPUTS, MODE
 from emla_lowlevel.ethercat.esi.axes import TARGET_TORQUE, Axis
 from emla_lowlevel.ethercat.esi.device import Address, Variable, label
 from emla_lowlevel.ethercat.esi.draft import Draft, Line, line
-from emla_lowlevel.ethercat.esi.signals import DIGITAL_OUTPUTS, brake_mask, brake_output
+from emla_lowlevel.ethercat.esi.signals import brake_mask, brake_output
 from emla_lowlevel.ethercat.profile import CYCLIC_TORQUE
 from emla_model.constants import CYCLE_NS
 
@@ -22,16 +22,16 @@ _MAPPING = (range(0x1600, 0x1C00), range(0x1C10, 0x1C30))
 
 def start_up(draft: Draft, axes: Sequence[Axis], sent: set[Address]) -> list[Line]:
     """The modules, the vendor's own commands, the axes' settings, and the user's values that are not `sent`."""
-    users = [_users(draft, address) for address in draft.answers.values if address not in sent]
+    users = [_user_value(draft, address) for address in draft.answers.values if address not in sent]
     ours = [each for axis in axes for each in _of_axis(draft, axis, sent)]
     ours = [each for each in ours if _address(each) not in draft.answers.values]
     modules = list(_modules(draft))
-    taken = {_address(each) for each in (*users, *ours, *modules)} | commanding(draft, axes)
+    taken = {_address(each) for each in (*users, *ours, *modules)} | command_entries(draft, axes)
     taken |= {period.address for axis in axes for part in (1, 2) if (period := axis.get(_PERIOD, part))}
-    return [*modules, *_vendors(draft, taken), *ours, *users]
+    return [*modules, *_vendor_commands(draft, taken), *ours, *users]
 
 
-def commanding(draft: Draft, axes: Sequence[Axis]) -> set[Address]:
+def command_entries(draft: Draft, axes: Sequence[Axis]) -> set[Address]:
     """The entries that could move the machine. No value is written to them but the bridge's own."""
     found = [axis.get(index) for axis in axes for index in (CONTROLWORD, TARGET_TORQUE, MODE)]
     return {each.address for each in (*found, *(brake_output(draft, axis) for axis in axes)) if each}
@@ -48,7 +48,7 @@ def _address(sdo: Line) -> tuple[object, object]:
     return sdo.keys["index"], sdo.keys.get("sub_index", 0)
 
 
-def _users(draft: Draft, address: Address) -> Line:
+def _user_value(draft: Draft, address: Address) -> Line:
     variable = draft.device.dictionary.get(address)
     if not (draft.device.coe and variable and variable.type and variable.settable):
         cause = "is no number that can be written at start-up" if variable else "is not there"
@@ -68,8 +68,8 @@ def _modules(draft: Draft) -> Iterator[Line]:
         yield line(usable[0], remark="their number", value=len(idents))
 
 
-def _vendors(draft: Draft, taken: set[tuple[object, object]]) -> Iterator[Line]:
-    """Their mode, cycle and mapping are for another master, and mostly for the position mode."""
+def _vendor_commands(draft: Draft, taken: set[tuple[object, object]]) -> Iterator[Line]:
+    """The vendor's start-up commands, less its mode, cycle and mapping, which are mostly for the position mode."""
     for command in draft.device.coe.init_commands if draft.device.coe else ():
         address, bits = (command.index, command.sub_index), 8 * len(command.data)
         is_mapping = any(command.index in each for each in _MAPPING)
