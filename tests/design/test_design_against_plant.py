@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from emla_design import SizingSettings, propose_actuator
-from emla_design.actuator.design import Drive
+from emla_design.actuator.drive import Drive
 from emla_design.actuator.duty import steady_samples
 from emla_design.actuator.power import inverter_drop, point_efficiency
 from emla_design.actuator.screw import estimated_screw

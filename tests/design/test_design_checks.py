@@ -5,8 +5,9 @@ import pytest
 
 from emla_design import Duty, SizingSettings, propose_actuator, read_duty
 from emla_design.actuator.check import violation
-from emla_design.actuator.design import Drive, Evaluator
+from emla_design.actuator.drive import Drive
 from emla_design.actuator.duty import steady_samples
+from emla_design.actuator.evaluator import Evaluator
 from emla_design.actuator.screw import (
     buckling_load,
     estimated_screw,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from emla_design import Duty, SizingSettings, size
-from emla_design.actuator.design import Evaluator
+from emla_design.actuator.evaluator import Evaluator
 from emla_design.actuator.extremes import emergency_stop, settled_heat
 from emla_design.actuator.parts import list_parts
 from emla_model.machine.actuator import actuator_record, heating_record

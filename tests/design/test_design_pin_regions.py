@@ -58,7 +58,7 @@ def test_a_linkage_with_the_least_margin_loads_and_one_past_dead_centre_does_not
         geometry = site.moved(pins)
         if not 0 < geometry.angles.min() < 0.1:
             seen.add(is_clear := geometry.angles.min() > 0)
-            assert site.loads(geometry.linkage) == is_clear
+            assert site.is_loadable(geometry.linkage) == is_clear
     assert seen == {True, False}
 
 

@@ -9,7 +9,7 @@ import pytest
 from pin_cases import bundled, changed, swept, with_keys, with_pins
 
 from emla_design import size
-from emla_design.actuator.design import Evaluator
+from emla_design.actuator.evaluator import Evaluator
 from emla_design.pins.placing import WORTH_MOVING, place_pins, savings
 from emla_design.pins.report import add_pins, cautions
 from emla_design.pins.site import Site

@@ -8,7 +8,7 @@ import pytest
 from running import here
 
 from emla_design import Duty, SizingSettings, load_screws
-from emla_design.actuator.design import Evaluator
+from emla_design.actuator.evaluator import Evaluator
 from emla_design.actuator.parts import list_parts
 from emla_design.actuator.screw import (
     buckling_load,

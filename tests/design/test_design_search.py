@@ -8,7 +8,7 @@ from joblib import parallel_config
 from pymoo.indicators.hv import HV
 
 from emla_design import Duty, SizingSettings, size, size_each
-from emla_design.actuator.design import Evaluator
+from emla_design.actuator.evaluator import Evaluator
 from emla_design.actuator.settings import Losses
 from emla_design.search.evolution import evolve
 from emla_design.search.network import LAYERS

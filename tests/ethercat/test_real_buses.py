@@ -310,7 +310,7 @@ def test_sdo_reads_an_object_or_the_whole_dictionary(wire, tmp_path):
         (("--slave", 2, "--object", "0x6076", "--type", "int8"), JobError, "could not be read"),
         (("--slave", 1), JobError, "takes no SDOs"),
         (("--slave", 3), InputError, "the bus has 2"),
-        (("--slave", 2, "--object", "24694"), InputError, "is no address"),
+        (("--slave", 2, "--object", "24694"), InputError, "--object takes an entry in hexadecimal"),
         (("--slave", 2, "--object", "0x6076", "--type", "long"), InputError, "unknown type"),
     ):
         with pytest.raises(error, match=cause):

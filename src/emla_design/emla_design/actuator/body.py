@@ -10,26 +10,27 @@ from emla_design.actuator.settings import BallScrew, ThrustBearing
 
 YOUNGS_MODULUS = 206e9
 DENSITY = 7850.0
-"""Of steel, Pa and kg/m³."""
+"""Steel's modulus and density, Pa and kg/m³."""
 ROD = 1.1, 1.4
 BARREL = 2.6, 2.8
 _NUT = 1.0, 2.0
-"""Inner and outer diameters, over d."""
+"""The inner and the outer diameter of the rod, the barrel and the nut, over d."""
 _ENDS = 3.0
 """The length of two eyes and the rod's guide, over d."""
 _END_VOLUME = 4.0
 """The steel in each eye with its housing, over d³."""
 _NUT_LENGTH = 0.2
-"""Where none is listed, m."""
+"""A nut's length where the catalogue lists none, m."""
 _BRAKE_OVER_MOTOR = 0.15
+"""The brake's mass over the motor's."""
 _GEAR_PLAY = math.radians(10 / 60)
 """A gearbox's backlash, and also its twist under the greatest force, at its output."""
 _AXIAL_PLAY = 1e-4
-"""Of nut and pins together, m."""
+"""The axial play of nut and pins together, m."""
 _CONTACT_YIELD = 0.04
 """By how much a nut, or a bearing, would yield under its static rating, over the depth of the thread."""
 _PIN_STIFFNESS = 2e10
-"""Of both pins with their eyes, over d, N/m²."""
+"""The stiffness of both pins with their eyes, over d, N/m²."""
 
 
 class Body(NamedTuple):
@@ -37,22 +38,22 @@ class Body(NamedTuple):
 
     barrel_mass: float
     rod_mass: float
-    """kg."""
+    """The masses of the part that stays and of the part that extends, kg."""
     closed_length: float
     """From pin to pin, m."""
     stiffness: float
     """From the motor to the pin at half the stroke, N/m."""
     backlash: float
-    """m."""
+    """The play at the rod, m."""
 
     @property
     def mass(self) -> float:
-        """kg."""
+        """The whole actuator's mass, kg."""
         return self.barrel_mass + self.rod_mass
 
 
 def nut_length(screw: BallScrew) -> float:
-    """m."""
+    """The nut's length as listed, or else as assumed, m."""
     return screw.nut_length or _NUT_LENGTH
 
 
@@ -61,10 +62,14 @@ def closed_length(screw: BallScrew, bearing: ThrustBearing, length: float) -> fl
     return length + 2 * bearing.width + _ENDS * screw.diameter
 
 
+def allowed_push(diameter: float, bore: float, length: float) -> float:
+    """Half of Euler's load π²·E·I/L² for a steel tube between two pins, N, with I = π·(diameter⁴ - bore⁴)/64."""
+    return 0.5 * math.pi**2 * YOUNGS_MODULUS * (math.pi / 64 * (diameter**4 - bore**4)) / length**2
+
+
 def column_load(screw: BallScrew, extended_length: float) -> float:
-    """Half of Euler's load π²·E·I/L² between two pins, N, as if the rod were as long as the whole actuator."""
-    area_moment = math.pi / 64 * (ROD[1] ** 4 - ROD[0] ** 4) * screw.diameter**4
-    return 0.5 * math.pi**2 * YOUNGS_MODULUS * area_moment / extended_length**2
+    """The `allowed_push` of the extended actuator, N, as if the rod were as long as the whole."""
+    return allowed_push(ROD[1] * screw.diameter, ROD[0] * screw.diameter, extended_length)
 
 
 def gearbox_mass(ratio: float, torque: float) -> float:

@@ -18,8 +18,10 @@ from emla_model.machine.bundled import config_folder
 from emla_model.machine.wrong_units import SPIN_UP
 
 _BUNDLED = "SizingLab's sizing_course"
+"""The source of the bundled motors."""
 _MOST_MOTORS = 2000
 _PLAUSIBLE = 1e-9, 1e8
+"""The least and the most that any figure may be, in SI units."""
 _POWER_TOLERANCE = 0.05
 _POWER_HINTS = {
     1e-3: "the power looks like kW",
@@ -31,14 +33,16 @@ _POWER_HINTS = {
 """What it means if the power is this many times torque × speed."""
 _KT_TOLERANCE = 0.25
 _POLES = 10
+"""The number of poles where the file gives none."""
 _THERMAL_TIME: float = Motor.model_fields["thermal_time_constant"].default
-_SLOWEST_HEATING = 4 * 3600.0
+_LONGEST_THERMAL_TIME = 4 * 3600.0
 _LEAST_IRON_SHARE = 0.015
+"""The least iron loss that is assumed, as a share of the rated power."""
 _WINDING_TIME = 3e-5, 0.3
 """The least and the most L/R, s."""
 _HIGHEST_EMF = 1200.0
-"""Line to line at rated speed, V RMS."""
-_SLOWEST = 500 * RPM
+"""The greatest plausible back-EMF, line to line at rated speed, V RMS."""
+_LEAST_RATED_SPEED = 500 * RPM
 
 
 @dataclass(frozen=True)
@@ -48,15 +52,15 @@ class CatalogueMotor:
     name: str
     motor: Motor
     inertia: float
-    """Of the rotor, kg·m²."""
+    """The rotor's inertia, kg·m²."""
     stall_torque: float
-    """Continuous at rest, N·m."""
+    """The continuous torque at standstill, N·m."""
     highest_bus_voltage: float = math.inf
     """The peak of the mains that it is wound for, V."""
     assumed: str = ""
     """Which figures are not the maker's, in words."""
     listed_mass: float | None = None
-    """kg."""
+    """The mass that the maker gives, kg."""
     source: str = "the motor file"
     """Where its figures are from."""
 
@@ -113,7 +117,7 @@ def load_catalogue(
 
 
 def _read(path: str | Path, mapping: Sequence[str]) -> Table:
-    """With a row for each motor, or else with a column for each."""
+    """The table with a row for each motor, or else with a column for each."""
     try:
         table = read_table(path, COLUMNS, mapping, max_rows=_MOST_MOTORS)
     except ColumnsError:
@@ -138,11 +142,12 @@ def _figures(table: Table, row: int, converted: dict[str, tuple[float, str]]) ->
 
 
 def _voltage_constant(figures: dict[str, float]) -> float:
+    """Ke, line to line and RMS, V·s/rad. Without one it is Kt/√3."""
     return figures.get("ke") or figures["kt"] / math.sqrt(3)
 
 
 def _inductances(figures: dict[str, float]) -> tuple[float, float]:
-    """Of the d and the q axis. Either stands for both."""
+    """L_d and L_q, line to line, H. If only one is given, it stands for both."""
     given = [figures[name] for name in (("l",) if "l" in figures else ("ld", "lq")) if name in figures]
     return given[0], given[-1]
 
@@ -152,7 +157,7 @@ def _problem(figures: dict[str, float]) -> str:
     for name, value in figures.items():
         if not (_PLAUSIBLE[0] < value < _PLAUSIBLE[1] or (name, value) == ("iron_loss", 0)):
             return f"{name} must be above zero" if value <= 0 else f"{name} is {value:g} in SI units; check its unit"
-    if not 1 <= (seconds := figures.get("thermal_time_constant", _THERMAL_TIME)) <= _SLOWEST_HEATING:
+    if not 1 <= (seconds := figures.get("thermal_time_constant", _THERMAL_TIME)) <= _LONGEST_THERMAL_TIME:
         return f"thermal_time_constant is {seconds:g} s; state its unit in the header, as in '[s]' or '[min]'"
     if not figures.keys() & {"ke", "kt"}:
         return "needs a value for ke (V/krpm) or kt (N·m/A)"
@@ -191,7 +196,7 @@ def _doubts(figures: dict[str, float], table: Table) -> Iterator[tuple[str, str]
     if (emf := ke * speed) > min(_HIGHEST_EMF, 2 * figures.get("mains", math.inf)):
         why = f"the back-EMF at {speed / RPM:.5g} rpm would be {emf:.4g} V"
         yield "ke", f"{why}, so the speed looks like rpm taken for rad/s, or ke like V/krpm taken for V/rpm"
-    elif speed < _SLOWEST and "rated_power" not in figures and not table.fields["rated_speed"].stated:
+    elif speed < _LEAST_RATED_SPEED and "rated_power" not in figures and not table.fields["rated_speed"].stated:
         yield (
             "rated_speed",
             f"a rated speed of {speed / RPM:g} looks like rad/s, not rpm; {advice} 'rated_speed [rad/s]'",

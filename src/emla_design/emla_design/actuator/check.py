@@ -18,8 +18,18 @@ class Check(NamedTuple):
         """The share of the limit that is left. Negative when the check fails."""
         return 1 - self.demand / self.limit
 
+    @property
+    def row(self) -> tuple[str, float, float, str, float]:
+        """Its fields and its margin in per cent, for a table."""
+        return *self, round(100 * self.margin, 1)
+
     def __str__(self) -> str:
         return f"{self.name} (needs {self.demand:.5g} {self.unit}, has {self.limit:.5g} {self.unit})"
+
+
+def failures(checks: Iterable[Check]) -> str:
+    """The checks that fail, in words."""
+    return ", ".join(str(check) for check in checks if check.margin < 0)
 
 
 def violation(checks: Iterable[Check]) -> float:

@@ -8,12 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emla_io.errors import InputError
-from emla_model.kernels.records import (
-    Array,
-    Record,
-    Records,
-    new_records,
-)
+from emla_model.kernels.records import Array, Record, Records, new_records
 
 
 class Sample(Record):
@@ -33,7 +28,7 @@ class Sample(Record):
 
 _LEAST_PIECES = 200
 SHORTEST_RAMP = 0.02
-"""s. A speed loop follows nothing quicker, and the noise in a measured velocity is not acceleration."""
+"""The least time over which acceleration is taken, s. A speed loop follows nothing quicker, and noise is not motion."""
 _STANDING = 1e-4, 0.5
 """A rod stands if it is slower than this (m/s) for longer than this (s)."""
 _BOUNDS = {"t": 1e12, "force": 1e10, "velocity": 1e4, "duration": 1e7, "position": 1e7, "distance": 1e7}
@@ -91,7 +86,7 @@ class Duty:
         return float(max(wear[wear > 0].sum(), -wear[wear < 0].sum()) / self.duration)
 
     @cached_property
-    def rested(self) -> Array:
+    def rest_times(self) -> Array:
         """For each sample, how long the rod has stood at the start of its piece (s), or -1 if the piece moves."""
         starts, speeds = self.samples["t"][::2], np.abs(self.samples["velocity"])
         stands = np.maximum(speeds[::2], speeds[1::2]) <= min(_STANDING[0], 0.01 * self.peak_speed)
@@ -104,12 +99,14 @@ class Duty:
             return self.samples
         samples: Records[Sample] = self.samples.copy()
         for field in "force", "velocity", "direction":
-            samples[field][self.rested >= after] = 0.0
+            samples[field][self.rest_times >= after] = 0.0
         return samples
 
     def standing_force(self, samples: Records[Sample]) -> float:
         """The most that the motor must hold for more than a moment, N, of the samples that `braked` gives."""
-        stands = (self.rested >= 0) & (self.rested + 2 * samples["weight"] > min(_STANDING[1], self.duration / 2))
+        stands = (self.rest_times >= 0) & (
+            self.rest_times + 2 * samples["weight"] > min(_STANDING[1], self.duration / 2)
+        )
         return max(float(np.abs(samples["force"][stands]).max(initial=0.0)), self.push, self.pull)
 
 

@@ -58,12 +58,12 @@ def read_duty(
         and len(table) <= _MOST_SEGMENTS
         and not any(re.match(r"(?i)\s*t\s*=\s*[^\s\[]", o) for o in mapping)
     ):
-        table = _settle_times(path, table, doubts)
+        table = _instants_or_durations(path, table, doubts)
     if "duration" in table:
-        doubts += _totals(path, table)
+        doubts += _totals_doubts(path, table)
     duty = (_from_instants if "t" in table else _from_segments)(table, force, notes)
     duty.name = Path(path).name
-    doubts += [*_unit_doubts(duty, table), *_disagreement(path, table, duty), *_openness(duty)]
+    doubts += [*_unit_doubts(duty, table), *_position_doubts(path, table, duty), *_open_cycle_doubts(duty)]
     if note:
         for text in notes:
             note(f"{path}: {text}")
@@ -103,7 +103,7 @@ def _force(table: Table, notes: list[str]) -> Array:
     return table["force"]
 
 
-def _settle_times(path: str | Path, table: Table, doubts: list[str]) -> Table:
+def _instants_or_durations(path: str | Path, table: Table, doubts: list[str]) -> Table:
     """The table, with `t` as `duration` if it can only be that. Durations are above zero, and no times of day."""
     t, header = table["t"], quoted(table.fields["t"].header)
     choice = "head the column 'duration', or choose with --column 'duration={0}' or --column 't={0}'".format(
@@ -134,7 +134,7 @@ def _settle_times(path: str | Path, table: Table, doubts: list[str]) -> Table:
     return table
 
 
-def _totals(path: str | Path, table: Table) -> Iterator[str]:
+def _totals_doubts(path: str | Path, table: Table) -> Iterator[str]:
     """A row of totals would pass for one more segment. Its other cells tell it from a long rest."""
     if len(table) < 3 or not np.isclose(table["duration"][-1], table["duration"][:-1].sum(), rtol=1e-3):
         return
@@ -207,7 +207,7 @@ def _returns(position: Array) -> bool:
     return bool(abs(position[-1] - position[0]) <= _OPEN * np.ptp(position))
 
 
-def _openness(duty: Duty) -> Iterator[str]:
+def _open_cycle_doubts(duty: Duty) -> Iterator[str]:
     if abs(end := _travel(duty.t, duty.velocity)[-1]) > _OPEN * duty.stroke:
         advice = "retracting has a negative velocity" if duty.velocity.min() >= 0 else "is a part missing?"
         yield (
@@ -231,7 +231,7 @@ def _unit_doubts(duty: Duty, table: Table) -> Iterator[str]:
         yield f"a force of {duty.peak_force / 1000:.6g} kN looks like N taken for kN, or kg for t; check its unit"
 
 
-def _disagreement(path: str | Path, table: Table, duty: Duty) -> Iterator[str]:
+def _position_doubts(path: str | Path, table: Table, duty: Duty) -> Iterator[str]:
     """Positions that stand beside the velocities tell whether both are in the units assumed."""
     if "t" in table and "velocity" in table and (other := _other_column(path, replace(_POSITION, aliases=("pos",)))):
         span = np.ptp(other["position"])

@@ -13,11 +13,11 @@ class Region(Settings):
     """Where one pin may go: near its present place, or in a box. It stays in the plane in which it now turns."""
 
     within: Distance | None = None
-    """The distance from the present pin, m."""
+    """The greatest distance from the pin's present place, m. Give this, or `min` and `max`."""
     min: Point | None = None
     """The box's lowest corner, in the frame in which the machine file gives the pin, m."""
     max: Point | None = None
-    """Its highest corner, m."""
+    """The box's highest corner, m."""
 
     @model_validator(mode="after")
     def _is_a_disc_or_a_box(self) -> Self:
@@ -33,19 +33,20 @@ class Regions(Settings):
     """What may move on one joint. The keys are those of its `linkage`. A pin that is not named stays."""
 
     base_pin: Region | None = None
-    """Of a cylinder or a four-bar."""
+    """Where the actuator's base pin may go, on a cylinder or a four-bar."""
     rod_pin: Region | None = None
-    """Of a cylinder."""
+    """Where a cylinder's rod pin may go."""
     rocker_pin: Region | None = None
-    """Of a four-bar."""
+    """Where the pivot of a four-bar's rocker may go."""
     knee: Region | None = None
-    """Of a four-bar, at q = 0. The bars' lengths follow from it."""
+    """Where a four-bar's knee may go, with the joint at 0. The bars' lengths follow from it."""
     coupler_pin: Region | None = None
-    """Of a four-bar."""
+    """Where the pin between a four-bar's coupler and the moved link may go."""
     radius: tuple[Distance, Distance] | None = None
     """The least and the greatest radius of a rack's pinion, m."""
     max_force: Positive | None = None
-    """The most that one actuator may put on moved pins, N. Default: no limit, and the structure is not checked."""
+    """The greatest force that one actuator may put on pins that have moved, N. Default: no limit. The structure itself
+    is never checked."""
 
     @model_validator(mode="after")
     def _frees_something(self) -> Self:
@@ -62,9 +63,10 @@ class PinSettings(Settings):
     within: Distance | None = None
     """How far every pin may move, m, on the cylinders and four-bars that `regions` does not name."""
     regions: dict[str, Regions] = Field(default_factory=dict)
-    """By the joint's name."""
+    """What may move on each joint, by the joint's name."""
     least_angle: Annotated[float, Field(ge=0.1, le=1.2)] = 0.35
     """The least transmission angle over the joint's range, rad: the margin to dead centre and to a four-bar's toggle.
     Where the present linkage has less, that is the limit."""
     generations: Annotated[int, Field(ge=1, le=1000)] = 40
-    """Of NSGA-II, each of 60 designs. The survey before it tries six linkages for each."""
+    """The number of generations of the genetic search (NSGA-II), each of 60 designs. Before it, six random linkages are
+    tried for each generation."""

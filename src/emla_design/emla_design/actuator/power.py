@@ -8,12 +8,7 @@ import numpy as np
 from emla_design.actuator.duty import Sample
 from emla_design.actuator.settings import Losses
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import (
-    Array,
-    Record,
-    Records,
-    new_records,
-)
+from emla_model.kernels.records import Array, Record, Records, new_records
 from emla_model.physics.drivetrain import ActuatorRecord, motor_torque
 from emla_model.physics.motor import iron_drag, steady_voltage
 
@@ -32,19 +27,21 @@ class Totals(NamedTuple):
     """One cycle of a duty. "Steady" leaves out the inertia of rotor, gearbox and screw."""
 
     efficiency: float
-    """Steady, or a heavy rotor that takes energy and gives it back would pass for an efficient drive."""
+    """In the steady state, or a heavy rotor that takes energy and gives it back would pass for an efficient drive."""
     steady_power: float
     """The most that the bus gives in the steady state, W."""
     steady_torque: float
     peak_torque: float
     rms_torque: float
+    """The greatest torque in the steady state, the greatest with the inertia, and its RMS with the inertia, N·m."""
     voltage: float
+    """The greatest phase peak voltage, V."""
     drawn: float
     """Energy from the bus, J."""
     regenerated: float
     """Energy returned to the bus, J."""
     work: float
-    """Done on the load, J."""
+    """Work done on the load, J."""
     absorbed: float
     """Work done by the load, J."""
 

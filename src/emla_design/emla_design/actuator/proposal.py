@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from emla_design.actuator.catalogue import CatalogueMotor, load_catalogue
-from emla_design.actuator.design import Design, Evaluator
+from emla_design.actuator.design import Design
 from emla_design.actuator.duty import Duty
+from emla_design.actuator.evaluator import Evaluator
 from emla_design.actuator.settings import SizingSettings
 from emla_io.errors import JobError
 from emla_model.machine.actuator import Actuator
@@ -20,9 +21,12 @@ _SETTINGS = SizingSettings(
     constraints="paper",
 )
 _MOTOR_SPEED = 200.0
-"""At top speed, rad/s: enough reduction for the rotor to mask the load, and slow enough for a 1 kHz current loop."""
+"""The motor's speed at the stroke's top speed, rad/s. That is enough reduction for the rotor's inertia to dominate the
+load's, and slow enough for a 1 kHz current loop."""
 _SLOWING = 0.8
+"""The factor by which the speed is lowered while no motor has the power."""
 _SLOWEST = 1e-4
+"""The speed at which that search gives up, m/s."""
 
 
 def propose_actuator(force: float, speed: float, stroke: float, motors: Sequence[CatalogueMotor] = ()) -> Actuator:

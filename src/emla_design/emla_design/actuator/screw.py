@@ -4,7 +4,7 @@ import math
 from functools import cache
 from typing import NamedTuple
 
-from emla_design.actuator.body import DENSITY, YOUNGS_MODULUS, closed_length, column_load, nut_length
+from emla_design.actuator.body import DENSITY, YOUNGS_MODULUS, allowed_push, closed_length, column_load, nut_length
 from emla_design.actuator.check import Check, violation
 from emla_design.actuator.duty import Duty
 from emla_design.actuator.screw_table import bundled_bearings, bundled_screws
@@ -21,9 +21,9 @@ _DERATING = 0.74
 _CONFORMITY = 0.53
 """The groove's radius over the ball's diameter."""
 _SHAFT_STRESS = 147e6
-"""The most that THK allows in the core, Pa."""
+"""The greatest stress that THK allows in the core, Pa."""
 _LEAST_BORE = 0.6
-"""Of a thrust bearing, over the screw's diameter."""
+"""The least bore of a thrust bearing, over the screw's diameter."""
 _EULER_FACTOR = {"fixed-free": 0.25, "supported-supported": 1.0, "fixed-supported": 2.0, "fixed-fixed": 4.0}
 _FIRST_MODE = {"fixed-free": 1.875, "supported-supported": math.pi, "fixed-supported": 3.927, "fixed-fixed": 4.730}
 
@@ -56,14 +56,13 @@ def estimated_screw(diameter: float, lead: float) -> BallScrew:
 
 
 def screw_inertia(diameter: float, length: float) -> float:
-    """Of a steel cylinder about its axis, kg·m²."""
+    """π·density·L·d⁴/32, for a steel cylinder about its axis, kg·m²."""
     return math.pi / 32 * DENSITY * length * diameter**4
 
 
 def buckling_load(root_diameter: float, length: float, mounting: Mounting) -> float:
-    """Half of Euler's load n·π²·E·I/L², N."""
-    area_moment = math.pi / 64 * root_diameter**4
-    return 0.5 * _EULER_FACTOR[mounting] * math.pi**2 * YOUNGS_MODULUS * area_moment / length**2
+    """Half of Euler's load n·π²·E·I/L² for the screw's core, N, where n depends on how its ends are held."""
+    return _EULER_FACTOR[mounting] * allowed_push(root_diameter, 0.0, length)
 
 
 def whirling_speed(root_diameter: float, length: float, mounting: Mounting) -> float:
@@ -72,7 +71,7 @@ def whirling_speed(root_diameter: float, length: float, mounting: Mounting) -> f
 
 
 def nut_speed(screw: BallScrew, speed_factor: float) -> float:
-    """The most that the balls' return allows, rad/s. `speed_factor` is in mm·rpm."""
+    """The greatest speed that the balls' return allows, rad/s. `speed_factor` is in mm·rpm."""
     return min(speed_factor, screw.speed_factor or math.inf) * _MM * RPM / (screw.pitch_diameter or screw.diameter)
 
 
@@ -96,10 +95,11 @@ class Spindle(NamedTuple):
     """Between the bearings, m."""
     checks: tuple[Check, ...]
     working_load: float
-    """Up to which it may be loaded, N."""
+    """The greatest force in normal work, with the safety factors, N."""
     strength: float
+    """The greatest force in an emergency stop: the static ratings, without a safety factor, N."""
     buckling: float
-    """What it bears once, of any force and of a push, N."""
+    """The greatest push, N."""
 
 
 def mount(screw: BallScrew, bearing: ThrustBearing, duty: Duty, settings: SizingSettings) -> Spindle:
@@ -139,14 +139,14 @@ def _bearing_checks(
 
 
 def screws_of(lead: float, settings: SizingSettings) -> list[BallScrew]:
-    """Those on offer with this lead, thinnest first. A lead that no row has gets screws made to order, by estimate."""
+    """The screws on offer with this lead, thinnest first. If none is listed, they are estimated, as made to order."""
     listed = [screw for screw in settings.screws or bundled_screws() if screw.lead == lead]
     screws = listed or [estimated_screw(size / 1000, lead) for size in _DIAMETERS if size / 1000 >= lead]
     return sorted(screws, key=lambda screw: (screw.diameter, screw.dynamic_rating))
 
 
 def bearings_for(screw: BallScrew, duty: Duty, settings: SizingSettings) -> list[ThrustBearing]:
-    """Those that pass their checks, lightest first, or else the nearest. A bore wider than the shaft takes a sleeve."""
+    """The bearings that pass, lightest first, or else the nearest. A bore wider than the shaft takes a sleeve."""
     offered = sorted(settings.bearings or bundled_bearings(), key=lambda bearing: bearing.mass)
     fitting = [bearing for bearing in offered if bearing.bore >= _LEAST_BORE * screw.diameter] or offered
     misses = [violation(_bearing_checks(bearing, screw, duty, settings)) for bearing in fitting]

@@ -86,19 +86,19 @@ def load_screws(
 
 @cache
 def bundled_screws() -> tuple[BallScrew, ...]:
-    """THK's and HIWIN's."""
+    """The screws that come with emla, from THK's and HIWIN's catalogues."""
     return load_screws(config_folder() / "screws/catalogue.csv")
 
 
 @cache
 def bundled_bearings() -> tuple[ThrustBearing, ...]:
-    """IBC's and NKE's."""
+    """The thrust bearings that come with emla, from IBC's and NKE's catalogues."""
     table = read_table(config_folder() / "screws/bearings.csv", _BEARING_COLUMNS)
     return tuple(ThrustBearing(**_cells(table, row)) for row in range(len(table)))
 
 
 def _cells(table: Table, row: int) -> dict[str, Any]:
-    """Those that are filled. Numbers lose the last digits of the unit's conversion, so that like leads are equal."""
+    """A row's filled cells. Numbers lose the last digits of the unit's conversion, so that like leads are equal."""
     cells = {name: column[row] for name, column in table.columns.items()}
     texts = {name: cell for name, cell in cells.items() if isinstance(cell, str)}
     numbers = {name: float(f"{cell:.9g}") for name, cell in cells.items() if name not in texts}

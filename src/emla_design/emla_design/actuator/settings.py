@@ -50,34 +50,40 @@ class BallScrew(Settings):
     """A screw and its nut, with the ratings that makers list. A roller screw is described in the same way."""
 
     diameter: Annotated[float, Field(ge=0.002, le=0.5)]
-    """Nominal, m."""
+    """The nominal diameter, m."""
     lead: Lead
-    """Stroke for one turn, m."""
+    """The stroke for one turn, m."""
     root_diameter: Annotated[float, Field(ge=0.001)]
-    """m."""
+    """The diameter at the root of the thread, m."""
     dynamic_rating: Annotated[float, Field(ge=1, le=1e9)]
-    """C, the load that nine in ten screws bear for a million turns, N."""
+    """The dynamic load rating C: the force that nine in ten screws bear for a million turns, N."""
     static_rating: Annotated[float, Field(ge=1, le=1e9)]
-    """C0, N."""
+    """The static load rating C0, N."""
     max_load: Annotated[float, Field(ge=1, le=1e9)] | None = None
-    """The maker's cap on any load, N, as high-load nuts may have. Default: none."""
+    """The greatest force that the maker allows, N, as high-load nuts may have. Default: no such limit."""
     pitch_diameter: Annotated[float, Field(ge=0.002, le=0.6)] | None = None
-    """Of the circle of the balls' centres, m. Default: `diameter`."""
+    """The diameter of the circle through the balls' centres, m. Default: `diameter`."""
     speed_factor: Annotated[float, Field(ge=1000)] | None = None
-    """The nut's limit on that diameter times speed, mm·rpm, where it is below the sizing file's."""
+    """The nut's limit on pitch diameter times speed, mm·rpm. It counts where it is below the sizing file's
+    `speed_factor`."""
     nut_length: Annotated[float, Field(ge=0.002, le=2)] | None = None
-    """m. Default: 0.2 is assumed."""
+    """The nut's length, m. Default: 0.2 is assumed."""
     model: str = ""
     """The maker's name for it."""
     source: str = ""
-    """The catalogue and its page."""
+    """Where the figures are from, such as a catalogue and its page. Reports show it."""
     assumed: tuple[str, ...] = ()
-    """The keys whose figures are not the maker's."""
+    """The keys whose figures are assumed, not the maker's. Reports mark them."""
+
+    @property
+    def size(self) -> str:
+        """Diameter and lead in millimetres, as in "40 x 10"."""
+        return f"{1000 * self.diameter:g} x {1000 * self.lead:g}"
 
     @property
     def name(self) -> str:
         """The model, or else the size."""
-        return self.model or f"{1000 * self.diameter:g} x {1000 * self.lead:g} mm"
+        return self.model or f"{self.size} mm"
 
     @model_validator(mode="after")
     def _can_be_made(self) -> Self:
@@ -94,40 +100,41 @@ class ThrustBearing(Settings):
     model: str
     """The maker's name for it."""
     bore: Annotated[float, Field(ge=0.002, le=0.5)]
-    """m."""
+    """The inner diameter, m."""
     width: Annotated[float, Field(ge=0.002, le=0.5)]
-    """m."""
+    """The length along the screw, m."""
     mass: Positive
-    """kg."""
+    """The bearing's mass, kg."""
     dynamic_rating: Annotated[float, Field(ge=1, le=1e9)]
-    """The axial load that nine in ten bear for a million turns, N."""
+    """The dynamic load rating: the axial force that nine in ten bearings bear for a million turns, N."""
     static_rating: Annotated[float, Field(ge=1, le=1e9)]
-    """Axial, N."""
+    """The static axial load rating, N."""
     source: str = ""
-    """The catalogue and its page."""
+    """Where the figures are from, such as a catalogue and its page. Reports show it."""
 
 
 class Losses(Settings):
-    """What a motor's data sheet does not say. Every default is an assumption."""
+    """The losses that a motor's data sheet does not give. Every default is an assumption."""
 
     bus_voltage: Annotated[float, Field(ge=1, le=10_000)] = 560.0
-    """The inverter's DC link, V. A motor wound for lower mains gets √2 times its own `mains_Vrms`."""
+    """The inverter's DC link voltage, V. A motor that is wound for lower mains gets √2 times its own `mains`
+    voltage."""
     switch_drop: Annotated[float, Field(ge=0, le=10)] = 1.5
-    """Across a conducting transistor or diode, V."""
+    """The voltage across a conducting transistor or diode, V."""
     switching_frequency: Annotated[float, Field(ge=0, le=200_000)] = 8000.0
-    """Hz."""
+    """The inverter's switching frequency, Hz."""
     switching_time: Annotated[float, Field(ge=0, le=1e-5)] = 4e-7
-    """The energy lost in one period of a half bridge, over bus voltage times current, s."""
+    """The effective switching time, s: in each period, a half bridge loses this times bus voltage times current."""
     stage_efficiency: Annotated[float, Field(ge=0.2, le=1)] = 0.95
-    """Of one gear stage. A ratio of 1 needs no stage."""
+    """The efficiency of one gear stage. A ratio of 1 needs no stage."""
     stage_ratio: Annotated[float, Field(ge=2)] = 10.0
-    """The most that one stage reduces."""
+    """The greatest ratio of one gear stage."""
     screw_friction: Share = 0.01
-    """μ of the thread."""
+    """The friction coefficient μ of the screw's thread."""
     coulomb_friction: Share = 0.04
-    """Of bearings and seals, as a share of the motor's rated torque."""
+    """The Coulomb friction of bearings and seals, as a share of the motor's rated torque."""
     viscous_friction: Share = 0.017
-    """At rated speed, as a share of the motor's rated torque."""
+    """The viscous friction at rated speed, as a share of the motor's rated torque."""
 
     def stages(self, ratio: float) -> int:
         """How many stages a gearbox of this ratio has."""
@@ -142,52 +149,54 @@ class SizingSettings(Settings):
     ratios: tuple[Ratio, ...] = Field(
         default=(1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20), min_length=1
     )
-    """Gear ratios to choose from: a list, or `{min: 1, max: 20}`."""
+    """The gear ratios to choose from: a list, or a range such as `{min: 1, max: 20}`."""
     leads: tuple[Lead, ...] = Field(default=(0.002, 0.004, 0.005, 0.008, 0.01, 0.012, 0.016, 0.02, 0.025), min_length=1)
-    """Screw leads to choose from, m: a list or a range."""
+    """The screw leads to choose from, m: a list or a range."""
     screws: tuple[BallScrew, ...] = ()
     """Screws from a maker's catalogue. They take the place of `leads` and of the bundled screws."""
     bearings: tuple[ThrustBearing, ...] = ()
     """Thrust bearings to choose from. Default: the bundled ones."""
     constraints: Literal["thermal", "paper"] = "thermal"
-    """What judges a motor: its heat and peak torque, or the paper's rule that no rating is passed at any instant."""
+    """How a motor is judged. `thermal`: by its heating and its peak torque, so it may pass its rated torque for a
+    while. `paper`: it may pass no rating at any instant."""
     brake_after: NonNegative | None = None
-    """The brake holds the load, with the motor off, once a rest has lasted this long, s. Default: the motor holds."""
+    """The time into each rest at which the brake takes the load and the motor is switched off, s. Default: the motor
+    holds."""
     brake_energy: Positive | None = None
-    """The most that the brake may take in one emergency stop, J. Default: 80 J for each N·m of its torque."""
+    """The most heat that the brake may take in one emergency stop, J. Default: 80 J for each N·m of its torque."""
     screw_length: Annotated[float, Field(ge=0.01, le=100)] | None = None
-    """Between the bearings, m. Default: the stroke and the nut's length."""
+    """The screw's length between its bearings, m. Default: the stroke plus the nut's length."""
     mounting: Mounting = "fixed-supported"
-    """How the screw's two ends are held."""
+    """How the screw's two ends are held, which sets its buckling load and its critical speed."""
     speed_factor: Positive = 90_000.0
-    """The most for any nut's diameter times speed, in mm·rpm as makers give it."""
+    """The limit on any nut's pitch diameter times speed, in mm·rpm as makers give it."""
     static_safety: Annotated[float, Field(ge=1, le=100)] = 2.0
-    """The static rating over the highest force allowed."""
+    """The static safety factor of screw and bearings: their static rating over the greatest force allowed."""
     load_factor: Annotated[float, Field(ge=1, le=100)] = 1.2
-    """Multiplies the force in the life equation, for shocks and vibration."""
+    """The factor on the force in the life equation, for shocks and vibration."""
     life: Annotated[float, Field(gt=0, le=1e7)] = 5000.0
-    """The L10 life required, in hours of repeating the duty."""
+    """The required L10 life, which nine in ten screws and bearings reach, in hours of repeating the duty."""
     energy: Positive | None = None
-    """The most that one cycle may take from the bus, less what it gives back, J. Default: no limit."""
+    """The most energy that one cycle may take from the bus, less what it gives back, J. Default: no limit."""
     reserve: Share = 0.1
     """The share of each motor limit that is kept free for feedback and for errors in the model."""
     gearbox_inertia: Annotated[float, Field(ge=0, le=1000)] | None = None
-    """With the coupling, at the motor shaft, kg·m². Default: a fifth of the rotor's."""
+    """The inertia of gearbox and coupling, at the motor shaft, kg·m². Default: a fifth of the rotor's."""
     moving_mass: NonNegative = 0.0
-    """kg, for an emergency stop and the load inertia. The duty's force already accelerates it.
-
-    Default: a machine's own. For a duty file's stop, the mass whose weight is the greatest force.
-    """
+    """The load's effective mass at the rod, kg, for the emergency stop and the inertia ratio. It adds nothing to the
+    duty's force. Default: a machine's own. A duty file's stop assumes the mass whose weight is its greatest force."""
     inertia_ratio: Positive | None = None
-    """The most inertia of the load, at the motor, over the drive train's. Default: any, and 3 for a whole machine."""
+    """The greatest ratio of the load's inertia to the drive train's, both at the motor shaft. Default: no limit for one
+    actuator, and 3 for a whole machine."""
     tolerance: Annotated[float, Field(ge=0, le=1)] = 0.02
-    """The pick is the smallest motor on the front that is within this much of the best efficiency."""
+    """The efficiency that may be given up for a smaller motor: the pick is the smallest on the Pareto front within this
+    much of the best."""
     losses: Losses = Losses()
-    """The loss model's constants."""
+    """The losses that data sheets do not give."""
     machine: WholeMachine = WholeMachine()
-    """What is asked and assumed when a whole machine is sized."""
+    """The load chart and the margins, when a whole machine is sized."""
     supply: Supply = Supply()
-    """The power system, when a whole machine is sized."""
+    """The battery and the braking resistor, when a whole machine is sized."""
     pins: PinSettings = PinSettings()
     """Where the pins may go, when a whole machine is sized."""
 

@@ -10,9 +10,18 @@ from emla_design.pins.site import PINS, Geometry
 from emla_model.kernels.records import Array
 
 _FEWEST_ROWS, _MOST_ROWS = 101, 1000
-_PIECES = 64
-_CLOSE_ENOUGH = 0.005
-"""Of each column's span."""
+"""The number of rows in a reduced demand."""
+_BINS = 64
+"""The parts of the range in which a reduced demand keeps only the extremes of what it must hold."""
+_TOLERANCE = 0.005
+"""The error that a reduced demand may have, as a share of each column's span."""
+
+
+def extreme_rows(bins: NDArray[np.intp], values: Array) -> NDArray[np.intp]:
+    """The rows with the least and the greatest value in each bin. `bins` has each row's bin."""
+    order = np.lexsort((values, bins))
+    firsts = np.flatnonzero(np.diff(bins[order], prepend=-1))
+    return np.asarray(order[np.union1d(firsts, (firsts - 1) % len(order))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +37,7 @@ class Demand:
     """What the load chart asks the joint to hold at each of `held_q`, which may repeat and come in any order."""
     name: str = "demand"
     inertia: float = 0.0
-    """The most that the joint moves, kg·m² or kg, for an emergency stop. 0: not known."""
+    """The greatest inertia at the joint, kg·m² or kg, for an emergency stop. 0: not known."""
     trunnion: bool = False
     """Whether the actuator may reach out behind its base pin, and so be longer than the room between the pins."""
 
@@ -56,20 +65,18 @@ class Demand:
 
     def reduced(self) -> "Demand":
         """With few rows, for a search. What it finds must be checked on the whole demand."""
-        rows, held = self._telling_rows(), self._hardest_holds()
+        rows, held = self._corner_rows(), self._extreme_holds()
         columns = {name: getattr(self, name)[rows] for name in ("t", "q", "velocity", "effort")}
         return replace(self, **columns, held_q=self.held_q[held], held_effort=self.held_effort[held])
 
-    def _hardest_holds(self) -> NDArray[np.intp]:
+    def _extreme_holds(self) -> NDArray[np.intp]:
         """The rows of the least and the greatest effort in each short piece of the range, and at its two ends."""
         if not len(self.held_q):
             return np.arange(0)
-        pieces = np.searchsorted(np.linspace(self.held_q.min(), self.held_q.max() - 1e-9, _PIECES), self.held_q)
-        order = np.lexsort([self.held_effort, pieces])
-        starts = np.flatnonzero(np.diff(pieces[order], prepend=-1))
-        return np.unique(order[[*starts, *(starts - 1)]])
+        edges = np.linspace(self.held_q.min(), self.held_q.max() - 1e-9, _BINS)
+        return extreme_rows(np.searchsorted(edges, self.held_q), self.held_effort)
 
-    def _telling_rows(self) -> NDArray[np.intp]:
+    def _corner_rows(self) -> NDArray[np.intp]:
         """Rows whose straight lines stay close to all others (Douglas-Peucker), and each column's extremes."""
         if len(self.t) <= _FEWEST_ROWS:
             return np.arange(len(self.t))
@@ -79,7 +86,7 @@ class Demand:
         while len(rows) < _MOST_ROWS:
             errors = np.abs([np.interp(self.t, self.t[rows], column[rows]) - column for column in columns]).max(axis=0)
             worst = np.maximum.reduceat(errors, rows[:-1])
-            if worst.max() <= (_CLOSE_ENOUGH if len(rows) >= _FEWEST_ROWS else 1e-9):
+            if worst.max() <= (_TOLERANCE if len(rows) >= _FEWEST_ROWS else 1e-9):
                 break
             room = (_FEWEST_ROWS if len(rows) < _FEWEST_ROWS else _MOST_ROWS) - len(rows)
             pieces = [n for n in np.argsort(-worst, kind="stable")[:room] if worst[n] >= worst.max() / 2]

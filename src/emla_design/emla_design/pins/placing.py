@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emla_design.actuator.catalogue import Catalogue
-from emla_design.actuator.design import Evaluator
+from emla_design.actuator.evaluator import Evaluator
 from emla_design.actuator.settings import SizingSettings
 from emla_design.pins.demand import Demand
 from emla_design.pins.regions import FreePin, FreeRadius
@@ -22,15 +22,16 @@ RULE = (
     "Of the designs that are no worse than the one for the present pins in energy, installed power and mass, the pick "
     f"has the greatest mean saving in the three. The pins stay unless moving them adds {100 * WORTH_MOVING:g} % to it."
 )
-_ALLOWANCE = 1.03
-"""On the loads in the search. It ends at some check's limit, and the loads still shift as pins and masses change."""
-_ETA = 10.0
+_LOAD_FACTOR = 1.03
+"""The factor on the loads in the search, which ends at some check's limit while pins and masses still shift them."""
+_DISTRIBUTION_INDEX = 10.0
+"""NSGA-II's distribution index."""
 _RESOLUTION = 0.003
 """Designs that are within this share of each other in all objectives count as one."""
 _SURVEYED = 6
-"""Linkages in the survey, for each generation."""
+"""The number of random linkages in the survey, for each generation."""
 _SURVEY_DONE, _EVOLUTION_DONE = 0.3, 0.9
-"""Of the whole search's time."""
+"""The shares of the whole search's time at which the survey and the evolution end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ def place_pins(
 
     `progress` is told the fraction that is done.
     """
-    space = PinSpace(site, demand.reduced().heavier(_ALLOWANCE), catalogue, settings)
+    space = PinSpace(site, demand.reduced().heavier(_LOAD_FACTOR), catalogue, settings)
     generations = settings.pins.generations
 
     def sized(geometry: Geometry) -> list[Placement]:
@@ -81,7 +82,7 @@ def place_pins(
     evolve(
         space, first, generations, seed, lambda done: progress(_SURVEY_DONE + (_EVOLUTION_DONE - _SURVEY_DONE) * done)
     )
-    found += _confirmed(space, demand, _scale(before))
+    found += _rechecked(space, demand, _scale(before))
     if (best := _pick(found, before)).linkage != before.linkage:
         found += sized(best.geometry)
     progress(1.0)
@@ -98,11 +99,11 @@ def evolve(
             progress(space.evaluations / (len(first) * generations))
         return space.score(genes)
 
-    nsga2(space.shape, score, first, objectives=3, generations=generations, eta=_ETA, seed=seed)
+    nsga2(space.shape, score, first, objectives=3, generations=generations, eta=_DISTRIBUTION_INDEX, seed=seed)
 
 
 def savings(placement: Placement, before: Placement) -> Array:
-    """In each objective, as a share of what `before` has. For energy that is what it draws: the net may be zero."""
+    """The saving in each objective, as a share of `before`. Energy is over what that draws: its net may be zero."""
     return np.asarray(np.subtract(before.objectives, placement.objectives) / _scale(before))
 
 
@@ -111,7 +112,7 @@ def _scale(before: Placement) -> Array:
     return np.maximum([drawn, *before.objectives[1:]], 1e-9)
 
 
-def _confirmed(space: PinSpace, demand: Demand, scale: Array) -> Iterator[Placement]:
+def _rechecked(space: PinSpace, demand: Demand, scale: Array) -> Iterator[Placement]:
     """The best that the search tried, checked on the whole demand. Those behind move up for one that fails."""
     nearest = min(score[-1] for score in space.scores.values())
     taken = np.empty((0, 3))
@@ -124,7 +125,7 @@ def _confirmed(space: PinSpace, demand: Demand, scale: Array) -> Iterator[Placem
         design, duty = rough.design, demand.duty(rough.geometry)
         design = Evaluator(duty, space.settings).design(design.motor, design.ratio, design.screw.lead)
         placement = space.placed(rough.geometry, design)
-        if space.site.loads(placement.linkage):
+        if space.site.is_loadable(placement.linkage):
             yield placement
             if placement.feasible or nearest:
                 taken = np.vstack([taken, scaled])
@@ -144,10 +145,10 @@ def pareto_front(placements: Iterable[Placement]) -> list[Placement]:
 def _pick(found: list[Placement], before: Placement) -> Placement:
     """See `RULE`. If the present pins have no feasible design, their nearest gives the scale and no bound."""
 
-    def worth(placement: Placement) -> float:
+    def net_saving(placement: Placement) -> float:
         return float(savings(placement, before).mean()) - WORTH_MOVING * (placement.linkage != before.linkage)
 
     feasible = [each for each in (before, *found) if each.feasible]
     if before.feasible:
         feasible = [each for each in feasible if (savings(each, before) >= 0).all()]
-    return max(feasible, key=worth) if feasible else min((before, *found), key=lambda each: each.violation)
+    return max(feasible, key=net_saving) if feasible else min((before, *found), key=lambda each: each.violation)

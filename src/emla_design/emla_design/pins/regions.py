@@ -15,7 +15,7 @@ from emla_model.machine.machine import Machine
 
 _STEP = 1e-3
 _OUTLINE = 73
-"""Points around a disc."""
+"""The number of points with which a disc is drawn."""
 
 
 class FreePin:
@@ -42,7 +42,7 @@ class FreePin:
         self.shape = tuple((np.round(self._high[self._free] / _STEP) - self._first + 1).astype(int).tolist())
 
     def genes(self, point: Point) -> tuple[int, ...]:
-        """Those of the place that is nearest to a point."""
+        """The genes of the place that is nearest to a point."""
         steps = np.round(np.array(point)[self._free] / _STEP) - self._first
         return tuple(steps.clip(0, np.array(self.shape) - 1).astype(int).tolist())
 
@@ -89,11 +89,11 @@ class FreeRadius:
         self.shape = (round((self._high - self._low) / _STEP) + 1,)
 
     def genes(self, radius: float) -> tuple[int, ...]:
-        """That of the nearest radius."""
+        """The gene of the nearest radius."""
         return (min(max(round((abs(radius) - self._low) / _STEP), 0), self.shape[0] - 1),)
 
     def value(self, genes: tuple[int, ...]) -> float:
-        """m."""
+        """The radius that the gene stands for, m."""
         return self._sign * min(round(self._low + genes[0] * _STEP, 6), self._high)
 
 

@@ -23,7 +23,7 @@ from emla_model.physics.joint import JointRecord, link_pose
 
 PINS = {"cylinder": ("base_pin", "rod_pin"), "four_bar": ("base_pin", "rocker_pin", "knee", "coupler_pin")}
 """The pins of each type of linkage that has any."""
-ON_THE_MOVED_LINK = ("rod_pin", "coupler_pin")
+_ON_THE_MOVED_LINK = ("rod_pin", "coupler_pin")
 _SAMPLES = 65
 
 
@@ -74,7 +74,7 @@ class Geometry(NamedTuple):
 
     @property
     def bar_mass(self) -> float:
-        """Of a four-bar's rocker and coupler, kg."""
+        """The mass of a four-bar's rocker and coupler, kg."""
         return self.linkage.rocker_mass + self.linkage.coupler_mass if isinstance(self.linkage, FourBar) else 0.0
 
     def levers_at(self, q: Array) -> Array:
@@ -134,7 +134,7 @@ class Site:
             changes |= {"stroke": None, "limits": (self.joint.lower, self.joint.upper)}
         return self._entry.model_copy(update=changes)
 
-    def loads(self, linkage: AnyLinkage) -> bool:
+    def is_loadable(self, linkage: AnyLinkage) -> bool:
         """Whether a machine file with this linkage would be read."""
         try:
             joint_record(self._urdf, self.entry(linkage), self.joint.actuator)
@@ -144,13 +144,16 @@ class Site:
 
     def frame(self, pin: str, q: float = 0.0) -> Array:
         """The 4×4 pose of the frame in which a pin is given, in that of the link before the joint."""
-        if pin not in ON_THE_MOVED_LINK:
+        if pin not in _ON_THE_MOVED_LINK:
             return self._urdf.parent_origin
         return as_pose(*link_pose(self._chain[0], q))
 
     @property
     def normal(self) -> Array:
-        """Of the linkage's plane, in the frame of the link before the joint. A slide's holds it and its actuator."""
+        """The normal of the linkage's plane, in the frame of the link before the joint.
+
+        A prismatic joint's plane holds its axis and its actuator.
+        """
         joint = self._chain[0]
         axis = joint["origin"][:3, :3] @ joint["axis"]
         if not joint["prismatic"]:

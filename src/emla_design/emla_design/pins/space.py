@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from emla_design.actuator.catalogue import Catalogue, CatalogueMotor
-from emla_design.actuator.check import Check, violation
-from emla_design.actuator.design import Design, Evaluator
+from emla_design.actuator.check import Check, failures, violation
+from emla_design.actuator.design import Design
 from emla_design.actuator.duty import Duty
+from emla_design.actuator.evaluator import Evaluator
 from emla_design.actuator.settings import SizingSettings
 from emla_design.pins.demand import Demand
 from emla_design.pins.regions import freedoms
@@ -21,6 +22,7 @@ from emla_io.errors import InputError
 from emla_model.linkages.strokes import AnyLinkage
 
 _SPEED_SHARES = np.geomspace(0.05, 1, 61).tolist()
+"""The values of the gene for the ratio: the share of its rated speed that the motor may reach."""
 _MOST_SURVEYED = 24
 """Of more motors or leads, a survey takes this many, evenly spread."""
 _UNBUILDABLE = 1000.0
@@ -34,11 +36,11 @@ class Placement:
     geometry: Geometry
     design: Design
     checks: tuple[Check, ...] = ()
-    """Of the pins, besides the design's own."""
+    """The checks on the pins, besides the design's own."""
 
     @property
     def duty(self) -> Duty:
-        """Of one actuator."""
+        """One actuator's duty."""
         return self.design.basis.duty
 
     @property
@@ -66,7 +68,7 @@ class Placement:
     @property
     def failures(self) -> str:
         """The checks that fail, in words."""
-        return ", ".join(str(check) for check in (*self.design.checks, *self.checks) if check.margin < 0)
+        return failures((*self.design.checks, *self.checks))
 
     @property
     def pin_force(self) -> float:
@@ -164,7 +166,7 @@ class PinSpace:
         )
 
     def genes(self, placement: Placement) -> Genes:
-        """Those that come nearest to a placement."""
+        """The genes that come nearest to a placement."""
         design, speed = placement.design, placement.duty.peak_speed
         share = speed * design.actuator.radians_per_metre / design.motor.motor.rated_speed
         share = share or design.ratio / self._ratios[-1]

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from emla_design.actuator.design import Drive
+from emla_design.actuator.drive import Drive
 from emla_design.actuator.duty import Duty, Sample, steady_samples
 from emla_design.actuator.power import cycle_efficiency
 from emla_io.settings import Settings
@@ -22,7 +22,11 @@ _LEAST_SHARE = 1e-3
 
 
 def features(drive: Drive, samples: Records[Sample]) -> Array:
-    """The network's inputs, one row for each moving, loaded sample."""
+    """The network's inputs, one row for each moving, loaded sample.
+
+    They are ln(F/F_rated), ln(v/v_rated), whether the motor drives, the transmission's efficiency that way, and the
+    copper, iron and inverter losses at the rated point as shares of the rated power.
+    """
     record, driving = drive.record, samples["force"] * samples["velocity"] > 0
     current = record["rated_torque"] / record["torque_constant"]
     power = record["rated_torque"] * record["rated_speed"]
@@ -75,9 +79,9 @@ class Network(Settings):
 
     format: Literal[1] = 1
     digest: str
-    """Of the catalogue and the losses that it was trained for."""
+    """Identifies the catalogue and the losses that it was trained for."""
     points: int
-    """Before the split into training, validation and test points."""
+    """The number of points, before the split into training, validation and test points."""
     test_error: float
     """Mean absolute error of the efficiency, as a fraction, on the test points."""
     inputs: Scale

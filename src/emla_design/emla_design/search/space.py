@@ -6,8 +6,9 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 
 from emla_design.actuator.catalogue import Catalogue
-from emla_design.actuator.design import Design, Evaluator
+from emla_design.actuator.design import Design
 from emla_design.actuator.duty import Duty
+from emla_design.actuator.evaluator import Evaluator
 from emla_design.actuator.settings import SizingSettings
 from emla_model.machine.actuator import Motor
 
@@ -15,11 +16,11 @@ Choice = tuple[int, int, int]
 """Indices of a motor, a ratio and a lead."""
 
 _SPREAD = 16
-"""A climb tries this many leads from all over the list, for the screw's diameter jumps from one to the next."""
+"""A climb tries this many leads from all over the list, since the screw's diameter jumps from one to the next."""
 
 
 def rank(design: Design) -> tuple[float, float, float]:
-    """Sorts the best design first: feasible, then efficient, then frugal when there is no work to measure by."""
+    """A key that sorts the best design first: by violation, then efficiency, then the energy drawn."""
     return design.violation, -design.efficiency, design.totals.drawn
 
 
@@ -96,5 +97,6 @@ class Space:
 
 
 def _around(index: int, count: int) -> list[int]:
+    """The indices next to one, and in a long list also those 4, 8, 16, … away."""
     strides = (0, 1, -1, *(sign * 2**power for power in range(2, (count // 8).bit_length() + 1) for sign in (1, -1)))
     return [index + stride for stride in strides if 0 <= index + stride < count]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emla_design.actuator.catalogue import Catalogue
-from emla_design.actuator.design import Drive
+from emla_design.actuator.drive import Drive
 from emla_design.actuator.duty import steady_samples
 from emla_design.actuator.power import point_efficiency
 from emla_design.actuator.screw import estimated_screw
@@ -27,7 +27,7 @@ from emla_model.machine.bundled import config_folder
 
 POINTS = 46_000
 EPOCHS = 80
-"""Each is as long as the training set of a full grid, however few points there are."""
+"""Each epoch is as long as the training set of a full grid, however few points there are."""
 
 _MODEL_VERSION = 1
 """Raise this when the exact model or the features change, so that stored networks are trained again."""
@@ -37,7 +37,7 @@ _RATIOS = (1, 5, 10, 15, 20)
 _LEADS = (0.001, 0.005, 0.01, 0.015, 0.02, 0.025)
 _DIAMETERS = (0.025, 0.05, 0.08)
 _LARGEST_MOTOR = 16_610.0
-"""W. The forces of the grid suit a catalogue that ends here, and are scaled for others."""
+"""The rated power, W, at which the catalogue ends that the grid's forces suit. They are scaled for others."""
 _FEWEST_POINTS = 500
 _MOST_MOTORS = 40
 """Of a larger catalogue, this many are taken, spread over its sizes."""

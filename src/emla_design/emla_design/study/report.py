@@ -22,7 +22,7 @@ def write_report(path: Path, study: Study, sizing: Sizing, envelope: Envelope | 
     pick, duty = sizing.pick, sizing.duty
     page = Page("Actuator sizing", f"{duty.name}. Calculated from models; nothing was measured on hardware.")
     page.verdict(summary.verdict(sizing), good=pick.feasible)
-    for note in [*study.notes, *summary.cautions(sizing)]:
+    for note in [*study.remarks, *summary.cautions(sizing)]:
         page.note(note)
     page.tiles(
         {
@@ -39,8 +39,7 @@ def write_report(path: Path, study: Study, sizing: Sizing, envelope: Envelope | 
         add_parts(page, pick)
 
     page.section("Checks", f"The margin is the share of the limit that is left. {summary.assumptions(sizing)}")
-    rows = [(*row, summary.MEANINGS[str(row[0])]) for row in summary.check_rows(pick)]
-    page.table((*summary.CHECK_HEADER, "what it is"), rows)
+    add_checks(page, pick)
 
     page.section("Pareto front", summary.rule(sizing))
     page.figure(plots.front_plot(sizing), "The best design found for each motor. Every figure is the exact model's.")
@@ -69,6 +68,12 @@ def add_parts(page: Page, design: Design) -> None:
     """A table for each part, with the source of each figure."""
     for part in list_parts(design):
         page.table((f"{part.name}: {part.model}", "value", "unit", "source"), part.figures)
+
+
+def add_checks(page: Page, design: Design) -> None:
+    """A table of the checks, with what each means."""
+    rows = [(*row, summary.MEANINGS[str(row[0])]) for row in summary.check_rows(design)]
+    page.table((*summary.CHECK_HEADER, "what it is"), rows)
 
 
 def _add_envelope(page: Page, envelope: Envelope) -> None:

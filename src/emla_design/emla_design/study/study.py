@@ -1,5 +1,7 @@
 """Running the searches with progress shown, and what they were given."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from emla_design.actuator.catalogue import Catalogue
@@ -9,6 +11,7 @@ from emla_design.search.network import Network
 from emla_design.search.sizing import Sizing, size
 from emla_design.search.training import save_network, stored_network, train_network
 from emla_io.console import Progress, warn
+from emla_io.doubts import collected_doubts
 from emla_io.errors import InputError, JobError
 
 
@@ -24,6 +27,20 @@ class Study:
     """Where things came from, in words."""
     notes: list[str] = field(default_factory=list)
     """What the reader of the results must know."""
+    doubts: list[str] = field(default_factory=list)
+    """Warnings about the input. The terminal has shown them already."""
+
+    @property
+    def remarks(self) -> list[str]:
+        """The notes and the doubts, for the files."""
+        return [*self.notes, *(f"Warning: {text}" for text in self.doubts)]
+
+    @contextmanager
+    def noting_doubts(self) -> Iterator[None]:
+        """Show the doubts that the block raises, and keep them for the files."""
+        with collected_doubts(shown=True) as found:
+            yield
+        self.doubts.extend(found)
 
     def size(self, duty: Duty) -> Sizing:
         """One sizing."""

@@ -2,14 +2,12 @@
 
 from emla_design.actuator.design import Design
 from emla_design.actuator.extremes import LESS_FLUX, MORE_FRICTION
-from emla_design.actuator.parts import list_parts
 from emla_design.search.sizing import Sizing
 from emla_io.console import print_table, say, warn
 
 Rows = list[tuple[object, ...]]
 
 CHECK_HEADER = ("check", "demand", "limit", "unit", "margin, %", "")
-PART_HEADER = ("part", "figure", "value", "unit", "source")
 DESIGN_HEADER = ("motor", "rated power, kW", "ratio", "screw, mm", "efficiency, %", "net energy, kJ", "binds", "")
 
 MEANINGS = {
@@ -88,7 +86,7 @@ def check_rows(design: Design) -> Rows:
     def remark(name: str, margin: float) -> str:
         return "violated" if margin < 0 else "binds" if name == design.binding.name else ""
 
-    return [(*check, round(100 * check.margin, 1), remark(check.name, check.margin)) for check in design.checks]
+    return [(*check.row, remark(check.name, check.margin)) for check in design.checks]
 
 
 def design_rows(sizing: Sizing, designs: list[Design]) -> Rows:
@@ -104,7 +102,7 @@ def design_rows(sizing: Sizing, designs: list[Design]) -> Rows:
             design.motor.name,
             design.rated_power / 1000,
             design.ratio,
-            f"{1000 * design.screw.diameter:g} x {1000 * design.screw.lead:g}",
+            design.screw.size,
             100 * design.efficiency,
             design.totals.energy / 1000,
             design.binding.name,
@@ -114,17 +112,8 @@ def design_rows(sizing: Sizing, designs: list[Design]) -> Rows:
     ]
 
 
-def part_rows(design: Design) -> Rows:
-    """Rows under PART_HEADER. A part is named in its first row."""
-    return [
-        ("" if index else f"{part.name}: {part.model}", *figure)
-        for part in list_parts(design)
-        for index, figure in enumerate(part.figures)
-    ]
-
-
 def assumptions(sizing: Sizing) -> str:
-    """How the motor was judged."""
+    """How the motor was judged, in words."""
     settings = sizing.settings
     rests = "The motor holds the load during rests." if settings.brake_after is None else "The brake holds in rests."
     reserve = f"The motor's limits are shown less a reserve of {100 * settings.reserve:g} %"

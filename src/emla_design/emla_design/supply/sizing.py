@@ -15,39 +15,39 @@ _BISECTIONS = 60
 
 @dataclass(frozen=True)
 class Resistor:
-    """For a battery that takes nothing back, because it is full or cold."""
+    """The braking resistor, sized for a battery that takes nothing back because it is full or cold."""
 
     voltage: float
-    """At which the chopper switches it in, V."""
+    """The voltage at which the chopper switches it in, V."""
     peak_power: float
-    """With a stop at the worst instant, W."""
+    """The power with a stop at the worst instant, W."""
     mean_power: float
-    """Over the worst cycle, W."""
+    """The mean power over the worst cycle, W."""
     pulse_energy: float
-    """Of the longest braking, with that stop, J."""
+    """The energy of the longest braking, with that stop, J."""
 
     @property
     def resistance(self) -> float:
-        """The most with which it still takes the peak, V²/P, Ω."""
+        """The greatest resistance that still takes the peak power, V²/P, Ω."""
         return self.voltage**2 / self.peak_power if self.peak_power else math.inf
 
 
 @dataclass(frozen=True)
 class Battery:
-    """For one shift. Energies are in J."""
+    """The battery for one shift. Energies are in J."""
 
     capacity: float
     binding: str
-    """What sets it: the shift's "energy", or the "peak power"."""
+    """What sets the capacity: the shift's "energy", or the "peak power"."""
     repeats: float
     """How often all the cycles are done in the shift."""
     discharged: float
-    """From the cells, less what goes back into them."""
+    """The energy from the cells, less what goes back into them."""
     recovered: float
     burnt: float
     """The surplus that charges the battery, and that which comes too fast for it and goes to the resistor."""
     peak_power: float
-    """On the bus, with the auxiliaries, W."""
+    """The greatest power on the bus, with the auxiliaries, W."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class PowerSystem:
     settings: Supply
     cycles: tuple[Cycle, ...]
     flows: Flows
-    """Of the joints, without the auxiliaries, through each cycle once."""
+    """The joints' energy, without the auxiliaries, through each cycle once."""
     resistor: Resistor
     battery: Battery
 
@@ -69,7 +69,7 @@ class PowerSystem:
 
 
 def size_supply(cycles: Sequence[Cycle], settings: Supply, bus_voltage: float, stop_time: float) -> PowerSystem:
-    """`stop_time` is that of the machine's quickest powered stop, s."""
+    """The resistor and the battery for these cycles. `stop_time` is that of the quickest powered stop, s."""
     resistor = _resistor(cycles, settings.chopper * bus_voltage, stop_time)
     return PowerSystem(settings, tuple(cycles), flows_of(*cycles), resistor, _battery(cycles, settings))
 

@@ -4,29 +4,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emla_design.actuator.whole_machine import ChartPoint, WholeMachine
-from emla_design.pins.demand import Demand
+from emla_design.pins.demand import Demand, extreme_rows
 from emla_model.kernels.records import Array
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import GRAVITY, Machine
 from emla_tools.electrifying.chart import WantedChart
-from emla_tools.electrifying.tasks import Track, traverse_task
-from emla_tools.sizing.task import Task
+from emla_tools.electrifying.tasks import Track
+from emla_tools.sizing.task import Task, out_and_back
 from emla_vdc.forces import actuator_forces
 
 _PAUSE = 0.1
-"""Between two tasks, s."""
+"""The time between two tasks, s."""
 _INERTIA_POSES = 256
 _BINS = 48
-"""Of a joint's range. In each, only the extremes of what it must hold are kept."""
+"""The parts of a joint's range. In each, only the extremes of what it must hold are kept."""
 
 
 class Brief:
-    """The tasks as planned, the chart, and the traverse, which is the task if there is no other.
+    """What a machine is sized for: its tasks as planned, the load chart, and the traverse of all joints.
 
-    `payload` is that of the traverse in that case, kg.
+    Without tasks the traverse is the task, and carries `payload` kg.
     """
 
     def __init__(self, machine: Machine, tasks: Sequence[Task], asked: WholeMachine, payload: float | None) -> None:
@@ -34,7 +33,8 @@ class Brief:
         self._heaviest = max((task.job.simulation.heaviest for task in tasks), default=payload or 0.0)
         self.chart = WantedChart(machine, asked.chart or [ChartPoint(payload=self._heaviest)], asked.slope)
         anywhere = max((point.payload for point in self.chart.points if not point.reach), default=0.0)
-        traverse = traverse_task(machine, asked.traverse, anywhere if tasks or payload is None else payload)
+        carried = anywhere if tasks or payload is None else payload
+        traverse = Task(out_and_back(machine, machine.joint_names, asked.traverse, carried, "traverse"))
         self.tasks = list(tasks) or [traverse]
         self.tracks = [Track.of(task.lasting(task.duration).plan()) for task in self.tasks]
         self._traverse = Track.of(traverse.plan()) if tasks else self.tracks[0]
@@ -63,15 +63,16 @@ class Brief:
         held *= 1 + self.asked.headroom
         forces, inertias, found = held / levers(held_q), self._inertias(machine), []
         for index, joint in enumerate(machine.joint_names):
-            rows = _extremes(held_q[:, index], forces[:, index])
-            facts = held_q[rows, index], held[rows, index]
+            q = held_q[:, index]
+            rows = extreme_rows(np.digitize(q, np.linspace(q.min(), q.max(), _BINS)), forces[:, index])
             each = [
                 Demand(
                     track.t,
                     track.q[:, index],
                     track.qd[:, index],
                     effort[:, index],
-                    *facts,
+                    q[rows],
+                    held[rows, index],
                     track.name,
                     inertias[index],
                 )
@@ -87,7 +88,7 @@ class Brief:
         return np.asarray(masses * GRAVITY * self.asked.off_centre * machine.size * (1 - machine.chain["prismatic"]))
 
     def _inertias(self, machine: Machine) -> list[float]:
-        """The greatest at each joint with the heaviest payload, kg·m² or kg: the effort for a unit of acceleration."""
+        """The greatest diagonal of the mass matrix at each joint, with the heaviest payload, kg·m² or kg."""
         poses, payload = self.chart.poses[:_INERTIA_POSES], max(self._heaviest, self.chart.payloads.max())
         at_rest, levers = actuator_forces(machine, poses, payload=payload)[2], strokes(machine, poses)[1]
         return [
@@ -97,15 +98,8 @@ class Brief:
         ]
 
 
-def _extremes(q: Array, forces: Array) -> NDArray[np.intp]:
-    """The rows with the least and the greatest force in each part of the range."""
-    bins = np.digitize(q, np.linspace(q.min(), q.max(), _BINS))
-    order = np.lexsort((forces, bins))
-    firsts = np.flatnonzero(np.diff(bins[order], prepend=-1))
-    return np.asarray(order[np.union1d(firsts, np.append(firsts[1:], len(order)) - 1)])
-
-
 def _joined(demands: Sequence[Demand], joint: str) -> Demand:
+    """The demands one after the other, with a pause between."""
     starts = np.cumsum([0, *(demand.t[-1] + _PAUSE for demand in demands[:-1])])
     t = np.concatenate([start + demand.t for start, demand in zip(starts, demands, strict=True)])
     q, velocity, effort = (np.concatenate([getattr(d, name) for d in demands]) for name in ("q", "velocity", "effort"))

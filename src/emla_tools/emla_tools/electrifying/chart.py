@@ -27,7 +27,7 @@ class Reached(NamedTuple):
 
     @property
     def shortfall(self) -> str:
-        """In words, or ""."""
+        """By how much the payload misses what is wanted, in words, or "" if it does not."""
         if self.payload >= self.wanted.payload:
             return ""
         return f"the chart asks for {self.wanted}, but {self.limited_by} allows {self.payload:.4g} kg"
@@ -48,7 +48,7 @@ class WantedChart:
             self.payloads[within] = np.maximum(self.payloads[within], point.payload)
 
     def forces(self, machine: Machine) -> Array:
-        """At each rod, N, empty and laden, level and on a slope to each side: (cases, poses, joints)."""
+        """The force at each rod, N, empty and laden, level and on a slope to each side: (cases, poses, joints)."""
         model, joints, cases = CapacityModel(machine), len(machine.joints), []
         for gravity in self._gravities:
             loads = model.loads(self.poses, gravity)
@@ -61,7 +61,7 @@ class WantedChart:
         return np.asarray(CapacityModel(machine).payloads(self.poses).min(axis=1))
 
     def reached(self, machine: Machine) -> list[Reached]:
-        """One for each point."""
+        """What the machine holds at each point of the chart."""
         model, found = CapacityModel(machine), []
         rating, payloads = model.rating(), model.payloads(self.poses)
         for point in self.points:

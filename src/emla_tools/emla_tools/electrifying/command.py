@@ -7,7 +7,6 @@ from pathlib import Path
 from emla_design.pins.regions import free_sites
 from emla_design.study.study import Study
 from emla_io.console import Progress, say
-from emla_io.doubts import collected_doubts
 from emla_io.errors import InputError, JobError
 from emla_io.files import make_folder
 from emla_model.machine.bundled import find_file
@@ -32,10 +31,9 @@ def size_whole_machine(
     if duration is not None and not scenarios:
         raise InputError("--duration stretches a --scenario; the default task's time is machine.traverse in --settings")
     refuse_to_overwrite(out, find_file("machine", reference) if reference else None)
-    with collected_doubts(shown=True) as doubts:
+    with study.noting_doubts():
         machine = load_machine(reference) if reference else None
         tasks = load_tasks(machine, scenarios, payload, duration)
-    study.notes.extend(f"Warning: {text}" for text in doubts)
     machine = machine or tasks[0].job.machine
     free_sites(machine, study.settings.pins)
     with Progress(f"Planning the tasks of {machine.name}"):

@@ -19,16 +19,16 @@ from emla_model.physics.drivetrain import ActuatorRecord
 from emla_tools.electrifying.tasks import Track
 
 MORE_RESISTANCE = 1.2
-"""Of copper that is 50 K warmer, as are the magnets that have `LESS_FLUX`. Assumed."""
+"""The factor on the resistance of copper that is 50 K warmer, as are the magnets that have `LESS_FLUX`. Assumed."""
 
 
 class Prediction(Settings):
     """One task on the sized machine. Energies are net of what is regenerated, J."""
 
     duration: float
-    """s."""
+    """The task's time, s."""
     as_new: float
-    """At the motors' terminals, by the actuator files."""
+    """The energy at the motors' terminals, by the actuator files."""
     in_service: float
     """The same, with the allowances for warm motors and more friction."""
     drawn: float

@@ -10,8 +10,7 @@ from emla_io.files import read_text, write_text
 from emla_io.problems import parse_json
 from emla_io.settings import Settings
 from emla_io.tables.table import write_table
-from emla_model.loop.configuration import Configuration
-from emla_model.machine.machine import Machine, build_machine
+from emla_model.machine.machine import Machine
 from emla_tools.electrifying import summary
 from emla_tools.electrifying.energy import Prediction
 from emla_tools.electrifying.machine_files import ACTUATORS, URDF, machine_texts
@@ -20,27 +19,19 @@ from emla_tools.electrifying.report import write_report
 from emla_tools.electrifying.sizing import SizedMachine
 from emla_tools.onboarding.first_files import MACHINE
 from emla_tools.simulation.scenario import Job
-from emla_trajectory.goals import Goal
-from emla_trajectory.instructions import Instruction
+from emla_tools.sizing.folder import StoredJob
 
 _RECORD, _TASKS, _PARTS = "sizing.json", "tasks.json", "parts.csv"
 
 
-class StoredTask(Settings):
+class StoredTask(StoredJob):
     """A task that was sized for. `configuration` has the sized machine, with the scenario's own `control`."""
 
-    name: str
-    configuration: Configuration
-    goal: Goal
-    instructions: tuple[Instruction, ...]
     predicted: Prediction
 
     def job_on(self, machine: Machine, seed: int | None) -> Job:
         """The job on the machine as its file now gives it, with no faults."""
-        job = Job(
-            self.name, self.configuration, build_machine(self.configuration.machine), self.goal, self.instructions
-        )
-        return job.on(machine).without_faults(seed)
+        return self.job().on(machine).without_faults(seed)
 
 
 class _TasksFile(Settings):
@@ -85,17 +76,8 @@ def read_tasks(folder: Path) -> tuple[StoredTask, ...]:
 
 
 def _texts(sized: SizedMachine) -> dict[str, str]:
-    tasks = (
-        StoredTask(
-            name=job.name,
-            configuration=job.configuration,
-            goal=job.goal,
-            instructions=job.instructions,
-            predicted=predicted,
-        )
-        for job, predicted in sized.predictions
-    )
-    heading = [f"Written by `emla size`: {sized.brief.name}.", *summary.cautions(sized)]
+    tasks = (StoredTask.of(job, predicted=predicted) for job, predicted in sized.predictions)
+    heading = [f"Written by `emla size`: {sized.brief.name}.", *summary.remarks(sized)]
     return {_TASKS: _TasksFile(tasks=tuple(tasks)).model_dump_json() + "\n"} | machine_texts(sized.machine, heading)
 
 

@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from emla_design.actuator.design import Design, Evaluator
+from emla_design.actuator.design import Design
 from emla_design.actuator.duty import Duty
+from emla_design.actuator.evaluator import Evaluator
 from emla_design.actuator.settings import SizingSettings
 from emla_design.pins.demand import Demand
 from emla_design.pins.site import PINS, Site
@@ -28,7 +29,7 @@ class SizedJoint:
 
     @property
     def name(self) -> str:
-        """The joint's."""
+        """The joint's name."""
         return self.site.name
 
     @property
@@ -38,7 +39,7 @@ class SizedJoint:
 
     @property
     def masses(self) -> tuple[float, float]:
-        """Of barrel and rod, as the machine file gets them, kg."""
+        """The masses of barrel and rod, as the machine file gets them, kg."""
         return rounded(self.design.body.barrel_mass, 4), rounded(self.design.body.rod_mass, 4)
 
     @property
@@ -57,14 +58,14 @@ class SizedJoint:
         nearest = f"the nearest, {self.design.actuator.name}, violates {self.design.failures}"
         return f"{self.name} has no feasible design: {nearest}"
 
-    def fitted(self, entry: JointSettings, hurried: bool) -> JointSettings:
-        """The entry with this actuator. A `hurried` task goes as fast as `max_speed` allows, so that gets no margin.
+    def fitted(self, entry: JointSettings, is_untimed: bool) -> JointSettings:
+        """The entry with this actuator. Where a move `is_untimed`, it runs at `max_speed`, so that gets no margin.
 
         Otherwise the margin ends where the screw's speed, or the brake's energy, which goes with v², is used up.
         """
         design, body = self.design, self.design.body
         screw, brake = (max(1 - design.check(name).margin, 1e-9) for name in ("screw_speed", "brake_energy"))
-        margin = 1.0 if hurried else min(_SPEED_MARGIN, 1 / screw, 1 / math.sqrt(brake))
+        margin = 1.0 if is_untimed else min(_SPEED_MARGIN, 1 / screw, 1 / math.sqrt(brake))
         actuator = design.actuator.model_copy(update={"max_speed": rounded(margin * design.basis.duty.peak_speed, 4)})
         springs = {"stiffness": rounded(body.stiffness, 3), "backlash": rounded(body.backlash, 3)}
         return with_masses(entry, self.masses).model_copy(update={"actuator": actuator, "pik": None} | springs)
@@ -87,8 +88,8 @@ def size_joint(site: Site, demands: Sequence[Demand], study: Study, earlier: Seq
     mounts = (False, True) if site.pins and study.settings.machine.trunnion else (False,)
     cases = [[replace(demand, trunnion=mount).duty(site.present) for demand in demands] for mount in mounts]
     for duties in cases:
-        if earlier and _judged(earlier[0], duties, study.settings).feasible:
-            return SizedJoint(site, _choice([_judged(each, duties, study.settings) for each in earlier], study))
+        if earlier and _rechecked(earlier[0], duties, study.settings).feasible:
+            return SizedJoint(site, _choice([_rechecked(each, duties, study.settings) for each in earlier], study))
     for duties in cases:
         if (sizing := _size_for_each(duties, study)).front:
             break
@@ -100,16 +101,16 @@ def _size_for_each(duties: Sequence[Duty], study: Study) -> Sizing:
     sizing = size(duties[0], study.catalogue, study.settings, seed=study.seed)
     if len(duties) == 1 or not sizing.front:
         return sizing
-    designs = [_judged(design, duties, study.settings) for design in sizing.best_of_each_motor]
-    if not _judged(sizing.pick, duties, study.settings).feasible:
+    designs = [_rechecked(design, duties, study.settings) for design in sizing.best_of_each_motor]
+    if not _rechecked(sizing.pick, duties, study.settings).feasible:
         for duty in duties[1:]:
             alone = size(duty, study.catalogue, study.settings, seed=study.seed)
-            designs += [_judged(design, duties, study.settings) for design in alone.best_of_each_motor]
+            designs += [_rechecked(design, duties, study.settings) for design in alone.best_of_each_motor]
     return _choice(designs, study)
 
 
 def _choice(designs: Sequence[Design], study: Study) -> Sizing:
-    """Among these designs for one duty."""
+    """The sizing that has only these designs, all for one duty, to choose from."""
     best = {design.motor.name: design for design in sorted(designs, key=rank, reverse=True)}
     ordered = sorted(best.values(), key=lambda design: (design.rated_power, design.motor.name))
     return Sizing(
@@ -117,7 +118,7 @@ def _choice(designs: Sequence[Design], study: Study) -> Sizing:
     )
 
 
-def _judged(design: Design, duties: Sequence[Duty], settings: SizingSettings) -> Design:
+def _rechecked(design: Design, duties: Sequence[Duty], settings: SizingSettings) -> Design:
     """The same parts on the first duty, with each check as it is on the duty that is worst for it."""
     same = settings.model_copy(update={"screws": (design.screw,), "bearings": (design.basis.spindle.bearing,)})
     each = [Evaluator(duty, same).design(design.motor, design.ratio, design.screw.lead) for duty in duties]

@@ -26,7 +26,7 @@ def sizing_record(sized: SizedMachine) -> dict[str, object]:
         ],
         "tasks": [{"name": job.name} | predicted.model_dump() for job, predicted in sized.predictions],
         "supply": sized.energy and sized.energy.system.record(),
-        "notes": list(summary.cautions(sized)),
+        "notes": summary.remarks(sized),
         "seed": sized.study.seed,
         "inputs": sized.study.inputs,
         "settings": sized.study.settings.model_dump(),

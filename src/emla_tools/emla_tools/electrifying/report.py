@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from emla_design.pins.report import add_pins
 from emla_design.study import plots
 from emla_design.study import summary as of_joint
-from emla_design.study.report import add_parts, setting_rows
+from emla_design.study.report import add_checks, add_parts, setting_rows
 from emla_design.supply.report import KWH, add_power_system
 from emla_io.pages.page import Page
 from emla_io.pages.theme import COLOURS
@@ -25,7 +25,7 @@ def write_report(path: Path, sized: SizedMachine) -> None:
     """Write the report, whether or not every joint has a design."""
     page = Page("Electrifying a machine", f"{sized.brief.name}. Calculated; nothing was measured on hardware.")
     page.verdict(summary.verdict(sized), good=not sized.failures)
-    for note in summary.cautions(sized):
+    for note in summary.remarks(sized):
         page.note(note)
     if sized.energy:
         (power, mass), system = summary.totals(sized), sized.energy.system
@@ -104,8 +104,7 @@ def _add_joint(page: Page, joint: SizedJoint) -> None:
     if design.feasible:
         add_parts(page, design)
     page.paragraph(f"Each check is for the task that is worst for it. {of_joint.assumptions(sizing)}")
-    rows = [(*row, of_joint.MEANINGS[str(row[0])]) for row in of_joint.check_rows(design)]
-    page.table((*of_joint.CHECK_HEADER, "what it is"), rows)
+    add_checks(page, design)
     if len(sizing.best_of_each_motor) > 1:
         page.figure(plots.front_plot(sizing), f"The best design found for each motor. {of_joint.rule(sizing)}")
     page.figure(plots.duty_plot(design, sizing.duty), f"The duty of {sizing.duty.name}.")

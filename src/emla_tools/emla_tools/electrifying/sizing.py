@@ -129,6 +129,6 @@ def _fitted(machine: Machine, joints: list[SizedJoint], brief: Brief) -> Machine
     """With the new actuators, and without what was calibrated of the old ones."""
     if calibration := machine.description.calibration:
         machine = machine.with_calibration(calibration.model_copy(update={"joints": {}}))
-    hurried = any(move.is_untimed for task in brief.tasks for move in task.job.goal.moves)
+    is_untimed = any(move.is_untimed for task in brief.tasks for move in task.job.goal.moves)
     entries = machine.description.driven
-    return _with_entries(machine, {joint.name: joint.fitted(entries[joint.name], hurried) for joint in joints})
+    return _with_entries(machine, {joint.name: joint.fitted(entries[joint.name], is_untimed) for joint in joints})

@@ -42,10 +42,13 @@ def verdict(sized: SizedMachine) -> str:
     return f"Sized every joint of {sized.machine.name}: {power / 1e3:.3g} kW of motors, in {mass:.0f} kg. {settled}"
 
 
-def cautions(sized: SizedMachine) -> Iterator[str]:
-    """What to settle before ordering parts."""
+def remarks(sized: SizedMachine) -> list[str]:
+    """For the files: the warnings about the input, and what to settle before ordering parts."""
+    return [*sized.study.remarks, *_cautions(sized)]
+
+
+def _cautions(sized: SizedMachine) -> Iterator[str]:
     brief = sized.brief
-    yield from sized.study.notes
     if not brief.asked.chart:
         yield f"The load chart is the heaviest payload, {brief.chart.points[0]}. Give your own with --chart."
         yield from (f"With a level base {each.shortfall}." for each in sized.reached if each.shortfall)
@@ -156,7 +159,7 @@ def print_machine(sized: SizedMachine) -> None:
         system = sized.energy.system
         battery = f"Battery: {system.battery.capacity / KWH:.3g} kWh for {system.settings.shift / 3600:.3g} h."
         say(f"{battery} Braking resistor: {system.resistor.peak_power / 1e3:.3g} kW at its peak.")
-    for note in cautions(sized):
+    for note in _cautions(sized):
         warn(note)
     if not sized.failures:
         say(verdict(sized), "bold green")

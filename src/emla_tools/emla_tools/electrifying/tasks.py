@@ -14,30 +14,13 @@ from emla_model.loop.frames import Reference
 from emla_model.loop.picks import PICK_DELAY
 from emla_model.machine.geometry import strokes, tool_positions
 from emla_model.machine.machine import GRAVITY, Machine, tilted_gravity
-from emla_tools.simulation.scenario import Scenario, load_job, make_job
+from emla_plant.physics.load import TAKE_UP_TIME
+from emla_tools.simulation.scenario import load_job
 from emla_tools.sizing.task import Motion, Task
-from emla_trajectory.goals import Move
 from emla_vdc.forces import actuator_forces
 
-TRAVERSE = "traverse"
-_CLEARANCE = 0.1
-"""Of a joint's range, at each end of the traverse."""
-_PICK_RAMP = 1.0
-"""Seconds in which a load is taken up."""
-_NUDGE = 1e-6
-"""rad or m, for a derivative."""
-
-
-def traverse_task(machine: Machine, seconds: float, payload: float) -> Task:
-    """All joints together cross 80 % of their ranges in this time, and come back."""
-    lower, span = machine.chain["lower"], machine.chain["upper"] - machine.chain["lower"]
-
-    def named(values: Array) -> dict[str, float]:
-        return dict(zip(machine.joint_names, values.tolist(), strict=True))
-
-    way, start = (1 - 2 * _CLEARANCE) * span, named(lower + _CLEARANCE * span)
-    moves = tuple(Move(joints=named(step), relative=True, duration=seconds) for step in (way, -way))
-    return Task(make_job(Scenario(machine=machine.name, start=start, moves=moves, payload=payload), machine, TRAVERSE))
+_STEP = 1e-6
+"""The step of a finite difference, rad or m."""
 
 
 def load_tasks(
@@ -62,14 +45,14 @@ class Track:
     qd: Array
     qdd: Array
     payload: Array
-    """kg."""
+    """The mass at the tool, kg."""
     rig_load: Array
     """What a test rig's load emulator adds at the rod, N."""
     notes: list[str]
 
     @classmethod
     def of(cls, motion: Motion) -> "Track":
-        """From the planner's references."""
+        """The track of a planned motion."""
         (t, references), job = motion.thinned(), motion.task.job
         q, qd, qdd = (references[name][:, : len(job.start)] for name in ("position", "velocity", "acceleration"))
         notes = [f"{job.name}: {note}" for note in motion.notes]
@@ -77,26 +60,29 @@ class Track:
 
     @property
     def name(self) -> str:
-        """The task's."""
+        """The task's name."""
         return self.task.job.name
 
     def velocities(self, machine: Machine) -> Array:
-        """Of each stroke, m/s."""
+        """The velocity of each stroke, m/s."""
         return np.asarray(strokes(machine, self.q)[1] * self.qd)
 
     def forces(self, machine: Machine) -> Array:
-        """At each rod, N, of one actuator where a joint has several."""
+        """The force at each rod, N, of one actuator where a joint has several."""
         return self._rigid_forces(machine, self.qd, self.qdd) + self._swing_forces(machine) + self.rig_load[:, None]
 
     def kinetic_energy(self, machine: Machine) -> Array:
-        """Of links, payload and rotors, J. That of the first two is ½·q̇ᵀ·M·q̇, and M·q̇ is the effort for q̈ = q̇."""
+        """The kinetic energy of links, payload and rotors, J.
+
+        That of the first two is ½·q̇ᵀ·M·q̇, where M·q̇ is the effort for q̈ = q̇.
+        """
         actuators, velocities = machine.chain["actuator"], self.velocities(machine)
         momenta = self._rigid_forces(machine, 0.0, self.qd) - self._rigid_forces(machine, 0.0, 0.0)
         momenta += actuators["inertia"] * actuators["k"] ** 2 * velocities
         return np.asarray(np.maximum(momenta * velocities @ machine.chain["count"] / 2, 0))
 
     def _rigid_forces(self, machine: Machine, qd: Array | float, qdd: Array | float) -> Array:
-        """With the payload as a point at the tool. They are linear in its mass."""
+        """The rods' forces with the payload as a point at the tool. They are linear in its mass."""
         gravity, most = tilted_gravity(*self.task.job.simulation.tilt), max(float(self.payload.max()), 1.0)
         empty, laden = (actuator_forces(machine, self.q, qd, qdd, mass, gravity)[2] for mass in (0.0, most))
         return np.asarray(empty + self.payload[:, None] / most * (laden - empty))
@@ -110,8 +96,8 @@ class Track:
         if not simulation.rope:
             return 0.0
         tool, down = tool_positions(machine, self.q), np.divide(tilted_gravity(*simulation.tilt), GRAVITY)
-        nudged = [tool_positions(machine, self.q + step) for step in _NUDGE * np.eye(len(machine.joints))]
-        jacobian = (np.array(nudged) - tool) / _NUDGE
+        stepped = [tool_positions(machine, self.q + step) for step in _STEP * np.eye(len(machine.joints))]
+        jacobian = (np.array(stepped) - tool) / _STEP
         of_tool = np.gradient(np.einsum("jra,rj->ra", jacobian, self.qd), self.t, axis=0)
         of_tool -= np.outer(of_tool @ down, down)
         even, squared = np.linspace(0, self.t[-1], len(self.t)), GRAVITY / simulation.rope
@@ -126,6 +112,6 @@ def _payloads(t: Array, references: Records[Reference], simulation: Simulation) 
     payloads, before = np.full(len(t), simulation.payload), simulation.payload
     for pick in simulation.picks:
         begun = t[np.argmax(references["move"] >= pick.move)] + PICK_DELAY * CYCLE
-        payloads += (pick.mass - before) * np.clip((t - begun) / _PICK_RAMP, 0, 1)
+        payloads += (pick.mass - before) * np.clip((t - begun) / TAKE_UP_TIME, 0, 1)
         before = pick.mass
     return np.asarray(np.maximum(payloads, 0))

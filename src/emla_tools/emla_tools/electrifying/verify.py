@@ -6,6 +6,7 @@ import numpy as np
 
 from emla_bags.recording import Recording
 from emla_design.actuator.check import Check
+from emla_design.study.summary import CHECK_HEADER
 from emla_io.console import print_table, say
 from emla_io.errors import InputError, JobError
 from emla_io.files import make_folder
@@ -17,10 +18,11 @@ from emla_tools.onboarding.first_files import MACHINE
 from emla_tools.reports.results import write_results
 from emla_tools.simulation.metrics import Metrics, print_metrics
 from emla_tools.simulation.offline import run_offline_with_progress
-from emla_tools.sizing.verify import drive_checks, time_check
+from emla_tools.sizing.verify import drive_checks, saturation, time_check
 
 _ENERGY_TOLERANCE = 0.1
-"""Of the net energy, or of half of what is drawn if that is more: the net energy of a task that lowers may be zero."""
+"""The error allowed in the net energy, as a share of it, or of half of what is drawn if that is more: a task that
+lowers may net zero."""
 
 
 def verify_machine(folder: Path, out: Path, seed: int | None) -> None:
@@ -50,15 +52,12 @@ def _shortfalls(recording: Recording, metrics: Metrics, predicted: Prediction) -
     ]
     checks.append(("task", time_check(recording, predicted.duration)))
     checks.append(("task", Check("energy_error", abs(taken - predicted.in_service), _ENERGY_TOLERANCE * scale, "J")))
-    rows = [(name, *check, round(100 * check.margin, 1)) for name, check in checks]
-    print_table(("", "check", "demand", "limit", "unit", "margin, %"), rows, "In closed loop")
+    print_table(("", *CHECK_HEADER[:-1]), [(name, *check.row) for name, check in checks], "In closed loop")
     say(
         f"The motors took {taken / 1e3:.4g} kJ net. Predicted: {predicted.in_service / 1e3:.4g} kJ with the assumed "
         f"allowances for service, and {predicted.as_new / 1e3:.4g} kJ without."
     )
-    found = [f"{name}: {check}" for name, check in checks if check.margin < 0]
-    if saturated := metrics["cycles"]["saturated"]:
-        found.append(f"a drive saturated in {saturated} cycles")
+    found = [f"{name}: {check}" for name, check in checks if check.margin < 0] + saturation(metrics)
     if limited := np.count_nonzero(recording.frames["reference"]["limit"] == Limit.CAPACITY):
         found.append(f"the capacity limiter slowed {limited} references")
     return found

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, Self
 
 from emla_design.actuator.design import Design
 from emla_design.actuator.parts import list_parts
@@ -29,15 +29,28 @@ ACTUATOR, TASK = "actuator.yaml", "task.json"
 _RECORD, _ENVELOPE, _DEMAND = "sizing.json", "envelope.csv", "demand.csv"
 
 
-class TaskFile(Settings):
-    """The task that was sized for, with its machine inline, for `emla verify`."""
+class StoredJob(Settings):
+    """A job that was sized for, with its machine inline, for `emla verify`."""
 
-    format: Literal[1] = 1
     name: str
-    joint: str
     configuration: Configuration
     goal: Goal
     instructions: tuple[Instruction, ...]
+
+    @classmethod
+    def of(cls, job: Job, **more: Any) -> Self:
+        """`more` has the keys that a subclass adds."""
+        return cls(name=job.name, configuration=job.configuration, goal=job.goal, instructions=job.instructions, **more)
+
+    def job(self) -> Job:
+        """The job as it was stored."""
+        machine = build_machine(self.configuration.machine)
+        return Job(self.name, self.configuration, machine, self.goal, self.instructions)
+
+
+class _TaskFile(StoredJob):
+    format: Literal[1] = 1
+    joint: str
 
 
 def write_folder(
@@ -56,15 +69,7 @@ def write_folder(
         write_text(folder / ACTUATOR, settings_text(pick.actuator, heading))
     if isinstance(source, Task):
         write_table(folder / _DEMAND, {"t": duty.t, "force": duty.force, "velocity": duty.velocity})
-        job = source.job
-        stored = TaskFile(
-            name=job.name,
-            joint=source.joint,
-            configuration=job.configuration,
-            goal=job.goal,
-            instructions=job.instructions,
-        )
-        write_text(folder / TASK, stored.model_dump_json() + "\n")
+        write_text(folder / TASK, _TaskFile.of(source.job, joint=source.joint).model_dump_json() + "\n")
     if envelope:
         payloads, durations, taken, designs = zip(*envelope.cells, strict=True)
         cells = {"payload": payloads, "duration": durations, "duration_taken": taken}
@@ -74,9 +79,8 @@ def write_folder(
 
 def read_task(path: Path) -> Task:
     """The task that `write_folder` stored."""
-    stored = parse_json(TaskFile.model_validate_json, read_text(path), path)
-    machine = build_machine(stored.configuration.machine)
-    return Task(Job(stored.name, stored.configuration, machine, stored.goal, stored.instructions), stored.joint)
+    stored = parse_json(_TaskFile.model_validate_json, read_text(path), path)
+    return Task(stored.job(), stored.joint)
 
 
 def _columns(designs: Sequence[Design], like: Design) -> dict[str, list[object]]:
@@ -126,7 +130,7 @@ def _record(study: Study, sizing: Sizing) -> dict[str, object]:
     return {
         "format": 1,
         **design_record(sizing),
-        "notes": [*study.notes, *summary.cautions(sizing)],
+        "notes": [*study.remarks, *summary.cautions(sizing)],
         "seed": sizing.seed,
         "network": study.network and study.network.digest,
         "inputs": study.inputs,

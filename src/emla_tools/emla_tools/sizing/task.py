@@ -1,5 +1,6 @@
 """From a machine and its task to the duty of one joint: the safety-ensured trajectory, then the VDC dynamics."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,15 +24,18 @@ from emla_trajectory.goals import Move
 from emla_trajectory.planning.limits import STEP
 from emla_vdc.forces import actuator_forces
 
-_SWEEP_DURATION = 20.0
-_SWEEP_CLEARANCE = 0.1
-"""Of the joint's range, at each end."""
+_ONE_WAY = 10.0
+"""The time for each way of a joint's default task, s."""
+_CLEARANCE = 0.1
+"""The share of a joint's range that `out_and_back` leaves free at each end."""
 _SPEED_MARGIN = 1.25
+"""The speed limit for planning, over the speed that the moves ask for."""
 _SLOWEST = 1e-3
-"""m/s: for a joint that the task leaves alone."""
-_ROWS = 800
-_LONGEST_STRIDE = 12
+"""The speed limit of a joint that the task leaves alone, m/s."""
+_ROWS, _LONGEST_STRIDE = 800, 12
+"""A duty gets about this many rows, but at least one in so many references."""
 _NOTICEABLY_LONGER = 1.02
+"""A task that takes this many times as long as it asks for gets a note."""
 
 
 @dataclass(frozen=True)
@@ -43,12 +47,12 @@ class Task:
 
     @property
     def payload(self) -> float:
-        """kg."""
+        """The mass at the tool, kg."""
         return self.job.simulation.payload
 
     @property
     def duration(self) -> float:
-        """What the moves ask for, s."""
+        """The time that the moves ask for, s."""
         return self.job.duration
 
     def lasting(self, duration: float) -> "Task":
@@ -173,15 +177,17 @@ def load_task(
     if scenario is not None:
         job = load_job(scenario, machine, payload)
     else:
-        job = _sweep(load_machine(str(machine)), joint, payload or 0.0)
+        job = out_and_back(load_machine(str(machine)), [joint], _ONE_WAY, payload or 0.0, "out and back")
     job.machine.index(joint)
     task = Task(job, joint)
     return task.lasting(task.duration if duration is None else duration)
 
 
-def _sweep(machine: Machine, name: str, payload: float) -> Job:
-    joint = machine.joints[machine.index(name)]
-    clearance = _SWEEP_CLEARANCE * (joint.upper - joint.lower)
-    low, way = {name: joint.lower + clearance}, joint.upper - joint.lower - 2 * clearance
-    moves = tuple(Move(joints={name: step}, relative=True, duration=_SWEEP_DURATION / 2) for step in (way, -way))
-    return make_job(Scenario(machine=machine.name, start=low, moves=moves, payload=payload), machine, "out and back")
+def out_and_back(machine: Machine, joints: Sequence[str], seconds: float, payload: float, name: str) -> Job:
+    """The job in which these joints together cross 80 % of their ranges in `seconds`, and come back."""
+    moved = [machine.joints[machine.index(joint)] for joint in joints]
+    start = {joint.name: joint.lower + _CLEARANCE * (joint.upper - joint.lower) for joint in moved}
+    out = {joint.name: (1 - 2 * _CLEARANCE) * (joint.upper - joint.lower) for joint in moved}
+    back = {joint: -way for joint, way in out.items()}
+    moves = tuple(Move(joints=way, relative=True, duration=seconds) for way in (out, back))
+    return make_job(Scenario(machine=machine.name, start=start, moves=moves, payload=payload), machine, name)

@@ -21,7 +21,7 @@ from emla_sensorless.estimator.model import model_text
 from emla_sensorless.fitting.report import HEADER, fit_rows, write_fit_report
 from emla_tools.reports.results import write_results
 from emla_tools.simulation.calibration import DEFAULT_POINTS, calibrate
-from emla_tools.simulation.metrics import print_metrics
+from emla_tools.simulation.metrics import Metrics, print_metrics
 from emla_tools.simulation.offline import run_offline_with_progress
 from emla_tools.sizing.folder import ACTUATOR, TASK, read_task
 
@@ -50,11 +50,8 @@ def verify_folder(folder: Path, out: Path, seed: int | None, points: int | None)
     if recording.failure:
         raise JobError(f"the task failed: {recording.failure}")
     checks = [*drive_checks(recording, job.machine.index(task.joint)), time_check(recording, task.plan().duration)]
-    print_table(CHECK_HEADER[:-1], [(*check, round(100 * check.margin, 1)) for check in checks], "In closed loop")
-    failures = [str(check) for check in checks if check.margin < 0]
-    if saturated := metrics["cycles"]["saturated"]:
-        failures.append(f"a drive saturated in {saturated} cycles")
-    if failures:
+    print_table(CHECK_HEADER[:-1], [check.row for check in checks], "In closed loop")
+    if failures := [*(str(check) for check in checks if check.margin < 0), *saturation(metrics)]:
         raise JobError(f"{actuator.name} falls short in closed loop: {', '.join(failures)}")
     say(f"{actuator.name} does the task in simulation, without saturating.", "bold green")
 
@@ -72,6 +69,12 @@ def _fit(actuator: Actuator, out: Path, seed: int, points: int) -> str:
         warn(warning)
     say(f"Actuator with its model: {out / ACTUATOR}")
     return text
+
+
+def saturation(metrics: Metrics) -> list[str]:
+    """A shortfall if a drive has saturated in the run."""
+    cycles = metrics["cycles"]["saturated"]
+    return [f"a drive saturated in {cycles} cycles"] if cycles else []
 
 
 def time_check(recording: Recording, planned: float) -> Check:

@@ -28,20 +28,30 @@ def calibrate(
     machine: Annotated[
         str | None,
         typer.Option(
-            "--machine", metavar="MACHINE", help="A bundled name or a file. Default: the one that runs or ran."
+            "--machine",
+            metavar="MACHINE",
+            help="The machine: a bundled name or a file. Default: the one that runs or ran.",
         ),
     ] = None,
     ranges: Annotated[list[str] | None, typer.Option("--range", metavar="JOINT=LOW:HIGH", help=_RANGE_HELP)] = None,
-    speed: Annotated[float | None, typer.Option(metavar="SHARE", help="Of the top speed, 0.1 to 1 (0.6).")] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="The moves' share of top speed, 0.1 to 1. Default: 0.6.")
+    ] = None,
     live: Annotated[bool, typer.Option("--live", help="Move the running machine, asking before each run.")] = False,
     bag: Annotated[list[Path] | None, typer.Option("--bag", metavar="BAG", help=_BAG_HELP)] = None,
     namespace: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of the running machine, or in the bags.")
+        str | None, typer.Option(metavar="NAME", help="The ROS namespace of the running machine, or in the bags.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, max=2**32 - 1, metavar="N", help="The simulated machine.")] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(min=0, max=2**32 - 1, metavar="N", help="The random seed of the simulated machine's errors."),
+    ] = None,
     torque_mode: Annotated[bool, typer.Option("--torque-mode", help="Simulate drives that take torque.")] = False,
 ) -> None:
-    """Measure PIK models, link masses and natural frequencies with one known mass. Simulated, unless told otherwise."""
+    """Calibrate the force estimators, link masses and natural frequencies with one known mass.
+
+    The machine is simulated, unless --live or --bag is given.
+    """
     from emla_io.console import Progress, say
     from emla_model.machine.machine import load_machine
     from emla_sensorless.calibration.folder import check_new_folder

@@ -7,10 +7,10 @@ import typer
 
 
 def chart(
-    machine: Annotated[str, typer.Argument(help="A bundled name or a path.")],
+    machine: Annotated[str, typer.Argument(help="The machine: a bundled name or a file.")],
     out: Annotated[Path, typer.Option(help="The folder for chart.html and chart.csv.")],
-    roll: Annotated[float, typer.Option(help="Of the base, rad.")] = 0.0,
-    pitch: Annotated[float, typer.Option(help="Of the base, rad.")] = 0.0,
+    roll: Annotated[float, typer.Option(help="The base's tilt about its x axis, rad.")] = 0.0,
+    pitch: Annotated[float, typer.Option(help="The base's tilt about its y axis, rad.")] = 0.0,
 ) -> None:
     """Draw a machine's load chart: the payload that it holds, over reach and height."""
     from emla_io.console import say, warn

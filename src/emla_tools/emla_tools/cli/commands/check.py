@@ -34,10 +34,11 @@ def check(
     ] = None,
     arguments: XacroArguments = None,
     actuator: Annotated[
-        str | None, typer.Option("--actuator", metavar="ACTUATOR", help="The actuator to hold a log against.")
+        str | None, typer.Option("--actuator", metavar="ACTUATOR", help="The actuator to compare a log with.")
     ] = None,
     command: Annotated[
-        LogCommand | None, typer.Option("--for", help="What a log is for. Default: fit, if it has a force.")
+        LogCommand | None,
+        typer.Option("--for", help="The command that a log is meant for. Default: fit, if it has a force."),
     ] = None,
     joint: Joint = None,
 ) -> None:

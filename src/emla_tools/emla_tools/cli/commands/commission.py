@@ -8,7 +8,7 @@ import typer
 
 from emla_io.errors import InputError, JobError
 from emla_tools.cli.commands.run import Bus
-from emla_tools.cli.commands.scan import Interface
+from emla_tools.cli.commands.scan import Interface, choose_network
 
 if TYPE_CHECKING:
     from emla_lowlevel.commissioning.job import Job
@@ -20,11 +20,11 @@ _PATIENCE = 10.0
 
 def commission(
     interface: Interface = "",
-    machine: Annotated[str | None, typer.Option(help="The machine file. On emulated drives: crane.")] = None,
+    machine: Annotated[str | None, typer.Option(help="The machine file. Default on emulated drives: crane.")] = None,
     drives: Annotated[str | None, typer.Option(help="The bus file or drive profile to start from.")] = None,
     out: Annotated[Path, typer.Option(help="The new bus file. It must not exist.")] = Path("commissioned.yaml"),
-    joint: Annotated[list[str] | None, typer.Option(help="Only this axis. May be repeated.")] = None,
-    travel: Annotated[float, typer.Option(help="How far a stroke goes to each side, mm.")] = 2.0,
+    joint: Annotated[list[str] | None, typer.Option(help="Commission only this joint. May be repeated.")] = None,
+    travel: Annotated[float, typer.Option(help="How far each rod moves to either side, mm.")] = 2.0,
     bus: Annotated[Bus | None, typer.Option(help="Commission emulated drives in place of an interface.")] = None,
     unattended: Annotated[
         bool, typer.Option("--unattended", help="On emulated drives: a simulated operator answers and holds on.")
@@ -39,18 +39,13 @@ def commission(
     It asks before each motion, and moves only while you hold the space bar. The exit status is 1 unless every axis is
     fit to run.
     """
-    from emla_tools.ros.network import enter_own_network
-
-    if bus and interface:
-        raise InputError("give an interface or `--bus emulated`, not both")
     if not bus and (unattended or payload):
         raise InputError(
             "--unattended and --payload are for `--bus emulated`: real drives need a person at the machine"
         )
     if not bus and not (interface and machine and drives):
         raise InputError("give an interface with --machine and --drives, or try `--bus emulated`")
-    if bus:
-        enter_own_network()
+    choose_network(interface, bus)
 
     from emla_io.console import warn
     from emla_lowlevel.commissioning.job import Job

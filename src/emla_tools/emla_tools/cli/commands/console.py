@@ -7,12 +7,18 @@ import typer
 
 def console(
     simulate: Annotated[bool, typer.Option("--simulate", help="Start a simulated machine, and control it.")] = False,
-    machine: Annotated[str | None, typer.Option(help="With --simulate: a bundled name or a path (crane).")] = None,
-    payload: Annotated[float | None, typer.Option(help="With --simulate: kg at the tool (0).")] = None,
-    namespace: Annotated[str | None, typer.Option(help="A running machine's, if there are several.")] = None,
+    machine: Annotated[
+        str | None, typer.Option(help="With --simulate: a bundled name or a file. Default: crane.")
+    ] = None,
+    payload: Annotated[
+        float | None, typer.Option(help="With --simulate: the mass at the tool, kg. Default: 0.")
+    ] = None,
+    namespace: Annotated[
+        str | None, typer.Option(help="The running machine's ROS namespace, if there are several.")
+    ] = None,
     control: Annotated[bool, typer.Option("--control", help="Let a page move the machine, not only watch.")] = False,
     host: Annotated[str, typer.Option(help="The address to listen on. Nothing is encrypted.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 for any that is free.")] = 0,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on, or 0 for any free one.")] = 0,
     browser: Annotated[bool, typer.Option(help="Open the page, where there is a desktop.")] = True,
 ) -> None:
     """Watch and drive a machine from a page in the browser."""

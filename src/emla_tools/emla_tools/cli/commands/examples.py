@@ -12,7 +12,9 @@ def register(app: typer.Typer) -> None:
 
 
 def examples(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the files. Keeps your edits.")] = Path("examples"),
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the files. Files that you have edited are kept.")
+    ] = Path("examples"),
 ) -> None:
     """Copy the files that the tutorial and the manual use."""
     from emla_io.console import say

@@ -11,14 +11,14 @@ from emla_io.errors import InputError
 
 
 def forces(
-    machine: Annotated[str, typer.Argument(help="A bundled name or a path.")],
+    machine: Annotated[str, typer.Argument(help="The machine: a bundled name or a file.")],
     q: Annotated[str, typer.Option(help="Joint positions from base to tool, as A,B,… in rad or m.")],
-    qd: Annotated[str | None, typer.Option(help="Joint velocities (zero).")] = None,
-    qdd: Annotated[str | None, typer.Option(help="Joint accelerations (zero).")] = None,
-    payload: Annotated[float, typer.Option(help="kg at the tool.")] = 0.0,
+    qd: Annotated[str | None, typer.Option(help="Joint velocities, in rad/s or m/s. Default: zero.")] = None,
+    qdd: Annotated[str | None, typer.Option(help="Joint accelerations, in rad/s² or m/s². Default: zero.")] = None,
+    payload: Annotated[float, typer.Option(help="The mass at the tool, kg.")] = 0.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
-    """Each actuator's stroke, velocity and force at one state, from the nominal model."""
+    """Print each actuator's stroke, velocity and force at one state, as the machine file gives them."""
     from emla_io.console import print_table
     from emla_model.loop.payload import check_mass
     from emla_model.machine.machine import load_machine

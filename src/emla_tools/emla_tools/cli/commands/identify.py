@@ -15,7 +15,7 @@ def identify(
     joint: Joint = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
-    """Inertia, viscous and Coulomb friction and offset at the motor's shaft, from a log of t, torque and speed."""
+    """Identify inertia, friction and torque offset at the motor's shaft, from a log of time, torque and speed."""
     from emla_io.console import print_table, say, warn
     from emla_model.machine.actuator import load_actuator
     from emla_sensorless.fitting.plausibility import Known

@@ -19,19 +19,20 @@ def register(app: typer.Typer) -> None:
 def init(
     urdf: Annotated[str, typer.Argument(metavar="URDF", help="A URDF or xacro file, by path or as package://.")],
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Gets machine.yaml, scenario.yaml and actuators/. Keeps your edits.")
+        Path, typer.Option(metavar="DIR", help="The folder for the new files. Files that you have edited are kept.")
     ] = Path(),
     payload: Annotated[
         float | None,
         typer.Option(
             metavar="KG",
-            help="To size the actuators for. Default: a quarter of the mass that moves, or what can be lifted.",
+            help="The load to size for. Default: a quarter of the mass that moves, or what can be lifted.",
         ),
     ] = None,
     cylinder: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="JOINT", help="Turn this joint with a cylinder, and past 130° a four-bar. May be repeated."
+            metavar="JOINT",
+            help="Turn this joint with a cylinder, through a four-bar if it spans over 130°. May be repeated.",
         ),
     ] = None,
     base: Annotated[
@@ -49,7 +50,7 @@ def init(
     ] = None,
     passive: Annotated[
         list[str] | None,
-        typer.Option(metavar="JOINT", help="This joint hangs freely. May be repeated, or 'none'. Default: a guess."),
+        typer.Option(metavar="JOINT", help="A joint that hangs freely. May be repeated, or 'none'. Default: a guess."),
     ] = None,
     arguments: XacroArguments = None,
 ) -> None:

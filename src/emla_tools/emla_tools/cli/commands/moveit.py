@@ -7,11 +7,11 @@ import typer
 
 
 def moveit(
-    machine: Annotated[str, typer.Argument(help="A bundled name or a path.")],
+    machine: Annotated[str, typer.Argument(help="The machine: a bundled name or a file.")],
     out: Annotated[Path, typer.Option(help="The folder for the package.")],
-    namespace: Annotated[str, typer.Option(help="As the machine is launched with.")] = "",
-    joint_prefix: Annotated[str, typer.Option(help="As the machine is launched with.")] = "",
-    frame_prefix: Annotated[str, typer.Option(help="As the machine is launched with.")] = "",
+    namespace: Annotated[str, typer.Option(help="The ROS namespace that the machine is launched with.")] = "",
+    joint_prefix: Annotated[str, typer.Option(help="The prefix of joint names that it is launched with.")] = "",
+    frame_prefix: Annotated[str, typer.Option(help="The prefix of frame names that it is launched with.")] = "",
     rope: Annotated[
         bool, typer.Option("--rope", help="Loads will hang on a rope, which makes moves take longer.")
     ] = False,

@@ -85,8 +85,8 @@ def home(
         list[str] | None,
         typer.Argument(
             metavar="[JOINT[=POSITION]]...",
-            help="In this order. With positions, nothing moves: they are where the joints stand. Default: all that "
-            "are not homed.",
+            help="The joints to home, in this order. With positions, nothing moves: they say where the joints "
+            "stand. Default: all that are not homed.",
         ),
     ] = None,
     namespace: Namespace = None,
@@ -119,12 +119,15 @@ def move(
         tuple[str, str, str] | None,
         typer.Option(metavar="ROLL PITCH YAW", help="Turn the tool to this orientation. Default: it is held."),
     ] = None,
-    relative: Annotated[bool, typer.Option("--relative", help="Count from where the machine is.")] = False,
+    relative: Annotated[
+        bool, typer.Option("--relative", help="Take the target as a step from where the machine is.")
+    ] = False,
     frame: Annotated[
         str | None, typer.Option(metavar="NAME", help="The frame of the point and of --rpy. Default: the base.")
     ] = None,
     duration: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="The limits may stretch it. Default: as fast as they allow.")
+        float | None,
+        typer.Option(metavar="SECONDS", help="The move's time, which the limits may stretch. Default: the shortest."),
     ] = None,
     namespace: Namespace = None,
     timeout: Timeout = None,

@@ -27,51 +27,68 @@ def profile(
     file: Annotated[Path, typer.Argument(metavar="ESI", help="The vendor's description of the slave, in XML.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The profile to write. Default: print it.")] = None,
     device: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Its type, name or product code, if the file has several.")
+        str | None,
+        typer.Option(metavar="NAME", help="The device's type, name or product code, if the file has several."),
     ] = None,
     revision: Annotated[
-        str | None, typer.Option(metavar="N", help="As `emla scan` shows it. Default: the newest.")
+        str | None,
+        typer.Option(metavar="N", help="The device's revision, as `emla scan` shows it. Default: the newest."),
     ] = None,
     module: Annotated[
         list[str] | None,
-        typer.Option(metavar="IDENT", help="What fills the next slot. Default: the module for the torque mode."),
+        typer.Option(
+            metavar="IDENT", help="The module in the next slot. May be repeated. Default: one for torque mode."
+        ),
     ] = None,
     brake: Annotated[
         BrakeControl | None,
-        typer.Option(help="A drive works its brake itself, or the master's bit opens it when high, or when low."),
+        typer.Option(help="How the brake opens: by the drive itself, or when an output bit is high, or low."),
     ] = None,
     brake_object: Annotated[
-        str | None, typer.Option(metavar="ENTRY", help="The output that has that bit. Default: 0x60FE:01.")
+        str | None, typer.Option(metavar="ENTRY", help="The output with the brake's bit. Default: 0x60FE:01.")
     ] = None,
-    brake_bit: Annotated[int | None, typer.Option(metavar="N", min=0, max=31, help="That bit. Default: 0.")] = None,
+    brake_bit: Annotated[
+        int | None, typer.Option(metavar="N", min=0, max=31, help="The brake's bit in that output. Default: 0.")
+    ] = None,
     counts_per_turn: Annotated[
-        float | None, typer.Option(metavar="N", help="Of a drive's motor position, or of an encoder on a joint.")
+        float | None,
+        typer.Option(
+            metavar="N", help="Encoder counts for a turn of the motor, or of the joint for a separate encoder."
+        ),
     ] = None,
     position_unit: Annotated[
         str | None,
         typer.Option(
-            metavar="UNIT", help="The position is the joint's own, and a count is, say, '0.001 deg' or '5 um'."
+            metavar="UNIT", help="If the position is the joint's own: one count, such as '0.001 deg' or '5 um'."
         ),
     ] = None,
     speed_unit: Annotated[
         str | None,
         typer.Option(
-            metavar="UNIT", help="Of 0x606C, such as '0.1 rpm' or counts/s. Default: speed from the position."
+            metavar="UNIT", help="The unit of the speed, 0x606C, such as '0.1 rpm' or counts/s. Default: it is derived."
         ),
     ] = None,
     rated_torque: Annotated[
         str | None,
         typer.Option(
-            metavar="UNIT", help="Of 0x6076: mNm (default), uNm, mA or mA-rms. Or else actuator, or a number of Nm."
+            metavar="UNIT",
+            help="The unit of the rating, 0x6076: mNm (default), uNm, mA or mA-rms. Or 'actuator', or N·m.",
         ),
     ] = None,
     deceleration_unit: Annotated[
         str | None,
-        typer.Option(metavar="UNIT", help="Of 0x6084, such as rpm/s or counts/s2, to stop on a ramp without the bus."),
+        typer.Option(
+            metavar="UNIT",
+            help="The unit of 0x6084, such as rpm/s or counts/s2. With it, the drive ramps down if the bus fails.",
+        ),
     ] = None,
     values: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="ENTRY=N", help="A value for the slave, as in 0x6072=3000. May be repeated."),
+        typer.Option(
+            "--set",
+            metavar="ENTRY=N",
+            help="A value for one of the slave's objects, as in 0x6072=3000. May be repeated.",
+        ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
 ) -> None:

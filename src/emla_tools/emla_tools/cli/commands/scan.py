@@ -20,15 +20,17 @@ Interface = Annotated[str, typer.Argument(help="The network interface, such as e
 
 def scan(
     interface: Interface = "",
-    machine: Annotated[str | None, typer.Option(help="Compare the bus with this machine's.")] = None,
+    machine: Annotated[
+        str | None, typer.Option(help="The machine whose bus is expected: a bundled name or a file.")
+    ] = None,
     drives: Annotated[str | None, typer.Option(help="The bus file or drive profile to compare with.")] = None,
     bus: Annotated[Bus | None, typer.Option(help="Scan emulated drives in place of an interface.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """List the slaves on an EtherCAT bus, and what differs from the configuration. Nothing is enabled.
 
-    Every slave is taken to PREOP, so never scan a bus that another master is running. A profile's PDO mapping is tried
-    on its slave, and then put back.
+    Every slave is taken to the state PREOP, where it has no outputs, so never scan a bus that another master is
+    running. A profile's mapping of the process data is tried on its slave, and then put back.
     """
     with cable(interface, bus, machine, drives) as (master_end, expected):
         from emla_lowlevel.ethercat import scan as scanning
@@ -42,13 +44,8 @@ def scan(
         raise JobError("\n  ".join(["the bus differs from the configuration:", *differences]))
 
 
-@contextmanager
-def cable(
-    interface: str, bus: Bus | None, machine: str | None, drives: str | None
-) -> "Iterator[tuple[str, Expected | None]]":
-    """The interface to use, and what is expected on it. Emulated slaves answer there until the block ends."""
-    from emla_io.console import warn
-    from emla_lowlevel.ethercat.emulated import MASTER_END, SLAVE_END
+def choose_network(interface: str, bus: Bus | None) -> None:
+    """For emulated drives, start the command again in a network of its own. All that came before runs twice."""
     from emla_tools.ros.network import enter_own_network
 
     if bus and interface:
@@ -56,7 +53,17 @@ def cable(
     if bus:
         enter_own_network()
 
+
+@contextmanager
+def cable(
+    interface: str, bus: Bus | None, machine: str | None, drives: str | None
+) -> "Iterator[tuple[str, Expected | None]]":
+    """The interface to use, and what is expected on it. Emulated slaves answer there until the block ends."""
+    choose_network(interface, bus)
+
+    from emla_io.console import warn
     from emla_lowlevel.ethercat.bus import DEFAULT_DRIVES, load_bus
+    from emla_lowlevel.ethercat.emulated import MASTER_END, SLAVE_END
     from emla_model.loop.configuration import Configuration, Simulation
     from emla_model.machine.machine import load_machine
     from emla_plant.emulator.emulator import Emulator, in_background

@@ -1,7 +1,6 @@
 """`emla sdo`."""
 
 import json
-import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,21 +12,22 @@ from emla_tools.cli.commands.run import Bus
 from emla_tools.cli.commands.scan import Interface, cable
 
 if TYPE_CHECKING:
-    from emla_lowlevel.ethercat.dictionary import Reading
-
-_ADDRESS = re.compile(r"(?:0x)?([0-9a-f]{4})(?::(?:0x)?([0-9a-f]{1,2}))?", re.IGNORECASE)
+    from emla_lowlevel.ethercat.dictionary import ObjectValue
 
 
 def sdo(
-    slave: Annotated[int, typer.Option(help="Its place on the cable, from 1, as `emla scan` shows it.")],
+    slave: Annotated[int, typer.Option(help="The slave's place on the cable, from 1, as `emla scan` shows it.")],
     interface: Interface = "",
     objects: Annotated[
         list[str] | None,
-        typer.Option("--object", help="In hexadecimal, such as 0x6076 or 0x60FE:01. Repeat it for more. Default: all."),
+        typer.Option("--object", help="An object to read, as in 0x6076 or 0x60FE:01. May be repeated. Default: all."),
     ] = None,
-    kind: Annotated[str, typer.Option("--type", help="Of the --object, such as int8 or float32.")] = "",
+    kind: Annotated[str, typer.Option("--type", help="The type of the --object, such as int8 or float32.")] = "",
     listing: Annotated[
-        str | None, typer.Option("--from", help="An ESI file (.xml) or a profile that lists the objects.")
+        str | None,
+        typer.Option(
+            "--from", help="The vendor's XML description of the slave (ESI), or a profile, that lists the objects."
+        ),
     ] = None,
     bus: Annotated[Bus | None, typer.Option(help="Read emulated drives in place of an interface.")] = None,
     machine: Annotated[str | None, typer.Option(help="With --bus: the machine to emulate.")] = None,
@@ -36,7 +36,7 @@ def sdo(
 ) -> None:
     """Read objects of an EtherCAT slave, or its whole dictionary. No object is written, and nothing is enabled.
 
-    Every slave is taken to PREOP, so never use a bus that another master is running.
+    Every slave is taken to the state PREOP, where it has no outputs, so never use a bus that another master is running.
     """
     if not bus and (machine or drives):
         raise InputError("--machine and --drives go with `--bus emulated`; to list a profile's objects, use --from")
@@ -53,9 +53,10 @@ def sdo(
         raise JobError(f"slave {slave}: {failed} of {len(readings)} object(s) could not be read")
 
 
-def _wanted(objects: list[str], kind: str) -> "list[Reading]":
-    from emla_lowlevel.ethercat.dictionary import Reading
+def _wanted(objects: list[str], kind: str) -> "list[ObjectValue]":
+    from emla_lowlevel.ethercat.dictionary import ObjectValue
     from emla_lowlevel.ethercat.entries import known_type
+    from emla_lowlevel.ethercat.esi.options import address
 
     if kind and not objects:
         raise InputError("--type is that of an --object; name one")
@@ -63,12 +64,7 @@ def _wanted(objects: list[str], kind: str) -> "list[Reading]":
         kind = kind and known_type(kind)
     except ValueError as error:
         raise InputError(f"--type: {error}") from None
-    wanted = []
-    for text in objects:
-        if not (address := _ADDRESS.fullmatch(text)):
-            raise InputError(f"--object: '{text}' is no address; write it in hexadecimal, as 0x6076 or 0x60FE:01")
-        wanted.append(Reading(int(address[1], 16), int(address[2] or "0", 16), type=kind))
-    return wanted
+    return [ObjectValue(*address("--object", text), type=kind) for text in objects]
 
 
 def _find(listing: str) -> Path:
@@ -77,11 +73,11 @@ def _find(listing: str) -> Path:
     return Path(listing) if listing.lower().endswith(".xml") else find_file("drive", listing)
 
 
-def _show(readings: "list[Reading]") -> None:
+def _show(readings: "list[ObjectValue]") -> None:
     from emla_io.console import print_table
     from emla_lowlevel.ethercat.entries import label
 
-    def shown(each: "Reading") -> str:
+    def shown(each: "ObjectValue") -> str:
         if isinstance(each.value, int):
             return f"{each.value} (0x{bytes.fromhex(each.data or '')[::-1].hex().upper()})"
         return each.error or str(each.data if each.value is None else each.value)

@@ -1,6 +1,5 @@
 """`emla size` and `emla verify`."""
 
-import shlex
 from collections.abc import Mapping
 from enum import StrEnum
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from emla_io.errors import InputError, JobError
+from emla_io.errors import InputError
 
 
 class Steering(StrEnum):
@@ -35,29 +34,34 @@ def _option(name: str, metavar: str, text: str, **more: Any) -> Any:
     return typer.Option(name, metavar=metavar, help=text, **more)
 
 
+def _given(options: Mapping[str, object]) -> dict[str, str]:
+    return {name: str(value) for name, value in options.items() if value is not None}
+
+
 def _refuse(options: Mapping[str, object], why: str) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
-        raise InputError(f"{given[0]} {why}")
+    for name in _given(options):
+        raise InputError(f"{name} {why}")
 
 
 def size(
-    out: Annotated[Path, _option("--out", "DIR", "Gets report.html, sizing.json, and actuator.yaml or machine.yaml.")],
+    out: Annotated[Path, _option("--out", "DIR", "The folder for the report, and the actuator or machine file.")],
     duty: Annotated[
         Path | None,
         _option("--duty", "CSV", "A table of t or duration, force, and velocity or position, in place of a machine."),
     ] = None,
-    machine: Annotated[str | None, _option("--machine", "M", "A bundled name or a file.")] = None,
+    machine: Annotated[str | None, _option("--machine", "M", "The machine: a bundled name or a file.")] = None,
     joint: Annotated[str | None, _option("--joint", "J", "The joint whose actuator is sought. Default: all.")] = None,
     scenario: Annotated[
         list[str] | None,
-        _option("--scenario", "S", "The task; several for a whole machine. Default: over 80 % of the range and back."),
+        _option("--scenario", "S", "The task; repeat it for a whole machine. Default: 80 % of the range and back."),
     ] = None,
     payload: Annotated[
         float | None,
-        _option("--payload", "KG", "At the tool; for a whole machine, until a pick. Default: the scenario's."),
+        _option("--payload", "KG", "The mass at the tool; for a whole machine, until a pick. Default: the scenario's."),
     ] = None,
     duration: Annotated[
-        float | None, _option("--duration", "SECONDS", "Of the whole task. Default: the scenario's, or 20 for a joint.")
+        float | None,
+        _option("--duration", "SECONDS", "The whole task's time. Default: the scenario's, or 20 for a joint."),
     ] = None,
     motors: Annotated[
         Path | None, _option("--motors", "FILE", "A table of motors. Default: the 20 bundled ones.")
@@ -70,15 +74,19 @@ def size(
         Path | None, _option("--settings", "YAML", "A sizing file: screws, life, reserve, losses and more.")
     ] = None,
     model: Annotated[
-        Steering, typer.Option(help="Steers the search. Results are always the exact model's.")
+        Steering,
+        typer.Option(help="The efficiency model that steers the search. Results are always the exact model's."),
     ] = Steering.NETWORK,
-    seed: Annotated[int, _option("--seed", "N", "One seed gives one answer.", min=0, max=2**32 - 1)] = 0,
+    seed: Annotated[
+        int,
+        _option("--seed", "N", "The search's random seed. The same one gives the same answer.", min=0, max=2**32 - 1),
+    ] = 0,
     envelope: Annotated[bool, typer.Option("--envelope", help="Also size for six payloads and six durations.")] = False,
     payloads: Annotated[
-        str | None, _option("--payloads", "LIST", "Of the envelope, kg. Default: from 0 to --payload.")
+        str | None, _option("--payloads", "LIST", "The envelope's payloads, kg. Default: from 0 to --payload.")
     ] = None,
     durations: Annotated[
-        str | None, _option("--durations", "LIST", "Of the envelope, s. Default: 0.5 to 3 times --duration.")
+        str | None, _option("--durations", "LIST", "The envelope's task times, s. Default: 0.5 to 3 times --duration.")
     ] = None,
     jobs: Annotated[
         int | None, _option("--jobs", "N", "Workers for the envelope. Default: one for each core.", min=1)
@@ -92,7 +100,7 @@ def size(
     ] = None,
     motor_column: Annotated[
         list[str] | None,
-        _option("--motor-column", "NAME=HEADER", "The same for the motors, as in 'rated_power=Pn[kW]'."),
+        _option("--motor-column", "NAME=HEADER", "Say where a column of the motors is, as in 'rated_power=Pn[kW]'."),
     ] = None,
     screws: Annotated[
         Path | None, _option("--screws", "FILE", "A table of screws. Default: the bundled ones of THK and HIWIN.")
@@ -109,7 +117,10 @@ def size(
         _option("--chart", "LIST", "A whole machine's load chart: 300,500@2.5 is 300 kg anywhere, 500 within 2.5 m."),
     ] = None,
     free_pins: Annotated[
-        float | None, _option("--free-pins", "METRES", "A whole machine's pins may move this far. Regions: --settings.")
+        float | None,
+        _option(
+            "--free-pins", "METRES", "Let a whole machine's pins move this far. --settings can give a region for each."
+        ),
     ] = None,
 ) -> None:
     """Choose motor, gear ratio and screw for a duty cycle, for a joint and its task, or for a whole machine."""
@@ -138,89 +149,60 @@ def size(
     if (column and not duty) or (motor_column and not motors) or (screw_column and not screws):
         raise InputError("--column goes with --duty, --motor-column with --motors, and --screw-column with --screws")
 
-    from contextlib import nullcontext
-
     from emla_design.actuator.catalogue import load_catalogue
-    from emla_design.actuator.duty_file import read_duty
     from emla_design.actuator.screw_table import load_screws
-    from emla_design.study import summary
-    from emla_design.study.envelope import print_envelope
-    from emla_design.study.study import Study, obtain_network
+    from emla_design.study.study import Study
     from emla_io.console import say, warn
     from emla_io.doubts import collected_doubts, doubt
-    from emla_io.files import make_folder
     from emla_model.loop.payload import check_mass
     from emla_tools.cli import size_options
-    from emla_tools.sizing.folder import write_folder
-    from emla_tools.sizing.sweep import on_cluster, size_envelope
-    from emla_tools.sizing.task import Task, load_task
 
     check_mass(payload)
     if joint and scenario and len(scenario) > 1:
         warn(f"One joint is sized for one scenario, the last: {scenario[-1]}. Without --joint, all count.")
-    task = scenario[-1] if scenario else None
-    source: Task | Path
-    notes: list[str] = []
     with collected_doubts(shown=True) as doubts:
         table = load_screws(screws, screw_column or (), say) if screws else None
-        judge = constraints.value if constraints else None
-        chosen = size_options.sizing_settings(settings, ratios, leads, screws=table, constraints=judge)
+        rule = constraints.value if constraints else None
+        chosen = size_options.sizing_settings(settings, ratios, leads, screws=table, constraints=rule)
         catalogue = load_catalogue(motors, motor_column or (), say, doubt)
     if whole:
         from emla_tools.electrifying.command import size_whole_machine
 
-        given = {"machine": machine, "sizing file": settings, "motor file": motors, "screw file": screws}
-        inputs = {name: str(file) for name, file in given.items() if file}
+        inputs = _given({"machine": machine, "sizing file": settings, "motor file": motors, "screw file": screws})
         chosen = size_options.machine_settings(chosen, chart, free_pins)
-        study = Study(catalogue, chosen, seed, None, inputs, [f"Warning: {text}" for text in doubts])
+        study = Study(catalogue, chosen, seed, inputs=inputs, doubts=doubts)
         size_whole_machine(out, study, machine, scenario or [], payload, duration)
         return
-    with collected_doubts(shown=True) as later:
-        if duty:
-            source, demand, axes = duty, read_duty(duty, column or (), say, doubt), None
-        else:
-            source = load_task(machine, str(joint), task, payload, duration)
-            if source.job.simulation.picks:
-                carried = source.job.simulation.heaviest if payload is None else payload
-                source = Task(source.job.carrying(carried), source.joint)
-                notes.append(f"The scenario's load changes. This is for {carried:g} kg through all of its moves.")
-            wanted = any(value is not None for value in of_envelope.values())
-            axes = size_options.envelope_axes(source, payloads, durations) if wanted else None
-            motion = source.plan()
-            demand, notes = motion.duty(source.payload), notes + motion.notes
-            notes += [] if source.payload else ["This is for no payload: give one with --payload."]
-    notes += [f"Warning: {text}" for text in (*doubts, *later)]
-    make_folder(out)
 
-    files = {"duty file": duty, "machine": machine, "scenario": task, "sizing file": settings, "screw file": screws}
-    inputs = {"demand": demand.name, "motors": f"{len(catalogue)} from {motors or 'the bundled catalogue'}"}
-    inputs |= {name: str(file) for name, file in files.items() if file}
-    network = obtain_network(catalogue, chosen) if model is Steering.NETWORK else None
-    study = Study(catalogue, chosen, seed, network, inputs, notes)
-    sizing, cells = study.size(demand), None
-    if sizing.front and isinstance(source, Task):
-        study.notes.extend(source.shortfalls(sizing.pick.actuator))
-    if axes and isinstance(source, Task):
-        with on_cluster(dask) if dask else nullcontext():
-            cells = size_envelope(source, study, *axes, jobs or -1)
-    write_folder(out, study, sizing, source, cells)
+    from emla_tools.sizing.command import joint_task, size_for_file, size_for_task
+    from emla_tools.sizing.envelope import Grid
 
-    summary.print_sizing(sizing, study.notes)
-    if cells:
-        print_envelope(cells)
-    say(f"Report: {out / 'report.html'}")
-    if not sizing.front:
-        raise JobError(summary.verdict(sizing))
-    say(f"Actuator: {out / 'actuator.yaml'}\nNext: emla verify {shlex.quote(str(out))}")
+    last = scenario[-1] if scenario else None
+    files = {"duty file": duty, "machine": machine, "scenario": last, "sizing file": settings, "screw file": screws}
+    inputs = {"motors": f"{len(catalogue)} from {motors or 'the bundled catalogue'}"} | _given(files)
+    study, with_network = Study(catalogue, chosen, seed, inputs=inputs, doubts=doubts), model is Steering.NETWORK
+    if duty:
+        size_for_file(out, study, duty, column or (), with_network=with_network)
+        return
+    task, grid = joint_task(study, machine, str(joint), last, payload, duration), None
+    if _given(of_envelope):
+        grid = Grid(*size_options.envelope_axes(task, payloads, durations), jobs or -1, dask)
+    size_for_task(out, study, task, grid, with_network=with_network)
 
 
 def verify(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `emla size` wrote.")],
-    out: Annotated[Path | None, _option("--out", "DIR", "Default: `verified` inside the folder.")] = None,
-    seed: Annotated[int | None, _option("--seed", "N", "For the plant's errors and noise.", min=0)] = None,
-    points: Annotated[int | None, _option("--points", "N", "Of the calibration sweep, 32 to 400 (144).")] = None,
+    out: Annotated[
+        Path | None, _option("--out", "DIR", "The folder for the results. Default: `verified` inside the sizing's.")
+    ] = None,
+    seed: Annotated[
+        int | None, _option("--seed", "N", "The random seed of the simulated machine's errors and noise.", min=0)
+    ] = None,
+    points: Annotated[
+        int | None, _option("--points", "N", "The calibration's number of operating points, 32 to 400. Default: 144.")
+    ] = None,
 ) -> None:
-    """Run a sizing's tasks in closed loop. For one actuator, first fit its PIK model on the simulated testbed."""
+    """Run a sizing's tasks in closed loop. For one actuator, first fit its force estimator on the simulated testbed."""
     from emla_tools.electrifying.folder import holds_a_machine
     from emla_tools.electrifying.verify import verify_machine
     from emla_tools.sizing.verify import verify_folder

@@ -2,7 +2,8 @@
 
 import importlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from typing import NamedTuple
 
 from joblib import parallel_config
 
@@ -14,13 +15,26 @@ from emla_io.errors import InputError, JobError
 from emla_tools.sizing.task import Task
 
 
-def size_envelope(
-    task: Task, study: Study, payloads: Sequence[float], durations: Sequence[float], jobs: int = -1
-) -> Envelope:
-    """Size the task's joint for every pair, on `jobs` workers."""
+class Grid(NamedTuple):
+    """The envelope's payloads (kg) and task durations (s), and who sizes them."""
+
+    payloads: Sequence[float]
+    durations: Sequence[float]
+    jobs: int
+    """The number of workers, or -1 for all."""
+    scheduler: str | None
+    """The address of a Dask scheduler, or None for this computer."""
+
+
+def size_envelope(task: Task, study: Study, grid: Grid) -> Envelope:
+    """Size the task's joint for every pair of a payload and a duration."""
+    payloads, durations, jobs, scheduler = grid
     pairs = [(payload, row) for row in range(len(durations)) for payload in payloads]
     cells = []
-    with Progress("Sizing the envelope", len(pairs)) as progress:
+    with (
+        _on_cluster(scheduler) if scheduler else nullcontext(),
+        Progress("Sizing the envelope", len(pairs)) as progress,
+    ):
         motions = [task.lasting(duration).plan() for duration in durations]
         duties = (motions[row].duty(payload) for payload, row in pairs)
         sizings = size_each(duties, study.catalogue, study.settings, seed=study.seed, network=study.network, jobs=jobs)
@@ -31,7 +45,7 @@ def size_envelope(
 
 
 @contextmanager
-def on_cluster(scheduler: str) -> Iterator[None]:
+def _on_cluster(scheduler: str) -> Iterator[None]:
     """Send joblib's work to the Dask scheduler at this address."""
     try:
         distributed = importlib.import_module("distributed")
