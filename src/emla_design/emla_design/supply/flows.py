@@ -34,7 +34,7 @@ class Cycle:
 
     @property
     def duration(self) -> float:
-        """s."""
+        """The time that the rows cover, without gaps, s."""
         return float(self.weights.sum())
 
     def energy(self, power: Array) -> float:
@@ -47,10 +47,10 @@ class Flows:
     """Where the energy of some cycles goes, J."""
 
     duration: float
-    """s."""
+    """The cycles' time together, s."""
     drawn: dict[str, float]
     regenerated: dict[str, float]
-    """By each joint."""
+    """What each joint draws, and what it regenerates."""
     shared: dict[tuple[str, str], float]
     """What the first joint regenerates into the second, at the same instant."""
     supplied: float
@@ -58,7 +58,7 @@ class Flows:
     """What the bus must be given, and what it must get rid of."""
     peak_draw: float
     peak_surplus: float
-    """The most of each, W."""
+    """The greatest power of each, W."""
 
     @property
     def net(self) -> float:
@@ -67,7 +67,7 @@ class Flows:
 
     @property
     def mean_power(self) -> float:
-        """Of `net`, W."""
+        """`net` over the duration, W."""
         return self.net / self.duration if self.duration else 0.0
 
     def record(self) -> dict[str, object]:

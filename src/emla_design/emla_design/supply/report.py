@@ -14,8 +14,11 @@ _SLIVER = 0.002
 """A flow under this share of all that is drawn and regenerated is not drawn."""
 
 
-def add_flows(page: Page, flows: Flows, *cycles: Cycle) -> None:
-    """The bus power over the cycles, one after the other, and where the energy goes."""
+def add_flows(page: Page, flows: Flows, *cycles: Cycle, plot: Panels | None = None) -> None:
+    """The bus power over the cycles, one after the other, and where the energy goes.
+
+    A run that is too long to keep its cycle gives its own `plot` of the power.
+    """
     page.tiles(
         {
             "Net energy": f"{flows.net / 1e3:.4g} kJ",
@@ -25,7 +28,7 @@ def add_flows(page: Page, flows: Flows, *cycles: Cycle) -> None:
             "Shared between joints": f"{sum(flows.shared.values()) / 1e3:.3g} kJ",
         }
     )
-    page.figure(_power_plot(cycles).figure, "Negative power is regenerated.")
+    page.figure((plot or _power_plot(cycles)).figure, "Negative power is regenerated.")
     if any(flows.drawn.values()):
         page.figure(_sankey(flows), "What one joint regenerates goes first to those that draw at that instant.")
     page.table(

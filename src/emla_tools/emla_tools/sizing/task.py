@@ -12,10 +12,9 @@ from emla_model.constants import CYCLE, STRIDE
 from emla_model.kernels.records import Array, Records, new_frame, view_records
 from emla_model.loop.frames import DriveState, Mode, Reference
 from emla_model.machine.actuator import Actuator, actuator_record
+from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import Machine, load_machine, tilted_gravity
-from emla_tools.onboarding.demand import holding_forces, spread_poses
-from emla_tools.simulation.offline import LONGEST_RUN
 from emla_tools.simulation.scenario import Job, Scenario, load_job, make_job
 from emla_trajectory.capacity.limiter import unlimited
 from emla_trajectory.generator.generator import TrajectoryGenerator, describe_limit
@@ -24,6 +23,10 @@ from emla_trajectory.goals import Move
 from emla_trajectory.planning.limits import STEP
 from emla_vdc.forces import actuator_forces
 
+_LONGEST_TASK = 1800.0
+"""A task's whole reference is held in memory, so it may last no longer than this, s."""
+_POSES = 2**13
+"""The number of poses in which the load outside a task is looked at."""
 _ONE_WAY = 10.0
 """The time for each way of a joint's default task, s."""
 _CLEARANCE = 0.1
@@ -57,8 +60,8 @@ class Task:
 
     def lasting(self, duration: float) -> "Task":
         """The same moves and waits, all stretched alike."""
-        if not 0 < duration <= LONGEST_RUN or not self.duration:
-            raise InputError(f"a task must last more than 0 s and at most {LONGEST_RUN:g} s, not {duration:g} s")
+        if not 0 < duration <= _LONGEST_TASK or not self.duration:
+            raise InputError(f"a task must last more than 0 s and at most {_LONGEST_TASK:g} s, not {duration:g} s")
         stretch = duration / self.duration
         moves = tuple(
             move.model_copy(update={"duration" if move.wait is None else "wait": seconds * stretch})
@@ -89,7 +92,8 @@ class Task:
     def shortfalls(self, actuator: Actuator) -> list[str]:
         """A warning if the actuator cannot move the payload in poses that the task does not visit."""
         machine = self.job.machine
-        forces = holding_forces(machine, spread_poses(machine), self.payload)[:, machine.index(self.joint)]
+        poses = CapacityModel(machine).trial_poses(_POSES)
+        forces = actuator_forces(machine, poses, payload=self.payload)[2][:, machine.index(self.joint)]
         needed, rated = np.abs(forces).max() / 1000, actuator_record(actuator)["max_force"] / 1000
         load = f"Outside this task, {self.payload:g} kg loads the rod with up to {needed:.3g} kN"
         return [f"{load}; this design's rated torque drives {rated:.3g} kN."] if needed > rated else []
@@ -107,7 +111,7 @@ class Task:
         for instruction in (*self.job.instructions, self.job.goal.model_copy(update={"await_enable": False})):
             generator.submit(0, instruction)
         log = bytearray()
-        for cycle in range(STRIDE, round(LONGEST_RUN / CYCLE), STRIDE):
+        for cycle in range(STRIDE, round(_LONGEST_TASK / CYCLE), STRIDE):
             state["cycle"] = cycle
             log += generator.step(state).tobytes()
             state["position"] = generator.output["position"]
@@ -115,7 +119,7 @@ class Task:
                 if result.reason:
                     raise JobError(f"{self.job.name}: {result.reason}")
                 return Motion(self, view_records(Reference, log))
-        raise JobError(f"{self.job.name}: the task takes more than {LONGEST_RUN:g} s")
+        raise JobError(f"{self.job.name}: the task takes more than {_LONGEST_TASK:g} s")
 
     def _machine_with_raised_limits(self) -> Machine:
         """The machine with the speed that the moves ask for in place of the present actuator's. Other limits stay."""
