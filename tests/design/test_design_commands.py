@@ -134,3 +134,19 @@ def test_verify_fails_an_actuator_that_is_too_weak(crane, tmp_path, monkeypatch)
     (tmp_path / "actuator.yaml").write_text(weak.model_dump_json())
     with pytest.raises(JobError, match="falls short in closed loop: heating"):
         here("verify", tmp_path)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [("--duty", "half.csv"), pytest.param(("--machine", "testbed", "--payload", "100"), marks=pytest.mark.slow)],
+    ids=["a duty", "a whole machine"],
+)
+def test_a_warning_about_the_input_is_printed_once_and_kept_in_the_files(tmp_path, monkeypatch, options):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "half.csv").write_text("t,force,velocity\n0,8000,0\n1,8000,0.05\n4,8000,0.05\n5,8000,0\n")
+    (settings := tmp_path / "sizing.yaml").write_text("format: 1\nlosses: {switching_frequency: 8}\nratios: [5, 10]\n")
+    printed = " ".join(here("size", *options, "--settings", settings, "--model", "exact", "--out", "out").split())
+    notes = " ".join(json.loads((tmp_path / "out/sizing.json").read_text())["notes"])
+    for warning in ["looks like kHz", *["does not return to its start"] * ("--duty" in options)]:
+        assert printed.count(warning) == notes.count(warning) == 1
+        assert warning in (tmp_path / "out/report.html").read_text()

@@ -14,6 +14,7 @@ import pytest
 import yaml
 from commissioning_trials import bus_file, commission
 from esi_files import TWO_AXES, edited
+from loop_on_wire import loop_on
 from random_arms import bundled
 from running import PATIENCE, here, stop
 
@@ -23,10 +24,8 @@ from emla_lowlevel.commissioning.operator import AbortedError, Ask
 from emla_lowlevel.ethercat.esi.draft import Answers
 from emla_lowlevel.ethercat.esi.reader import Esi
 from emla_lowlevel.ethercat.esi.writer import write_profile
-from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.loop.frames import Switch
 from emla_model.machine.bundled import config_folder
-from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.operator import SimulatedOperator
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory.generator.results import Outcome
@@ -52,8 +51,7 @@ def move(wire, drives, target, payload=0.0, machine="crane"):
     moves = [{"joints": {"lift": target}, "duration": 1.5}]
     job = make_job(Scenario(machine=machine, payload=payload, moves=moves), bundled(machine))
     wire.start(drives, machine=machine, payload=payload)
-    loop = ClosedLoop(job)
-    loop.supervisor = Supervisor(job.machine, wire.drives)
+    loop = loop_on(wire, job)
     loop.send(job.goal)
     assert loop.enable() == ""
     loop.run(4000)
@@ -72,7 +70,7 @@ def test_all_that_a_bus_file_can_mend_is_mended_at_once_and_the_new_file_runs_a_
     assert (entry["brake"], entry["motor_sign"], entry["encoder"]["sign"]) == ("release-high", -1, -1)
     assert entry["encoder"]["offset"] == pytest.approx(0.3, abs=0.002)
     assert entry["torque_scale"] == pytest.approx(3, rel=0.15) and entry["speed_scale"] == pytest.approx(2, rel=0.01)
-    assert move(wire, trial.job.out, 0.55, payload=300) < 0.002
+    assert move(wire, trial.job.out, 0.55, payload=300) < 0.0017
 
 
 def test_a_wrong_gear_ratio_a_weak_brake_and_a_slow_one_make_an_axis_unfit(wire, tmp_path):

@@ -128,7 +128,7 @@ def test_an_incremental_count_is_homed_to_its_switch_and_lost_with_a_restart_of_
     supervisor = supervise(wire, path, start={"lift": LOWER + 0.005})
     assert not supervisor.homed and supervisor.home() == ""
     assert run(supervisor, 10_000, AT_REST).state["mode"] == Mode.DISABLED, supervisor.fault()
-    assert supervisor.homed and error(wire, supervisor) < 0.01 and wire.truth["position"][0] > LOWER
+    assert supervisor.homed and error(wire, supervisor) < 7e-5 and wire.truth["position"][0] > LOWER
 
     request_state(wire.drives._link, pysoem.INIT_STATE)  # as after a loss of power
     assert run(supervisor, 5).reset() == "" and "restarted" in run(supervisor, 5).not_homed()
@@ -138,7 +138,7 @@ def test_an_incremental_count_is_homed_to_its_switch_and_lost_with_a_restart_of_
 def test_an_absolute_count_gives_the_position_at_once(wire, bus_file, motor_sign):
     encoder = MOTOR | {"absolute": True, "offset": 0.3, "at_reading": 12_800.0}
     supervisor = supervise(wire, bus_file(encoder=encoder, motor_sign=motor_sign), start={"lift": 0.9})
-    assert supervisor.homed and error(wire, supervisor) < 1e-3
+    assert supervisor.homed and error(wire, supervisor) < 2e-6
 
 
 def test_an_absolute_count_that_wraps_within_the_travel_is_ambiguous(wire, bus_file):

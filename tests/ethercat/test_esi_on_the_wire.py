@@ -4,15 +4,13 @@ import numpy as np
 import pytest
 import yaml
 from esi_files import COUPLER, DRIVE, ENCODER, EXAMPLE, TWO_AXES
+from loop_on_wire import load_kernels, loop_on, reach_goal
 from random_arms import bundled
 
 from emla_lowlevel.ethercat.esi.draft import Answers
 from emla_lowlevel.ethercat.esi.reader import Esi
 from emla_lowlevel.ethercat.esi.writer import write_profile
-from emla_lowlevel.supervision.supervisor import Supervisor
-from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
-from emla_trajectory.generator.results import Outcome
 
 STEP = 0.03
 """rad, of every joint."""
@@ -20,14 +18,10 @@ STEP = 0.03
 
 @pytest.fixture(scope="module")
 def job():
-    """Its kernels are loaded here once, rather than in each child."""
+    load_kernels()
     machine = bundled("crane")
     move = {"joints": dict(zip(machine.joint_names, (machine.home + STEP).tolist(), strict=True))}
-    made = make_job(Scenario(machine="crane", payload=300, moves=[move]), machine)
-    loop = ClosedLoop(made)
-    loop.controller.warm_up()
-    loop.supervisor.warm_up()
-    return made
+    return make_job(Scenario(machine="crane", payload=300, moves=[move]), machine)
 
 
 def profile(folder, esi, product, **answers):
@@ -41,19 +35,13 @@ def move(wire, job, folder, slaves):
     bus.write_text(yaml.safe_dump({"format": 1, "slaves": [{"profile": profile(folder, EXAMPLE, COUPLER)}, *slaves]}))
     machine = job.machine
     wire.start(bus, **dict(job.configuration.simulation))
-    loop = ClosedLoop(job)
-    loop.supervisor = Supervisor(machine, wire.drives)
+    loop = loop_on(wire, job)
     loop.run(10)
     if not loop.supervisor.homed:
         assert loop.supervisor.home(machine.joint_names, machine.home) == ""
-    loop.send(job.goal)
-    assert loop.enable() == ""
-    while not (results := loop.generator.take_results()):
-        assert loop.supervisor.fault() == "" and loop.cycle < 10_000
-        loop.run(100)
-    assert results[0].outcome == Outcome.SUCCEEDED, results
+    reach_goal(loop, job)
     moved = wire.truth["position"][: len(machine.joints)] - machine.home
-    np.testing.assert_allclose(moved, STEP, atol=1e-3)
+    assert np.abs(moved - STEP).max() < 1.2e-4
 
 
 def one_each(job, name):

@@ -2,34 +2,25 @@
 
 import numpy as np
 import pytest
+from loop_on_wire import load_kernels, loop_on
 from profile_data import inputs
 from random_arms import bundled
 
-from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.loop.frames import Fault, Mode
 from emla_model.machine.geometry import strokes
-from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
 
 LIFT = 1
 
 
-def new_loop():
-    return ClosedLoop(make_job(Scenario(machine="crane", moves=[{"wait": 1}]), bundled("crane")))
-
-
 @pytest.fixture(scope="module", autouse=True)
 def _kernels():
-    """Loaded here once, rather than in each child."""
-    loop = new_loop()
-    loop.controller.warm_up()
-    loop.supervisor.warm_up()
+    load_kernels()
 
 
 def start(wire, drives, **simulation):
     wire.start(drives, payload=300, **simulation)
-    loop = new_loop()
-    loop.supervisor = Supervisor(wire.machine, wire.drives)
+    loop = loop_on(wire, make_job(Scenario(machine="crane", moves=[{"wait": 1}]), bundled("crane")))
     return loop, loop.supervisor
 
 
@@ -50,7 +41,7 @@ def test_a_slipping_load_is_caught_given_to_the_controller_and_kept_at_the_next_
     before = lift(wire)
     supervisor.disable()
     loop.run(700)
-    assert state["mode"] == Mode.HOLDING and abs(lift(wire) - before) < 1e-3 and wire.truth["velocity"][LIFT] == 0
+    assert state["mode"] == Mode.HOLDING and abs(lift(wire) - before) < 6e-4 and wire.truth["velocity"][LIFT] == 0
 
 
 def test_a_drives_temperature_stops_the_machine(wire):

@@ -6,16 +6,14 @@ import math
 
 import numpy as np
 import pytest
+from loop_on_wire import loop_on, reach_goal
 from random_arms import bundled
 
 from emla_io.errors import InputError
-from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.loop.frames import Mode
 from emla_model.machine.geometry import tool_positions
 from emla_tools.ros.runner import on_emulated_bus
-from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.scenario import Scenario, make_job
-from emla_trajectory.generator.results import Outcome
 
 DIRECTIONS = np.array([-1, 1, -1, -1, 1, 1])
 """Towards the end of its int32 that each count starts a turn from."""
@@ -27,23 +25,18 @@ def test_every_count_wraps_round_in_a_move_that_ends_on_target_and_on_the_brakes
     moves = [{"joints": dict(zip(crane.joint_names, target.tolist(), strict=True)), "duration": 1.5}]
     job = on_emulated_bus(make_job(Scenario(machine="crane", payload=300, moves=moves), crane), "motor_encoders")
     wire.start("motor_encoders", payload=300)
-    loop = ClosedLoop(job)
-    loop.supervisor = Supervisor(job.machine, wire.drives)
+    loop = loop_on(wire, job)
     loop.run(20)
     assert not loop.supervisor.homed
     assert loop.supervisor.home(crane.joint_names, crane.home.tolist()) == ""
     assert np.sign(wire.drives.motor_angles[:6]).tolist() == DIRECTIONS.tolist()
-    loop.send(job.goal)
-    assert loop.enable() == ""
-    while not (results := loop.generator.take_results()):
-        loop.run(100)
-    assert results[0].outcome == Outcome.SUCCEEDED, results
+    reach_goal(loop, job)
     assert np.sign(wire.drives.motor_angles[:6]).tolist() == (-DIRECTIONS).tolist()
     loop.supervisor.disable()
     loop.run(700)
     assert loop.supervisor.state["mode"] == Mode.DISABLED and wire.truth["brake_closed"][:6].all()
     error = np.linalg.norm(tool_positions(crane, wire.truth["position"][:6]) - tool_positions(crane, target))
-    assert error < 2e-4
+    assert error < 0.9e-4
 
 
 def test_a_fault_of_an_encoder_that_is_not_there_is_refused():

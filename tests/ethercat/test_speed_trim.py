@@ -34,7 +34,7 @@ def test_the_integral_follows_the_position_through_wrap_around_and_lost_frames(s
     assert ANGLE[-1] > 4 * PERIOD and stroke_error(speeds).max() > 2.5e-4
     fresh = np.random.default_rng(0).random(len(TIME)) >= losses
     error = stroke_error(direction * reported(direction * speeds, direction * ANGLE, fresh))
-    assert error.max() < 4e-5 and error[-1] < 5e-6
+    assert error.max() < 4e-5 and error[-1] < 2e-6
 
 
 def test_without_a_position_the_speed_is_left_alone():
@@ -66,7 +66,7 @@ def derived(angles, count=COUNT, fresh=None):
 def test_a_derived_speed_is_smooth_and_loses_no_distance(count, lag, ripple, losses, direction):
     fresh = np.random.default_rng(0).random(len(TIME)) >= losses
     speeds = direction * derived(direction * (ANGLE + 5), count, fresh)
-    assert stroke_error(speeds).max() < lag and stroke_error(speeds)[-1] < 2e-5
+    assert stroke_error(speeds).max() < lag and stroke_error(speeds)[-1] < 3e-6
     assert np.abs(speeds - SPEED)[(TIME > 1.6) & (TIME < 3)].max() < ripple
 
 
