@@ -38,11 +38,15 @@ SERVICES = [
     ("test_brakes", "std_srvs/srv/Trigger", "Start the brake test. A weak brake latches a fault."),
 ]
 INPUTS = [
-    ("joint_trajectory", "trajectory_msgs/msg/JointTrajectory", "A goal or a stream, unanswered. An empty one stops."),
+    (
+        "joint_trajectory",
+        "trajectory_msgs/msg/JointTrajectory",
+        "A goal or a stream, with no result. An empty one stops.",
+    ),
     ("twist", "geometry_msgs/msg/TwistStamped", "The tool's velocity, until `twist_timeout` passes without another."),
     ("jog", "sensor_msgs/msg/JointState", "The named joints' velocities, with the same timeout."),
-    ("joint_jog", "control_msgs/msg/JointJog", "As `jog`. Heard wherever control_msgs is installed."),
-    ("joy", "sensor_msgs/msg/Joy", "A gamepad. Heard only if the parameter `gamepad` names a layout."),
+    ("joint_jog", "control_msgs/msg/JointJog", "As `jog`. Only where control_msgs is installed."),
+    ("joy", "sensor_msgs/msg/Joy", "A gamepad. Used only if the parameter `gamepad` names a layout."),
     ("protective_stop", "std_msgs/msg/Bool", "Stops the machine, and holds it under power while it is true."),
     ("speed_scale", "std_msgs/msg/Float64", "Slows all motion, from 1 down to 0, which pauses it."),
     ("payload", "std_msgs/msg/Float64", "A known mass at the tool, kg."),
