@@ -39,24 +39,27 @@ class Told:
     """A limiter that has weighed a payload, and whose rods bear `true` if that is given."""
 
     def __init__(self, q, weighed, true=None, declared=0.0, deviation=5.0, machine=CRANE, gravity=LEVEL):
-        self.limiter, self.tool, self._weighed = (
-            CapacityLimiter(machine),
-            new_frame(ToolReference),
-            (weighed, deviation),
-        )
         self.reference, self._true = new_frame(Reference, gravity=gravity, payload=declared), true
+        self.limiter, self.estimate = CapacityLimiter(machine, self.reference), new_frame(Estimate, force_std=np.inf)
+        self.tool = new_frame(ToolReference, payload=weighed, payload_std=deviation)
+        state = new_frame(DriveState, mode=Mode.ENABLED)
+        self._observe = self.limiter.observer(state, self.estimate, self.reference, self.tool)
+        self.limiter.expect()
         self.stand_at(q)
 
     def stand_at(self, q):
-        self.reference["position"][: len(q)], estimate = q, None
+        self.reference["position"][: len(q)] = q
         if self._true is not None:
-            estimate = new_frame(Estimate, force_std=1000)
-            estimate["force"][:6] = actuator_forces(CRANE, q, payload=self._true)[2]
-        self.limiter.observe(new_frame(DriveState, mode=Mode.ENABLED), estimate, self.reference, *self._weighed)
-        self.limiter.apply(self.tool)
+            self.estimate["force"][:6] = actuator_forces(CRANE, q, payload=self._true)[2]
+            self.estimate["force_std"] = 1000
+        self._observe()
+
+    def feel(self, estimate):
+        self.estimate[()] = estimate
+        self._observe()
 
     def throttle(self, heading):
-        return self.limiter.throttle(self.reference, heading)
+        return self.limiter.throttle(heading)
 
 
 def test_a_refusal_names_the_joint_the_force_and_the_limit():
@@ -124,8 +127,7 @@ def test_a_declared_payload_counts_until_the_machine_moves():
 def test_a_force_that_no_payload_explains_counts_too():
     told, estimate = Told(CRANE.home, 0), new_frame(Estimate, force_std=500)
     estimate["force"][:6] = actuator_forces(CRANE, CRANE.home)[2] + 66e3 * SLEW
-    told.limiter.observe(new_frame(DriveState, mode=Mode.ENABLED), estimate, told.reference, 0, 5)
-    told.limiter.apply(told.tool)
+    told.feel(estimate)
     assert told.tool["capacity"] > 0.8 and told.tool["capacity_joint"] == 0
 
 
@@ -135,8 +137,7 @@ def test_wide_ringing_counts_as_load_but_the_limiter_does_not_follow_it(amplitud
     steady, before = actuator_forces(CRANE, CRANE.home, payload=400)[2], float(told.tool["capacity"])
     for time in np.arange(0, 4, 0.004):
         estimate["force"][:6] = steady * (1 + amplitude / before * np.sin(4 * np.pi * time))
-        told.limiter.observe(new_frame(DriveState, mode=Mode.ENABLED), estimate, told.reference, 400, 5)
-        told.limiter.apply(told.tool)
+        told.feel(estimate)
         shares.append(float(told.tool["capacity"]) - before)
     assert shares[-250:] == pytest.approx([0.7 * counted] * 250, abs=0.025)
 
@@ -145,10 +146,7 @@ def test_wide_ringing_counts_as_load_but_the_limiter_does_not_follow_it(amplitud
 def test_a_wild_estimate_is_left_out(bad):
     told = Told(CRANE.home, 300)
     before = float(told.tool["capacity"])
-    told.limiter.observe(
-        new_frame(DriveState, mode=Mode.ENABLED), new_frame(Estimate, force=bad), told.reference, 300, 5
-    )
-    told.limiter.apply(told.tool)
+    told.feel(new_frame(Estimate, force=bad))
     assert told.tool["capacity"] == before
 
 

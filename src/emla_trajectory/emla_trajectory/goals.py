@@ -20,11 +20,11 @@ class Move(Settings):
     wait: Seconds | None = None
     """Stand still for this long, s."""
     duration: Annotated[float, Field(gt=0, le=86400)] | None = None
-    """Of any move but a `wait`, s. The limits may stretch it. Without it the move is as fast as they allow."""
+    """The time for any move but a `wait`, s. The limits may stretch it. Without it a move is as fast as they allow."""
     per_joint: bool = False
     """Slow each joint alone, as the paper does, and stop short of a limit instead of refusing the move."""
     speed: Annotated[float, Field(ge=1e-5)] | None = None
-    """Caps the speed of every stroke, m/s."""
+    """The top speed of every stroke during this move, m/s."""
     load: float = 0.0
     """On a test rig: the force that the load emulator adds during this move, N."""
     rpy: Point | None = None

@@ -10,7 +10,7 @@ from emla_model.loop.payload import Mass
 from emla_trajectory.goals import Goal, Stored, Trajectory
 
 LONGEST_ROPE = 100.0
-"""m."""
+"""That can be declared, m."""
 
 
 class Twist(Stored):

@@ -11,8 +11,10 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record, Records
 from emla_model.kernels.vectors import Vector, clamp, cross, dot, norm, scaled, subtract, vector
 from emla_model.machine.loads import Loads
-from emla_trajectory.capacity.evidence import Belief, share_at
+from emla_trajectory.capacity.evidence import Belief, exceeds, load_at, share_at
 
+RING = 512
+"""Row r of a way is station r mod this. A constant power of two spares the kernels a division."""
 _SLACK = 0.01
 """By how much a load that is at or past its limit may rise again, so that level motion stays possible."""
 _SETTING_DOWN = 1.05
@@ -92,17 +94,28 @@ def _ceiling(least: float, sets_down: bool) -> float:
 
 
 @kernel
+def _passes_limit(way: Records[Station], rows: range, index: int, belief: Belief, payload: float) -> bool:
+    """Whether a load is above 1 in any of these rows. No ceiling is lower."""
+    passes = False
+    for row in rows:
+        passes |= exceeds(load_at(way[row % RING].held, index, belief, payload), 1.0)
+    return passes
+
+
+@kernel
 def first_excess(
     way: Records[Station], rows: range, count: int, anchor: Loads, belief: Belief, payload: float, relieves: bool
 ) -> Excess:
     """Walk some rows of a ring of stations with this payload, kg. `relieves` is `brings_relief` of the whole way."""
     load, time, growth = -1, math.inf, 0.0
     for index in range(count):
-        before = way[rows.start % len(way)]
+        if not _passes_limit(way, rows, index, belief, payload):
+            continue
+        before = way[rows.start % RING]
         previous = share_at(before.held, index, belief, payload)
         least = min(share_at(anchor, index, belief, payload), previous)
         for row in range(rows.start + 1, rows.stop):
-            station = way[row % len(way)]
+            station = way[row % RING]
             share = share_at(station.held, index, belief, payload)
             if share > max(previous + _ROUNDING, 1.0):
                 ceiling = _ceiling(least, relieves or _lowers(before.held, station.held, vector(belief.gravity)))

@@ -19,11 +19,11 @@ _SMOOTHING = STEP / 0.05
 """Their standard deviation passes a first-order lag of 50 ms."""
 _MODEL_ERROR, _RINGING = 0.025, 0.05
 """Standard deviations as shares of a rod's limit: of the modelled force, and of a reading before averaging. Assumed."""
-_FADING = 1 - STEP / 1.5
+_ENVELOPE_DECAY = 1 - STEP / 1.5
 """The envelope of a rod's ringing fades in 1.5 s."""
 _HARMLESS_RINGING, _MOST_RINGING = 0.05, 0.2
 """An amplitude counts as load for what it has above the first of these, up to the second."""
-_SHARP = 0.1
+_RINGING_RESOLUTION = 0.1
 """A reading with a greater standard deviation than this says nothing of ringing."""
 _COVERAGE = 2.0
 """Standard deviations to each side that count as possible."""
@@ -51,15 +51,31 @@ class Belief(Record):
     below: PerLoad
     """The envelope of the readings about that mean. Ringing widens both sides, and a change of load only one."""
     declared: float
-    is_untried: bool
+    """The declared payload, kg."""
+    is_newly_declared: bool
     """Whether the machine has not moved since the payload was declared."""
-    work: Loads
+    modelled: Loads
+    """At the reference, with its motion."""
+
+
+@kernel
+def with_payload(loads: Loads, index: int, payload: float) -> complex:
+    """own + m·per_kilogram, part by part: a complex product would take twice as long."""
+    own, per_kilogram = loads.own[index], loads.per_kilogram[index]
+    return complex(own.real + payload * per_kilogram.real, own.imag + payload * per_kilogram.imag)
+
+
+@kernel
+def exceeds(load: complex, share: float) -> bool:
+    """Whether |load| > share. It takes no root, and so suits loops over many loads of which few matter."""
+    return load.real**2 + load.imag**2 > share**2
 
 
 @kernel
 def load_at(loads: Loads, index: int, belief: Belief, payload: float) -> complex:
-    """One load with this payload (kg), as a share of its limit."""
-    return complex(loads.own[index] + payload * loads.per_kilogram[index] + belief.unexplained[index])
+    """One load with this payload (kg) and what is unexplained, as a share of its limit."""
+    load = with_payload(loads, index, payload)
+    return complex(load.real + belief.unexplained[index], load.imag)
 
 
 @kernel
@@ -86,12 +102,14 @@ def _read_rods(belief: Belief, state: DriveState, estimate: Estimate, limits: Ar
         variance = deviation**2 + _MODEL_ERROR**2
         belief.weight[index] += _FORGETTING * (1 / variance - belief.weight[index])
         gain = _FORGETTING / (variance * belief.weight[index])
-        belief.force[index] += gain * (force - belief.work.own[index].real - belief.force[index])
-        belief.per_kilogram[index] += gain * (belief.work.per_kilogram[index].real - belief.per_kilogram[index])
-        lag = belief.payload * (belief.work.per_kilogram[index].real - belief.per_kilogram[index])
-        swing = (force - belief.work.own[index].real - belief.force[index] - lag) * (deviation < _SHARP)
-        belief.above[index] = max(_FADING * belief.above[index], swing)
-        belief.below[index] = max(_FADING * belief.below[index], -swing)
+        belief.force[index] += gain * (force - belief.modelled.own[index].real - belief.force[index])
+        belief.per_kilogram[index] += gain * (belief.modelled.per_kilogram[index].real - belief.per_kilogram[index])
+        lag = belief.payload * (belief.modelled.per_kilogram[index].real - belief.per_kilogram[index])
+        swing = (force - belief.modelled.own[index].real - belief.force[index] - lag) * (
+            deviation < _RINGING_RESOLUTION
+        )
+        belief.above[index] = max(_ENVELOPE_DECAY * belief.above[index], swing)
+        belief.below[index] = max(_ENVELOPE_DECAY * belief.below[index], -swing)
         deviation = math.sqrt(variance + _RINGING**2 * max(1 - variance * belief.weight[index], 0.0) ** 2)
         gain = _SMOOTHING if belief.deviation[index] else 1.0
         belief.deviation[index] += gain * (deviation - belief.deviation[index])
@@ -142,20 +160,24 @@ def update_belief(
     joints = len(arm[0])
     for axis in range(3):
         belief.gravity[axis] = reference.gravity[axis]
-    fill_loads(arm, reference.position, reference.velocity, reference.acceleration, vector(belief.gravity), belief.work)
+    fill_loads(
+        arm, reference.position, reference.velocity, reference.acceleration, vector(belief.gravity), belief.modelled
+    )
     _read_rods(belief, state, estimate, arm[4])
     by_rods, spread = _payload_by_rods(belief, joints)
     _fuse(belief, weighed, deviation, by_rods, spread)
 
-    belief.is_untried |= reference.payload != belief.declared
+    belief.is_newly_declared |= reference.payload != belief.declared
     belief.declared = reference.payload
     for index in range(joints):
-        belief.is_untried &= reference.velocity[index] == 0
-        left = belief.force[index] - belief.payload * belief.per_kilogram[index]
-        clear = max(abs(left) - _COVERAGE * belief.deviation[index], 0.0) if belief.deviation[index] else 0.0
+        belief.is_newly_declared &= reference.velocity[index] == 0
+        residual = belief.force[index] - belief.payload * belief.per_kilogram[index]
+        significant = max(abs(residual) - _COVERAGE * belief.deviation[index], 0.0) if belief.deviation[index] else 0.0
         ringing = clamp(min(belief.above[index], belief.below[index]), _HARMLESS_RINGING, _MOST_RINGING)
-        side = belief.work.own[index].real + belief.force[index]
-        belief.unexplained[index] = math.copysign(clear, left) + math.copysign(ringing - _HARMLESS_RINGING, side)
-    if belief.is_untried:
+        side = belief.modelled.own[index].real + belief.force[index]
+        belief.unexplained[index] = math.copysign(significant, residual) + math.copysign(
+            ringing - _HARMLESS_RINGING, side
+        )
+    if belief.is_newly_declared:
         belief.least = max(belief.least, belief.declared)
         belief.payload, belief.most = max(belief.payload, belief.declared), max(belief.most, belief.declared)

@@ -1,72 +1,63 @@
 """The capacity limiter. It is no certified safety function."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from emla_model.kernels.jit import kernel, long_kernel
+from emla_model.kernels.jit import bind, kernel, long_kernel
 from emla_model.kernels.records import Array, Frame, Records, new_frame, new_records
 from emla_model.kernels.vectors import vector
 from emla_model.loop.frames import DriveState, Estimate, Mode, Reference, ToolReference
 from emla_model.machine.capacity import LEVEL, CapacityModel
 from emla_model.machine.loads import Arm, fill_loads, hold, place_arm
 from emla_model.machine.machine import Machine
-from emla_trajectory.capacity.ceilings import Station, brings_relief, first_excess, move_anchor
+from emla_trajectory.capacity.ceilings import RING, Station, brings_relief, first_excess, move_anchor
 from emla_trajectory.capacity.evidence import share_at, update_belief
-from emla_trajectory.capacity.pacing import Pace, Progress, pace_heading, pace_way
+from emla_trajectory.capacity.throttle import LimiterState, Progress, throttle_on_heading, throttle_on_way
 from emla_trajectory.planning.timed_path import even_rows
 
-_RING = 256
-"""Stations that the limiter can look ahead."""
 _SPACING = 0.02
-"""Between them, s."""
+"""Between the stations of a way, s."""
 _FEWEST_STATIONS = 50
 """Of a way that is too short for that spacing."""
 _MOST_JUDGED = 500
-"""Poses at which a way is judged ahead. An overload between two of them is stopped short of on the way."""
+"""Poses at which a way is judged ahead, at most `RING`. An overload between two is stopped short of on the way."""
 
 
 @kernel
 def _observe(
-    frame: Frame[Pace],
+    frame: Frame[LimiterState],
     arm: Arm,
     state: Frame[DriveState],
     estimate: Frame[Estimate],
     reference_frame: Frame[Reference],
-    weighed: float,
-    deviation: float,
+    tool_frame: Frame[ToolReference],
 ) -> None:
-    """Bring the belief, the loads and the anchor up to date."""
-    pace, reference, count = frame[()], reference_frame[()], len(arm[4])
-    belief = pace.belief
+    """Bring the belief, the loads and the anchor up to date, and report the greatest load."""
+    limiter, reference, tool, count = frame[()], reference_frame[()], tool_frame[()], len(arm[4])
+    belief = limiter.belief
     place_arm(arm, reference.position, vector(reference.gravity))
-    update_belief(belief, arm, state[()], estimate[()], reference, weighed, deviation)
-    fill_loads(arm, reference.position, pace.still, pace.still, vector(belief.gravity), pace.now)
-    move_anchor(pace.anchor, pace.now, count, belief, state[()].mode != Mode.ENABLED.value)
-    pace.share, pace.worst = 0.0, 0
+    update_belief(belief, arm, state[()], estimate[()], reference, tool.payload, tool.payload_std)
+    fill_loads(arm, reference.position, limiter.still, limiter.still, vector(belief.gravity), limiter.now)
+    move_anchor(limiter.anchor, limiter.now, count, belief, state[()].mode != Mode.ENABLED.value)
+    tool.capacity, tool.capacity_joint = 0.0, 0
     for index in range(count):
-        share = share_at(pace.now, index, belief, belief.payload)
-        if share > pace.share:
-            pace.share, pace.worst = share, index
-
-
-@kernel
-def _publish(frame: Frame[Pace], tool_frame: Frame[ToolReference], joints: int) -> None:
-    pace, tool = frame[()], tool_frame[()]
-    tool.capacity, tool.capacity_joint = pace.share, pace.worst if pace.worst < joints else -1
+        share = share_at(limiter.now, index, belief, belief.payload)
+        if share > tool.capacity:
+            tool.capacity, tool.capacity_joint = share, index if index < count - 1 else -1
 
 
 @long_kernel
-def _judge(frame: Frame[Pace], arm: Arm, poses: Array, way: Records[Station]) -> tuple[int, float]:
+def _judge(frame: Frame[LimiterState], arm: Arm, poses: Array, way: Records[Station]) -> tuple[int, float]:
     """The load that a way takes past its ceiling even with the least payload, or -1, and its greatest share."""
-    pace, count = frame[()], len(arm[4])
-    belief, greatest = pace.belief, 0.0
+    limiter, count = frame[()], len(arm[4])
+    belief, greatest = limiter.belief, 0.0
     for row in range(len(poses)):
         way[row].time = row
-        hold(arm, poses[row], pace.still, vector(belief.gravity), way[row].held)
+        hold(arm, poses[row], limiter.still, vector(belief.gravity), way[row].held)
     relieves = brings_relief(way[0].held, way[len(way) - 1].held, count, belief, belief.least)
-    excess = first_excess(way, range(len(way)), count, pace.anchor, belief, belief.least, relieves)
+    excess = first_excess(way, range(len(way)), count, limiter.anchor, belief, belief.least, relieves)
     if excess.load >= 0:
         for row in range(int(excess.time), len(way)):
             greatest = max(greatest, share_at(way[row].held, excess.load, belief, belief.payload))
@@ -90,7 +81,7 @@ class CapacityLimiter:
     On a test rig, or with `control.capacity_limiter` off, it only tells how much of the capacity is in use.
     """
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, planned: Frame[Reference]) -> None:
         self.reason = ""
         """Why the last `throttle` demands a stop, or ""."""
         self.joint = -1
@@ -99,64 +90,60 @@ class CapacityLimiter:
         """The share of the acceleration limits with which a motion may change its speed, as of the last `throttle`."""
         self._machine, self._model, self._joints = machine, CapacityModel(machine), len(machine.chain)
         self._is_on = is_limited(machine)
-        self._pace, self._arm, self._ring = new_frame(Pace), self._model.new_arm(), new_records(Station, _RING)
-        self._pace["belief"]["gravity"], self._pace["anchor"]["own"] = LEVEL, np.inf
-        self._pace["throttle"] = self._pace["acceleration"] = 1.0
-        self._acceleration = self._pace["acceleration"]
-        self._no_estimate = new_frame(Estimate, force_std=np.inf)
-        self._way: tuple[Any, ...] = ()
-        self._together = True
+        self._state, self._arm, self._ring = new_frame(LimiterState), self._model.new_arm(), new_records(Station, RING)
+        self._state["belief"]["gravity"], self._state["anchor"]["own"] = LEVEL, np.inf
+        self._state["throttle"] = self._state["acceleration"] = 1.0
+        self._planned, self._heading = planned, np.zeros(self._joints)
+        self._step: Callable[[], tuple[float, float]]
+        """From `expect` on: it gives the throttle and the share of the acceleration limits."""
 
     def warm_up(self) -> None:
         """Compile everything now, on a twin."""
-        twin, home, reference = CapacityLimiter(self._machine), self._machine.home, new_frame(Reference)
-        twin._is_on, poses = True, np.array([home] * 3)
-        twin.observe(new_frame(DriveState), None, reference, 0.0, 0.0)
-        twin.apply(new_frame(ToolReference))
+        twin, poses = CapacityLimiter(self._machine, self._planned), np.array([self._machine.home] * 3)
+        twin._is_on = True
         twin.payload_refusal(1.0)
         twin.refusal(poses)
-        twin.throttle(reference, home)
+        twin.expect()
         twin.expect(poses, np.arange(3.0))
-        twin.throttle(reference, home)
 
-    def observe(
+    def observer(
         self,
         state: Frame[DriveState],
-        estimate: Frame[Estimate] | None,
+        estimate: Frame[Estimate],
         reference: Frame[Reference],
-        payload: float,
-        deviation: float,
-    ) -> None:
-        """Take in one drive state, and the weighed payload with its standard deviation, kg."""
-        estimate = self._no_estimate if estimate is None else estimate
-        _observe(self._pace, self._arm, state, estimate, reference, float(payload), float(deviation))
+        tool: Frame[ToolReference],
+    ) -> Callable[[], None]:
+        """The step that takes in what these frames then hold, and writes the share of capacity in use into `tool`.
 
-    def apply(self, tool: Frame[ToolReference]) -> None:
-        """Write the share of capacity in use into the generator's output."""
-        _publish(self._pace, tool, self._joints)
+        `tool` gives the weighed payload. A force with an infinite standard deviation is not known.
+        """
+        return bind(_observe, self._state, self._arm, state, estimate, reference, tool)
 
     def payload_refusal(self, mass: float) -> str:
         """Why the arm could never hold a declared payload (kg), or "". Safe to call from another thread."""
-        return self._model.payload_refusal(mass, tuple(self._pace["belief"]["gravity"])) if mass else ""
+        return self._model.payload_refusal(mass, tuple(self._state["belief"]["gravity"])) if mass else ""
 
     def refusal(self, poses: Array) -> str:
         """Why the way through `poses`, (n, joints), would overload, or "". Safe to call from another thread."""
         if not self._is_on:
             return ""
         picked = np.linspace(0, len(poses) - 1, min(len(poses), _MOST_JUDGED)).astype(int)
-        pace, rows = self._pace.copy(), np.ascontiguousarray(poses[picked])
-        load, share = _judge(pace, self._model.new_arm(), rows, new_records(Station, len(rows)))
+        limiter, rows = self._state.copy(), np.ascontiguousarray(poses[picked])
+        load, share = _judge(limiter, self._model.new_arm(), rows, new_records(Station, len(rows)))
         if load < 0:
             return ""
-        return f"it would overload: {pace['belief']['payload']:.0f} kg would put {self._model.describe(load, share)}"
+        return f"it would overload: {limiter['belief']['payload']:.0f} kg would put {self._model.describe(load, share)}"
 
     def expect(self, poses: Array | None = None, times: Array | None = None, together: bool = True) -> None:
         """A motion begins: through `poses` at `times` (s), or with no way that is known ahead.
 
         `together` says of the latter that its joints change their speeds in proportion, and not each at its limit.
         """
-        self._way, self._together, self.reason = (), together, ""
+        self.reason, fixed = "", (self._state, self._arm, self._ring)
+        if not self._is_on:
+            return
         if poses is None or times is None or not times[-1] > times[0]:
+            self._step = bind(throttle_on_heading, *fixed, self._planned, self._heading, together)
             return
         count = min(max(round((times[-1] - times[0]) / _SPACING), _FEWEST_STATIONS), 10 * len(times))
         rows = even_rows(times, count)
@@ -166,26 +153,25 @@ class CapacityLimiter:
         states = np.stack([poses, velocities, np.gradient(velocities, times, axis=0)], axis=1)
         progress = new_frame(Progress)
         progress["q"][: self._joints] = poses[0]
-        self._way = progress, times, lengths, np.ascontiguousarray(states), self._ring
+        self._step = bind(
+            throttle_on_way, *fixed, progress, self._planned, times, lengths, np.ascontiguousarray(states)
+        )
 
-    def throttle(self, planned: Frame[Reference], heading: Array) -> float:
-        """The share of its speed that a motion may have. `heading` is the joint velocity that it wants."""
+    def throttle(self, heading: Array) -> float:
+        """The share of its speed that the expected motion may have. `heading` is the joint velocity that it wants."""
         if not self._is_on:
             return 1.0
-        if self._way:
-            throttle = pace_way(self._pace, self._arm, planned, *self._way)
-        else:
-            throttle = pace_heading(self._pace, self._arm, planned, heading, self._together, self._ring)
-        self.acceleration_share, self.reason = float(self._acceleration), ""
+        self._heading[:] = heading
+        (throttle, self.acceleration_share), self.reason = self._step(), ""
         if throttle < 1:
-            load = int(self._pace["load"])
+            load = int(self._state["load"])
             self.joint = load if load < self._joints else -1
             if throttle == 0:
                 self.reason = self._why_stopped(load)
         return throttle
 
     def _why_stopped(self, load: int) -> str:
-        held, belief = self._pace["held"], self._pace["belief"]
+        held, belief = self._state["held"], self._state["belief"]
         share = abs(held["own"][load] + belief["payload"] * held["per_kilogram"][load] + belief["unexplained"][load])
         burden = f"{belief['payload']:.0f} kg put {self._model.describe(load, share)}"
         return f"stopped by the capacity limiter: {burden}, and going on would add to that"

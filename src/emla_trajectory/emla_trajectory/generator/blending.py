@@ -1,17 +1,19 @@
 """The motions with which a goal takes over from one that is under way, without a stop between them."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Frame, Records
+from emla_model.kernels.vectors import clamp
 from emla_model.loop.frames import Reference
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 from emla_trajectory.generator.legs import Leg
 from emla_trajectory.generator.motions import Braking, change_velocity
-from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP, motion_limits
+from emla_trajectory.planning.limits import STEP, braking_distance, motion_limits
 from emla_trajectory.planning.online import Target, follow, reach, stands
 from emla_trajectory.planning.waypoints import AT_ONCE
 
@@ -33,13 +35,13 @@ def leads_on(machine: Machine, velocity: Array, leg: Leg) -> bool:
 
 @kernel
 def _reach(
-    frame: Frame[Reference],
     chain: Records[JointRecord],
     start: Array,
     pose: Array,
     heading: Array,
     wanted: Array,
     stroke_speed: float,
+    frame: Frame[Reference],
     seconds: float,
     throttle: float,
     share: float,
@@ -57,7 +59,7 @@ class Reaching:
 
     def __init__(self, machine: Machine, start: Array, pose: Array, seconds: float, stroke_speed: float) -> None:
         self.heading, self._seconds, self._braking = np.zeros(len(pose)), seconds, Braking(machine)
-        self._arguments = (machine.chain, start, pose, self.heading, self.heading.copy(), stroke_speed)
+        self._reach = partial(_reach, machine.chain, start, pose, self.heading, self.heading.copy(), stroke_speed)
 
     def advance(
         self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0
@@ -66,12 +68,12 @@ class Reaching:
         if stopping:
             return self._braking.advance(reference, throttle, stopping, acceleration_share)
         seconds, self._seconds = self._seconds, self._seconds - throttle * STEP
-        return _reach(reference, *self._arguments, seconds, throttle, acceleration_share)
+        return self._reach(reference, seconds, throttle, acceleration_share)
 
 
 @kernel
 def _compare(
-    frame: Frame[Reference], path_frame: Frame[Reference], chain: Records[JointRecord], target: Target, share: float
+    path_frame: Frame[Reference], chain: Records[JointRecord], target: Target, frame: Frame[Reference], share: float
 ) -> tuple[float, float]:
     """Set the target to the path's state, and compare it with where the reference can have the path's velocity.
 
@@ -81,11 +83,11 @@ def _compare(
     distance = behind = 0.0
     for index in range(len(chain)):
         q, velocity = reference.position[index], path.velocity[index]
-        target.position[index] = min(max(path.position[index], target.lowest[index]), target.highest[index])
+        target.position[index] = clamp(path.position[index], target.lowest[index], target.highest[index])
         target.velocity[index], target.acceleration[index] = velocity, path.acceleration[index]
         speed, acceleration = motion_limits(chain[index], q, math.inf)
         excess = reference.velocity[index] - velocity
-        braking = excess * (abs(excess) / (share * acceleration) + ACCELERATION_RAMP) / 2
+        braking = braking_distance(excess, share * acceleration)
         gap = q + (braking if excess * reference.velocity[index] > 0 else 0.0) - target.position[index]
         distance, behind = max(distance, abs(gap) / speed), behind + gap * velocity / speed**2
     return distance, behind
@@ -93,12 +95,12 @@ def _compare(
 
 @kernel
 def _pursue(
-    frame: Frame[Reference],
     path_frame: Frame[Reference],
     chain: Records[JointRecord],
     target: Target,
     heading: Array,
     wanted: Array,
+    frame: Frame[Reference],
     fastest: float,
     share: float,
 ) -> bool:
@@ -129,7 +131,9 @@ class Joining:
         self._path["progress"] = 0.0
         lowest, highest = (np.where(np.isnan(resting), ends, resting) for ends in (leg.poses.min(0), leg.poses.max(0)))
         position, velocity, acceleration, self.heading, self._wanted = np.zeros((5, joints))
-        self._target = Target(position, velocity, acceleration, lowest, highest)
+        target = Target(position, velocity, acceleration, lowest, highest)
+        self._compare = partial(_compare, self._path, machine.chain, target)
+        self._pursue = partial(_pursue, self._path, machine.chain, target, self.heading, self._wanted)
         self._steps = 0
         self._is_over = self._has_joined = False
 
@@ -140,20 +144,20 @@ class Joining:
         share = acceleration_share
         if stopping and not self._has_joined:
             return self._braking.advance(reference, throttle, stopping, share)
-        distance, behind = _compare(reference, self._path, self._chain, self._target, share)
+        distance, behind = self._compare(reference, share)
         for _ in range(_MOST_SKIPPED):
             is_passed = behind > 0 or (behind == 0 and self._steps * STEP < AT_ONCE and distance > _JOINED)
             if self._has_joined or self._is_over or not (is_passed and throttle):
                 break
             self._run_path(throttle, stopping, share)
-            distance, behind = _compare(reference, self._path, self._chain, self._target, share)
+            distance, behind = self._compare(reference, share)
         else:
             self._wanted[:] = reference["velocity"][: len(self._wanted)]  # Coast, until the path has caught up.
             change_velocity(reference, self._chain, self._wanted, share)
             return False
         self._has_joined |= distance < _JOINED and self._steps * STEP >= AT_ONCE
         speed = 1.0 if self._has_joined else throttle
-        is_there = _pursue(reference, self._path, self._chain, self._target, self.heading, self._wanted, speed, share)
+        is_there = self._pursue(reference, speed, share)
         if self._is_over:
             return is_there
         if self._has_joined or not self.heading.any():

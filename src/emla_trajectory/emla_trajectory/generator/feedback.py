@@ -11,19 +11,21 @@ whenever the side changes, so nothing hunts.
 """
 
 import math
+from collections.abc import Callable
 
 from emla_model.constants import CYCLE, SPEED_HEADROOM, STRIDE
-from emla_model.kernels.jit import kernel
+from emla_model.kernels.jit import bind, kernel
 from emla_model.kernels.records import Frame, Record, Records, new_frame, new_records
 from emla_model.kernels.vectors import clamp
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import DriveState, Mode, Reference
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord, greatest_slip
+from emla_trajectory.generator.standstill import WILD_POSITION
 from emla_trajectory.planning.limits import motion_limits
 
-_PULL = 1.0
-"""α, rad/s. It must stay well under the structure's first natural frequency."""
+_CROSSOVER = 1.0
+"""α, the complementary filter's crossover, rad/s. It must stay well under the structure's first natural frequency."""
 _ARRIVED = 2e-4
 """The stroke error within which a joint has arrived, and is left alone at rest, m, unless the encoder is coarser."""
 _FINE = 5e-5
@@ -118,13 +120,13 @@ def _motor_error(axis: _Axis, error: float, band: float, backlash: float, moving
         axis.rested, axis.trim, axis.trimmed, axis.inside, axis.returns = 0.0, 0.0, 0.0, 0.0, 0
     else:
         _watch_rest(axis, error, band, dt)
-    axis.smooth_offset += 4 * _PULL * dt * (axis.offset - axis.smooth_offset)
+    axis.smooth_offset += 4 * _CROSSOVER * dt * (axis.offset - axis.smooth_offset)
     if axis.trim:
         overdue = axis.trimmed - max(_WIDEST_PLAY, backlash)
-        step = max(2 * _PULL * axis.trim * axis.smooth_offset, _TRIM_SPEED, _PULL * overdue) * dt
+        step = max(2 * _CROSSOVER * axis.trim * axis.smooth_offset, _TRIM_SPEED, _CROSSOVER * overdue) * dt
         axis.offset, axis.trimmed = axis.offset - axis.trim * step, axis.trimmed + step
     elif moving:
-        axis.offset -= _PULL * dt * axis.smooth_offset
+        axis.offset -= _CROSSOVER * dt * axis.smooth_offset
     elif axis.rested > 2 * _DWELL and abs(error - axis.offset) < band:
         # Where friction holds the motor this near, it stays. Nor can the noise in its speed add up to a motion.
         axis.offset += _LEAK * dt * (error - axis.offset)
@@ -133,11 +135,11 @@ def _motor_error(axis: _Axis, error: float, band: float, backlash: float, moving
 
 @kernel
 def _step(
-    frame: Frame[Reference],
-    state_frame: Frame[DriveState],
     loop_frame: Frame[_Loop],
     chain: Records[JointRecord],
     axes: Records[_Axis],
+    frame: Frame[Reference],
+    state_frame: Frame[DriveState],
 ) -> bool:
     """Equation (14) on the motors: q̇_r = q̇_ref + λ·(x_ref - y)/x'. Returns whether the machine has arrived."""
     reference, state, loop = frame[()], state_frame[()], loop_frame[()]
@@ -150,7 +152,7 @@ def _step(
     for index in range(len(chain)):
         joint, axis, q = chain[index], axes[index], reference.position[index]
         x_ref, slope, _ = stroke(joint, q)
-        x = stroke(joint, state.position[index])[0] if abs(state.position[index]) < 1e6 else x_ref
+        x = stroke(joint, state.position[index])[0] if abs(state.position[index]) < WILD_POSITION else x_ref
         speed = state.motor_speed[index] / joint.actuator.k
         most_offset = greatest_slip(joint, loop.encoder_error)
         _follow_motor(axis, x, speed, dt, most_offset)
@@ -167,13 +169,10 @@ def _step(
     return arrived
 
 
-class PositionFeedback:
-    """The position loop."""
+def position_feedback(machine: Machine, state: Frame[DriveState], reference: Frame[Reference]) -> Callable[[], bool]:
+    """The loop's step, which fills in the required velocity and the header of `reference` from what `state` then holds.
 
-    def __init__(self, machine: Machine) -> None:
-        loop = new_frame(_Loop, gain=machine.control.position, encoder_error=machine.safety.encoder_error)
-        self._arguments = (loop, machine.chain, new_records(_Axis, len(machine.chain)))
-
-    def step(self, reference: Frame[Reference], state: Frame[DriveState]) -> bool:
-        """Fill in the required velocity and the header. Returns whether the machine has arrived and is at rest."""
-        return _step(reference, state, *self._arguments)
+    It returns whether the machine has arrived and is at rest.
+    """
+    loop = new_frame(_Loop, gain=machine.control.position, encoder_error=machine.safety.encoder_error)
+    return bind(_step, loop, machine.chain, new_records(_Axis, len(machine.chain)), reference, state)

@@ -1,18 +1,21 @@
 """The `trajectory_generator` block: goals in, a safety-ensured reference out."""
 
+import math
+
 from emla_model.constants import STRIDE
-from emla_model.kernels.jit import kernel
+from emla_model.kernels.jit import bind, kernel
 from emla_model.kernels.records import Frame, new_frame
 from emla_model.loop.frames import DriveState, Estimate, Limit, Mode, Reference, ToolReference
 from emla_model.loop.pooling import Pooling
 from emla_model.machine.machine import Machine
-from emla_trajectory.generator.feedback import PositionFeedback
+from emla_trajectory.generator.feedback import position_feedback
 from emla_trajectory.generator.results import GoalResult
 from emla_trajectory.generator.sequencer import Sequencer
 from emla_trajectory.generator.warm_up import rehearse
-from emla_trajectory.generator.weighing import Weighing
+from emla_trajectory.generator.weighing import weighing
 from emla_trajectory.instructions import Instruction
 
+_NO_ESTIMATE = new_frame(Estimate, force_std=math.inf)
 _WHY = {
     Limit.SPEED: "its speed limit",
     Limit.ACCELERATION: "its acceleration limit",
@@ -24,11 +27,10 @@ _WHY = {
 
 
 @kernel
-def _label(frame: Frame[ToolReference], source: Frame[DriveState], payload: float, std: float, rope: float) -> None:
-    """Fill in the header and the load."""
-    tool, state = frame[()], source[()]
-    tool.sec, tool.nanosec, tool.cycle = state.sec, state.nanosec, state.cycle
-    tool.payload, tool.payload_std, tool.rope = payload, std, rope
+def _label(frame: Frame[ToolReference], state_frame: Frame[DriveState], rope: float) -> None:
+    """Fill in the header and the rope."""
+    tool, state = frame[()], state_frame[()]
+    tool.sec, tool.nanosec, tool.cycle, tool.rope = state.sec, state.nanosec, state.cycle, rope
 
 
 class TrajectoryGenerator:
@@ -40,13 +42,16 @@ class TrajectoryGenerator:
 
     def __init__(self, machine: Machine) -> None:
         self._machine, self._pooling = machine, Pooling(machine)
-        self._sequencer = Sequencer(machine, machine.control.sag_correction)
-        self._feedback = PositionFeedback(machine)
-        self._weighing = Weighing(machine)
-        self.output: Frame[Reference] = self._sequencer.reference.copy()
-        self._output_bytes = self.output.reshape(1).view("u1").data
-        self.tool = new_frame(ToolReference)
+        self._sequencer = sequencer = Sequencer(machine, machine.control.sag_correction)
+        self.output: Frame[Reference] = sequencer.reference.copy()
+        self.tool = tool = new_frame(ToolReference)
         """Where the tool should be after the last step, and the payload."""
+        self._state, self._estimate = state, estimate = new_frame(DriveState), new_frame(Estimate)
+        self._weigh = weighing(machine, state, estimate, sequencer.reference, tool)
+        self._observe_load = sequencer.limiter.observer(state, estimate, sequencer.reference, tool)
+        self._correct_sag = sequencer.sag.corrector(self.output, tool)
+        self._label = bind(_label, tool, state, float)
+        self._feed_back = position_feedback(machine, state, self.output)
 
     @property
     def is_locked_out(self) -> bool:
@@ -79,22 +84,21 @@ class TrajectoryGenerator:
 
         The payload is weighed with an `estimate` that is at most four cycles old. Without any, it is as declared.
         """
-        sequencer, weighing, state = self._sequencer, self._weighing, self._pooling.of(state)
-        is_late = estimate is not None and not 0 <= int(state["cycle"]) - int(estimate["cycle"]) <= STRIDE
-        timely = None if is_late else estimate
+        sequencer, output = self._sequencer, self.output
+        self._state[()] = state = self._pooling.of(state)
         sequencer.step(state)
-        weighing.step(state, timely, sequencer.reference)
-        sequencer.assume_payload(weighing.payload)
-        sequencer.limiter.observe(state, timely, sequencer.reference, weighing.payload, weighing.deviation)
-        self._output_bytes[:] = sequencer.reference.tobytes()
-        if is_late and state["mode"] == Mode.ENABLED:
-            self.output["reserved"][0] = 1
-        sequencer.sag.apply(self.output, self.tool)
-        sequencer.limiter.apply(self.tool)
-        _label(self.tool, state, weighing.payload, weighing.deviation, sequencer.rope)
-        sequencer.observe(self._feedback.step(self.output, state))
-        self.output["goal_state"] = sequencer.reference["goal_state"]
-        return self.output
+        is_timely = estimate is not None and 0 <= sequencer.cycle - int(estimate["cycle"]) <= STRIDE
+        self._estimate[()] = estimate if is_timely else _NO_ESTIMATE
+        sequencer.assume_payload(self._weigh(is_timely))
+        self._observe_load()
+        output[()] = sequencer.reference
+        if not is_timely and estimate is not None and int(state["mode"]) == Mode.ENABLED:
+            output["reserved"][0] = 1
+        self._correct_sag()
+        self._label(sequencer.rope)
+        if sequencer.observe(self._feed_back()):
+            output["goal_state"] = sequencer.reference["goal_state"]
+        return output
 
 
 def describe_limit(reference: Frame[Reference], machine: Machine) -> str:

@@ -1,6 +1,7 @@
 """Moving joints at velocities. Each has its own lever: one that meets a limit does not hold back the others."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def check_jog(machine: Machine, jog: Jog) -> None:
 
 @kernel
 def _follow(
-    frame: Frame[Reference], chain: Records[JointRecord], asked: Array, wanted: Array, throttle: float, effort: float
+    chain: Records[JointRecord], asked: Array, wanted: Array, frame: Frame[Reference], throttle: float, share: float
 ) -> bool:
     """One step toward `throttle` times the safe share of the asked velocities. Returns whether all is at rest."""
     reference, scale, limit, slowest = frame[()], 1.0, Limit.NONE.value, -1
@@ -40,7 +41,7 @@ def _follow(
             scale, limit, slowest = velocity / asked[index], cause, index
         reference.requested_position[index] = reference.position[index]
         reference.requested_velocity[index] = throttle * asked[index]
-    resting = track_velocity(reference, chain, wanted, math.inf, effort, False)
+    resting = track_velocity(reference, chain, wanted, math.inf, share, False)
     if slowest >= 0:
         reference.scale, reference.limit, reference.limit_joint = scale, limit, slowest
     return resting
@@ -51,7 +52,8 @@ class JogMotion:
 
     def __init__(self, machine: Machine) -> None:
         self.heading = np.zeros(len(machine.chain))
-        self._names, self._chain, self._wanted = machine.joint_names, machine.chain, self.heading.copy()
+        self._names = machine.joint_names
+        self._follow = partial(_follow, machine.chain, self.heading, self.heading.copy())
         self._command: Jog | None = None
 
     def steer(self, command: Manual | None) -> None:
@@ -67,4 +69,4 @@ class JogMotion:
         """See `Motion`."""
         stopping = stopping or self._command is None
         throttle = 0.0 if stopping else throttle
-        return _follow(reference, self._chain, self.heading, self._wanted, throttle, acceleration_share) and stopping
+        return self._follow(reference, throttle, acceleration_share) and stopping

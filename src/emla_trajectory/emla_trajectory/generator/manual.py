@@ -32,5 +32,7 @@ class ManualControl:
                 if motion is self._twist:
                     self._twist.begin(pipeline.planned, pipeline.following.line_speed)
                 pipeline.begin(motion, command)
-        if isinstance(pipeline.motion, TwistMotion | JogMotion):
-            pipeline.motion.steer(command)
+        if pipeline.motion is self._twist:
+            self._twist.steer(command)
+        elif pipeline.motion is self._jog:
+            self._jog.steer(command)

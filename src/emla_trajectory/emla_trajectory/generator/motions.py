@@ -2,6 +2,7 @@
 # ruff: noqa: ARG002 - not every motion needs every argument of `Motion.advance`
 
 import math
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -96,13 +97,13 @@ def _track_each(
 
 @kernel
 def _limit_each(
-    frame: Frame[Reference],
     clock_frame: Frame[PathClock],
     chain: Records[JointRecord],
     times: Array,
     knots: Array,
     heading: Array,
     wanted: Array,
+    frame: Frame[Reference],
     throttle: float,
     share: float,
 ) -> bool:
@@ -131,10 +132,10 @@ class PerJointMotion:
 
     def __init__(self, machine: Machine, path: Path, stroke_speed: float) -> None:
         clock, self.heading = new_frame(PathClock, stroke_speed=stroke_speed), np.zeros(len(machine.chain))
-        self._arguments = (clock, machine.chain, *path, self.heading, self.heading.copy())
+        self._limit_each = partial(_limit_each, clock, machine.chain, *path, self.heading, self.heading.copy())
 
     def advance(
         self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0
     ) -> bool:
         """See `Motion`."""
-        return _limit_each(reference, *self._arguments, -1.0 if stopping else throttle, acceleration_share)
+        return self._limit_each(reference, -1.0 if stopping else throttle, acceleration_share)

@@ -4,6 +4,7 @@ q̇ = k·q',   q̈ = k²·q'' + k̇·q'
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -19,14 +20,14 @@ from emla_trajectory.planning.timed_path import Mark, TimedPath
 
 _THROTTLE_RATE = 3.0
 """The greatest |k̇|, 1/s."""
-_THROTTLE_BEND = 40.0
+_THROTTLE_ACCELERATION = 40.0
 """The greatest |k̈|, 1/s²."""
 _ACCELERATION_SHARE = 0.98
 """Of the limit, up to which a change of k may take q̈. The rest is for what q̈ gains within a step."""
 _JERK_SHARE = 0.4
 """Of the limit, for each of the terms 3·k·k̇·q'' and k̈·q'."""
 _CLOSING, _CREEP = 4.0, 0.01
-"""k̇ ≤ the first times what k has yet to rise, plus the second, 1/s. The path may leave no jerk to end a rise with."""
+"""A rise ends gently, with k̇ ≤ closing·(wanted - k) + creep, both in 1/s. The path may leave no jerk to end it with."""
 
 
 class PathClock(Record):
@@ -60,7 +61,7 @@ def _throttle_change(clock: PathClock, chain: Records[JointRecord], state: Array
     Its part of q̈ stays within `share` of the limit, all of q̈ within the limit, and q̈'s change within the jerk's.
     """
     k, before = clock.throttle, clock.change
-    fastest, bend, least, most = _THROTTLE_RATE, _THROTTLE_BEND, -math.inf, math.inf
+    fastest, bend, least, most = _THROTTLE_RATE, _THROTTLE_ACCELERATION, -math.inf, math.inf
     braking, speeding = k / STEP, (1 - k) / STEP
     for index in range(len(chain)):
         slope, sign = abs(state[1, index]), math.copysign(1.0, state[1, index])
@@ -83,7 +84,6 @@ def _throttle_change(clock: PathClock, chain: Records[JointRecord], state: Array
 
 @kernel
 def _keep_path(
-    frame: Frame[Reference],
     clock_frame: Frame[PathClock],
     chain: Records[JointRecord],
     times: Array,
@@ -92,6 +92,7 @@ def _keep_path(
     asked_times: Array,
     asked_knots: Array,
     state: Array,
+    frame: Frame[Reference],
     wanted: float,
     share: float,
 ) -> bool:
@@ -125,7 +126,7 @@ class PathMotion:
 
     def __init__(self, machine: Machine, timed: TimedPath, asked: Path) -> None:
         self._clock, state = new_frame(PathClock), np.zeros((4, len(machine.chain)))
-        self._arguments = (self._clock, machine.chain, *timed, *asked, state)
+        self._keep_path = partial(_keep_path, self._clock, machine.chain, *timed, *asked, state)
         self.heading: Array = state[1]
         """The joints' velocity here at full speed scale."""
 
@@ -133,5 +134,5 @@ class PathMotion:
         self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0
     ) -> bool:
         """See `Motion`."""
-        arrived = _keep_path(reference, *self._arguments, 0.0 if stopping else throttle, acceleration_share)
+        arrived = self._keep_path(reference, 0.0 if stopping else throttle, acceleration_share)
         return arrived or (stopping and bool(self._clock["throttle"] == 0))

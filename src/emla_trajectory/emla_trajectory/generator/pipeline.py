@@ -8,6 +8,7 @@ from emla_model.constants import CYCLE, STRIDE
 from emla_model.kernels.records import Array, Frame, new_frame
 from emla_model.loop.frames import DriveState, Limit, Reference
 from emla_model.machine.machine import GRAVITY, Machine
+from emla_model.machine.swing import pendulum_of
 from emla_trajectory.capacity.limiter import CapacityLimiter
 from emla_trajectory.generator.legs import Following, Leg
 from emla_trajectory.generator.motions import Braking, Motion, Waiting
@@ -35,9 +36,10 @@ class Pipeline:
         self.reference = new_frame(Reference, gravity=(0, 0, -GRAVITY))
         self.reference["position"][: len(machine.home)] = machine.home
         self.planned = self.reference.copy()
-        self.shaper = Shaper(machine, self.planned, self.reference)
-        self.sag = SagCorrection(machine, self.reference, corrects_sag)
-        self.limiter = CapacityLimiter(machine)
+        pendulum = pendulum_of(machine)
+        self.shaper = Shaper(machine, pendulum, self.planned, self.reference)
+        self.sag = SagCorrection(machine, pendulum, self.reference, corrects_sag)
+        self.limiter = CapacityLimiter(machine, self.planned)
         self.motion: Motion | None = None
         self.last_motion: Motion | None = None
         """The one that began last, even if it is over."""
@@ -190,9 +192,9 @@ class Pipeline:
         if is_urgent or isinstance(motion, Waiting):
             return motion.advance(self.planned, self.speed_scale, stopping, 1.0)
         limiter = self.limiter
-        throttle = limiter.throttle(self.planned, motion.heading)
+        throttle = limiter.throttle(motion.heading)
         is_over = motion.advance(self.planned, min(self.speed_scale, throttle), stopping, limiter.acceleration_share)
         if throttle < self.speed_scale:
-            self.planned["limit"], self.planned["limit_joint"] = Limit.CAPACITY, limiter.joint
+            self.planned["limit"], self.planned["limit_joint"] = Limit.CAPACITY.value, limiter.joint
         self.overload = limiter.reason
         return is_over

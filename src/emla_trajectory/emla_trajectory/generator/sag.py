@@ -1,16 +1,17 @@
 """The correction for sag: the last stage of the reference, after planning and shaping."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Array, Frame, new_frame, new_records
-from emla_model.kernels.vectors import Vector, add, subtract, vector
+from emla_model.kernels.jit import bind, kernel
+from emla_model.kernels.records import Array, Frame, new_frame
+from emla_model.kernels.vectors import ZERO, Vector, add, subtract, vector
 from emla_model.loop.frames import Reference, ToolReference
 from emla_model.machine.machine import GRAVITY, Machine
 from emla_model.machine.structure import StructureModel
-from emla_model.machine.swing import pendulum_of
+from emla_model.machine.swing import Pendulum
 from emla_model.physics.structure import chain_segments
 from emla_trajectory.generator.sag_offsets import (
     GREATEST_SAG,
@@ -19,14 +20,14 @@ from emla_trajectory.generator.sag_offsets import (
     Offsets,
     find_offsets,
     follow_offsets,
-    manual_pace,
+    manual_clock_rate,
     tool_and_sag,
     turn_left,
     unbent_tool,
 )
 from emla_trajectory.goals import Move, Trajectory
 from emla_trajectory.instructions import Jog, Twist
-from emla_trajectory.planning.jacobian import JacobianColumn
+from emla_trajectory.planning.jacobian import jacobian_workspace
 
 Order = Move | Trajectory | Twist | Jog
 """What one motion is made from."""
@@ -42,9 +43,8 @@ _ITERATIONS = 8
 
 
 @kernel
-def _add_offsets(frame: Frame[Reference], offsets_frame: Frame[Offsets]) -> None:
+def _add_offsets(reference: Reference, offsets: Offsets) -> None:
     """q = p + d."""
-    reference, offsets = frame[()], offsets_frame[()]
     for index in range(len(offsets.position)):
         reference.position[index] += offsets.position[index]
         reference.requested_position[index] += offsets.position[index]
@@ -53,30 +53,35 @@ def _add_offsets(frame: Frame[Reference], offsets_frame: Frame[Offsets]) -> None
 
 
 @kernel
-def _place_tool(
-    frame: Frame[ToolReference],
-    planned: Frame[Reference],
-    corrected: Frame[Reference],
+def _apply(
     arm: Arm,
+    offsets: Frame[Offsets],
+    planned_frame: Frame[Reference],
+    corrected_frame: Frame[Reference],
+    tool_frame: Frame[ToolReference],
+    is_on: bool,
     payload: float,
-    bent: bool,
+    has_offsets: bool,
 ) -> None:
-    """The tool should be at f(p), or with `bent` at f(p) + s(p). Its sag is how far that is from f(q)."""
-    tool, reference = frame[()], planned[()]
-    if bent:
-        unbent, sag = tool_and_sag(arm, reference.position, payload, vector(reference.gravity))
+    """With offsets the tool should be at f(p), and without at f(p) + s(p). Its sag is how far that is from f(q)."""
+    planned, corrected, tool = planned_frame[()], corrected_frame[()], tool_frame[()]
+    if has_offsets:
+        _add_offsets(corrected, offsets[()])
+        position = unbent_tool(arm, planned.position)
+        sag = subtract(position, unbent_tool(arm, corrected.position))
+    elif is_on:
+        unbent, sag = tool_and_sag(arm, planned.position, payload, vector(planned.gravity))
         position = add(unbent, sag)
     else:
-        position = unbent_tool(arm, reference.position)
-        sag = subtract(position, unbent_tool(arm, corrected[()].position))
+        position, sag = unbent_tool(arm, planned.position), ZERO
     for axis in range(3):
         tool.position[axis], tool.sag[axis] = position[axis], sag[axis]
 
 
 def new_arm(machine: Machine) -> Arm:
-    """A machine as the kernels of `sag_offsets` take it, with room for one thread to work in."""
+    """A machine as the kernels of `sag_offsets` take it."""
     joints = len(machine.chain)
-    work = np.empty((joints + 1, 4, 4)), new_records(JacobianColumn, joints), np.zeros(joints), np.zeros(joints)
+    work = *jacobian_workspace(joints), np.zeros(joints), np.zeros(joints)
     return Arm(machine.chain, machine.tool_origin, machine.size, chain_segments(machine.chain, machine.hinges), *work)
 
 
@@ -100,7 +105,7 @@ class SagCorrection:
     Where one kind follows the other, the plan is moved by as much as the offsets, and the machine stays where it is.
     """
 
-    def __init__(self, machine: Machine, planned: Frame[Reference], is_wanted: bool) -> None:
+    def __init__(self, machine: Machine, pendulum: Pendulum | None, planned: Frame[Reference], is_wanted: bool) -> None:
         self.payload = 0.0
         """The best guess of its mass, kg."""
         self.is_busy = False
@@ -114,7 +119,9 @@ class SagCorrection:
         self.tool_speed = 1 - HEADROOM * self.is_on
         """The share of the speed limits that a plan for the tool may take."""
         self._arm, self._model, self._offsets = new_arm(machine), StructureModel(machine), new_frame(Offsets)
-        pendulum = pendulum_of(machine)
+        if self.is_on:
+            self._follow = bind(follow_offsets, self._offsets, planned, self._arm, float, float)
+            self._manual_clock_rate = bind(manual_clock_rate, planned, machine.chain)
         self._fastest = math.sqrt(GRAVITY / pendulum.longest) if pendulum else _FASTEST
         self._order: Order | None = None
         """The last motion, if it steered the tool."""
@@ -127,7 +134,6 @@ class SagCorrection:
         if self.begin(self.start_for(Twist()), Twist()):
             self.step(1.0, True, False)
             self._explain()
-        self.apply(new_frame(Reference), new_frame(ToolReference))
 
     def reset(self) -> None:
         """Drop the offsets. The plan is at the measured pose."""
@@ -152,12 +158,11 @@ class SagCorrection:
             return planned
         if not steers_tool(order):
             return joints
-        arm, offsets = new_arm(self._machine), np.zeros(self._joints)
-        turns = self._turns(order)
-        if self._order and turns == self._offsets["turns"] and not self._miss(arm)[0]:
+        offsets, turns = np.zeros(self._joints), self._turns(order)
+        if self._order and turns == self._offsets["turns"] and not self._miss()[0]:
             return planned
         for _ in range(_ITERATIONS):
-            find_offsets(arm, joints - offsets, self.payload, self._gravity(), turns, offsets)
+            find_offsets(self._arm, joints - offsets, self.payload, self._gravity(), turns, offsets)
         return joints - offsets
 
     def begin(self, start: Array, order: Order) -> bool:
@@ -179,7 +184,7 @@ class SagCorrection:
         if self.is_on:
             self._order, self._is_due, self.shortfall = order, isinstance(order, Move), ""
             self._offsets["stroke_speed"] = getattr(order, "speed", None) or math.inf
-            self._offsets["turns"] = self._turns(order)
+            self._offsets["turns"], self._offsets["payload"] = self._turns(order), math.nan
 
     def step(self, scale: float, is_moving: bool, stopping: bool) -> None:
         """Follow one step of the plan, at this speed scale. `is_moving` says that its motion is not over."""
@@ -188,27 +193,24 @@ class SagCorrection:
         if self.payload != self._tuned_for:
             self._tune()
         self._is_due &= not stopping
-        pace = (
-            manual_pace(self._planned, self._machine.chain) if isinstance(self._order, Twist) else scale * self._is_due
-        )
-        is_settled, self.stands = follow_offsets(self._offsets, self._planned, self._arm, self.payload, pace)
+        clock_rate = self._manual_clock_rate() if isinstance(self._order, Twist) else scale * self._is_due
+        is_settled, self.stands = self._follow(self.payload, clock_rate)
         if self._is_due and is_settled and not is_moving:
-            self._is_due, self._offsets["pace"] = False, 0.0
+            self._is_due, self._offsets["clock_rate"] = False, 0.0
             self.shortfall = "" if getattr(self._order, "per_joint", False) else self._explain()
         self.is_busy = self._is_due or not self.stands
 
-    def apply(self, reference: Frame[Reference], tool: Frame[ToolReference]) -> None:
-        """Add the offsets to a copy of the plan, and say where that should put the tool."""
-        if self._order:
-            _add_offsets(reference, self._offsets)
-        _place_tool(tool, self._planned, reference, self._arm, self.payload, self.is_on and not self._order)
+    def corrector(self, corrected: Frame[Reference], tool: Frame[ToolReference]) -> Callable[[], None]:
+        """The step that adds the offsets to `corrected`, a copy of the plan, and says where that puts the tool."""
+        apply = bind(_apply, self._arm, self._offsets, self._planned, corrected, tool, self.is_on, float, bool)
+        return lambda: apply(self.payload, self._order is not None)
 
     def _turns(self, order: Order) -> bool:
         """An orientation that a move has given is kept up for as long as the tool is steered."""
         return bool(self._offsets["turns"]) or _gives_orientation(order)
 
     def _tune(self) -> None:
-        """Set the offsets' pace by the first natural frequency, which is that of the swing if anything hangs."""
+        """Set the offsets' bandwidth by the first natural frequency, which is that of the swing if anything hangs."""
         frequencies = self._model.modes(self._poses()[1], self.payload).frequency
         self._offsets["frequency"], self._tuned_for = frequencies.min(initial=self._fastest), self.payload
 
@@ -221,15 +223,15 @@ class SagCorrection:
         x, y, z = self._planned["gravity"].tolist()
         return x, y, z
 
-    def _miss(self, arm: Arm) -> tuple[float, float]:
+    def _miss(self) -> tuple[float, float]:
         """How far the tool is from where it should be (0 within the tolerance), and how far it sags, m."""
         planned, joints = self._poses()
-        tool, sag = tool_and_sag(arm, joints, self.payload, self._gravity())
-        miss, drop = math.dist(np.add(tool, sag), unbent_tool(arm, planned)), math.hypot(*sag)
+        tool, sag = tool_and_sag(self._arm, joints, self.payload, self._gravity())
+        miss, drop = math.dist(np.add(tool, sag), unbent_tool(self._arm, planned)), math.hypot(*sag)
         return 0.0 if miss <= max(_TOLERANCE, _RELATIVE_TOLERANCE * drop) else miss, drop
 
     def _explain(self) -> str:
-        miss, sag = self._miss(self._arm)
+        miss, sag = self._miss()
         turn = turn_left(self._arm, *self._poses(), self.payload, self._gravity())
         if not miss and not (_gives_orientation(self._order) and turn > _TURN_TOLERANCE):
             return ""

@@ -17,7 +17,7 @@ import math
 from typing import NamedTuple
 
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records
+from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records, Vector3
 from emla_model.kernels.vectors import (
     IDENTITY,
     ZERO,
@@ -36,7 +36,7 @@ from emla_model.machine.structure import tool_sag
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
 from emla_model.physics.structure import Segment, tool_deflection
-from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, joint_steps, turn_between
+from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, joint_steps, pseudo_inverse, turn_between
 from emla_trajectory.planning.limits import STEP, motion_limits, stoppable_speed, travel_range
 
 HEADROOM = 0.03
@@ -50,12 +50,12 @@ _BANDWIDTH = 0.25
 """ω as a share of the first natural frequency, which the three lags then attenuate 70 times."""
 _SETTLED = 5e-4
 """What an offset may still have to go, as travel at the arm's whole length, m."""
-_FULL_PACE = 0.2
+_FULL_RATE = 0.2
 """Under manual control, τ runs with the fastest joint, and at full rate from this share of its top speed."""
 
 
 class Arm(NamedTuple):
-    """A machine, and room to work in."""
+    """A machine, and room to work in. A kernel that Python calls places it anew, so threads may share it."""
 
     chain: Records[JointRecord]
     tool_origin: Array
@@ -81,7 +81,10 @@ class Offsets(Record):
     before: PerJoint
     wanted: PerJoint
     """Δ at the step before and now, both for the present load."""
-    pace: float
+    payload: float
+    gravity: Vector3
+    """That load, kg and m/s². A payload that is NaN says that `wanted` is not known yet."""
+    clock_rate: float
     """dτ/dt, from 0 to 1."""
     frequency: float
     """The structure's first natural frequency, rad/s."""
@@ -135,7 +138,8 @@ def find_offsets(arm: Arm, planned: Array, payload: float, gravity: Vector, turn
         turn = turn_back(arm, payload, orientation) if turns else ZERO
         shift = subtract(target, add(tool, scaled(sag, min(GREATEST_SAG * arm.size / norm(sag), 1.0))))
         fill_jacobian(arm.chain, arm.poses, arm.size, arm.columns)
-        joint_steps(arm.chain, arm.columns, arm.size, shift, turn, _DAMPING, _TURN_DAMPING if turns else math.inf)
+        inverse = pseudo_inverse(arm.columns, _DAMPING, _TURN_DAMPING if turns else math.inf)
+        joint_steps(arm.chain, arm.columns, arm.size, inverse, shift, turn)
         for index in range(len(arm.chain)):
             offsets[index] += arm.columns[index].step
 
@@ -159,30 +163,35 @@ def _move_offset(offsets: Offsets, reference: Reference, joint: JointRecord, ind
 
 
 @kernel
-def manual_pace(frame: Frame[Reference], chain: Records[JointRecord]) -> float:
+def manual_clock_rate(frame: Frame[Reference], chain: Records[JointRecord]) -> float:
     """dτ/dt under manual control. It is 0 while the plan stands."""
     reference, share = frame[()], 0.0
     for index in range(len(chain)):
         speed = motion_limits(chain[index], reference.position[index], math.inf)[0]
         share = max(share, abs(reference.velocity[index]) / speed)
-    return min(share / _FULL_PACE, 1.0)
+    return min(share / _FULL_RATE, 1.0)
 
 
 @kernel
 def follow_offsets(
-    frame: Frame[Offsets], reference_frame: Frame[Reference], arm: Arm, payload: float, pace: float
+    frame: Frame[Offsets], reference_frame: Frame[Reference], arm: Arm, payload: float, clock_rate: float
 ) -> tuple[bool, bool]:
     """One step of d. Returns whether it is as near Δ as the limits let it be, and whether it stands.
 
-    dτ/dt goes to `pace` along a ramp of one natural period for its whole range, which leaves the first mode at rest.
+    dτ/dt ramps to `clock_rate`, in one natural period for its whole range, which leaves the first mode at rest.
     """
     offsets, reference = frame[()], reference_frame[()]
-    find_offsets(arm, offsets.planned, payload, vector(reference.gravity), offsets.turns, offsets.before)
-    find_offsets(arm, reference.position, payload, vector(reference.gravity), offsets.turns, offsets.wanted)
+    gravity = vector(reference.gravity)
+    if payload != offsets.payload or gravity != vector(offsets.gravity):
+        find_offsets(arm, offsets.planned, payload, gravity, offsets.turns, offsets.wanted)
+        offsets.payload, (offsets.gravity[0], offsets.gravity[1], offsets.gravity[2]) = payload, gravity
+    for index in range(len(arm.chain)):
+        offsets.before[index] = offsets.wanted[index]
+    find_offsets(arm, reference.position, payload, gravity, offsets.turns, offsets.wanted)
     ramp = offsets.frequency / (2 * math.pi) * STEP
-    offsets.pace = clamp(pace, offsets.pace - ramp, offsets.pace + ramp)
-    omega, tick = _BANDWIDTH * offsets.frequency, offsets.pace * STEP
-    is_settled, stands = True, offsets.pace == 0
+    offsets.clock_rate = clamp(clock_rate, offsets.clock_rate - ramp, offsets.clock_rate + ramp)
+    omega, tick = _BANDWIDTH * offsets.frequency, offsets.clock_rate * STEP
+    is_settled, is_still = True, offsets.clock_rate == 0
     for index in range(len(arm.chain)):
         joint, p = arm.chain[index], offsets.planned[index]
         q = p + offsets.position[index]
@@ -194,10 +203,10 @@ def follow_offsets(
         offsets.slope[index] += offsets.bend[index] * tick
         if not tick:
             offsets.slope[index] = offsets.bend[index] = 0.0
-        rate = (offsets.wanted[index] - offsets.before[index]) / STEP + offsets.pace * offsets.slope[index]
+        rate = (offsets.wanted[index] - offsets.before[index]) / STEP + offsets.clock_rate * offsets.slope[index]
         _move_offset(offsets, reference, joint, index, rate)
         offsets.planned[index] = reference.position[index]
         left = abs(error) + abs(offsets.slope[index]) / omega
         is_settled &= left * (1.0 if joint.prismatic else arm.size) < _SETTLED
-        stands &= offsets.velocity[index] == 0 and offsets.acceleration[index] == 0
-    return is_settled, stands
+        is_still &= offsets.velocity[index] == 0 and offsets.acceleration[index] == 0
+    return is_settled, is_still

@@ -65,7 +65,9 @@ class Sequencer:
         self._task: Task | None = None
         self._last_point: Array | None = None
         """Of the stream, if the task is one."""
-        self._cycle = self._enabled_at = self._moved_at = 0
+        self.cycle = 0
+        """Of the drive state that it saw last."""
+        self._enabled_at = self._moved_at = 0
         self._mode = int(Mode.DISABLED)
         self._is_protected = self._is_urgent = False
         """Whether the protective stop is set, and whether that or the stop that it began still lasts."""
@@ -78,7 +80,7 @@ class Sequencer:
     @property
     def is_locked_out(self) -> bool:
         """Whether a stick is held that must first return to neutral."""
-        return self._manual.sticks.is_locked_out(self._cycle)
+        return self._manual.sticks.is_locked_out(self.cycle)
 
     def check(self, instruction: Instruction) -> None:
         """Raise InputError with the reason if it cannot be obeyed from here. Safe to call from another thread."""
@@ -90,11 +92,11 @@ class Sequencer:
             self._admission.planner.start_workers()
             if isinstance(instruction, Trajectory) and is_brief(instruction):
                 pose = self._pipeline.planned_pose()
-                if refusal := self._stream.read(self._cycle, instruction, pose, pose)[1]:
+                if refusal := self._stream.read(self.cycle, instruction, pose, pose)[1]:
                     raise InputError(refusal)
-                if self._stream.expects(self._cycle, instruction):
+                if self._stream.expects(self.cycle, instruction):
                     return
-            self._admission.check(instruction, self._cycle)
+            self._admission.check(instruction, self.cycle)
 
     def submit(self, cycle: int, instruction: Instruction) -> None:
         """Act on an instruction at the first step from `cycle` on. Instructions act in the order of submission."""
@@ -109,25 +111,27 @@ class Sequencer:
         """Bring the reference to the cycle of a drive state. While the drives are off, it is the measured pose."""
         was_running = self._mode in RUNNING
         cycle, enabled_at, self._mode = int(state["cycle"]), int(state["enabled_at"]), int(state["mode"])
-        if self._mode not in RUNNING or enabled_at != self._enabled_at or cycle < self._cycle:
+        if self._mode not in RUNNING or enabled_at != self._enabled_at or cycle < self.cycle:
             cause = describe_fault(state, self._machine.drive_names)
             self._give_up(f"the drives have a fault: {cause}" if cause else "the drives were disabled", was_running)
             self._pipeline.reset(state)
-            self._cycle = cycle - STRIDE
+            self.cycle = cycle - STRIDE
         self._enabled_at = enabled_at
-        for moment in range(max(self._cycle + STRIDE, cycle - _LONGEST_GAP * STRIDE), cycle + 1, STRIDE):
+        for moment in range(max(self.cycle + STRIDE, cycle - _LONGEST_GAP * STRIDE), cycle + 1, STRIDE):
             self._tick(moment)
-        self._cycle = cycle
+        self.cycle = cycle
 
-    def observe(self, arrived: bool) -> None:
-        """Take in whether the machine is at the reference and at rest, which is what lets a goal succeed."""
+    def observe(self, arrived: bool) -> bool:
+        """Take in whether the machine is at the reference and at rest. Returns whether that has ended a goal."""
         if not arrived:
-            self._moved_at = self._cycle
-        if self._task and (since := self._task.settling_since) is not None:
-            if self._cycle - max(self._moved_at, since) >= _STILL:
-                self._end(Outcome.SUCCEEDED, "")
-            elif self._cycle - since > _SETTLING_TIMEOUT:
-                self._end(Outcome.ABORTED, "the machine did not come to rest at its target")
+            self._moved_at = self.cycle
+        if not self._task or (since := self._task.settling_since) is None:
+            return False
+        if self.cycle - max(self._moved_at, since) >= _STILL:
+            self._end(Outcome.SUCCEEDED, "")
+        elif self.cycle - since > _SETTLING_TIMEOUT:
+            self._end(Outcome.ABORTED, "the machine did not come to rest at its target")
+        return not self._task
 
     def _tick(self, cycle: int) -> None:
         pipeline = self._pipeline
@@ -140,7 +144,7 @@ class Sequencer:
             self._watch(task)
         if self._is_urgent:
             self._is_urgent = self._is_protected or pipeline.is_busy
-            self.reference["limit"], self.reference["limit_joint"] = Limit.PROTECTIVE_STOP, -1
+            self.reference["limit"], self.reference["limit_joint"] = Limit.PROTECTIVE_STOP.value, -1
         if self._arrivals and self._mode in RUNNING and not self._is_urgent:
             self._admit(cycle)
         if not pipeline.is_busy:

@@ -8,6 +8,8 @@ from emla_model.physics.joint import JointRecord
 from emla_trajectory.planning.limits import STEP
 from emla_trajectory.planning.online import resting_point, stands
 
+WILD_POSITION = 1e6
+"""A reading that is not smaller than this is no position, rad or m."""
 _LOAD_RAMP = 0.5
 """Seconds in which a rig's load may change by the actuator's greatest force."""
 
@@ -46,7 +48,7 @@ def stand_at_measured(frame: Frame[Reference], state_frame: Frame[DriveState], c
     reference, state = frame[()], state_frame[()]
     reference.load = 0.0
     for index in range(len(chain)):
-        if abs(state.position[index]) < 1e6:
+        if abs(state.position[index]) < WILD_POSITION:
             reference.position[index] = state.position[index]
     _rest(reference, len(chain))
 

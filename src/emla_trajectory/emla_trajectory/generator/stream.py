@@ -24,7 +24,7 @@ LONGEST_GAP = 0.35
 _LONGEST_DROP_OUT = 2.0
 """After a longer gap than `LONGEST_GAP`, and up to this, a stream is known by going on where it left off, s."""
 LONGEST_WINDOW = 0.5
-"""s."""
+"""The latest time of a point in a message of several, s."""
 _FEWEST = 3
 """Messages in a row that make a stream."""
 _JUMP = 0.5

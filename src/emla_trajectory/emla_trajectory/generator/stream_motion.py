@@ -7,6 +7,7 @@ times and velocities in the messages are not needed to follow them. They only sa
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -17,14 +18,14 @@ from emla_model.loop.frames import Reference
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 from emla_trajectory.generator.stream import DELAY, LONGEST_GAP, LONGEST_WINDOW, SetPoint
-from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP, motion_limits
+from emla_trajectory.planning.limits import STEP, braking_distance, motion_limits
 from emla_trajectory.planning.online import Target, follow, resting_point, stands, track_velocity
 
 _RING = 64
 _FIT_TIME, _FIT_POINTS = 0.2, 4
 """The line goes through the set-points of so many seconds, but at least through so many."""
 _CHORD_TIME = 0.08
-"""s."""
+"""Over which `_Line.chord` is taken, s."""
 _TIMEOUT_PERIODS = 1.5
 """A stream has ended after a silence of so many periods, or of `DELAY` if that is longer."""
 _NEAR = 0.05
@@ -63,7 +64,7 @@ class _Line(Record):
     """Of the set-points that it goes through."""
     seconds: float
     """When the newest message's last point is due."""
-    asked_pace: float
+    asked_share: float
     """The share of top speed that it takes to be there by then."""
     is_rate: bool
     """Whether that message tells a velocity, as those do whose sender integrates a stick."""
@@ -99,7 +100,7 @@ def _fit(
     spread -= used * mean_age**2
     line.period = (time - oldest) / (used - 1) if used > 1 else line.period
     for index in range(len(position)):
-        line.asked_pace *= position[index] == line.newest[index]
+        line.asked_share *= position[index] == line.newest[index]
         newest = ring[(line.count - 1) % _RING].position[index] = line.newest[index] = position[index]
         line.last[index], line.lowest[index], line.highest[index] = last[index], newest, newest
         mean = moment = span = 0.0
@@ -131,7 +132,7 @@ def _aim(line: _Line, reference: Reference, chain: Records[JointRecord], target:
             position, velocity = newest, 0.0
         top, acceleration = motion_limits(chain[index], reference.position[index], math.inf)
         speed = min(abs(velocity), top, max(math.copysign(1.25, velocity) * line.chord[index], 0.0))
-        braking = speed * (speed / (share * acceleration) + ACCELERATION_RAMP) / 2
+        braking = braking_distance(speed, share * acceleration)
         furthest = newest + math.copysign(max(braking - speed * spare, 0.0), velocity)
         target.position[index], target.velocity[index] = position, velocity
         target.lowest[index] = min(line.lowest[index], furthest)
@@ -146,44 +147,44 @@ def _backlog(
 
     And, for the joint that is furthest, the share of its top speed at which the stream leads it that way.
     """
-    backlog = pace = 0.0
+    backlog = lead = 0.0
     for index in range(len(chain)):
         speed = motion_limits(chain[index], reference.position[index], math.inf)[0]
         gap = (pose[index] - resting_point(reference, chain[index], index, share)) / speed
         if abs(gap) > backlog:
-            backlog, pace = abs(gap), max(line.velocity[index] * math.copysign(1 / speed, gap), 0.0)
-    return backlog, pace
+            backlog, lead = abs(gap), max(line.velocity[index] * math.copysign(1 / speed, gap), 0.0)
+    return backlog, lead
 
 
 @kernel
-def _top_pace(line: _Line, reference: Reference, chain: Records[JointRecord], share: float) -> float:
+def _top_speed_share(line: _Line, reference: Reference, chain: Records[JointRecord], share: float) -> float:
     """The share of the speed limits with which the reference may close in on the stream.
 
     What a sender of velocities has piled up is made good only while it still leads that way, so letting go of its stick
     stops the machine. And a point that allows much time is not hurried to.
     """
-    backlog, pace = _backlog(line, reference, chain, line.newest, share)
+    backlog, lead = _backlog(line, reference, chain, line.newest, share)
     line.has_piled_up = backlog > _NEAR if line.has_piled_up else line.is_rate and backlog > _PILED_UP
     if line.has_piled_up:
-        return min(_CATCH_UP * pace, 1.0)
+        return min(_CATCH_UP * lead, 1.0)
     if line.seconds <= LONGEST_WINDOW:
         return 1.0
     for index in range(len(chain)):
         q = reference.position[index]
         speed = motion_limits(chain[index], q, math.inf)[0]
-        pace = max(pace, abs(line.velocity[index]) / speed)
-        line.asked_pace = max(line.asked_pace, abs(line.newest[index] - q) / speed / line.seconds)
-    return min(max(_CATCH_UP * pace, line.asked_pace), 1.0)
+        lead = max(lead, abs(line.velocity[index]) / speed)
+        line.asked_share = max(line.asked_share, abs(line.newest[index] - q) / speed / line.seconds)
+    return min(max(_CATCH_UP * lead, line.asked_share), 1.0)
 
 
 @kernel
 def _advance(
-    frame: Frame[Reference],
     line_frame: Frame[_Line],
     chain: Records[JointRecord],
     target: Target,
     heading: Array,
     wanted: Array,
+    frame: Frame[Reference],
     throttle: float,
     stopping: bool,
     share: float,
@@ -197,7 +198,7 @@ def _advance(
             target.position[index], target.velocity[index] = line.last[index], 0.0
     else:
         _aim(line, reference, chain, target, share)
-        fastest = _top_pace(line, reference, chain, share)
+        fastest = _top_speed_share(line, reference, chain, share)
     line.silence += STEP
     if stopping or line.gives_up:
         for index in range(len(chain)):
@@ -219,7 +220,7 @@ class StreamMotion:
     def __init__(self, machine: Machine, points: Iterable[SetPoint]) -> None:
         *target, self.heading, wanted = np.zeros((7, len(machine.chain)))
         self._line, self._ring = new_frame(_Line), new_records(_Sample, _RING)
-        self._arguments = (self._line, machine.chain, Target(*target), self.heading, wanted)
+        self._advance = partial(_advance, self._line, machine.chain, Target(*target), self.heading, wanted)
         for point in points:
             self.add(point)
 
@@ -232,4 +233,4 @@ class StreamMotion:
         self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0
     ) -> bool:
         """See `Motion`."""
-        return _advance(reference, *self._arguments, throttle, stopping, acceleration_share)
+        return self._advance(reference, throttle, stopping, acceleration_share)

@@ -1,14 +1,14 @@
 """The path on which a twist takes the joints, and how fast they may follow it.
 
-A twist V = (v, ω) moves the tool along one direction and holds all others. The stray e is how far the tool has come
-off in those others. The joints follow
+A twist V = (v, ω) moves the tool along one direction and holds all others. The cross-track error e is how far the tool
+has come off in those others. The joints follow
 
     q̇ = J⁺·(V + |V|·e/ℓ)
 
-so e decays with the distance travelled, not with time, and nothing moves once V is zero. Lagging along V is no stray,
+so e decays with the distance travelled, not with time, and nothing moves once V is zero. Lagging along V is no error,
 so no target piles up. Where the arm cannot make V, e grows, and the path ends where it passes its tolerance.
 
-Along the path, speed is measured by the pace ρ = ‖q̇_i/q̇max_i‖, which stays bounded at a singularity.
+The path speed ρ = ‖q̇_i/q̇max_i‖ measures the motion along the path, and stays bounded at a singularity.
 """
 
 import math
@@ -18,24 +18,32 @@ from typing import NamedTuple
 import numpy as np
 
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Array, PerJoint, Record, Records, new_records
+from emla_model.kernels.records import Array, PerJoint, Record, Records
 from emla_model.kernels.vectors import ZERO, Vector, add_scaled, clamp, dot, norm, scaled, subtract
 from emla_model.loop.frames import Limit
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
-from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, joint_steps
+from emla_trajectory.planning.jacobian import (
+    FREE_TURN,
+    JacobianColumn,
+    PseudoInverse,
+    fill_jacobian,
+    jacobian_workspace,
+    joint_steps,
+    pseudo_inverse,
+    tool_twist,
+)
 from emla_trajectory.planning.limits import motion_limits, room_ahead, soft_scale
 from emla_trajectory.planning.online import limits_ahead
-from emla_trajectory.shaping.history import tool_twist
 
 Screw = tuple[Vector, Vector]
 """A linear and an angular part in the base frame: m and rad, or their rates."""
-STILL = (ZERO, ZERO)
+ZERO_SCREW = (ZERO, ZERO)
 
-_STRAY = (1e-3, 5e-3)
+_TOLERANCE = (1e-3, 5e-3)
 """The tolerance on e, in m and rad."""
-_RETURN = 0.1
+_DECAY_LENGTH = 0.1
 """ℓ, in rad or in arm's lengths."""
 _DAMPING = 1e-3
 _TURN_DAMPING = 0.006
@@ -53,7 +61,7 @@ _BRAKING, _CORNERING = 0.5, 0.3
 _REACTION = 0.3
 """The time allowed before braking takes hold, s. It is also the time constant with which an end is approached."""
 _CRAWL = 2e-3
-"""A pace that is limited to less than this is stopped."""
+"""A path speed that is limited to less than this is stopped."""
 _SINGULAR_GAIN = 8.0
 """With ‖q̇‖/|V| above this, a singularity is named as what slows the twist."""
 _IDLE_GAIN = 1e-3
@@ -82,12 +90,12 @@ class Lookahead(Record):
     position: PerJoint
     tangent: PerJoint
     before: PerJoint
-    """q̇ at a pace of 1, at this sample and at the one before."""
+    """q̇ at ρ = 1, at this sample and at the one before."""
     braking: float
     """By how much ρ² can fall on the way to this sample, 2·∫b dx."""
     deceleration: float
     """b, the |dρ/dt| of braking at this sample."""
-    pace: float
+    path_speed: float
     limit: int
     joint: int
 
@@ -95,16 +103,7 @@ class Lookahead(Record):
 def arm_of(machine: Machine) -> Arm:
     """The machine as the kernels here take it."""
     chain, joints = machine.chain, len(machine.chain)
-    arm = Arm(
-        chain,
-        machine.tool_origin,
-        machine.size,
-        False,
-        -1,
-        np.zeros(joints),
-        np.empty((joints + 1, 4, 4)),
-        new_records(JacobianColumn, joints),
-    )
+    arm = Arm(chain, machine.tool_origin, machine.size, False, -1, np.zeros(joints), *jacobian_workspace(joints))
     place(arm, machine.home + 0.3 * np.sin(np.arange(1, joints + 1)))  # a pose with nothing special about it
     jacobian = np.hstack([arm.columns["linear"], arm.columns["angular"]])
     rank = partial(np.linalg.matrix_rank, tol=1e-4)
@@ -145,26 +144,28 @@ def _weigh_spare_slide(arm: Arm, twist: Screw) -> None:
     """Fade the spare slide out toward the limit that this twist would take it to, so that the others carry on."""
     joint, column, q = arm.chain[arm.spare_slide], arm.columns[arm.spare_slide], arm.q[arm.spare_slide]
     column.weight = 1.0
-    joint_steps(arm.chain, arm.columns, arm.size, twist[0], twist[1], _DAMPING, _LOOSE_TURN_DAMPING)
+    inverse = pseudo_inverse(arm.columns, _DAMPING, _LOOSE_TURN_DAMPING)
+    joint_steps(arm.chain, arm.columns, arm.size, inverse, twist[0], twist[1])
     span = joint.upper - joint.lower
     room = (joint.upper - q if column.step > 0 else q - joint.lower) - joint.margin / 2
     column.weight = clamp(room / (_FADE * span), 0.0, 1.0) ** 2
 
 
 @kernel
-def joint_rates(arm: Arm, twist: Screw, stray: Screw, rates: Array) -> float:
+def joint_rates(arm: Arm, twist: Screw, cross_track: Screw, rates: Array) -> float:
     """Fill `rates` with J⁺·(V + |V|·e/ℓ) where the arm was placed, and return their norm, in rad or arm's lengths.
 
     Each pass makes up for what the damping left undone. The last is for the position alone.
     """
-    wanted = left = combine(twist, stray, magnitude(arm, twist) / _RETURN)
+    wanted = left = combine(twist, cross_track, magnitude(arm, twist) / _DECAY_LENGTH)
     turn_damping, total = _TURN_DAMPING if arm.holds_turn else _LOOSE_TURN_DAMPING, 0.0
     if arm.spare_slide >= 0:
         _weigh_spare_slide(arm, wanted)
+    inverse = pseudo_inverse(arm.columns, _DAMPING, turn_damping)
     for step in range(3):
-        joint_steps(
-            arm.chain, arm.columns, arm.size, left[0], left[1], _DAMPING, turn_damping if step < 2 else math.inf
-        )
+        if step == 2:
+            inverse = PseudoInverse(inverse.position, inverse.coupling, FREE_TURN)
+        joint_steps(arm.chain, arm.columns, arm.size, inverse, left[0], left[1])
         total = 0.0
         for index in range(len(arm.chain)):
             rates[index] = arm.columns[index].step + (rates[index] if step else 0.0)
@@ -174,7 +175,7 @@ def joint_rates(arm: Arm, twist: Screw, stray: Screw, rates: Array) -> float:
 
 
 @kernel
-def pace_of(arm: Arm, q: Array, rates: Array) -> float:
+def path_speed_of(arm: Arm, q: Array, rates: Array) -> float:
     """ρ of these joint velocities."""
     total = 0.0
     for index in range(len(arm.chain)):
@@ -191,44 +192,44 @@ def _across(error: Vector, direction: Vector, least: float) -> Vector:
 
 
 @kernel
-def stray_after(arm: Arm, stray: Screw, asked: Screw, made: Screw) -> Screw:
+def cross_track_after(arm: Arm, cross_track: Screw, asked: Screw, made: Screw) -> Screw:
     """e after the tool was `asked` to make one small displacement and `made` another."""
-    error, least = combine(combine(stray, asked, 1.0), made, -1.0), 1e-3 * magnitude(arm, asked)
+    error, least = combine(combine(cross_track, asked, 1.0), made, -1.0), 1e-3 * magnitude(arm, asked)
     turn = _across(error[1], asked[1], least) if arm.holds_turn else ZERO
     return _across(error[0], asked[0], least * arm.size), turn
 
 
 @kernel
-def _leeway(before: Screw, after: Screw) -> float:
-    """The share of the step from one stray to the next that stays within the tolerance, or does not add to e."""
+def _tolerated_share(before: Screw, after: Screw) -> float:
+    """The share of the step from one e to the next that stays within the tolerance, or does not add to e."""
     share = 1.0
     for part in range(2):
         start, end = norm(before[part]), norm(after[part])
-        if end > max(_STRAY[part], start + 1e-9):
-            share = min(share, max(_STRAY[part] - start, 0.0) / (end - start))
+        if end > max(_TOLERANCE[part], start + 1e-9):
+            share = min(share, max(_TOLERANCE[part] - start, 0.0) / (end - start))
     return share
 
 
 @kernel
-def _approach(ahead: Lookahead, pace: float) -> float:
-    """The ρ from which the joints come down to `pace` by this sample: ρ² + 2·b·T·ρ = pace² + 2·∫b dx."""
+def _approach(ahead: Lookahead, path_speed: float) -> float:
+    """The ρ from which the joints come down to ρ_end = `path_speed` by this sample: ρ² + 2·b·T·ρ = ρ_end² + 2·∫b dx."""
     lag = ahead.deceleration * _REACTION
-    return max(pace, math.sqrt(lag**2 + pace**2 + ahead.braking) - lag)
+    return max(path_speed, math.sqrt(lag**2 + path_speed**2 + ahead.braking) - lag)
 
 
 @kernel
-def _bound(ahead: Lookahead, pace: float, limit: int, joint: int) -> None:
-    """This sample allows no more than `pace`."""
-    allowed = _approach(ahead, pace)
-    if allowed < ahead.pace:
-        ahead.pace, ahead.limit, ahead.joint = allowed, limit, joint
+def _bound(ahead: Lookahead, path_speed: float, limit: int, joint: int) -> None:
+    """This sample allows no more than `path_speed`."""
+    allowed = _approach(ahead, path_speed)
+    if allowed < ahead.path_speed:
+        ahead.path_speed, ahead.limit, ahead.joint = allowed, limit, joint
 
 
 @kernel
 def _bound_joints(
-    arm: Arm, ahead: Lookahead, step: float, is_singular: bool, speed_share: float, effort: float
+    arm: Arm, ahead: Lookahead, step: float, is_singular: bool, speed_share: float, acceleration_share: float
 ) -> tuple[float, int]:
-    """Bound the pace by each joint's limits at one sample, `step` after the last.
+    """Bound ρ by each joint's limits at one sample, `step` after the last.
 
     Returns the cosine of the path's turn since then, and the joint that is nearest to its top speed.
     """
@@ -243,12 +244,12 @@ def _bound_joints(
         _bound(ahead, speed_share * top / abs(tangent), fast, index)
         if step:
             curvature = abs(tangent - ahead.before[index]) / step
-            _bound(ahead, math.sqrt(_CORNERING * effort * acceleration / curvature), bent, index)
+            _bound(ahead, math.sqrt(_CORNERING * acceleration_share * acceleration / curvature), bent, index)
         if abs(tangent) > 1e-5 * speed:
             safe = min(soft_scale(joint, q, tangent) * speed, room_ahead(joint, q, tangent) / _REACTION)
             if safe < speed:
                 _bound(ahead, safe / abs(tangent), Limit.POSITION.value, index)
-        deceleration = min(deceleration, _BRAKING * effort * acceleration / abs(tangent))
+        deceleration = min(deceleration, _BRAKING * acceleration_share * acceleration / abs(tangent))
         cosine += tangent * ahead.before[index] / speed**2
         if abs(tangent) / speed > most:
             busiest, most = index, abs(tangent) / speed
@@ -258,49 +259,57 @@ def _bound_joints(
 
 @kernel
 def allowed_share(
-    arm: Arm, ahead: Lookahead, q: Array, twist: Screw, stray: Screw, speed_share: float, effort: float
+    arm: Arm,
+    ahead: Lookahead,
+    q: Array,
+    twist: Screw,
+    cross_track: Screw,
+    speed_share: float,
+    acceleration_share: float,
 ) -> float:
     """The multiple of `twist` that the joints may make at q, so that they can brake for all that lies ahead.
 
-    The path is walked in x = ∫ρ dt, for as far as braking from the asked pace would take. `ahead` gets the limit that
-    acts. `speed_share` and `effort` are the shares of the speed and acceleration limits that may be used.
+    The path is walked in x = ∫ρ dt, for as far as braking from the asked ρ would take. `ahead` gets the limit that
+    acts. Only these shares of the speed and acceleration limits may be used.
     """
     for index in range(len(arm.chain)):
         ahead.position[index] = q[index]
     length, asked, step, turned_at, busiest = magnitude(arm, twist), 0.0, 0.0, -1.0, 0
     # Only a joint that could not follow takes e past its tolerance. Then less speed gives it the room.
-    speed_share *= clamp(2.5 - max(norm(stray[0]) / _STRAY[0], norm(stray[1]) / _STRAY[1]), 0.25, 1.0)
-    ahead.pace, ahead.braking, ahead.deceleration, ends = math.inf, 0.0, 0.0, True
+    speed_share *= clamp(
+        2.5 - max(norm(cross_track[0]) / _TOLERANCE[0], norm(cross_track[1]) / _TOLERANCE[1]), 0.25, 1.0
+    )
+    ahead.path_speed, ahead.braking, ahead.deceleration, ends = math.inf, 0.0, 0.0, True
     for sample in range(_SAMPLES):
         place(arm, ahead.position)
-        gain = joint_rates(arm, twist, stray, ahead.tangent) / length
+        gain = joint_rates(arm, twist, cross_track, ahead.tangent) / length
         if not gain > _IDLE_GAIN:
             break
-        pace = pace_of(arm, ahead.position, ahead.tangent)
-        asked = asked if sample else pace
+        path_speed = path_speed_of(arm, ahead.position, ahead.tangent)
+        asked = asked if sample else path_speed
         for index in range(len(arm.chain)):
-            ahead.tangent[index] /= pace
+            ahead.tangent[index] /= path_speed
         last = 2 * ahead.deceleration * step
-        cosine, joint = _bound_joints(arm, ahead, step, gain > _SINGULAR_GAIN, speed_share, effort)
+        cosine, joint = _bound_joints(arm, ahead, step, gain > _SINGULAR_GAIN, speed_share, acceleration_share)
         if sample and cosine < 0 and turned_at >= 0:  # One sharp turn is a corner. Two are the edge of the reach.
             ahead.braking = turned_at
             break
         turned_at = max(ahead.braking - last, 0.0) if sample and cosine < 0 else -1.0
-        if turned_at < 0 and _approach(ahead, 0.0) > min(asked, ahead.pace):
+        if turned_at < 0 and _approach(ahead, 0.0) > min(asked, ahead.path_speed):
             ends = False
             break
-        step, busiest = _SPACING / max(gain, 0.5) / length * pace, joint
-        made = combine(STILL, tool_twist(arm.chain, arm.columns, arm.size, ahead.tangent), step)
+        step, busiest = _SPACING / max(gain, 0.5) / length * path_speed, joint
+        made = combine(ZERO_SCREW, tool_twist(arm.chain, arm.columns, arm.size, ahead.tangent), step)
         if not (arm.holds_turn or norm(twist[0])) and dot(made[1], twist[1]) < _SAME_AXIS * norm(made[1]) * length:
             break
-        after = stray_after(arm, stray, combine(STILL, twist, step / pace), made)
-        leeway, stray = _leeway(stray, after), after
-        ahead.braking += 2 * ahead.deceleration * step * leeway
-        if leeway < 1:
+        after = cross_track_after(arm, cross_track, combine(ZERO_SCREW, twist, step / path_speed), made)
+        tolerated, cross_track = _tolerated_share(cross_track, after), after
+        ahead.braking += 2 * ahead.deceleration * step * tolerated
+        if tolerated < 1:
             break
         for index in range(len(arm.chain)):
             ahead.position[index] += ahead.tangent[index] * step
             ahead.before[index] = ahead.tangent[index]
     if ends:
         _bound(ahead, 0.0, Limit.SINGULARITY.value, busiest)
-    return ahead.pace / asked if ahead.pace > _CRAWL else 0.0
+    return ahead.path_speed / asked if ahead.path_speed > _CRAWL else 0.0

@@ -5,15 +5,16 @@ measures m = (force - links)/a, where a is its force per kilogram, and nothing i
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from emla_model.constants import STRIDE
-from emla_model.kernels.jit import kernel
+from emla_model.kernels.jit import bind, kernel
 from emla_model.kernels.records import Array, Frame, Record, Records, new_frame, new_records
 from emla_model.kernels.vectors import vector
 from emla_model.linkages.strokes import stroke
-from emla_model.loop.frames import DriveState, Estimate, Reference
+from emla_model.loop.frames import DriveState, Estimate, Reference, ToolReference
 from emla_model.loop.payload import LEAST_LOAD, rough_capacity
 from emla_model.loop.rod_force import WILD_FORCE
 from emla_model.machine.machine import Machine
@@ -33,7 +34,7 @@ _FLOOR = 0.003
 """Of friction in the joint and of a load cell, as a share of `max_force`."""
 _DECLARED_ERROR = 0.02
 """Of a declared payload that nothing can check, as a share of it."""
-_DOUBTED_DECLARATION = 0.1
+_LEAST_DECLARED_ERROR = 0.1
 """The least of one that is checked, as a share of the machine's rough capacity."""
 
 
@@ -53,6 +54,22 @@ class _Window(Record):
     deviation: float
 
 
+class _Scale(Record):
+    """The estimate, and what the next is made from. Masses are in kg."""
+
+    payload: float
+    deviation: float
+    declared: float
+    is_weighed: bool
+    """Whether `payload` has been measured since the enable or the declaration."""
+    window: _Window
+    capacity: float
+    """The machine's `rough_capacity`."""
+    cycle: int
+    enabled_at: int
+    """Of the drive state that it saw last."""
+
+
 def links_errors(machine: Machine) -> Records[LinksError]:
     """For each joint: as calibrated, or else as assumed."""
     errors = new_records(LinksError, len(machine.chain))
@@ -70,14 +87,13 @@ def links_deviation(joint: JointRecord, error: LinksError, links: float) -> floa
 
 @kernel
 def _sample(
-    state_frame: Frame[DriveState],
-    estimate_frame: Frame[Estimate],
-    reference_frame: Frame[Reference],
-    window_frame: Frame[_Window],
+    scale: _Scale,
+    state: DriveState,
+    estimate: Estimate,
+    reference: Reference,
     chain: Records[JointRecord],
-    scales: Records[LinksError],
+    errors: Records[LinksError],
     tool_origin: Array,
-    capacity: float,
     segments: Records[Segment],
     poses: Array,
 ) -> None:
@@ -85,7 +101,6 @@ def _sample(
 
     Their errors have common causes, so the mean's σ is the same mean of theirs, and not smaller.
     """
-    state, estimate, reference, window = state_frame[()], estimate_frame[()], reference_frame[()], window_frame[()]
     hang_links(chain, tool_origin, state.position, vector(reference.gravity), 0.0, poses)
     place_segments(segments, poses)
     load_segments(segments, poses, vector(reference.gravity), reference.velocity, reference.acceleration)
@@ -97,64 +112,87 @@ def _sample(
         force, error = estimate.force[index], estimate.force_std[index]
         if state.has_sensors:
             force, error = state.force[index], 0.0
-        is_loaded = abs(per_kilogram) * capacity > LEAST_LOAD * strength
+        is_loaded = abs(per_kilogram) * scale.capacity > LEAST_LOAD * strength
         if is_loaded and state.fresh[index] and abs(force) + abs(links) + error < WILD_FORCE * strength:
-            model_error = links_deviation(chain[index], scales[index], links)
+            model_error = links_deviation(chain[index], errors[index], links)
             own = math.hypot(error, model_error) / abs(per_kilogram)
             weights += own**-2
             mass += (force - links - reference.load) / per_kilogram / own**2
             deviation += 1 / own
     if weights:
+        window = scale.window
         window.samples += 1
         window.mass += mass / weights
         window.squares += (mass / weights) ** 2
         window.deviation += deviation / weights
 
 
-class Weighing:
-    """Estimates a point mass at the tool, five times a second. Step it on every fourth drive cycle.
+@kernel
+def _measure(scale: _Scale) -> None:
+    """The window's mean. A force that varies within it, as when the boom rings, adds to the deviation.
 
-    It is the declared payload at each enable and whenever that changes, until the forces say otherwise. In a pose in
-    which no joint bears the payload, it stays.
+    A declared payload counts as a second measurement, whose standard deviation is its distance from the first.
     """
+    window = scale.window
+    mass = window.mass / window.samples
+    scatter = max(window.squares / window.samples - mass**2, 0.0)
+    scale.deviation = min(math.sqrt((window.deviation / window.samples) ** 2 + scatter), scale.capacity)
+    if scale.declared:
+        miss = scale.declared - mass
+        declared_error = max(abs(miss), _LEAST_DECLARED_ERROR * scale.capacity)
+        mass += miss * scale.deviation**2 / (scale.deviation**2 + declared_error**2)
+    if not scale.is_weighed or abs(mass - scale.payload) > _DEAD_BAND * scale.deviation:
+        scale.payload, scale.is_weighed = max(mass, 0.0), True
 
-    def __init__(self, machine: Machine) -> None:
-        self.payload = self.deviation = 0.0
-        """The estimate and its standard deviation, kg."""
-        chain, scales = machine.chain, links_errors(machine)
-        self._capacity, self._window = rough_capacity(machine), new_frame(_Window)
-        work = chain_segments(chain, machine.hinges[:0]), np.empty((len(chain) + 1, 4, 4))
-        self._arguments = (self._window, chain, scales, machine.tool_origin, self._capacity, *work)
-        self._cycle = self._enabled_at = 0
-        self._declared, self._is_weighed = math.nan, False
 
-    def step(self, state: Frame[DriveState], estimate: Frame[Estimate] | None, reference: Frame[Reference]) -> None:
-        """Take in one drive state. `reference` gives the planned motion, gravity and the declared payload."""
-        cycle, enabled_at, declared = int(state["cycle"]), int(state["enabled_at"]), float(reference["payload"])
-        if enabled_at != self._enabled_at or cycle < self._cycle or declared != self._declared:
-            self.payload, self._declared, self._is_weighed = declared, declared, False
-            self.deviation = _DECLARED_ERROR * declared if estimate is None else self._capacity
-            self._window.fill(0)
-        self._cycle, self._enabled_at = cycle, enabled_at
-        if estimate is not None and (state["has_sensors"] or not state["braked"]):
-            _sample(state, estimate, reference, *self._arguments)
-        if (cycle - enabled_at) % (_WINDOW * STRIDE) < STRIDE:
-            if self._window["samples"] > _WINDOW / 4:
-                self._measure(*self._window.item())
-            self._window.fill(0)
+@kernel
+def _step(
+    frame: Frame[_Scale],
+    chain: Records[JointRecord],
+    errors: Records[LinksError],
+    tool_origin: Array,
+    segments: Records[Segment],
+    poses: Array,
+    state_frame: Frame[DriveState],
+    estimate: Frame[Estimate],
+    reference_frame: Frame[Reference],
+    tool_frame: Frame[ToolReference],
+    has_estimate: bool,
+) -> float:
+    """Sample, and at the end of a window measure. Returns the payload, kg."""
+    scale, state, reference, tool = frame[()], state_frame[()], reference_frame[()], tool_frame[()]
+    window, declared = scale.window, reference.payload
+    if state.enabled_at != scale.enabled_at or state.cycle < scale.cycle or declared != scale.declared:
+        scale.payload, scale.declared, scale.is_weighed = declared, declared, False
+        scale.deviation = scale.capacity if has_estimate else _DECLARED_ERROR * declared
+        window.samples = window.mass = window.squares = window.deviation = 0.0
+    scale.cycle, scale.enabled_at = state.cycle, state.enabled_at
+    if has_estimate and (state.has_sensors or not state.braked):
+        _sample(scale, state, estimate[()], reference, chain, errors, tool_origin, segments, poses)
+    if (state.cycle - state.enabled_at) % (_WINDOW * STRIDE) < STRIDE:
+        if window.samples > _WINDOW / 4:
+            _measure(scale)
+        window.samples = window.mass = window.squares = window.deviation = 0.0
+    tool.payload, tool.payload_std = scale.payload, scale.deviation
+    return scale.payload
 
-    def _measure(self, samples: float, mass: float, squares: float, deviation: float) -> None:
-        """A declared payload counts as a second measurement, which is as uncertain as it is far from the first.
 
-        A force that varies within the window, as when the boom rings, adds to the deviation.
-        """
-        mass /= samples
-        self.deviation = min(
-            math.sqrt((deviation / samples) ** 2 + max(squares / samples - mass**2, 0.0)), self._capacity
-        )
-        if self._declared:
-            miss = self._declared - mass
-            doubt = max(abs(miss), _DOUBTED_DECLARATION * self._capacity)
-            mass += miss * self.deviation**2 / (self.deviation**2 + doubt**2)
-        if not self._is_weighed or abs(mass - self.payload) > _DEAD_BAND * self.deviation:
-            self.payload, self._is_weighed = max(mass, 0.0), True
+def weighing(
+    machine: Machine,
+    state: Frame[DriveState],
+    estimate: Frame[Estimate],
+    reference: Frame[Reference],
+    tool: Frame[ToolReference],
+) -> Callable[[bool], float]:
+    """The step that estimates a point mass at the tool, five times a second. Call it on every fourth drive cycle.
+
+    It is told whether there is an `estimate`. It returns the payload, kg, and writes it with its standard deviation
+    into `tool`. `reference` gives the planned motion, gravity and the declared payload.
+
+    The payload is as declared at each enable and whenever that changes, until the forces say otherwise. In a pose in
+    which no joint bears it, it stays.
+    """
+    chain, scale = machine.chain, new_frame(_Scale, declared=math.nan, capacity=rough_capacity(machine))
+    work = chain_segments(chain, machine.hinges[:0]), np.empty((len(chain) + 1, 4, 4))
+    model = chain, links_errors(machine), machine.tool_origin, *work
+    return bind(_step, scale, *model, state, estimate, reference, tool, bool)

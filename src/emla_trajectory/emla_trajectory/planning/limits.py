@@ -10,7 +10,7 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array
 from emla_model.kernels.vectors import clamp
 from emla_model.linkages.strokes import stroke
-from emla_model.loop.frames import Limit
+from emla_model.loop.frames import Limit, Reference
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
 
@@ -56,6 +56,19 @@ def travel_range(joint: JointRecord, q: float, guards: float) -> tuple[float, fl
 def stoppable_speed(room: float, acceleration: float, delay: float) -> float:
     """The greatest speed from which a joint stops within `room`, if it begins to brake after `delay` seconds."""
     return math.sqrt((acceleration * delay) ** 2 + 2 * acceleration * max(room, 0.0)) - acceleration * delay
+
+
+@kernel
+def braking_distance(velocity: float, acceleration: float) -> float:
+    """v·(|v|/a + the ramp's time)/2: about how far a joint goes as it brakes from a steady velocity."""
+    return velocity * (abs(velocity) / acceleration + ACCELERATION_RAMP) / 2
+
+
+@kernel
+def next_position(reference: Reference, index: int) -> float:
+    """Where a joint is after one more step, if its acceleration stays."""
+    travel = (reference.velocity[index] + reference.acceleration[index] * STEP / 2) * STEP
+    return float(reference.position[index] + travel)
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from emla_io.errors import InputError
 from emla_model.kernels.jit import long_kernel
-from emla_model.kernels.records import Array, Records, new_records
+from emla_model.kernels.records import Array, Records
 from emla_model.kernels.vectors import about_axis, compose, norm, split_pose, subtract, vector
 from emla_model.loop.frames import Limit
 from emla_model.machine.geometry import link_frames, tool_positions
@@ -15,7 +15,14 @@ from emla_model.machine.urdf_tree import rpy_pose
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
 from emla_trajectory.goals import Move
-from emla_trajectory.planning.jacobian import TURN_DAMPING, JacobianColumn, fill_jacobian, joint_steps, turn_between
+from emla_trajectory.planning.jacobian import (
+    JacobianColumn,
+    fill_jacobian,
+    jacobian_workspace,
+    joint_steps,
+    pseudo_inverse,
+    turn_between,
+)
 from emla_trajectory.planning.quintic import Path, rest_to_rest
 from emla_trajectory.planning.ranges import passed_limits
 from emla_trajectory.planning.timed_path import TimedPath
@@ -31,11 +38,13 @@ _ORIENTATION_TOLERANCE = 1e-3
 """How far the tool may end from its `rpy`, rad."""
 _LARGEST_TURN = math.pi - 0.01
 _LARGEST_JUMP = 0.6
-_TURN_STEPS = 4
-_STEPS = 30
+"""Of a joint from one knot to the next, in rad or in arm's lengths."""
+_TURN_DAMPING = 0.03
+_STEPS, _TURN_STEPS = 30, 4
+"""The most Newton steps at a knot, and how many of the first also correct the orientation."""
 _SINGULAR = 15.0
 """Near a singularity, the joints move this many times as fast as the tool's speed would suggest."""
-_RETRIES, _LESS, _LEAST_WEIGHT = 10, 0.4, 0.03
+_RETRIES, _WEIGHT_CUT, _LEAST_WEIGHT = 10, 0.4, 0.03
 """A joint that passes a limit has its weight cut by a factor, and below the least weight stands still."""
 
 _Way = tuple[Array, Array, Array]
@@ -78,9 +87,10 @@ def _follow_line(
             fill_jacobian(chain, poses, size, columns)
             for index in range(len(chain)):
                 columns[index].weight = weights[index]
-            turn_damping = TURN_DAMPING if hold and step < _TURN_STEPS else math.inf
+            turn_damping = _TURN_DAMPING if hold and step < _TURN_STEPS else math.inf
             # Damping that grows with the error keeps a step under half a radian at full reach.
-            joint_steps(chain, columns, size, shift, turn, misses[row, 0] / size + 1e-3, turn_damping)
+            inverse = pseudo_inverse(columns, misses[row, 0] / size + 1e-3, turn_damping)
+            joint_steps(chain, columns, size, inverse, shift, turn)
             for index in range(len(chain)):
                 q[row, index] += columns[index].step
             place_links(chain, tool_origin, q[row], poses)
@@ -114,7 +124,7 @@ def _listed(values: Array | tuple[float, ...]) -> str:
 def _follow(machine: Machine, start: Array, hold: bool, weights: Array, way: _Way) -> tuple[Array, Array]:
     """`_follow_line` from `start`: the poses and their misses."""
     q, misses = np.tile(start, (len(way[0]), 1)), np.zeros((len(way[0]), 2))
-    work = np.empty((len(start) + 1, 4, 4)), new_records(JacobianColumn, len(start))
+    work = jacobian_workspace(len(start))
     _follow_line(machine.chain, machine.tool_origin, machine.size, hold, weights, *way, q, misses, *work)
     return q, misses
 
@@ -133,7 +143,7 @@ def _within_limits(machine: Machine, start: Array, hold: bool, way: _Way) -> tup
             break
         if not (passed := passed_limits(machine, tried[0])).any():
             return tried
-        weights[passed] *= _LESS * (weights[passed] > _LEAST_WEIGHT)
+        weights[passed] *= _WEIGHT_CUT * (weights[passed] > _LEAST_WEIGHT)
         tried = _follow(machine, start, hold, weights, way)
     return first
 

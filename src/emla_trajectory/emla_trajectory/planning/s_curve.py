@@ -11,6 +11,7 @@ State = tuple[float, float, float]
 """q, q̇ and q̈."""
 
 _FOR_EVER = 1e9
+"""Longer than any S-curve, s. Infinity would make the distance at zero velocity NaN."""
 
 
 @kernel

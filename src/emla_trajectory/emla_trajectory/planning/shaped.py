@@ -22,15 +22,15 @@ SHAPED_TOLERANCE = 5e-3
 """How far the shaped copy of a trajectory may be from its plan, for each joint, rad or m."""
 _TAPS = 48
 _MOST_SAMPLES = 100_000
-_AIM, _ENOUGH, _SAFE = 0.7, 0.85, 0.95
+_AIM, _SLOW_FROM, _FINAL = 0.7, 0.85, 0.95
 """Shares of the tolerance: what slowing aims at, where it begins, and what the final plan must keep."""
-_GENTLEST = 0.6
+_LEAST_RATE = 0.6
 """One round slows no more than this, so that a sharp corner becomes a short pause rather than a long crawl."""
 _ROUNDS = 16
 
 
 def shaper_length(impulses: Impulses) -> float:
-    """s."""
+    """The last impulse's delay, s."""
     return max((delay for delay, _ in impulses), default=0.0)
 
 
@@ -81,17 +81,17 @@ def _match(points: Array, line: Array, window: int, near: float, distances: Arra
         distances[row] = max(distances[row], least)
 
 
-def _needed_rates(impulses: Impulses, enough: float, timed: TimedPath) -> Array:
+def _needed_rates(impulses: Impulses, allowed: float, timed: TimedPath) -> Array:
     """From the distance between plan and shaped copy, each way. In a bend that grows with the rate squared."""
     times, planned, taps = sampled_for_shaping(timed.path, impulses)
     shaped, distances = filtered(planned, taps), np.zeros(len(times))
     _match(planned, shaped, len(taps), _AIM * SHAPED_TOLERANCE, distances)
     _match(shaped, planned, len(taps), _AIM * SHAPED_TOLERANCE, distances)
     shares, rates = distances / SHAPED_TOLERANCE, np.ones(len(timed.times))
-    far = shares > enough
+    far = shares > allowed
     after = np.clip(np.searchsorted(timed.times, times[far]), 1, len(rates) - 1)
     for rows in (after - 1, after):
-        np.minimum.at(rates, rows, np.maximum(np.sqrt(_AIM / shares[far]), _GENTLEST))
+        np.minimum.at(rates, rows, np.maximum(np.sqrt(_AIM / shares[far]), _LEAST_RATE))
     return rates
 
 
@@ -99,7 +99,7 @@ def near_when_shaped(machine: Machine, timed: TimedPath, impulses: Impulses) -> 
     """A path that is within the limits, slowed at its corners until its shaped copy keeps `SHAPED_TOLERANCE`."""
     if not (length := shaper_length(impulses)):
         return timed
-    enough = _ENOUGH
-    while (slowed := slowed_until(timed, partial(_needed_rates, impulses, enough), length / 4, _ROUNDS)) is not timed:
-        timed, enough = within_limits(machine, slowed), _SAFE
+    allowed = _SLOW_FROM
+    while (slowed := slowed_until(timed, partial(_needed_rates, impulses, allowed), length / 4, _ROUNDS)) is not timed:
+        timed, allowed = within_limits(machine, slowed), _FINAL
     return timed

@@ -59,8 +59,11 @@ _LONGEST = 1e7
 
 
 @kernel
-def _peaks(span: float, start: Array, end: Array) -> tuple[float, float, float]:
-    """Upper bounds of |q'|, |q''| and |q'''| between two knots (q, q', q''), from their Bézier control points."""
+def _peaks(times: Array, knots: Array, cell: int, joint: int) -> tuple[float, float, float]:
+    """Upper bounds of |q'|, |q''| and |q'''| of one joint in a cell, from its Bézier control points."""
+    span = times[cell + 1] - times[cell]
+    start = knots[cell, 0, joint], knots[cell, 1, joint], knots[cell, 2, joint]
+    end = knots[cell + 1, 0, joint], knots[cell + 1, 1, joint], knots[cell + 1, 2, joint]
     v0, v1, v3, v4 = start[1], start[1] + start[2] * span / 4, end[1] - end[2] * span / 4, end[1]
     v2 = 5 * (end[0] - start[0]) / span - v0 - v1 - v3 - v4
     a0, a1, a2, a3 = start[2], 4 * (v2 - v1) / span, 4 * (v3 - v2) / span, end[2]
@@ -88,10 +91,10 @@ def _fill_bounds(
         bound, before, after = bounds[row], max(row - 1, 0), min(row + 1, len(times) - 1)
         bound.rate = math.inf
         for index in range(len(chain)):
-            slope = bend = twist = 0.0
+            slope = bend = jerk = 0.0
             for cell in range(before, after):
-                peaks = _peaks(times[cell + 1] - times[cell], knots[cell, :, index], knots[cell + 1, :, index])
-                slope, bend, twist = max(slope, peaks[0]), max(bend, peaks[1]), max(twist, peaks[2])
+                peaks = _peaks(times, knots, cell, index)
+                slope, bend, jerk = max(slope, peaks[0]), max(bend, peaks[1]), max(jerk, peaks[2])
             limits[row, index] = math.inf
             if slope == 0:
                 continue
@@ -101,7 +104,7 @@ def _fill_bounds(
             for limit, rate in (
                 (Limit.POSITION.value if soft < 1 else Limit.SPEED.value, soft * speed / slope),
                 (Limit.ACCELERATION.value, math.sqrt(limits[row, index] / bend)),
-                (Limit.ACCELERATION.value, np.cbrt(jerk_limit(limits[row, index]) / twist)),
+                (Limit.ACCELERATION.value, np.cbrt(jerk_limit(limits[row, index]) / jerk)),
             ):
                 if rate < bound.rate:
                     bound.rate, bound.limit, bound.joint = rate, limit, index
@@ -161,7 +164,7 @@ def within_limits(machine: Machine, timed: TimedPath, as_a_whole: bool = False) 
 
 
 def as_fast_as_allowed(machine: Machine, timed: TimedPath) -> TimedPath:
-    """The path at the pace of the limits, whatever its own. Only a position limit counts as slowing it."""
+    """The path as fast as the limits allow, whatever its own timing. Only a position limit counts as slowing it."""
     timed = _scaled(machine, timed, timed.times[-1] / STEP, smooth_along)
     free = timed.marks["limit"] != Limit.POSITION
     timed.marks["rate"], timed.marks["limit"][free], timed.marks["joint"][free] = 1.0, Limit.NONE, -1

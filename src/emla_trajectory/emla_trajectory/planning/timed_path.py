@@ -74,12 +74,14 @@ def refined(timed: TimedPath, parts: ArrayLike) -> TimedPath:
 
 def retimed(timed: TimedPath, rates: Array) -> TimedPath:
     """q(τ) with τ̇ = `rates` at the knots: q̇ = q'·τ̇, q̈ = q''·τ̇² + q'·τ̈, and t = ∫w dτ for a cubic w = 1/τ̇."""
-    spans, paces = np.diff(timed.times), 1 / rates
-    steepest = 3 * paces / np.maximum(np.append(spans, 0), np.append(0, spans))  # Any more could make w negative.
-    pace_slopes = np.clip(np.gradient(paces, timed.times), -steepest, steepest)
-    seconds = spans * (paces[:-1] + paces[1:]) / 2 - spans**2 * np.diff(pace_slopes) / 12
+    spans, inverse_rates = np.diff(timed.times), 1 / rates
+    steepest = (
+        3 * inverse_rates / np.maximum(np.append(spans, 0), np.append(0, spans))
+    )  # Any more could make w negative.
+    slopes = np.clip(np.gradient(inverse_rates, timed.times), -steepest, steepest)
+    seconds = spans * (inverse_rates[:-1] + inverse_rates[1:]) / 2 - spans**2 * np.diff(slopes) / 12
     knots, marks, rate = timed.knots.copy(), timed.marks.copy(), rates[:, None]
-    knots[:, 2] = knots[:, 2] * rate**2 - knots[:, 1] * pace_slopes[:, None] * rate**3
+    knots[:, 2] = knots[:, 2] * rate**2 - knots[:, 1] * slopes[:, None] * rate**3
     knots[:, 1] *= rate
     marks["rate"] *= rates
     return TimedPath(np.append(0.0, np.cumsum(seconds)), knots, marks)
@@ -133,12 +135,12 @@ def smooth_along(times: Array, values: Array, reach: float) -> Array:
     return np.asarray(trend * smooth_below(times, np.minimum(values / trend, 1.0), reach))
 
 
-def slowed_until(timed: TimedPath, needed: Callable[[TimedPath], Array], reach: float, patience: int = 1) -> TimedPath:
+def slowed_until(timed: TimedPath, needed: Callable[[TimedPath], Array], reach: float, rounds: int = 1) -> TimedPath:
     """Slow a path near each knot at which the rate that is `needed` is below 1, until there is none.
 
-    Near means within `reach` seconds. That doubles after `patience` rounds, so that in the end all is slowed alike.
+    Near means within `reach` seconds. That doubles after `rounds` rounds, so that in the end all is slowed alike.
     """
-    for attempt in range(patience + _WIDENINGS):
+    for attempt in range(rounds + _WIDENINGS):
         rates = needed(timed)
         if rates.min() >= 1:
             return timed
@@ -148,5 +150,5 @@ def slowed_until(timed: TimedPath, needed: Callable[[TimedPath], Array], reach: 
         parts = np.minimum(np.ceil(np.diff(times) * _CELLS_IN_WINDOW / reach), _MOST_PARTS).astype(int)
         timed = refined(timed, np.where(near[:-1] | near[1:], parts, 1))
         timed = retimed(timed, smooth_below(timed.times, np.interp(timed.times, times, rates), reach))
-        reach *= 1 if attempt + 1 < patience else 2
+        reach *= 1 if attempt + 1 < rounds else 2
     raise InputError("no timing was found that keeps the path within its limits and tolerances")

@@ -39,7 +39,7 @@ _SMOOTHING_SHARE = 0.7
 _JITTER = 0.03
 """How far off the times of dense points may be, as stamps are, or samples of a value that changes less often, s."""
 _NOTICEABLE = 0.03
-"""Their times are doubted only if keeping to them takes this share longer."""
+"""Their times are taken as inexact only if keeping to them takes this share longer."""
 _MARGIN_SHARE = 0.04
 """Of a short trajectory's time, what its start and its end may each gain to keep the jerk within its limit."""
 _FEWEST_NOISY = 20
@@ -162,7 +162,7 @@ def plan_points(machine: Machine, points: Points) -> tuple[Path, TimedPath]:
 
 
 def _smoothed(machine: Machine, points: Points, path: Path) -> tuple[Path, TimedPath]:
-    """The smoothing spline that keeps to the points' times, unless doubting them is noticeably faster."""
+    """The smoothing spline that keeps to the points' times, unless allowing for their jitter is noticeably faster."""
     tolerance = _SMOOTHING_SHARE * points.tolerance
     on_time = smoothing_spline(path, tolerance)
     if (stretch := _stretch(machine, on_time[0])) > _NOTICEABLE:

@@ -13,7 +13,7 @@ from emla_model.machine.structure import StructureModel
 _MARGIN = 0.9
 """On the model's frequency, for springs that are a fifth softer than the machine file says."""
 _LIGHTEST = 0.1
-"""kg."""
+"""The least load that is shaped for, kg."""
 _SWEEPS = 2
 _POSITIONS = 7
 
@@ -43,7 +43,7 @@ class Boom:
     def __init__(self, machine: Machine) -> None:
         self._model = StructureModel(machine)
         self.rated_load = max(_rated_load(machine), 0.0)
-        """kg."""
+        """The least payload that is assumed, kg."""
         self._softest = _worst_pose(machine, lambda q: self._first_mode(q, self.rated_load))
 
     def lowest_frequency(self, start: Array, destination: Array | None, payload: float) -> float:

@@ -4,11 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emla_model.kernels.jit import kernel
-from emla_model.kernels.records import Array, Matrix3, PerJoint, Record, Records, Vector3
-from emla_model.kernels.vectors import ZERO, Vector, add_scaled, vector
+from emla_model.kernels.records import Array, Matrix3, PerJoint, Record, Vector3
+from emla_model.kernels.vectors import Vector
 from emla_model.loop.frames import Reference
-from emla_model.physics.joint import JointRecord
-from emla_trajectory.planning.jacobian import JacobianColumn
 
 
 class Sample(Record):
@@ -26,18 +24,6 @@ class Sample(Record):
     """The tool's velocity, m/s."""
     angular: Vector3
     """rad/s."""
-
-
-@kernel
-def tool_twist(
-    chain: Records[JointRecord], columns: Records[JacobianColumn], size: float, qd: Array
-) -> tuple[Vector, Vector]:
-    """J·q̇: the tool's linear and angular velocity in the base frame, m/s and rad/s."""
-    linear, angular = ZERO, ZERO
-    for index in range(len(chain)):
-        linear = add_scaled(linear, vector(columns[index].linear), qd[index] * (1 if chain[index].prismatic else size))
-        angular = add_scaled(angular, vector(columns[index].angular), qd[index])
-    return linear, angular
 
 
 @kernel
@@ -59,10 +45,10 @@ def convolve(history: Array, age: int, delays: NDArray[np.int64], amplitudes: Ar
 
     The sum is taken over differences from the newest sample, number `age`, so that what is constant stays so exactly.
     """
-    newest = history[age % len(history)]
+    row = age % len(history)
     for column in range(len(shaped)):
-        shaped[column] = newest[column]
+        shaped[column] = history[row, column]
     for impulse in range(len(delays)):
-        past, amplitude = history[max(age - delays[impulse], 0) % len(history)], amplitudes[impulse]
+        past, amplitude = row - min(delays[impulse], age), amplitudes[impulse]  # A negative row counts from the end.
         for column in range(len(shaped)):
-            shaped[column] += amplitude * (past[column] - newest[column])
+            shaped[column] += amplitude * (history[past, column] - history[row, column])

@@ -1,22 +1,21 @@
 """The stage between the planned reference and the one that the machine follows. It knows nothing of goals."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emla_model.kernels.jit import kernel
+from emla_model.kernels.jit import bind, kernel
 from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records, new_frame, new_records
 from emla_model.loop.frames import Reference
 from emla_model.machine.machine import Machine
-from emla_model.machine.swing import pendulum_of
+from emla_model.machine.swing import Pendulum
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
-from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian
+from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, jacobian_workspace, tool_twist
 from emla_trajectory.planning.limits import STEP
 from emla_trajectory.shaping.boom import Boom
-from emla_trajectory.shaping.history import Sample, convolve, fill_sample, tool_twist
+from emla_trajectory.shaping.history import Sample, convolve, fill_sample
 from emla_trajectory.shaping.impulses import design_impulses, longest_delay
 from emla_trajectory.shaping.tracking import Pursuit, aim_joints, aim_tool, has_arrived, pursue
 
@@ -44,7 +43,7 @@ class _Run(Record):
 
 
 @kernel
-def _pass_remarks(planned: Reference, reference: Reference) -> None:
+def _copy_status(planned: Reference, reference: Reference) -> None:
     """Copy what a motion says besides where it is: what was asked, what slows it, and a rig's load."""
     for index in range(len(planned.position)):
         reference.requested_position[index] = planned.requested_position[index]
@@ -54,10 +53,10 @@ def _pass_remarks(planned: Reference, reference: Reference) -> None:
 
 
 @kernel
-def _pass_on(planned_frame: Frame[Reference], frame: Frame[Reference]) -> None:
+def _copy_motion(planned_frame: Frame[Reference], frame: Frame[Reference]) -> None:
     """Copy all that a motion sets."""
     planned, reference = planned_frame[()], frame[()]
-    _pass_remarks(planned, reference)
+    _copy_status(planned, reference)
     for index in range(len(planned.position)):
         reference.position[index], reference.velocity[index] = planned.position[index], planned.velocity[index]
         reference.acceleration[index] = planned.acceleration[index]
@@ -117,8 +116,6 @@ def _shape(
     planned_frame: Frame[Reference],
     frame: Frame[Reference],
     run_frame: Frame[_Run],
-    delays: NDArray[np.int64],
-    amplitudes: Array,
     samples: Records[Sample],
     numbers: Array,
     chain: Records[JointRecord],
@@ -126,6 +123,8 @@ def _shape(
     size: float,
     poses: Array,
     columns: Records[JacobianColumn],
+    delays: NDArray[np.int64],
+    amplitudes: Array,
 ) -> bool:
     """One step of a run. Returns whether it goes on.
 
@@ -141,7 +140,7 @@ def _shape(
     is_empty = run.quiet > delays[-1]
     if is_empty and has_arrived(reference, target, chain):
         return False
-    _pass_remarks(planned, reference)
+    _copy_status(planned, reference)
     aim_joints(run.pursuit, reference, target, len(chain))
     if run.turned_at and run.age - run.turned_at < delays[-1]:
         _fade_offset(run, reference, delays[-1], len(chain))
@@ -161,7 +160,9 @@ class Shaper:
     nor a new payload can move it.
     """
 
-    def __init__(self, machine: Machine, planned: Frame[Reference], reference: Frame[Reference]) -> None:
+    def __init__(
+        self, machine: Machine, pendulum: Pendulum | None, planned: Frame[Reference], reference: Frame[Reference]
+    ) -> None:
         self.rope = 0.0
         """How far below the tool the payload hangs, m."""
         self.payload = 0.0
@@ -173,15 +174,14 @@ class Shaper:
         self._frames = planned, reference
         self._is_on = machine.control.shaping
         self._boom = Boom(machine) if machine.description.flex and self._is_on else None
-        self._pendulum = pendulum_of(machine) if self._is_on else None
+        self._pendulum = pendulum if self._is_on else None
         self._straight = False
         self._destination: Array | None = None
-        self._arguments: tuple[Any, ...] = ()
         self._samples = new_records(Sample, longest_delay(self._pendulum) + 2)
         self._joints = joints = len(machine.chain)
-        work = np.empty((joints + 1, 4, 4)), new_records(JacobianColumn, joints)
-        self._kinematics = (machine.chain, machine.tool_origin, machine.size, *work)
+        self._kinematics = (machine.chain, machine.tool_origin, machine.size, *jacobian_workspace(joints))
         self._run = new_frame(_Run)
+        self._sets_off, self._copy_plan = bind(_sets_off, planned, reference), bind(_copy_motion, planned, reference)
         self._designed_for: tuple[float, float] | None = None
         self.set_load(0.0, 0.0)
 
@@ -197,7 +197,7 @@ class Shaper:
 
     def warm_up(self) -> None:
         """Compile everything now. This spoils the reference, so it is for a twin."""
-        _sets_off(*self._frames)
+        self.abandon()
         self._begin()
         self.step()
 
@@ -225,12 +225,12 @@ class Shaper:
     def reset(self) -> None:
         """Forget all that has not come out, and put the reference at the plan."""
         self.is_busy = False
-        _pass_on(*self._frames)
+        self._copy_plan()
 
     def abandon(self) -> None:
         """Forget all that has not come out, and put the plan at the reference, moving as it does."""
         self.is_busy = False
-        _pass_on(*reversed(self._frames))
+        _copy_motion(*reversed(self._frames))
 
     def turn_to_joints(self, shift: Array, rate: Array) -> None:
         """Go on by shaping only the joints. They move by `shift` and gain the velocity `rate`, in the past too."""
@@ -244,14 +244,9 @@ class Shaper:
 
     def step(self) -> None:
         """Take in one step of the plan, and move the reference on."""
-        if (
-            not self.is_busy
-            and self._is_on
-            and (self.rope or self._boom or self._pendulum)
-            and _sets_off(*self._frames)
-        ):
+        if not self.is_busy and self._is_on and (self.rope or self._boom or self._pendulum) and self._sets_off():
             self._begin()
-        if not (self.is_busy and _shape(*self._arguments)):
+        if not (self.is_busy and self._shape()):
             self.reset()
 
     def _begin(self) -> None:
@@ -261,5 +256,5 @@ class Shaper:
         impulses = design_impulses(self.rope, frequency, self._straight, self._pendulum)
         numbers = self._samples.view(np.float64).reshape(len(self._samples), -1)
         self._run, self.is_busy = new_frame(_Run, straight=self._straight), True
-        self._arguments = (*self._frames, self._run, *impulses, self._samples, numbers, *self._kinematics)
+        self._shape = bind(_shape, *self._frames, self._run, self._samples, numbers, *self._kinematics, *impulses)
         _remember(reference, self._samples, 0, *self._kinematics)

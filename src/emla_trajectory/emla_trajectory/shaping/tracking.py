@@ -11,9 +11,16 @@ from emla_model.kernels.records import Array, PerJoint, Record, Records
 from emla_model.kernels.vectors import Vector, clamp, split_pose, subtract, vector
 from emla_model.loop.frames import Limit, Reference
 from emla_model.physics.joint import JointRecord
-from emla_trajectory.planning.jacobian import JacobianColumn, joint_steps, turn_between
-from emla_trajectory.planning.limits import STEP, motion_limits, stoppable_speed, travel_range
-from emla_trajectory.shaping.history import Sample, tool_twist
+from emla_trajectory.planning.jacobian import (
+    JacobianColumn,
+    PseudoInverse,
+    joint_steps,
+    pseudo_inverse,
+    tool_twist,
+    turn_between,
+)
+from emla_trajectory.planning.limits import STEP, motion_limits, next_position, stoppable_speed, travel_range
+from emla_trajectory.shaping.history import Sample
 
 _GAIN = 40.0
 """K, with which a small error is closed, 1/s."""
@@ -36,26 +43,34 @@ class Pursuit(Record):
     """From `predicted` to where they should be."""
     wanted: PerJoint
     """q̇, as far as the limits allow it."""
+    top_speed: PerJoint
+    top_acceleration: PerJoint
+    """The limits at `predicted`."""
 
 
 @kernel
 def aim_joints(pursuit: Pursuit, reference: Reference, target: Sample, joints: int) -> None:
     """Aim at the target's joint positions."""
     for index in range(joints):
-        travel = (reference.velocity[index] + reference.acceleration[index] * STEP / 2) * STEP
-        pursuit.predicted[index] = reference.position[index] + travel
+        pursuit.predicted[index] = next_position(reference, index)
         pursuit.error[index] = target.position[index] - pursuit.predicted[index]
         pursuit.feedforward[index] = target.velocity[index]
 
 
 @kernel
 def _correct(
-    chain: Records[JointRecord], columns: Records[JacobianColumn], size: float, u: Array, shift: Vector, turn: Vector
+    chain: Records[JointRecord],
+    columns: Records[JacobianColumn],
+    size: float,
+    inverse: PseudoInverse,
+    u: Array,
+    shift: Vector,
+    turn: Vector,
 ) -> None:
     """u += J⁺·((shift, turn) - J·u). A second pass squares the share that the damping leaves undone."""
     for _ in range(2):
         linear, angular = tool_twist(chain, columns, size, u)
-        joint_steps(chain, columns, size, subtract(shift, linear), subtract(turn, angular), _DAMPING, _TURN_DAMPING)
+        joint_steps(chain, columns, size, inverse, subtract(shift, linear), subtract(turn, angular))
         for index in range(len(chain)):
             u[index] += columns[index].step
 
@@ -72,8 +87,9 @@ def aim_tool(
     """Correct the aim toward the target's tool pose. `columns` and `tool_pose` are those of the predicted joints."""
     rotation, position = split_pose(tool_pose)
     turn = turn_between(rotation, (vector(target.axes[0]), vector(target.axes[1]), vector(target.axes[2])))[0]
-    _correct(chain, columns, size, pursuit.error, subtract(vector(target.tool), position), turn)
-    _correct(chain, columns, size, pursuit.feedforward, vector(target.linear), vector(target.angular))
+    inverse = pseudo_inverse(columns, _DAMPING, _TURN_DAMPING)
+    _correct(chain, columns, size, inverse, pursuit.error, subtract(vector(target.tool), position), turn)
+    _correct(chain, columns, size, inverse, pursuit.feedforward, vector(target.linear), vector(target.angular))
 
 
 @kernel
@@ -81,11 +97,12 @@ def _choose_velocity(pursuit: Pursuit, reference: Reference, chain: Records[Join
     """q̇ = s·(feedforward + K·error), with one K that lets every joint brake, and one s that keeps every speed limit."""
     gain, scale = _GAIN, 1.0
     for index in range(len(chain)):
-        acceleration = motion_limits(chain[index], pursuit.predicted[index], math.inf)[1]
+        speed, acceleration = motion_limits(chain[index], pursuit.predicted[index], math.inf)
+        pursuit.top_speed[index], pursuit.top_acceleration[index] = speed, acceleration
         gain = min(gain, math.sqrt(2 * _CATCH_UP * acceleration / abs(pursuit.error[index])))
     for index in range(len(chain)):
         pursuit.wanted[index] = pursuit.feedforward[index] + gain * pursuit.error[index]
-        share = motion_limits(chain[index], pursuit.predicted[index], math.inf)[0] / abs(pursuit.wanted[index])
+        share = pursuit.top_speed[index] / abs(pursuit.wanted[index])
         if share < scale:
             scale, reference.limit, reference.limit_joint = share, Limit.SPEED.value, index
     for index in range(len(chain)):
@@ -113,7 +130,7 @@ def pursue(pursuit: Pursuit, reference: Reference, target: Sample, chain: Record
         # Whatever was wanted, the joint stays able to stop before its limit, and under its top speed.
         lowest, highest = travel_range(joint, target.position[index], 0.5)
         midway = q + before * STEP / 2
-        speed, acceleration = motion_limits(joint, pursuit.predicted[index], math.inf)
+        speed, acceleration = pursuit.top_speed[index], pursuit.top_acceleration[index]
         bound = min(
             speed, stoppable_speed(highest - midway if velocity > 0 else midway - lowest, acceleration, STEP / 2)
         )
