@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from emla_model.kernels.records import Array
 from emla_model.kernels.vectors import Vector
-from emla_model.machine.capacity import LEVEL, CapacityModel, Rating
+from emla_model.machine.capacity import CapacityModel, Rating
 from emla_model.machine.geometry import tool_positions
-from emla_model.machine.machine import Machine
+from emla_model.machine.machine import LEVEL, Machine
 
 _POSES = 2**18
 _BATCHES = 16

@@ -9,9 +9,9 @@ from emla_model.kernels.jit import bind, kernel, long_kernel
 from emla_model.kernels.records import Array, Frame, Records, new_frame, new_records
 from emla_model.kernels.vectors import vector
 from emla_model.loop.frames import DriveState, Estimate, Mode, Reference, ToolReference
-from emla_model.machine.capacity import LEVEL, CapacityModel
+from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.loads import Arm, fill_loads, hold, place_arm
-from emla_model.machine.machine import Machine
+from emla_model.machine.machine import LEVEL, Machine
 from emla_trajectory.capacity.ceilings import RING, Station, brings_relief, first_excess, move_anchor
 from emla_trajectory.capacity.evidence import share_at, update_belief
 from emla_trajectory.capacity.throttle import LimiterState, Progress, throttle_on_heading, throttle_on_way

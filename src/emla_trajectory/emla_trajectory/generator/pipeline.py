@@ -7,8 +7,7 @@ import numpy as np
 from emla_model.constants import CYCLE, STRIDE
 from emla_model.kernels.records import Array, Frame, new_frame
 from emla_model.loop.frames import DriveState, Limit, Reference
-from emla_model.machine.machine import GRAVITY, Machine
-from emla_model.machine.swing import pendulum_of
+from emla_model.machine.machine import LEVEL, Machine
 from emla_trajectory.capacity.limiter import CapacityLimiter
 from emla_trajectory.generator.legs import Following, Leg
 from emla_trajectory.generator.motions import Braking, Motion, Waiting
@@ -33,12 +32,11 @@ class Pipeline:
     """
 
     def __init__(self, machine: Machine, corrects_sag: bool) -> None:
-        self.reference = new_frame(Reference, gravity=(0, 0, -GRAVITY))
+        self.reference = new_frame(Reference, gravity=LEVEL)
         self.reference["position"][: len(machine.home)] = machine.home
         self.planned = self.reference.copy()
-        pendulum = pendulum_of(machine)
-        self.shaper = Shaper(machine, pendulum, self.planned, self.reference)
-        self.sag = SagCorrection(machine, pendulum, self.reference, corrects_sag)
+        self.shaper = Shaper(machine, self.planned, self.reference)
+        self.sag = SagCorrection(machine, self.reference, corrects_sag)
         self.limiter = CapacityLimiter(machine, self.planned)
         self.motion: Motion | None = None
         self.last_motion: Motion | None = None

@@ -11,7 +11,7 @@ from emla_model.kernels.vectors import ZERO, Vector, add, subtract, vector
 from emla_model.loop.frames import Reference, ToolReference
 from emla_model.machine.machine import GRAVITY, Machine
 from emla_model.machine.structure import StructureModel
-from emla_model.machine.swing import Pendulum
+from emla_model.machine.swing import pendulum_of
 from emla_model.physics.structure import chain_segments
 from emla_trajectory.generator.sag_offsets import (
     GREATEST_SAG,
@@ -105,7 +105,7 @@ class SagCorrection:
     Where one kind follows the other, the plan is moved by as much as the offsets, and the machine stays where it is.
     """
 
-    def __init__(self, machine: Machine, pendulum: Pendulum | None, planned: Frame[Reference], is_wanted: bool) -> None:
+    def __init__(self, machine: Machine, planned: Frame[Reference], is_wanted: bool) -> None:
         self.payload = 0.0
         """The best guess of its mass, kg."""
         self.is_busy = False
@@ -122,6 +122,7 @@ class SagCorrection:
         if self.is_on:
             self._follow = bind(follow_offsets, self._offsets, planned, self._arm, float, float)
             self._manual_clock_rate = bind(manual_clock_rate, planned, machine.chain)
+        pendulum = pendulum_of(machine)
         self._fastest = math.sqrt(GRAVITY / pendulum.longest) if pendulum else _FASTEST
         self._order: Order | None = None
         """The last motion, if it steered the tool."""

@@ -9,7 +9,7 @@ from emla_model.kernels.jit import bind, kernel
 from emla_model.kernels.records import Array, Frame, PerJoint, Record, Records, new_frame, new_records
 from emla_model.loop.frames import Reference
 from emla_model.machine.machine import Machine
-from emla_model.machine.swing import Pendulum
+from emla_model.machine.swing import pendulum_of
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.kinematics import place_links
 from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian, jacobian_workspace, tool_twist
@@ -160,9 +160,7 @@ class Shaper:
     nor a new payload can move it.
     """
 
-    def __init__(
-        self, machine: Machine, pendulum: Pendulum | None, planned: Frame[Reference], reference: Frame[Reference]
-    ) -> None:
+    def __init__(self, machine: Machine, planned: Frame[Reference], reference: Frame[Reference]) -> None:
         self.rope = 0.0
         """How far below the tool the payload hangs, m."""
         self.payload = 0.0
@@ -174,7 +172,7 @@ class Shaper:
         self._frames = planned, reference
         self._is_on = machine.control.shaping
         self._boom = Boom(machine) if machine.description.flex and self._is_on else None
-        self._pendulum = pendulum if self._is_on else None
+        self._pendulum = pendulum_of(machine) if self._is_on else None
         self._straight = False
         self._destination: Array | None = None
         self._samples = new_records(Sample, longest_delay(self._pendulum) + 2)
