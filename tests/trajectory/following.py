@@ -50,6 +50,12 @@ def goal(*moves, number=1):
     return Goal(id=number, moves=[Move(**move) for move in moves])
 
 
+def off_line(points, start, end):
+    """The greatest distance of any point from the line through two others."""
+    along = (end - start) / np.linalg.norm(end - start)
+    return np.linalg.norm(np.cross(points - start, along), axis=1).max()
+
+
 def random_instruction(machine, random, number):
     chain, names = machine.chain, machine.joint_names
     span = chain["upper"] - chain["lower"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from following import Follower, goal, random_instruction
+from following import Follower, goal, off_line, random_instruction
 from loaded_runs import LoadedRun, tuned
 from random_arms import bundled, random_arm
 
@@ -34,11 +34,6 @@ LOAD = Payload(mass=300)
 def real_tool(q, payload=300):
     """By the model, for one pose or for rows of them."""
     return tool_positions(CRANE, q) + np.apply_along_axis(MODEL.deflection, -1, q, payload)
-
-
-def off_line(points, start, end):
-    along = (end - start) / np.linalg.norm(end - start)
-    return np.linalg.norm(np.cross(points - start, along), axis=1).max()
 
 
 def at_target(payload=300):

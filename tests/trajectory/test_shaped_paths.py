@@ -7,20 +7,15 @@ from loaded_runs import LoadedRun
 from planned import COUNT, assert_keeps_to, trajectory
 from random_arms import bundled
 from scipy.spatial.transform import Rotation
+from test_sag import real_tool
 
 from emla_model.machine.geometry import link_frames, tool_positions
-from emla_model.machine.structure import StructureModel
 from emla_trajectory import Outcome, Payload, SpeedScale
 from emla_trajectory.planning.limits import STEP
 from emla_trajectory.planning.quintic import rest_to_rest
 
 CRANE = bundled("elastic_crane")
-MODEL = StructureModel(CRANE)
 SUCCESS = [(1, Outcome.SUCCEEDED, "")]
-
-
-def real_tool(q):
-    return tool_positions(CRANE, q) + np.apply_along_axis(MODEL.deflection, -1, q, 300)
 
 
 @pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 30))])

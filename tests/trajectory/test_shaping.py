@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from following import Follower, goal, random_instruction
+from following import Follower, goal, off_line, random_instruction
 from random_arms import bundled, random_arm
 from scipy import signal
 
@@ -55,9 +55,8 @@ def seconds_of(run):
     return STEP * np.flatnonzero(run["velocity"].any(axis=1))[-1]
 
 
-def off_line(points):
-    along = (points[-1] - points[0]) / np.linalg.norm(points[-1] - points[0])
-    return np.linalg.norm(np.cross(points - points[0], along), axis=1).max()
+def bow(points):
+    return off_line(points, points[0], points[-1])
 
 
 def vibration(run, frequency):
@@ -138,7 +137,7 @@ def test_lines_stay_straight_with_the_orientation_held_and_no_corner_is_cut(rope
     run.assert_within_limits()
     for number, corner in enumerate(corners):
         points = tool_of(run)[run["move"] == number]
-        assert off_line(points) < 5e-5 and np.linalg.norm(points[-1] - corner) < 1e-7
+        assert bow(points) < 5e-5 and np.linalg.norm(points[-1] - corner) < 1e-7
     turns = np.array([link_frames(run.machine, q)[-1, :3, :3] for q in run["position"][::50]])
     assert np.abs(turns - turns[0]).max() < (0.02 if rope else 1e-3)
 
@@ -155,7 +154,7 @@ def test_a_line_through_the_wrist_singularity_stays_straight_and_ends_in_the_pla
     line = goal({"to": tool_positions(crane, start) + np.array([0.15, 0, 0.7]), "duration": 1})
     run = follow(start=start).run(ROPE, line)
     run.assert_within_limits()
-    assert off_line(tool_of(run)) < 1e-4
+    assert bow(tool_of(run)) < 1e-4
     assert (run["position"][-1] == follow("crane", start).run(line)["position"][-1]).all()
 
 
@@ -166,7 +165,7 @@ def test_a_line_on_which_shaping_asks_too_much_speed_is_slowed_without_being_ben
     # The plan was made for no rope, and so leaves no speed to spare.
     run.run(goal({"to": tool_positions(crane, start) * [1, -1, 1], "duration": 1}), seconds=STEP).run(ROPE)
     run.assert_within_limits()
-    assert np.abs(run["velocity"][:, 0]).max() == pytest.approx(0.07 / 0.25) and off_line(tool_of(run)) < 1e-4
+    assert np.abs(run["velocity"][:, 0]).max() == pytest.approx(0.07 / 0.25) and bow(tool_of(run)) < 1e-4
 
 
 def some_arm(seed):
@@ -238,7 +237,7 @@ def test_a_goal_is_reported_canceled_or_replaced_only_once_it_has_stopped_on_its
     for interruption in (Cancel(id=1), goal({"joints": {"slew": -0.2}, "duration": 2}, number=2)):
         run = follow().run(ROPE, LINE, seconds=2).run(interruption)
         assert run.results[0][:2] == (1, Outcome.CANCELED) and not run["velocity"][-1].any()
-        assert off_line(np.vstack([tool_of(run), LINE.moves[0].to])) < 5e-5
+        assert bow(np.vstack([tool_of(run), LINE.moves[0].to])) < 5e-5
 
 
 @pytest.mark.parametrize("motion", [SLEW, Twist(linear=(0, 1, 0), timeout=60)])

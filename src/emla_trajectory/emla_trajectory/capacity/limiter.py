@@ -93,7 +93,7 @@ class CapacityLimiter:
         self._state, self._arm, self._ring = new_frame(LimiterState), self._model.new_arm(), new_records(Station, RING)
         self._state["belief"]["gravity"], self._state["anchor"]["own"] = LEVEL, np.inf
         self._state["throttle"] = self._state["acceleration"] = 1.0
-        self._planned, self._heading = planned, np.zeros(self._joints)
+        self._planned, self._heading, self._knows_way = planned, np.zeros(self._joints), False
         self._step: Callable[[], tuple[float, float]]
         """From `expect` on: it gives the throttle and the share of the acceleration limits."""
 
@@ -139,7 +139,7 @@ class CapacityLimiter:
 
         `together` says of the latter that its joints change their speeds in proportion, and not each at its limit.
         """
-        self.reason, fixed = "", (self._state, self._arm, self._ring)
+        self.reason, self._knows_way, fixed = "", False, (self._state, self._arm, self._ring)
         if not self._is_on:
             return
         if poses is None or times is None or not times[-1] > times[0]:
@@ -151,7 +151,7 @@ class CapacityLimiter:
         lengths = np.append(0.0, np.abs(np.diff(poses, axis=0)).sum(axis=1).cumsum())
         velocities = np.gradient(poses, times, axis=0)
         states = np.stack([poses, velocities, np.gradient(velocities, times, axis=0)], axis=1)
-        progress = new_frame(Progress)
+        progress, self._knows_way = new_frame(Progress), True
         progress["q"][: self._joints] = poses[0]
         self._step = bind(
             throttle_on_way, *fixed, progress, self._planned, times, lengths, np.ascontiguousarray(states)
@@ -161,7 +161,8 @@ class CapacityLimiter:
         """The share of its speed that the expected motion may have. `heading` is the joint velocity that it wants."""
         if not self._is_on:
             return 1.0
-        self._heading[:] = heading
+        if not self._knows_way:
+            self._heading[:] = heading
         (throttle, self.acceleration_share), self.reason = self._step(), ""
         if throttle < 1:
             load = int(self._state["load"])

@@ -4,11 +4,10 @@ q̇ = k·q',   q̈ = k²·q'' + k̇·q'
 """
 
 import math
-from functools import partial
 
 import numpy as np
 
-from emla_model.kernels.jit import kernel
+from emla_model.kernels.jit import bind, kernel
 from emla_model.kernels.records import Array, Frame, Record, Records, new_frame
 from emla_model.kernels.vectors import clamp
 from emla_model.loop.frames import Reference
@@ -126,7 +125,8 @@ class PathMotion:
 
     def __init__(self, machine: Machine, timed: TimedPath, asked: Path) -> None:
         self._clock, state = new_frame(PathClock), np.zeros((4, len(machine.chain)))
-        self._keep_path = partial(_keep_path, self._clock, machine.chain, *timed, *asked, state)
+        self._arguments = (self._clock, machine.chain, *timed, *asked, state)
+        self._bound_to: Frame[Reference] | None = None
         self.heading: Array = state[1]
         """The joints' velocity here at full speed scale."""
 
@@ -134,5 +134,7 @@ class PathMotion:
         self, reference: Frame[Reference], throttle: float, stopping: bool, acceleration_share: float = 1.0
     ) -> bool:
         """See `Motion`."""
-        arrived = self._keep_path(reference, 0.0 if stopping else throttle, acceleration_share)
+        if reference is not self._bound_to:
+            self._bound_to, self._keep_path = reference, bind(_keep_path, *self._arguments, reference, float, float)
+        arrived = self._keep_path(0.0 if stopping else throttle, acceleration_share)
         return arrived or (stopping and bool(self._clock["throttle"] == 0))

@@ -41,6 +41,8 @@ _LONGEST_GAP = 64
 """Steps that the reference makes up for after lost drive states."""
 _JUDGED_POSES = 32
 """At which the capacity limiter judges a way that is not planned."""
+_ENABLED = Mode.ENABLED.value
+"""Looking up an enum's member takes as long as a small kernel."""
 _PRE_EMPTED = Outcome.CANCELED, "pre-empted by a newer goal"
 _LAST_STATE = (GoalState.SUCCEEDED, GoalState.ABORTED, GoalState.CANCELED, GoalState.ABORTED)
 
@@ -137,7 +139,7 @@ class Sequencer:
         pipeline = self._pipeline
         while self._inbox and self._inbox[0][0] <= cycle:
             self._obey(cycle, self._inbox.popleft()[1])
-        self._manual.steer(cycle, self._mode == Mode.ENABLED)
+        self._manual.steer(cycle, self._mode == _ENABLED)
         task = self._task
         pipeline.step(cycle, self._is_urgent or bool(task and task.halt), self._is_urgent)
         if task:
@@ -180,7 +182,7 @@ class Sequencer:
                 return
         else:
             self._check_free(goal)
-        self._drop([each for each in self._arrivals if each.cycle == cycle or self._mode != Mode.ENABLED], *_PRE_EMPTED)
+        self._drop([each for each in self._arrivals if each.cycle == cycle or self._mode != _ENABLED], *_PRE_EMPTED)
         self._arrivals.append(Arrival(goal, cycle))
         self._manual.sticks.lock()
         self._show(goal, GoalState.WAITING)
@@ -215,7 +217,7 @@ class Sequencer:
 
     def _follow(self, trajectory: Trajectory, point: SetPoint) -> None:
         """Make a stream's newest message the task. None is kept for later: the stream may have ended by then."""
-        if self._mode != Mode.ENABLED:
+        if self._mode != _ENABLED:
             self._drop_waiting(*_PRE_EMPTED)
             raise InputError("the drives are not enabled yet")
         motion = self._pipeline.motion
@@ -258,7 +260,7 @@ class Sequencer:
 
     def _may_start(self, goal: Goal | Trajectory, cycle: int) -> bool:
         delay = self._machine.start_delay if awaits_enable(goal) else 0
-        return self._mode == Mode.ENABLED and not (delay and cycle < self._enabled_at + delay)
+        return self._mode == _ENABLED and not (delay and cycle < self._enabled_at + delay)
 
     def _pre_empt(self, task: Task) -> None:
         self._drop_next(*_PRE_EMPTED)
