@@ -1,6 +1,7 @@
 """A node runs for hours with automatic garbage collection off, and its cycle must never wait long."""
 
 import gc
+import sys
 import threading
 import tracemalloc
 from contextlib import suppress
@@ -58,15 +59,17 @@ def test_goals_set_points_and_sticks_leave_no_garbage_and_take_no_more_memory():
     gc.disable()
     tracemalloc.start()
     try:
-        for side in (1, -1) * 4:
-            use_everything(run, side)
+        for _ in range(3):
+            use_everything(run, 1)
+            use_everything(run, -1)
+            # Python's free lists, which a collection empties, and its cache of names fill slowly but are bounded.
+            assert gc.collect() == 0
+            sys._clear_type_cache()
             sizes.append(tracemalloc.get_traced_memory()[0])
-        garbage = gc.collect()
     finally:
         tracemalloc.stop()
         gc.enable()
-    assert garbage == 0
-    assert sizes[-1] - sizes[3] < 10_000, sizes  # That is 24 bytes for each goal or set-point between them.
+    assert sizes[2] - sizes[1] < 1000, sizes  # That is 5 bytes for each goal or set-point between them.
 
 
 def to_and_fro(count):
