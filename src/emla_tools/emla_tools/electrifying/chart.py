@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from emla_design.actuator.whole_machine import ChartPoint
 from emla_io.errors import InputError
 from emla_model.kernels.records import Array
-from emla_model.machine.capacity import LEVEL, CapacityModel
+from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.geometry import tool_positions
-from emla_model.machine.machine import Machine, tilted_gravity
+from emla_model.machine.machine import LEVEL, Machine, tilted_gravity
 
 _POSES = 2**13
 _SIDES = (1, 0), (-1, 0), (0, 1), (0, -1)
