@@ -7,8 +7,10 @@ from pathlib import Path
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from emla_bags.recording import SpooledRecording
 from emla_bags.storage.topics import MESSAGE_TYPES
-from emla_model.loop.frames import SIMULATED_TOPICS
+from emla_bags.timeline import Timeline
+from emla_model.loop.frames import SIMULATED_TOPICS, TOPICS
 from emla_model.machine.machine import load_machine
 from emla_node.wire import serialise
 from emla_tools.simulation.offline import run_offline
@@ -33,6 +35,14 @@ def as_on_a_robot(recording):
     return replace(
         recording, configuration=recording.configuration.model_copy(update={"simulation": None}), frames=frames
     )
+
+
+def spooled(recording, spool):
+    topics = {topic: Timeline(layout, spool) for topic, layout in TOPICS.items()}
+    for topic, rows in recording.frames.items():
+        for start in range(0, len(rows), 50):
+            topics[topic].append(rows[start : start + 50].tobytes())
+    return SpooledRecording(recording.configuration, topics, recording.instructions, recording.failure)
 
 
 @cache

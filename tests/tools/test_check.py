@@ -228,7 +228,7 @@ def test_a_slope_a_wall_and_a_ceiling_raise_no_doubt(check, tilt):
 @pytest.mark.parametrize(
     ("edited", "old", "new", "message"),
     [
-        ("scenario.yaml", "duration: 4", "duration: 4000", "the limit for an offline run is 1800 s"),
+        ("scenario.yaml", "duration: 4", "duration: 50000", "the limit for an offline run is 86400 s"),
         ("scenario.yaml", "moves:", "payload: 5\nrope: 0.001\nmoves:", "too short to simulate"),
         ("machine.yaml", "light,", "ideal,", "has no inertia to simulate"),
     ],

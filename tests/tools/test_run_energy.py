@@ -7,15 +7,14 @@ import pytest
 from random_arms import bundled
 from recordings import as_on_a_robot, short_run
 
-from emla_design.supply.flows import flows_of
-from emla_tools.simulation.energy import run_cycle
+from emla_tools.simulation.energy import run_flows
 from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_vdc import actuator_forces
 
 
 def net(recording):
-    return flows_of(run_cycle(recording)).net
+    return run_flows(recording).net
 
 
 def with_states(recording, change):
@@ -36,14 +35,14 @@ def test_drives_that_report_no_voltage_get_the_models():
 
 
 def test_a_drive_that_was_never_heard_leaves_the_energy_unknown():
-    assert run_cycle(with_states(as_on_a_robot(short_run()), lambda states: states["fresh"].fill(0))) is None
+    assert run_flows(with_states(as_on_a_robot(short_run()), lambda states: states["fresh"].fill(0))) is None
 
 
 def test_what_twins_take_to_lift_and_give_back_when_lowering_brackets_the_work_on_the_load():
     crane = bundled("timber_crane")
     moves = [{"joints": {"lift": step}, "relative": True, "duration": 4} for step in (0.2, -0.2)]
     job = make_job(Scenario(machine="given", moves=moves, payload=200, control={"shaping": False}), crane)
-    flows = flows_of(run_cycle(run_offline(job)))
+    flows = run_flows(run_offline(job))
     poses = crane.home + np.linspace(0, 0.2, 50)[:, None] * np.eye(5)[1]
     x, _, force = (column[:, 1] for column in actuator_forces(crane, poses, payload=200))
     work = 2 * np.diff(x) @ (force[1:] + force[:-1]) / 2

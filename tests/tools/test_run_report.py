@@ -10,7 +10,7 @@ from emla_bags.replay.comparison import Comparison
 from emla_bags.replay.recompute import recompute
 from emla_io.pages.series import BUCKETS, thin
 from emla_tools.reports.replay import write_replay_report
-from emla_tools.reports.run import write_run_report
+from emla_tools.reports.results import write_results
 from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.metrics import measure
 from emla_tools.simulation.offline import run_offline
@@ -37,8 +37,7 @@ PICTURE = """(share => {
 @pytest.fixture
 def report(tmp_path):
     def write(recording):
-        trace = build_trace(recording)
-        write_run_report(tmp_path / "report.html", recording, trace, measure(recording, trace))
+        write_results(tmp_path, recording, trace=False)
         return tmp_path / "report.html"
 
     return write

@@ -8,174 +8,245 @@ import heapq
 from collections.abc import Callable, Iterator
 from functools import partial
 from operator import itemgetter
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emla_bags.recording import Recording
-from emla_bags.storage.gaps import memories_at_enables, whole_since_enable
+from emla_bags.recording import AnyRecording, Recording, SpooledRecording
+from emla_bags.spool import Spool
+from emla_bags.storage.gaps import Gaps, memories_at_enables
+from emla_bags.timeline import Timeline, joined
 from emla_control.controller import Controller
 from emla_io.errors import InputError
 from emla_model.constants import OUTER_LATENCY, REFERENCE_LAG, STRIDE
 from emla_model.kernels.records import Frame, Records, new_frame, new_records, view_records
 from emla_model.loop.configuration import Configuration
-from emla_model.loop.frames import (
-    TOPICS,
-    Command,
-    Condition,
-    Demand,
-    DriveState,
-    Estimate,
-    GoalState,
-    Reference,
-    ToolReference,
-)
+from emla_model.loop.frames import TOPICS, Command, Demand, DriveState, Estimate, GoalState, Reference
 from emla_model.machine.machine import build_machine
 from emla_trajectory.goals import Goal, Trajectory
 from emla_trajectory.instructions import Cancel, Jog, Stop, Twist, parse_instruction
 
 Cycles = NDArray[np.int64]
+Frames = dict[str, Records]
 
-_PROGRESS_STEPS = 1000
+_OUTPUTS = ("estimate", "reference", "demand", "command")
+_REACH = 1000
+"""Cycles by which a message may be on its way to another node. A tenth of that is a fault."""
 
 
-def recompute(recording: Recording, configuration: Configuration, progress: Callable[[float], None]) -> Recording:
+def recompute(recording: AnyRecording, configuration: Configuration, progress: Callable[[float], None]) -> Recording:
+    """As `recompute_spooled`, but whole in memory."""
+    with Spool(None) as spool:
+        return recompute_spooled(recording, configuration, spool, progress).whole()
+
+
+def recompute_spooled(
+    recording: AnyRecording, configuration: Configuration, spool: Spool, progress: Callable[[float], None]
+) -> SpooledRecording:
     """The recording with the four controllers' topics computed anew. `progress` is told the share that is done."""
-    _check_sufficient(recording, configuration)
-    controller, recorded = Controller(build_machine(configuration.machine), configuration.feedback), recording.frames
-    for cycle, text in instructions_in_force(recording):
-        controller.generator.submit(cycle, parse_instruction(text))
-    sent = {cycle: row for row, cycle in enumerate(recorded["command"]["cycle"].tolist())}
-
-    def command(state: Frame[DriveState], estimate: Frame[Estimate], demand: Frame[Demand]) -> Frame[Command]:
-        output = controller.voltage.step(state, estimate, demand)
-        if (row := sent.get(int(state["cycle"]))) is not None:
-            controller.voltage.remember(recorded["command"][row])
-        return output
-
-    def reference(state: Frame[DriveState], estimate: Frame[Estimate]) -> Frame[Reference]:
-        output = controller.generator.step(state, estimate)
-        tools.extend(controller.generator.tool.tobytes())
-        return output
-
-    def estimate(state: Frame[DriveState], reference: Frame[Reference]) -> Frame[Estimate]:
-        output = estimator.step(state, reference)
-        if memory := memories.get(int(state["cycle"])):
-            estimator.remember(*memory)
-        if estimator.is_condition_due:
-            conditions.extend(estimator.condition.tobytes())
-        return output
-
-    # What was learnt about other actuators, or against other models, says nothing about these.
-    is_same = configuration.machine.joints == recording.configuration.machine.joints
-    estimator, memories = controller.estimator, memories_at_enables(recorded) if is_same else {}
-    replay, tools, conditions = _Replay(recording, progress), bytearray(), bytearray()
-    replay.run(
-        estimate=_Block(estimate, {"reference": REFERENCE_LAG}), reference=_Block(reference, {"estimate": STRIDE})
-    )
-    replay.frames["tool_reference"] = view_records(ToolReference, tools)
-    replay.frames["condition"] = view_records(Condition, conditions)
-    for topic in ("reference", "tool_reference"):
-        _restore(replay.frames[topic], recording, topic)
-    replay.run(demand=_Block(controller.vdc.step, {"reference": 0, "estimate": STRIDE}))
-    replay.run(command=_Block(command, {"estimate": 0, "demand": OUTER_LATENCY}))
-    return Recording(configuration, recorded | replay.frames, recording.instructions)
+    replay, timeline = _Replay(recording, configuration), recording.topics["drive_state"]
+    topics = {topic: Timeline(TOPICS[topic], spool) for topic in (*_OUTPUTS, "tool_reference", "condition")}
+    first, last = timeline.next_from()["cycle"][0], timeline.last()["cycle"][0]
+    for states in timeline.pieces():
+        for topic, rows in replay.run(states).items():
+            topics[topic].append(rows.tobytes())
+        progress(float((states["cycle"][-1] - first) / max(last - first, 1)))
+    return SpooledRecording(configuration, {**recording.topics, **topics}, recording.instructions)
 
 
-class _Block(NamedTuple):
-    """`step(state, *partners)`, and the usual lag of each partner, by its topic."""
-
-    step: Callable[..., Frame]
-    lags: dict[str, int]
-
-
-class _Replay:
-    """Computes `frames`, a few topics at a time."""
-
-    def __init__(self, recording: Recording, progress: Callable[[float], None]) -> None:
-        self._recorded, self._progress = recording.frames, progress
-        self._states = states = recording.frames["drive_state"]
-        cycles, commands, demands = states["cycle"], recording.frames["command"], recording.frames["demand"]
-        outer = cycles[cycles % STRIDE == 0]
-        late = (cycles - states["latency"])[1:][np.diff(states["late_commands"].astype(np.int64)) > 0]
-        self._cycles = {
-            "reference": self._answered("reference", outer, demands["reference_cycle"]),
-            "demand": self._answered("demand", outer, commands["demand_cycle"]),
-            "estimate": self._answered("estimate", cycles, commands["estimate_cycle"]),
-            "command": self._answered("command", cycles, np.setdiff1d(cycles, late)),
-        }
-        self.frames: dict[str, Records] = {
-            topic: new_records(TOPICS[topic], len(own)) for topic, own in self._cycles.items()
-        }
-        self._done, self._total = 0, sum(map(len, self._cycles.values()))
-
-    def run(self, **blocks: _Block) -> None:
-        """Step each topic's block for each state that its node answered, all in the order of their cycles."""
-        for _, step in heapq.merge(*map(self._steps, blocks, blocks.values()), key=itemgetter(0)):
-            step()
-            self._done += 1
-            if self._done % _PROGRESS_STEPS == 0:
-                self._progress(self._done / self._total)
-
-    def _steps(self, topic: str, block: _Block) -> Iterator[tuple[int, Callable[[], None]]]:
-        cycles = self._cycles[topic]
-        sources = [(self._states, new_frame(TOPICS["drive_state"]), np.searchsorted(self._states["cycle"], cycles))]
-        for partner, lag in block.lags.items():
-            rows = np.searchsorted(self._cycles[partner], self._used(topic, partner, lag), "right") - 1
-            sources.append((self.frames[partner], new_frame(TOPICS[partner]), rows))
-        inputs = [frame for _, frame, _ in sources]
-
-        def step(number: int) -> None:
-            for frames, frame, rows in sources:
-                if rows[number] >= 0:
-                    frame[()] = frames[rows[number]]
-            self.frames[topic][number] = block.step(*inputs)
-
-        return ((cycle, partial(step, number)) for number, cycle in enumerate(cycles.tolist()))
-
-    def _answered(self, topic: str, cycles: Cycles, arrived: Cycles) -> Cycles:
-        """Without the cycles that a node skipped: those whose message neither is in the bag nor `arrived` elsewhere."""
-        recorded = self._recorded[topic]["cycle"]
-        if not len(recorded):
-            return cycles
-        outside = (cycles < recorded[0]) | (cycles > recorded[-1])
-        return np.asarray(cycles[outside | np.isin(cycles, recorded) | np.isin(cycles, arrived)])
-
-    def _used(self, topic: str, partner: str, lag: int) -> Cycles:
-        """For each step, the cycle of the partner's message that it had."""
-        cycles, recorded = self._cycles[topic], self._recorded[topic]
-        used = cycles - lag
-        _, ours, theirs = np.intersect1d(cycles, recorded["cycle"], return_indices=True)
-        if topic == "reference":  # It says only whether its estimate was late, and then any older one will do.
-            used[ours[recorded["reserved"][theirs, 0] > 0]] -= STRIDE
-        elif f"{partner}_cycle" in (recorded.dtype.names or ()):  # For the others, a node waits as long as is of use.
-            used[ours] = recorded[f"{partner}_cycle"][theirs]
-        return used
-
-
-def _check_sufficient(recording: Recording, configuration: Configuration) -> None:
-    states, is_new = recording.frames["drive_state"], configuration.feedback != recording.configuration.feedback
-    if is_new and configuration.feedback == "measured" and not states["has_sensors"].any():
+def _check_sufficient(recording: AnyRecording, configuration: Configuration) -> None:
+    """Raise InputError if the recording lacks what a replay with this configuration needs."""
+    is_new = configuration.feedback != recording.configuration.feedback
+    if is_new and configuration.feedback == "measured" and not recording.has_sensors:
         raise InputError("--feedback measured: the recorded machine had no force and velocity sensors")
-    if not recording.instructions and not len(recording.frames["reference"]):
+    if not any(recording.instructions) and not recording.topics["reference"]:
         raise InputError("the bag lacks both instructions and reference, so the machine's goals are unknown")
 
 
-def instructions_in_force(recording: Recording) -> Iterator[tuple[int, str]]:
+def instructions_in_force(recording: AnyRecording) -> Iterator[tuple[int, str]]:
     """Of those that precede the first state, settings still hold, but only a goal that waits is still to be made."""
-    first, references = recording.frames["drive_state"]["cycle"][0], recording.frames["reference"][:1]
+    first, references = (
+        recording.topics["drive_state"].next_from()["cycle"][0],
+        recording.topics["reference"].next_from(),
+    )
     waiting = references["goal"][references["goal_state"] == GoalState.WAITING]
-    for cycle, text in recording.instructions:
+
+    def still_holds(text: str) -> bool:
         instruction = parse_instruction(text)
         is_motion = isinstance(instruction, Goal | Trajectory | Twist | Jog | Cancel | Stop)
-        if cycle >= first or not is_motion or (isinstance(instruction, Goal) and instruction.id in waiting):
-            yield cycle, text
+        return not is_motion or (isinstance(instruction, Goal) and instruction.id in waiting)
+
+    return ((cycle, text) for cycle, text in recording.instructions if cycle >= first or still_holds(text))
 
 
-def _restore(references: Records, recording: Recording, topic: str) -> None:
-    """Put back the recorded references wherever the recording lacks what they were computed from."""
-    states, recorded = recording.frames["drive_state"], recording.frames[topic]
-    unknown = (states["enabled_at"] > 0) & ~(whole_since_enable(states) & bool(recording.instructions))
-    cycles = np.intersect1d(states["cycle"][unknown], np.intersect1d(references["cycle"], recorded["cycle"]))
+class _Outbox:
+    """One node's messages in a piece, `new`, after those of the pieces before that may still be on their way."""
+
+    def __init__(self, topic: str) -> None:
+        self.topic, self._layout = topic, TOPICS[topic]
+        self.frames = self.new = new_records(self._layout, 0)
+        self.cycles: Cycles = np.zeros(0, np.int64)
+        self.new_cycles = self.cycles
+
+    def start_piece(self, cycles: Cycles) -> None:
+        """Make room for a message in each of these cycles."""
+        kept = slice(-_REACH, None)
+        self.frames = joined(self._layout, [self.frames[kept], new_records(self._layout, len(cycles))])
+        self.cycles = np.append(self.cycles[kept], cycles)
+        self.new, self.new_cycles = self.frames[len(self.frames) - len(cycles) :], cycles
+
+
+class _Node:
+    """A block's `step(state, *inputs)`, with the outbox and the usual lag of each input."""
+
+    def __init__(self, outbox: _Outbox, step: Callable[..., Frame], *inputs: tuple[_Outbox, int]) -> None:
+        self._outbox, self._step, self._inputs = outbox, step, inputs
+        self._frames = [new_frame(DriveState), *(new_frame(TOPICS[source.topic]) for source, _ in inputs)]
+
+    def steps(self, states: Records[DriveState], recorded: Records) -> Iterator[tuple[int, Callable[[], None]]]:
+        """The cycle and the call of each step in a piece. `recorded` is what the node sent then."""
+        cycles, outputs = self._outbox.new_cycles, self._outbox.new
+        sources = [(states, np.searchsorted(states["cycle"], cycles))]
+        for source, lag in self._inputs:
+            rows = np.searchsorted(source.cycles, self._used(recorded, source.topic, lag), "right") - 1
+            sources.append((source.frames, rows))
+        copies = [
+            (_bytes_of(frame.reshape(1))[0], _bytes_of(frames), rows.tolist())
+            for frame, (frames, rows) in zip(self._frames, sources, strict=True)
+        ]
+        output_bytes = _bytes_of(outputs)
+
+        def step(number: int) -> None:
+            for frame, frames, rows in copies:
+                if rows[number] >= 0:
+                    frame[:] = frames[rows[number]]
+            output_bytes[number] = self._step(*self._frames).reshape(1).view("u1")
+
+        return ((cycle, partial(step, number)) for number, cycle in enumerate(cycles.tolist()))
+
+    def _used(self, recorded: Records, topic: str, lag: int) -> Cycles:
+        """For each step, the cycle of the message of `topic` that it had."""
+        cycles = self._outbox.new_cycles
+        used = cycles - lag
+        _, ours, theirs = np.intersect1d(cycles, recorded["cycle"], return_indices=True)
+        if self._outbox.topic == "reference":  # It says only whether its estimate was late; then any older one will do.
+            used[ours[recorded["reserved"][theirs, 0] > 0]] -= STRIDE
+        elif f"{topic}_cycle" in (recorded.dtype.names or ()):  # For the others, a node waits as long as is of use.
+            used[ours] = recorded[f"{topic}_cycle"][theirs]
+        return used
+
+
+class _Replay:
+    """The controller's four blocks as nodes. Give `run` each piece of the drive states in turn."""
+
+    def __init__(self, recording: AnyRecording, configuration: Configuration) -> None:
+        _check_sufficient(recording, configuration)
+        self._recording, self._gaps, self._has_instructions = recording, Gaps(), any(recording.instructions)
+        self._controller = Controller(build_machine(configuration.machine), configuration.feedback)
+        self._instructions = instructions_in_force(recording)
+        self._next_instruction = next(self._instructions, None)
+        # What was learnt about other actuators, or against other models, says nothing about these.
+        is_same = configuration.machine.joints == recording.configuration.machine.joints
+        memories = memories_at_enables(recording).values() if is_same else ()
+        self._memories = {int(estimate["cycle"]): (condition, estimate) for condition, estimate in memories}
+        self._tools, self._conditions = bytearray(), bytearray()
+        self._sent: dict[int, Command] = {}
+
+        self._outboxes = {topic: _Outbox(topic) for topic in _OUTPUTS}
+        estimates, references, demands, commands = self._outboxes.values()
+        self._followed = _Outbox("reference")
+        """The references that the VDC gets: the recorded ones wherever they cannot be computed again."""
+        self._nodes = {
+            "estimate": _Node(estimates, self._estimate, (references, REFERENCE_LAG)),
+            "reference": _Node(references, self._reference, (estimates, STRIDE)),
+            "demand": _Node(demands, self._controller.vdc.step, (self._followed, 0), (estimates, STRIDE)),
+            "command": _Node(commands, self._command, (estimates, 0), (demands, OUTER_LATENCY)),
+        }
+
+    def run(self, states: Records[DriveState]) -> Frames:
+        """The controllers' topics for one piece."""
+        first, last = states["cycle"][[0, -1]].tolist()
+        topics = ("drive_state", "tool_reference", *_OUTPUTS)
+        recorded = {topic: self._recording.topics[topic].around(first, last + _REACH) for topic in topics}
+        for topic, cycles in _answered_cycles(states["cycle"], recorded).items():
+            self._outboxes[topic].start_piece(cycles)
+        self._submit_until(last)
+        self._tools, self._conditions = bytearray(), bytearray()
+        self._sent = dict(zip(recorded["command"]["cycle"].tolist(), recorded["command"], strict=True))
+
+        def step_in_order(*topics: str) -> None:
+            steps = (self._nodes[topic].steps(states, recorded[topic]) for topic in topics)
+            for _, step in heapq.merge(*steps, key=itemgetter(0)):
+                step()
+
+        step_in_order("estimate", "reference")
+        self._followed.start_piece(self._outboxes["reference"].new_cycles)
+        self._followed.new[:] = self._outboxes["reference"].new
+        generated = {
+            "reference": self._followed.new,
+            "tool_reference": view_records(TOPICS["tool_reference"], self._tools),
+        }
+        unknown = (states["enabled_at"] > 0) & ~(self._gaps.whole_since_enable(states) & self._has_instructions)
+        for topic, rows in generated.items():
+            _restore(rows, recorded[topic], states["cycle"][unknown])
+        step_in_order("demand")
+        step_in_order("command")
+        frames = {topic: outbox.new for topic, outbox in self._outboxes.items()}
+        return frames | generated | {"condition": view_records(TOPICS["condition"], self._conditions)}
+
+    def _submit_until(self, cycle: int) -> None:
+        generator = self._controller.generator
+        generator.take_results()
+        while self._next_instruction and self._next_instruction[0] <= cycle:
+            generator.submit(self._next_instruction[0], parse_instruction(self._next_instruction[1]))
+            self._next_instruction = next(self._instructions, None)
+
+    def _estimate(self, state: Frame[DriveState], reference: Frame[Reference]) -> Frame[Estimate]:
+        estimator = self._controller.estimator
+        output = estimator.step(state, reference)
+        if memory := self._memories.get(int(state["cycle"])):
+            estimator.remember(*memory)
+        if estimator.is_condition_due:
+            self._conditions += estimator.condition.tobytes()
+        return output
+
+    def _reference(self, state: Frame[DriveState], estimate: Frame[Estimate]) -> Frame[Reference]:
+        output = self._controller.generator.step(state, estimate)
+        self._tools += self._controller.generator.tool.tobytes()
+        return output
+
+    def _command(self, state: Frame[DriveState], estimate: Frame[Estimate], demand: Frame[Demand]) -> Frame[Command]:
+        output = self._controller.voltage.step(state, estimate, demand)
+        if (sent := self._sent.get(int(state["cycle"]))) is not None:
+            self._controller.voltage.remember(sent)
+        return output
+
+
+def _answered_cycles(cycles: Cycles, recorded: Frames) -> dict[str, Cycles]:
+    """For each node, the cycles that it did not skip: its message is in the bag, or has arrived at another node."""
+    states, outer = recorded["drive_state"], cycles[cycles % STRIDE == 0]
+    late = (states["cycle"] - states["latency"])[1:][np.diff(states["late_commands"].astype(np.int64)) > 0]
+
+    def answered(topic: str, due: Cycles, arrived: Cycles) -> Cycles:
+        stored = recorded[topic]["cycle"]
+        if not len(stored):
+            return due
+        return np.asarray(due[(due < stored[0]) | (due > stored[-1]) | np.isin(due, stored) | np.isin(due, arrived)])
+
+    return {
+        "reference": answered("reference", outer, recorded["demand"]["reference_cycle"]),
+        "demand": answered("demand", outer, recorded["command"]["demand_cycle"]),
+        "estimate": answered("estimate", cycles, recorded["command"]["estimate_cycle"]),
+        "command": answered("command", cycles, np.setdiff1d(cycles, late)),
+    }
+
+
+def _restore(references: Records, recorded: Records, unknown: Cycles) -> None:
+    """Put back the recorded references in the cycles for which the recording lacks what they were computed from."""
+    cycles = np.intersect1d(unknown, np.intersect1d(references["cycle"], recorded["cycle"]))
     references[np.searchsorted(references["cycle"], cycles)] = recorded[np.searchsorted(recorded["cycle"], cycles)]
+
+
+def _bytes_of(records: Records) -> NDArray[np.uint8]:
+    """(records, bytes). Bytes are copied several times faster than records are."""
+    return np.ascontiguousarray(records).view(np.uint8).reshape(len(records), records.dtype.itemsize)

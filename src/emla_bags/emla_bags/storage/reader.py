@@ -1,123 +1,214 @@
-"""Turn a bag into a `Recording`."""
+"""Turn a bag into a recording."""
 
+import re
 import struct
 from array import array
-from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from emla_bags.recording import Recording
+from emla_bags.recording import AnyRecording, Recording, SpooledRecording
+from emla_bags.spool import Spool
 from emla_bags.storage.files import Storage
-from emla_bags.storage.gaps import lost_states
+from emla_bags.storage.gaps import count_lost_states
+from emla_bags.storage.runs import Integers, Runs
 from emla_bags.storage.topics import MESSAGE_TYPES, full_name
-from emla_io.console import warn
+from emla_bags.timeline import EARLIEST, LATEST, SpooledTexts, Timeline, block_bytes
+from emla_io.console import Progress, warn
 from emla_io.errors import InputError
 from emla_io.wording import listed
-from emla_model.constants import CYCLE, MAX_LATENCY
+from emla_model.constants import MAX_LATENCY
 from emla_model.kernels.records import Records, view_records
 from emla_model.loop.configuration import parse_configuration
 from emla_model.loop.frames import TOPICS, Fault, GoalState, Limit, Mode
 from emla_node.wire import HEADER
 
-MAX_RUNS = 100
 CONTROLLER_TOPICS = ("reference", "demand", "estimate", "command")
 
-Integers = NDArray[np.int64]
+_ENCODING = HEADER[:2]
+_SETTING = re.compile(r'"kind": ?"(payload|gravity|speed_scale|protective_stop)"')
 
 
 def read_recording(
     path: Path, namespace: str | None = None, run: int | None = None, needs: Collection[str] = CONTROLLER_TOPICS
 ) -> Recording:
+    """As `spool_recording`, but whole in memory."""
+    with Spool(None) as spool:
+        return _Bag(path, spool).recording(namespace, run, needs).whole()
+
+
+def spool_recording(
+    path: Path,
+    spool: Spool,
+    namespace: str | None = None,
+    run: int | None = None,
+    needs: Collection[str] = CONTROLLER_TOPICS,
+    unused: Collection[str] = (),
+) -> SpooledRecording:
     """Read one run of one machine. A bag must hold drive states, the configuration and the topics in `needs`.
 
     `namespace` chooses among several machines. A new run starts wherever the cycle count jumps back; `run` counts
     them from 1, and by default the longest is taken. Every topic comes out in the order of its cycles, each once.
+    The `unused` topics come out empty. Progress is shown in the terminal.
     """
-    storage = Storage(path)
-    streams: dict[str, _Stream] = defaultdict(_Stream)
-    for place, (name, data) in enumerate(storage.messages(_is_ours)):
-        streams[name].add(f"{path}: {name}", place, data)
-    for remark in storage.remarks:
-        warn(remark)
-    namespace = _choose_namespace(path, streams, namespace)
-    required = [full_name(namespace, topic) for topic in ("drive_state", "configuration", *needs)]
-    if missing := [name for name in required if name not in streams]:
-        raise InputError(f"{path}: the bag lacks {listed(missing)}; {_contents(storage, streams)}")
-    ours = {topic: streams[full_name(namespace, topic)] for topic in MESSAGE_TYPES}
+    with Progress("Reading the bag", 1) as progress:
+        bag = _Bag(path, spool, unused, progress.update)
+    return bag.recording(namespace, run, needs)
 
-    states = ours["drive_state"]
-    runs = _Runs(states.frames("drive_state")["cycle"], states.places, path)
-    chosen = runs.choose(run)
-    frames = {}
-    for topic in TOPICS:
-        found = ours[topic].frames(topic)
-        rows = runs.rows_of(chosen, found["cycle"], ours[topic].places)
-        rows = rows[np.unique(found["cycle"][rows], return_index=True)[1]]
-        frames[topic] = found if np.array_equal(rows, np.arange(len(found))) else found[rows]
 
-    instructions = ours["instructions"].texts
-    cycles = np.array([cycle for cycle, _ in instructions], np.int64)
-    taken = [instructions[row] for row in runs.rows_of(chosen, cycles, ours["instructions"].places)]
+class _Bag:
+    """Reads a bag once, and spools the messages of each topic as they come."""
 
-    newest = max(int(np.searchsorted(ours["configuration"].places, runs.last_place(chosen))) - 1, 0)
-    configuration = parse_configuration(ours["configuration"].texts[newest][1], f"{path}: configuration")
-    if silent := [topic for topic in needs if not len(frames[topic])]:
-        raise InputError(f"{path}: run {chosen + 1} of the bag lacks {listed(silent)}")
-    _check_codes(path, frames, [joint.count for joint in configuration.machine.driven.values()])
-    if lost := lost_states(frames["drive_state"]).sum():
-        warn(f"{path}: the recorder missed {lost} drive states")
-    return Recording(configuration, frames, sorted(taken, key=lambda entry: entry[0]))
+    def __init__(
+        self, path: Path, spool: Spool, unused: Collection[str] = (), progress: Callable[[float], None] = lambda _: None
+    ) -> None:
+        self._path, self._spool, self._storage = path, spool, Storage(path, spool.folder, progress)
+        self._streams: dict[str, _Stream] = {}
+
+        def is_wanted(name: str, message_type: str) -> bool:
+            return _is_ours(name, message_type) and name.rpartition("/")[2] not in unused
+
+        for place, (name, data) in enumerate(self._storage.messages(is_wanted)):
+            if name not in self._streams:
+                self._streams[name] = self._new_stream(name)
+            self._streams[name].add(place, data)
+
+    def recording(self, namespace: str | None, run: int | None, needs: Collection[str]) -> SpooledRecording:
+        path = self._path
+        for remark in self._storage.remarks:
+            warn(remark)
+        namespace = _choose_namespace(path, self._streams, namespace)
+        required = [full_name(namespace, topic) for topic in ("drive_state", "configuration", *needs)]
+        if missing := [name for name in required if name not in self._streams]:
+            raise InputError(f"{path}: the bag lacks {listed(missing)}; {_contents(self._storage, self._streams)}")
+        names = {topic: full_name(namespace, topic) for topic in MESSAGE_TYPES}
+        ours = {topic: self._streams.get(name) or self._new_stream(name) for topic, name in names.items()}
+
+        runs = Runs(((rows["cycle"], places) for rows, places, _ in ours["drive_state"].records()), path)
+        chosen = runs.choose(run)
+        topics = {topic: self._timeline(ours[topic], runs, chosen) for topic in TOPICS}
+        instructions = SpooledTexts(self._spool)
+        for cycle, text in _instructions_of(ours["instructions"], runs, chosen):
+            instructions.append(cycle, text)
+        text = _newest_text(ours["configuration"], runs.last_place(chosen))
+        recording = SpooledRecording(parse_configuration(text, f"{path}: configuration"), topics, instructions)
+
+        if silent := [topic for topic in ("drive_state", *needs) if not topics[topic]]:
+            raise InputError(f"{path}: run {chosen + 1} of the bag lacks {listed(silent)}")
+        _check_codes(path, recording)
+        if lost := count_lost_states(recording):
+            warn(f"{path}: the recorder missed {lost} drive states")
+        return recording
+
+    def _new_stream(self, name: str) -> "_Stream":
+        return _Stream(f"{self._path}: {name}", self._spool)
+
+    def _timeline(self, stream: "_Stream", runs: Runs, run: int) -> Timeline:
+        timeline = Timeline(TOPICS[stream.topic], self._spool)
+        for rows, places, read in stream.records():
+            if (own := runs.nearest(rows["cycle"], places) == run).all():
+                timeline.adopt(rows, read)
+            else:
+                timeline.append(rows[own].tobytes())
+        return timeline
+
+
+class _Stream:
+    """The messages of one topic in blocks, with the place of each message among all those of the bag."""
+
+    def __init__(self, source: str, spool: Spool) -> None:
+        self.topic, self._source, self._spool = source.rpartition("/")[2], source, spool
+        self._size = TOPICS[self.topic].dtype.itemsize if self.topic in TOPICS else None
+        self._block_bytes = block_bytes(spool)
+        self._bytes, self._places, self._ends = bytearray(), array("q"), array("q")
+        self._blocks: list[tuple[Callable[[], bytes], Callable[[], bytes]]] = []
+
+    def add(self, place: int, data: bytes) -> None:
+        if not data.startswith(_ENCODING):
+            raise InputError(f"{self._source}: a message is not in little-endian CDR")
+        if self._size is None:
+            self._bytes += data
+            self._ends.append(len(self._bytes))
+        elif len(data) - len(HEADER) == self._size:
+            self._bytes += data[len(HEADER) :]
+        else:
+            raise InputError(
+                f"{self._source}: a message has {len(data) - len(HEADER)} bytes, not {self._size}; "
+                "the bag is damaged, or was recorded with other message definitions"
+            )
+        self._places.append(place)
+        if len(self._bytes) >= self._block_bytes:
+            self._flush()
+
+    def records(self) -> Iterator[tuple[Records, Integers, Callable[[], bytes]]]:
+        """For each block of a topic of the loop: its records, their places, and what reads its bytes again."""
+        for read, places in self._each_block():
+            rows = view_records(TOPICS[self.topic], read())
+            if len(wild := rows["cycle"][(rows["cycle"] <= EARLIEST) | (rows["cycle"] >= LATEST)]):
+                raise InputError(f"{self._source}: a message has the cycle {wild[0]}; the bag is damaged")
+            yield rows, places, read
+
+    def texts(self) -> Iterator[tuple[list[tuple[int, str]], Integers]]:
+        """For each block of instructions or configurations: their cycles and JSON, and their places."""
+        for read, index in self._each_block():
+            data, (places, ends), with_cycle = read(), np.split(index, 2), self.topic == "instructions"
+            spans = pairwise([0, *ends.tolist()])
+            yield [_decode_text(self._source, data[start:end], with_cycle=with_cycle) for start, end in spans], places
+
+    def _each_block(self) -> Iterator[tuple[Callable[[], bytes], Integers]]:
+        self._flush()
+        return ((read, np.frombuffer(read_index(), np.int64)) for read, read_index in self._blocks)
+
+    def _flush(self) -> None:
+        if self._places:
+            index = self._places + self._ends
+            self._blocks.append((self._spool.keep(self._bytes), self._spool.keep(index.tobytes())))
+            self._bytes, self._places, self._ends = bytearray(), array("q"), array("q")
 
 
 def _is_ours(name: str, message_type: str) -> bool:
     return MESSAGE_TYPES.get(name.rpartition("/")[2]) == message_type
 
 
-def _check_codes(path: Path, frames: dict[str, Records], counts: list[int]) -> None:
-    """`counts` has each joint's number of drives."""
-    joints, drives = len(counts), sum(counts)
+def _instructions_of(stream: _Stream, runs: Runs, run: int) -> Iterator[tuple[int, str]]:
+    """Without the repeats of the newest settings, with which each file of a bag starts."""
+    newest: dict[tuple[int, str], tuple[int, str]] = {}
+    for texts, places in stream.texts():
+        homes = runs.nearest(np.array([cycle for cycle, _ in texts]), places).tolist()
+        for entry, place, home in zip(texts, places.tolist(), homes, strict=True):
+            if setting := _SETTING.search(entry[1]):
+                current = runs.under_way(place)
+                if newest.get((home if current is None else current, setting[1])) == entry:
+                    continue
+                newest[home, setting[1]] = entry
+            if home == run:
+                yield entry
+
+
+def _newest_text(stream: _Stream, before: int) -> str:
+    """The last text before a place, or else the first."""
+    newest = None
+    for texts, places in stream.texts():
+        for (_, text), place in zip(texts, places, strict=True):
+            if newest is None or place < before:
+                newest = text
+    return newest or ""
+
+
+def _check_codes(path: Path, recording: AnyRecording) -> None:
+    drives = [joint.count for joint in recording.configuration.machine.driven.values()]
     highest = {
-        "drive_state": {"mode": max(Mode), "fault": max(Fault), "fault_joint": drives - 1, "latency": MAX_LATENCY},
-        "reference": {"goal_state": max(GoalState), "limit": max(Limit), "limit_joint": joints - 1},
+        "drive_state": {"mode": max(Mode), "fault": max(Fault), "fault_joint": sum(drives) - 1, "latency": MAX_LATENCY},
+        "reference": {"goal_state": max(GoalState), "limit": max(Limit), "limit_joint": len(drives) - 1},
     }
     for topic, fields in highest.items():
-        for field, limit in fields.items():
-            if len(unknown := frames[topic][field][(frames[topic][field] > limit) | (frames[topic][field] < -1)]):
-                raise InputError(f"{path}: {topic} has {field} {unknown[0]}; the bag is damaged or from a newer emla")
-
-
-class _Stream:
-    """The messages of one topic, and the place of each among all messages of the bag."""
-
-    def __init__(self) -> None:
-        self.texts: list[tuple[int, str]] = []
-        self._bytes = bytearray()
-        self._places = array("q")
-
-    @property
-    def places(self) -> Integers:
-        return np.asarray(self._places, np.int64)
-
-    def frames(self, topic: str) -> Records:
-        return view_records(TOPICS[topic], self._bytes)
-
-    def add(self, source: str, place: int, data: bytes) -> None:
-        topic = source.rpartition("/")[2]
-        if not data.startswith(HEADER[:2]):
-            raise InputError(f"{source}: a message is not in little-endian CDR")
-        if topic not in TOPICS:
-            self.texts.append(_decode_text(source, data, with_cycle=topic == "instructions"))
-        elif len(data) - len(HEADER) == (size := TOPICS[topic].dtype.itemsize):
-            self._bytes += data[len(HEADER) :]
-        else:
-            raise InputError(
-                f"{source}: a message has {len(data) - len(HEADER)} bytes, not {size}; "
-                "the bag is damaged, or was recorded with other message definitions"
-            )
-        self._places.append(place)
+        for rows in recording.topics[topic].pieces():
+            for field, limit in fields.items():
+                if len(unknown := rows[field][(rows[field] > limit) | (rows[field] < -1)]):
+                    cause = "the bag is damaged or from a newer emla"
+                    raise InputError(f"{path}: {topic} has {field} {unknown[0]}; {cause}")
 
 
 def _decode_text(source: str, data: bytes, *, with_cycle: bool) -> tuple[int, str]:
@@ -144,36 +235,3 @@ def _choose_namespace(path: Path, names: Collection[str], wanted: str | None) ->
 def _contents(storage: Storage, with_messages: Collection[str]) -> str:
     names = [name for name, kind in sorted(storage.types.items()) if name in with_messages or not _is_ours(name, kind)]
     return f"it holds {listed(names)}" if names else "it holds no messages"
-
-
-class _Runs:
-    """The stretches of a bag in which the drive states' cycles do not go back."""
-
-    def __init__(self, cycles: Integers, places: Integers, path: Path) -> None:
-        starts = np.flatnonzero(np.diff(cycles) < 0) + 1
-        if len(starts) >= MAX_RUNS:
-            jumps = f"the cycle count jumps back {len(starts)} times, and the limit is {MAX_RUNS - 1}"
-            raise InputError(f"{path}: {jumps}; did two drive sides publish?")
-        self._cycles, self._places, self._path = np.split(cycles, starts), np.split(places, starts), path
-
-    def choose(self, run: int | None) -> int:
-        lengths = [len(cycles) for cycles in self._cycles]
-        overview = listed(f"{number} ({length * CYCLE:.1f} s)" for number, length in enumerate(lengths, 1))
-        if run is None:
-            run = int(np.argmax(lengths)) + 1
-            if len(lengths) > 1:
-                warn(f"{self._path}: time jumps back, so the bag holds runs {overview}. Taking run {run}; see --run.")
-        elif not 1 <= run <= len(lengths):
-            raise InputError(f"{self._path}: there is no run {run}; choose from {overview}")
-        return run - 1
-
-    def last_place(self, run: int) -> int:
-        return int(self._places[run][-1])
-
-    def rows_of(self, run: int, cycles: Integers, places: Integers) -> Integers:
-        """The messages that belong to a run: those that lie nearer to its state of their cycle than to any other's."""
-        distances = [
-            np.abs(places - own_places[np.searchsorted(own_cycles, cycles).clip(max=len(own_cycles) - 1)])
-            for own_cycles, own_places in zip(self._cycles, self._places, strict=True)
-        ]
-        return np.flatnonzero(np.argmin(distances, axis=0) == run)

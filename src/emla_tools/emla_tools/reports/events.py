@@ -1,16 +1,17 @@
 """What happened during a run, in words: enables, goals, slowing and faults."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+import heapq
+from collections.abc import Iterable, Iterator
+from itertools import chain, count, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from emla_bags.recording import Recording
-from emla_io.pages.series import stretches
+from emla_bags.recording import AnyRecording
 from emla_model.constants import CYCLE
 from emla_model.loop.causes import describe_fault
 from emla_model.loop.frames import GoalState, Mode
-from emla_tools.simulation.overloads import find_overloads
+from emla_tools.simulation.overloads import Overload
 from emla_trajectory.generator.generator import describe_limit
 from emla_trajectory.instructions import Payload, SpeedScale, parse_instruction
 
@@ -22,6 +23,7 @@ _MODES = {
     Mode.FAULT: "Held by the brakes until a reset",
     Mode.HOLDING: "A motor keeps the load that its brake does not hold",
     Mode.TESTING: "Testing the brakes",
+    Mode.HOMING: "Homing",
 }
 _PAUSE = 250
 """Cycles. Slowing for one reason that resumes sooner than this counts as one event."""
@@ -36,43 +38,40 @@ class Event(NamedTuple):
     is_bad: bool = False
 
 
-def list_events(recording: Recording) -> list[Event]:
-    """All events, in order."""
-    events = [*_drive_events(recording), *_goal_events(recording), *_slowing_events(recording)]
-    events += _setting_events(recording)
-    events += (
-        Event(_seconds(recording, cycle), None, f"A limit was passed: {text}", is_bad=True)
-        for cycle, text in find_overloads(recording)
-    )
-    return sorted(events, key=lambda event: event.time)
+def list_events(recording: AnyRecording, overloads: Iterable[Overload], most: int) -> tuple[list[Event], int]:
+    """The first `most` events in order, and how many are left out. Of too many, the bad ones are the last to go."""
+    passed = (Event(_seconds(recording, cycle), None, f"A limit was passed: {text}", True) for cycle, text in overloads)
+    kinds = (_drive_events, _goal_events, _slowing_events, _setting_events)
+    numbers = count()
+    events = (event for event, _ in zip(chain(*(kind(recording) for kind in kinds), passed), numbers, strict=False))
+    shown = heapq.nsmallest(most, events, key=lambda event: (not event.is_bad, event.time))
+    return sorted(shown, key=lambda event: event.time), next(numbers) - len(shown)
 
 
-def _seconds(recording: Recording, cycle: int) -> float:
+def _seconds(recording: AnyRecording, cycle: int) -> float:
     return round((int(cycle) - recording.start_cycle) * CYCLE, 3)
 
 
-def _drive_events(recording: Recording) -> Iterator[Event]:
-    states = recording.frames["drive_state"]
-    for first, _ in stretches(states["fault"]):
-        if fault := describe_fault(states[first], recording.machine.drive_names):
-            yield Event(_seconds(recording, states["cycle"][first]), None, f"Fault: {fault}", is_bad=True)
-    for first, _ in stretches(states["mode"])[1:]:
-        yield Event(_seconds(recording, states["cycle"][first]), None, _MODES[Mode(int(states["mode"][first]))])
+def _drive_events(recording: AnyRecording) -> Iterator[Event]:
+    for state, *_ in recording.stretches("drive_state", "fault"):
+        if fault := describe_fault(state, recording.machine.drive_names):
+            yield Event(_seconds(recording, state["cycle"]), None, f"Fault: {fault}", is_bad=True)
+    for state, *_ in islice(recording.stretches("drive_state", "mode"), 1, None):
+        yield Event(_seconds(recording, state["cycle"]), None, _MODES[Mode(int(state["mode"]))])
 
 
-def _goal_events(recording: Recording) -> Iterator[Event]:
-    references = recording.frames["reference"]
-    for first, last in stretches(references[["goal", "move", "goal_state"]]):
-        reference, state = references[first], GoalState(int(references["goal_state"][first]))
-        time, goal = _seconds(recording, reference["cycle"]), f"Goal {reference['goal']}"
+def _goal_events(recording: AnyRecording) -> Iterator[Event]:
+    for number, (first, last, following) in enumerate(recording.stretches("reference", "goal", "move", "goal_state")):
+        state = GoalState(int(first["goal_state"]))
+        time, goal = _seconds(recording, first["cycle"]), f"Goal {first['goal']}"
         if state == GoalState.MOVING:
-            duration = _seconds(recording, references["cycle"][min(last + 1, len(references) - 1)]) - time
-            yield Event(time, duration, f"{goal}, move {reference['move'] + 1}")
-        elif first and state not in (GoalState.NONE, GoalState.WAITING):
+            duration = _seconds(recording, (last if following is None else following)["cycle"]) - time
+            yield Event(time, duration, f"{goal}, move {first['move'] + 1}")
+        elif number and state not in (GoalState.NONE, GoalState.WAITING):
             yield Event(time, None, f"{goal} {state.name.lower()}", is_bad=state == GoalState.ABORTED)
 
 
-def _setting_events(recording: Recording) -> Iterator[Event]:
+def _setting_events(recording: AnyRecording) -> Iterator[Event]:
     """Only changes count, since a node may send the same value again and again."""
     scale, load = 1.0, (0.0, 0.0)
     for cycle, text in recording.instructions:
@@ -86,12 +85,31 @@ def _setting_events(recording: Recording) -> Iterator[Event]:
             yield Event(_seconds(recording, cycle), None, f"Known payload set to {mass:g} kg{hanging}")
 
 
-def _slowing_events(recording: Recording) -> Iterator[Event]:
-    references = recording.frames["reference"]
-    slowed = references[["cycle", "limit", "limit_joint", "scale"]][references["limit"] > 0]
-    for limit, joint in set(slowed[["limit", "limit_joint"]].tolist()):
-        rows = slowed[(slowed["limit"] == limit) & (slowed["limit_joint"] == joint)]
-        for part in np.split(rows, np.flatnonzero(np.diff(rows["cycle"]) > _PAUSE) + 1):
-            start, end = (_seconds(recording, cycle) for cycle in part["cycle"][[0, -1]])
-            reason = describe_limit(part[0], recording.machine)
-            yield Event(start, end - start, f"Slowed to {100 * part['scale'].min():.0f} % by {reason}")
+class _Slowing(NamedTuple):
+    """Its first reference, its last cycle so far, and the lowest scale."""
+
+    first: Any
+    last_cycle: int
+    scale: float
+
+    def event(self, recording: AnyRecording) -> Event:
+        start, end = _seconds(recording, self.first["cycle"]), _seconds(recording, self.last_cycle)
+        reason = describe_limit(self.first, recording.machine)
+        return Event(start, end - start, f"Slowed to {100 * self.scale:.0f} % by {reason}")
+
+
+def _slowing_events(recording: AnyRecording) -> Iterator[Event]:
+    latest: dict[tuple[int, int], _Slowing] = {}
+    for references in recording.topics["reference"].pieces():
+        slowed = references[["cycle", "limit", "limit_joint", "scale"]][references["limit"] > 0]
+        for limit, joint in set(slowed[["limit", "limit_joint"]].tolist()):
+            rows = slowed[(slowed["limit"] == limit) & (slowed["limit_joint"] == joint)]
+            for part in np.split(rows, np.flatnonzero(np.diff(rows["cycle"]) > _PAUSE) + 1):
+                slowing = _Slowing(part[0].copy(), part["cycle"][-1], part["scale"].min())
+                before = latest.get((limit, joint))
+                if before and part["cycle"][0] - before.last_cycle <= _PAUSE:
+                    slowing = _Slowing(before.first, slowing.last_cycle, min(before.scale, slowing.scale))
+                elif before:
+                    yield before.event(recording)
+                latest[limit, joint] = slowing
+    yield from (slowing.event(recording) for slowing in latest.values())

@@ -1,16 +1,18 @@
 """The report of a replay, and its outcome in words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from emla_bags.replay.comparison import Comparison
+from emla_bags.replay.comparison import Compared, Comparison
 from emla_io.pages.page import Page
-from emla_io.pages.series import Panels, curve
+from emla_io.pages.series import Curve, Panels, Shapes
 from emla_io.pages.theme import COLOURS, INK
 from emla_io.wording import listed
+from emla_model.kernels.records import Array
 
 Summary = Mapping[str, Any]
 
@@ -63,7 +65,7 @@ def write_replay_report(path: Path, comparison: Comparison, summary: Summary) ->
         page.verdict(outcome(summary), good=not summary["differing_cycles"])
     for note in caveats(summary):
         page.note(note)
-    if len(comparison.cycles):
+    if summary["compared_cycles"] or summary["approximate"]["cycles"]:
         page.section(
             "Differences",
             "The recorded machine does not answer to the new commands. So this shows what the controllers would have "
@@ -71,7 +73,11 @@ def write_replay_report(path: Path, comparison: Comparison, summary: Summary) ->
         )
         page.figure(_differences(comparison).figure)
         page.table(*joint_table(summary))
-        if stretches := _stretches(comparison):
+        stretches = [
+            [start, end, comparison.names[peaks.argmax()], float(peaks.max())]
+            for start, end, peaks in islice(_stretches(comparison), _MAX_STRETCHES)
+        ]
+        if stretches:
             page.table(
                 ["From, s", "To, s", "Mostly in", f"Largest difference, {comparison.unit}"], stretches, decimals=3
             )
@@ -85,29 +91,38 @@ def _largest(entry: Summary, summary: Summary) -> str:
 
 
 def _differences(comparison: Comparison) -> Panels:
+    def shapes(piece: Compared) -> Shapes:
+        for name, colour, distances in zip(comparison.names, COLOURS, piece.distances.T, strict=False):
+            yield 0, Curve(piece.times, distances, name, colour, 1)
+
     panels = Panels([f"Distance between the replayed and the recorded command, {comparison.unit}"], height=260)
-    for name, colour, distances in zip(comparison.names, COLOURS, comparison.distances.T, strict=False):
-        panels.add(0, curve(comparison.times, distances, name, colour, 1))
+    panels.add_pieces(lambda: comparison, shapes)
     return panels
 
 
 def _commands(comparison: Comparison) -> Panels:
+    def shapes(piece: Compared) -> Shapes:
+        for panel, (drive, field) in enumerate(product(range(len(comparison.names)), comparison.fields)):
+            yield panel, Curve(piece.times, piece.after[field][:, drive], "replayed", COLOURS[1], 2.5)
+            yield panel, Curve(piece.times, piece.before[field][:, drive], "recorded", INK, 1)
+
     titles = [f"{name}: {field}, {comparison.unit}" for name in comparison.names for field in comparison.fields]
     panels = Panels(titles, columns=2, height=170)
-    for panel in range(len(titles)):
-        joint, field = divmod(panel, len(comparison.fields))
-        after, before = (frames[comparison.fields[field]][:, joint] for frames in (comparison.after, comparison.before))
-        panels.add(panel, curve(comparison.times, after, "replayed", COLOURS[1], 2.5))
-        panels.add(panel, curve(comparison.times, before, "recorded", INK, 1))
+    panels.add_pieces(lambda: comparison, shapes)
     return panels
 
 
-def _stretches(comparison: Comparison) -> list[list[object]]:
-    """The first stretches of time in which commands differ."""
-    rows = np.flatnonzero(comparison.differs)
-    parts = np.split(rows, np.flatnonzero(np.diff(comparison.times[rows]) > _PAUSE) + 1) if len(rows) else []
-    table: list[list[object]] = []
-    for part in parts[:_MAX_STRETCHES]:
-        peaks = comparison.distances[part].max(axis=0)
-        table.append([*comparison.times[part[[0, -1]]].tolist(), comparison.names[peaks.argmax()], float(peaks.max())])
-    return table
+def _stretches(comparison: Comparison) -> Iterator[tuple[float, float, Array]]:
+    """The start and the end of each stretch of time in which commands differ, and each drive's largest distance."""
+    latest = None
+    for piece in comparison:
+        rows = np.flatnonzero(piece.differs)
+        for part in np.split(rows, np.flatnonzero(np.diff(piece.times[rows]) > _PAUSE) + 1) if len(rows) else ():
+            (start, end), peaks = piece.times[part[[0, -1]]].tolist(), piece.distances[part].max(axis=0)
+            if latest and start - latest[1] <= _PAUSE:
+                start, peaks = latest[0], np.maximum(latest[2], peaks)
+            elif latest:
+                yield latest
+            latest = start, end, peaks
+    if latest:
+        yield latest

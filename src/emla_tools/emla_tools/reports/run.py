@@ -1,11 +1,11 @@
 """The report of a run, simulated or on a robot."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from emla_bags.recording import Recording
-from emla_bags.storage.gaps import lost_states
-from emla_design.supply.flows import flows_of
+from emla_bags.recording import AnyRecording
+from emla_bags.storage.gaps import count_lost_states
+from emla_design.supply.flows import Flows
 from emla_design.supply.report import add_flows
 from emla_io.pages.page import Page
 from emla_io.wording import listed
@@ -16,31 +16,39 @@ from emla_tools.reports.drift import add_drift
 from emla_tools.reports.events import Event, list_events
 from emla_tools.reports.run_plots import RunPlots
 from emla_tools.reports.scene import build_scene, grid_step
-from emla_tools.simulation.energy import run_cycle
-from emla_tools.simulation.metrics import Metrics, in_units, move_table, remarks, twin_remarks
+from emla_tools.simulation.metrics import Findings, Metrics, in_units, move_table, remarks, twin_remarks
 from emla_tools.simulation.move_metrics import SETTLING
-from emla_tools.simulation.trace import Trace
+from emla_tools.simulation.trace import Traces
 
 MAX_EVENTS = 200
 _MAX_MARKS = 10
 
 
-def write_run_report(path: Path, recording: Recording, trace: Trace, metrics: Metrics) -> None:
-    """Write the report. Its size does not depend on the length of the run."""
-    events = list_events(recording)
-    page = Page(recording.machine.name, _conditions(metrics))
-    _add_summary(page, recording, metrics, events)
-    marks = [event.time for event in events if event.is_bad and trace["t"][0] <= event.time <= trace["t"][-1]]
-    plots = RunPlots(recording, trace, sorted(set(marks))[:_MAX_MARKS])
-    _add_machine(page, recording, trace, plots)
-    _add_tracking(page, metrics, plots, bends=bool(len(recording.machine.hinges)))
-    _add_load(page, recording, metrics, plots)
-    _add_forces(page, metrics, plots)
-    _add_capacity(page, metrics, plots)
-    add_drift(page, recording, metrics)
-    _add_energy(page, recording, plots)
-    _add_drives(page, plots)
-    _add_events(page, events, plots)
+def write_run_report(
+    path: Path, recording: AnyRecording, traces: Traces, findings: Findings, progress: Callable[[float], None]
+) -> None:
+    """Its size does not depend on the length of the run. `progress` is told the share that is done."""
+    metrics, (events, left_out) = findings.metrics, list_events(recording, findings.overloads, MAX_EVENTS)
+    marks = {event.time for event in events if event.is_bad and 0 <= event.time <= metrics["duration"]}
+    page, plots = (
+        Page(recording.machine.name, _conditions(metrics)),
+        RunPlots(recording, traces, sorted(marks)[:_MAX_MARKS]),
+    )
+    sections: list[Callable[[], None]] = [
+        lambda: _add_summary(page, recording, metrics, events),
+        lambda: _add_machine(page, recording, traces, plots),
+        lambda: _add_tracking(page, recording, metrics, plots),
+        lambda: _add_load(page, recording, metrics, plots),
+        lambda: _add_forces(page, metrics, plots),
+        lambda: _add_capacity(page, metrics, plots),
+        lambda: add_drift(page, recording, metrics),
+        lambda: _add_energy(page, recording, findings.flows, plots),
+        lambda: _add_drives(page, recording, plots),
+        lambda: _add_events(page, events, left_out, plots),
+    ]
+    for done, add_section in enumerate(sections):
+        progress(done / len(sections))
+        add_section()
     page.write(path)
 
 
@@ -53,7 +61,7 @@ def _conditions(metrics: Metrics) -> str:
     return " · ".join([*parts, f"{metrics['feedback']} feedback", f"latency {metrics['latency']} ms"])
 
 
-def _add_summary(page: Page, recording: Recording, metrics: Metrics, events: Sequence[Event]) -> None:
+def _add_summary(page: Page, recording: AnyRecording, metrics: Metrics, events: Sequence[Event]) -> None:
     bad = next((event for event in events if event.is_bad), None)
     if failure := metrics["failure"] or (bad and bad.text):
         page.verdict(f"Failed{f' at {bad.time:.3f} s' if bad else ''}: {failure}", good=False)
@@ -61,9 +69,9 @@ def _add_summary(page: Page, recording: Recording, metrics: Metrics, events: Seq
         page.note("The drives were never enabled in this recording.")
     else:
         page.verdict(f"No fault and no aborted goal in {metrics['duration']:.1f} s.", good=True)
-    if recording.frames["reference"]["velocity"][-1:].any():
+    if recording.topics["reference"].last()["velocity"].any():
         page.note("The recording ends while the machine is moving.")
-    if lost := int(lost_states(recording.frames["drive_state"]).sum()):
+    if lost := count_lost_states(recording):
         page.note(f"The recording lacks {lost} drive states ({lost * CYCLE:.3f} s). The figures leave them out.")
     for remark in (*remarks(metrics), *twin_remarks(metrics)):
         page.note(remark)
@@ -105,9 +113,9 @@ def _quantity(value: float | None, factor: float, unit: str) -> str | None:
     return None if value is None else f"{value * factor:.{2 if value * factor < 10 else 1}f} {unit}"
 
 
-def _add_machine(page: Page, recording: Recording, trace: Trace, plots: RunPlots) -> None:
+def _add_machine(page: Page, recording: AnyRecording, traces: Traces, plots: RunPlots) -> None:
     machine = recording.machine
-    if scene := build_scene(recording, trace):
+    if scene := build_scene(recording, traces):
         page.section("The machine")
         page.animation(
             scene,
@@ -124,11 +132,13 @@ def _bending_caption(factor: int) -> str:
     return f" The bending is drawn {how}. The thin black line is the same arm unbent."
 
 
-def _add_tracking(page: Page, metrics: Metrics, plots: RunPlots, *, bends: bool) -> None:
-    source = "the plant's true motion" if plots.simulated else "what the joint encoders read"
+def _add_tracking(page: Page, recording: AnyRecording, metrics: Metrics, plots: RunPlots) -> None:
+    source = "the plant's true motion" if recording.has_truth else "what the joint encoders read"
     text = f"Errors are {source} minus the reference after the safety limits and any shaping."
-    if bends:
-        text += f" The tool's error includes {'its bending' if plots.simulated else 'the sag that the model predicts'}."
+    if len(recording.machine.hinges):
+        text += (
+            f" The tool's error includes {'its bending' if recording.has_truth else 'the sag that the model predicts'}."
+        )
     page.section("Tracking", text)
     page.figure(plots.tool_errors().figure)
     page.figure(plots.stroke_errors().figure)
@@ -149,7 +159,7 @@ def _add_tracking(page: Page, metrics: Metrics, plots: RunPlots, *, bends: bool)
     )
 
 
-def _add_load(page: Page, recording: Recording, metrics: Metrics, plots: RunPlots) -> None:
+def _add_load(page: Page, recording: AnyRecording, metrics: Metrics, plots: RunPlots) -> None:
     simulation, sags = recording.configuration.simulation, bool(len(recording.machine.hinges))
     if not (metrics["elastic"] or metrics["rope"] or metrics["passive_joints"] or (simulation and simulation.picks)):
         return
@@ -157,7 +167,7 @@ def _add_load(page: Page, recording: Recording, metrics: Metrics, plots: RunPlot
     if sags:
         text += " Sag is how far bending lowers the tool. Its estimate follows from the machine file and that payload."
     page.section("Load and bending", text)
-    page.figure(plots.load(sags=sags, swings=bool(metrics["rope"]) and plots.simulated).figure)
+    page.figure(plots.load(sags=sags, swings=bool(metrics["rope"]) and recording.has_truth).figure)
     if metrics["moves"]:
         page.table(*move_table(metrics), decimals=1)
         page.paragraph(
@@ -202,18 +212,18 @@ def _add_capacity(page: Page, metrics: Metrics, plots: RunPlots) -> None:
         page.figure(plots.capacity().figure)
 
 
-def _add_energy(page: Page, recording: Recording, plots: RunPlots) -> None:
-    if cycle := run_cycle(recording):
-        source = "the plant's true power" if plots.simulated else "from the drives' currents and voltages"
-        if plots.torque_mode and not plots.simulated:
+def _add_energy(page: Page, recording: AnyRecording, flows: Flows | None, plots: RunPlots) -> None:
+    if flows:
+        source = "the plant's true power" if recording.has_truth else "from the drives' currents and voltages"
+        if recording.torque_mode and not recording.has_truth:
             source += ", or the model's voltages where they report none"
         page.section("Energy", f"At the motors' terminals: {source}. Inverters, brakes and controllers are left out.")
-        add_flows(page, flows_of(cycle), cycle)
+        add_flows(page, flows, plot=plots.power())
 
 
-def _add_drives(page: Page, plots: RunPlots) -> None:
+def _add_drives(page: Page, recording: AnyRecording, plots: RunPlots) -> None:
     page.section("Voltages and currents", "Phase peak values in the rotor's frame, as the drives report them.")
-    if plots.torque_mode:
+    if recording.torque_mode:
         page.paragraph("These drives take torque and control their own voltage, so only the currents are known.")
     else:
         page.figure(
@@ -224,17 +234,15 @@ def _add_drives(page: Page, plots: RunPlots) -> None:
         page.figure(heat.figure, "By each motor's thermal model, or by its measured temperature if that is higher.")
 
 
-def _add_events(page: Page, events: Sequence[Event], plots: RunPlots) -> None:
+def _add_events(page: Page, events: Sequence[Event], left_out: int, plots: RunPlots) -> None:
     page.section("Speed and events", "Why the machine was slower than asked, and why it stopped.")
     page.figure(plots.speeds().figure)
-    # Of too many events, faults are the last to go.
-    shown = sorted(sorted(events, key=lambda event: not event.is_bad)[:MAX_EVENTS], key=lambda event: event.time)
     page.table(
         ["Time", "Lasts", "Event"],
         [
             [f"{event.time:.3f} s", "" if event.duration is None else f"{event.duration:.2f} s", event.text]
-            for event in shown
+            for event in events
         ],
     )
-    if len(events) > MAX_EVENTS:
-        page.paragraph(f"{len(events) - MAX_EVENTS} more events are left out.")
+    if left_out:
+        page.paragraph(f"{left_out} more events are left out.")

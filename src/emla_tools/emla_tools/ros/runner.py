@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from emla_bags.recording import Recording
 from emla_bags.ros.recorder import Recorder
@@ -37,7 +38,13 @@ _OWN_PARAMETERS: dict[str, dict[str, object]] = {
 """A job runs as fast as it can, on a base as steep as its scenario says."""
 
 
-def run_graph(
+def run_graph(job: Job, bag_path: Path, clock: Clock, bus: str | None = None, **options: Any) -> Recording:
+    """As `record_graph`, but returns what the bag then holds, whole and with its `failure`."""
+    failure = record_graph(job, bag_path, clock, bus, **options)
+    return replace(read_recording(bag_path), failure=failure)
+
+
+def record_graph(
     job: Job,
     bag_path: Path,
     clock: Clock,
@@ -47,10 +54,10 @@ def run_graph(
     *,
     priority: int = PRIORITY,
     conduct: Callable[..., Run] = Run,
-) -> Recording:
-    """Run `job` with the plant, or if `bus` is "emulated" through EtherCAT, and return what the bag then holds.
+) -> str:
+    """Run `job` with the plant, or if `bus` is "emulated" through EtherCAT, and record it.
 
-    A run that fails once the machine is enabled still returns, with its `failure`. `conduct` makes the `Run`.
+    A run that fails once the machine is enabled returns why, and any other "". `conduct` makes the `Run`.
     """
     refuse_to_overwrite(bag_path)
     if bus:
@@ -74,12 +81,11 @@ def run_graph(
         run = conduct(job, node, processes, recorder, faults, signals)
         try:
             with recorder:
-                failure = run.carry_out(progress)
+                return run.carry_out(progress)
         except (InputError, JobError):
             if not run.enabled_at:
                 recorder.discard()
             raise
-    return replace(read_recording(bag_path), failure=failure)
 
 
 def on_emulated_bus(job: Job, drives: str) -> Job:

@@ -137,14 +137,16 @@ def assess_fault(recording: Recording, fault: InjectedFault) -> Stop:
     )
 
 
-def _run_trial(machine: Machine, payload: float, seed: int, number: int) -> Trial:
-    random = np.random.default_rng([seed, number])
-    scenario, torque_mode = random_scenario(machine, payload, random), bool(random.random() < 0.5)
+def _run_trial(machine: Machine, scenario: Scenario, torque_mode: bool) -> Trial:
     recording = run_offline(make_job(scenario, machine), torque_mode=torque_mode)
     return Trial(scenario, torque_mode, assess_fault(recording, scenario.faults[0]))
 
 
 def run_campaign(machine: Machine, payload: float, count: int, seed: int, jobs: int = -1) -> Iterator[Trial]:
     """`count` trials, on `jobs` processes. Each depends only on the seed and on its own number."""
-    tasks = (delayed(_run_trial)(machine, payload, seed, number) for number in range(count))
+    randoms = (np.random.default_rng([seed, number]) for number in range(count))
+    tasks = (
+        delayed(_run_trial)(machine, random_scenario(machine, payload, random), random.random() < 0.5)
+        for random in randoms
+    )
     yield from Parallel(n_jobs=jobs, return_as="generator")(tasks)

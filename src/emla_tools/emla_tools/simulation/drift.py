@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from emla_bags.recording import Recording
+from emla_bags.recording import AnyRecording
 from emla_model.loop.frames import EstimateFlag
 from emla_sensorless.estimator.tracking.condition import describe_drift
 
 FACTORS = ("friction", "torque_constant")
 
 
-def measure_drift(recording: Recording) -> dict[str, dict[str, Any]] | None:
+def measure_drift(recording: AnyRecording) -> dict[str, dict[str, Any]] | None:
     """Each joint's last factors with their deviations, and its flag then. None if `condition` was not recorded."""
-    conditions, estimates = recording.frames["condition"], recording.frames["estimate"]
+    conditions, estimates = recording.topics["condition"].last(), recording.topics["estimate"].last()
     if not (len(conditions) and len(estimates)):
         return None
     last, fields = conditions[-1], [field for factor in FACTORS for field in (factor, f"{factor}_std")]

@@ -1,12 +1,14 @@
 """A run in a few numbers: `metrics.json`, and the table in the terminal."""
 
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from emla_bags.recording import Recording
-from emla_design.supply.flows import flows_of
+from emla_bags.recording import AnyRecording
+from emla_design.supply.flows import Flows
 from emla_io.console import print_table, say, warn
 from emla_io.wording import listed
 from emla_model.kernels.records import Array
@@ -14,15 +16,16 @@ from emla_model.loop.frames import Mode
 from emla_model.machine.capacity import WARNING
 from emla_model.machine.machine import Machine
 from emla_tools.simulation.drift import drift_remarks, measure_drift
-from emla_tools.simulation.energy import run_cycle
+from emla_tools.simulation.energy import run_flows
 from emla_tools.simulation.move_metrics import measure_moves
-from emla_tools.simulation.overloads import find_overloads
-from emla_tools.simulation.trace import Trace, rod_forces, tool_error
+from emla_tools.simulation.overloads import Overload, find_overloads
+from emla_tools.simulation.trace import Trace, Traces, in_pieces, rod_forces, tool_error
 
 Metrics = dict[str, Any]
 
 MOVING = 0.005
 """Forces are compared above this stroke speed, m/s. Below it, friction hides them."""
+_COUNTERS = ("late_commands", "lost_frames", "missed_cycles")
 _MOVES_SHOWN = 40
 _MOVE_COLUMNS = {
     "end_error": ("end error, mm", 1e3),
@@ -33,39 +36,88 @@ _MOVE_COLUMNS = {
 }
 
 
-def _spread(errors: Array) -> dict[str, float | None]:
-    errors = errors[np.isfinite(errors)]
-    if not len(errors):
-        return {"rms": None, "max": None}
-    return {"rms": float(np.sqrt(np.mean(errors**2))), "max": float(np.abs(errors).max())}
+class Findings(NamedTuple):
+    """A run's metrics, and what its report shows of them in more detail."""
+
+    metrics: Metrics
+    overloads: list[Overload]
+    flows: Flows | None
 
 
-def _joint_metrics(trace: Trace, machine: Machine, name: str) -> Metrics:
+class _Spread:
+    """The root mean square and the greatest size of the finite values that it is given."""
+
+    def __init__(self) -> None:
+        self._count, self._squares, self._greatest = 0, 0.0, 0.0
+
+    def add(self, values: Array) -> None:
+        values = values[np.isfinite(values)]
+        self._count += len(values)
+        self._squares += float(np.sum(values**2))
+        self._greatest = max(self._greatest, float(np.abs(values).max(initial=0)))
+
+    def record(self) -> dict[str, float | None]:
+        if not self._count:
+            return {"rms": None, "max": None}
+        return {"rms": math.sqrt(self._squares / self._count), "max": self._greatest}
+
+
+def _joint_series(trace: Trace, machine: Machine, name: str) -> dict[str, Array]:
     """Of twin actuators, `force` covers both rods, and the errors in force are against their mean."""
     moving = np.abs(trace[f"{name}.v"]) > MOVING
     forces = rod_forces(trace, machine, machine.index(name))
     force = forces.mean(axis=0)
     return {
-        "position_error": _spread(trace[f"{name}.x"] - trace[f"{name}.x_ref"]),
-        "velocity_error": _spread(trace[f"{name}.v"] - trace[f"{name}.v_ref"]),
-        "force": _spread(forces.ravel()),
-        "force_estimate_error": _spread((trace[f"{name}.force_est"] - force)[moving]),
-        "required_force_error": _spread((trace[f"{name}.force_req"] - force)[moving]),
-    } | ({"twin_force_difference": _spread(np.ptp(forces, axis=0))} if len(forces) > 1 else {})
+        "position_error": trace[f"{name}.x"] - trace[f"{name}.x_ref"],
+        "velocity_error": trace[f"{name}.v"] - trace[f"{name}.v_ref"],
+        "force": forces.ravel(),
+        "force_estimate_error": (trace[f"{name}.force_est"] - force)[moving],
+        "required_force_error": (trace[f"{name}.force_req"] - force)[moving],
+    } | ({"twin_force_difference": np.ptp(forces, axis=0)} if len(forces) > 1 else {})
 
 
-def measure(recording: Recording, trace: Trace) -> Metrics:
+def _spreads(traces: Traces, machine: Machine) -> tuple[Metrics, Metrics]:
+    """Those of the machine as a whole, and those of each joint."""
+    spreads: dict[str | None, dict[str, _Spread]] = defaultdict(lambda: defaultdict(_Spread))
+    for trace in traces:
+        whole = {"t": trace["t"], "capacity": trace["capacity"], "tool_error": tool_error(trace), "sag": trace["sag"]}
+        for joint in (None, *machine.joint_names):
+            for name, values in (whole if joint is None else _joint_series(trace, machine, joint)).items():
+                spreads[joint][name].add(values)
+    records = {joint: {name: spread.record() for name, spread in own.items()} for joint, own in spreads.items()}
+    return records[None], {joint: records[joint] for joint in machine.joint_names}
+
+
+def _count_cycles(recording: AnyRecording) -> dict[str, int]:
+    """The cycles with the brakes open, and by how much the drive side's counters rose in them."""
+    counts = Counter(dict.fromkeys(("enabled", "saturated", *_COUNTERS), 0))
+    before = {name: np.zeros(0, np.int64) for name in _COUNTERS}
+    for states in recording.in_motion("drive_state"):
+        enabled = states["mode"] == Mode.ENABLED
+        counts.update(enabled=int(enabled.sum()), saturated=int(states["saturated"][enabled].sum()))
+        for name in _COUNTERS:
+            readings = np.append(before[name], states[name][enabled])
+            counts[name] += int(np.diff(readings).clip(min=0).sum())
+            before[name] = readings[-1:]
+    return dict(counts)
+
+
+def _longest_rope(recording: AnyRecording) -> float:
+    return float(max((told["rope"].max() for told in recording.topics["tool_reference"].pieces()), default=0))
+
+
+def measure(recording: AnyRecording, trace: Trace | Traces) -> Metrics:
     """SI units throughout. What was not measured is None."""
-    configuration, machine, states = recording.configuration, recording.machine, recording.states_in_motion
-    simulation = configuration.simulation
-    enabled = states[states["mode"] == Mode.ENABLED]
-    counts = {
-        name: int(np.diff(enabled[name].astype(np.int64)).clip(min=0).sum())
-        for name in ("late_commands", "lost_frames", "missed_cycles")
-    }
-    passed = [overload.text for overload in find_overloads(recording)]
+    return assess(recording, in_pieces(trace)).metrics
+
+
+def assess(recording: AnyRecording, traces: Traces) -> Findings:
+    """As `measure`, with the details."""
+    configuration, machine, simulation = recording.configuration, recording.machine, recording.configuration.simulation
+    (whole, joints), overloads, flows = _spreads(traces, machine), find_overloads(recording), run_flows(recording)
+    passed = [overload.text for overload in overloads]
     failures = [recording.failure or recording.fault, "; ".join(f"a limit was passed: {text}" for text in passed)]
-    return {
+    metrics = {
         "format": 1,
         "machine": machine.name,
         "simulated": simulation is not None,
@@ -74,21 +126,22 @@ def measure(recording: Recording, trace: Trace) -> Metrics:
         "elastic": machine.is_elastic,
         "passive_joints": list(machine.passive_joints),
         "payload": simulation.heaviest if simulation else None,
-        "rope": simulation.rope if simulation else float(recording.frames["tool_reference"]["rope"].max(initial=0)),
+        "rope": simulation.rope if simulation else _longest_rope(recording),
         "seed": simulation.seed if simulation else None,
         "failure": "; ".join(filter(None, failures)),
         "limits_passed": passed,
-        "capacity": _spread(trace["capacity"])["max"],
-        "duration": float(trace["t"][-1]),
-        "tool_error": _spread(tool_error(trace)),
-        "sag": _spread(trace["sag"]),
-        "moves": list(measure_moves(recording, trace)),
-        "joints": {name: _joint_metrics(trace, machine, name) for name in machine.joint_names},
-        "energy": flows_of(cycle).record() if (cycle := run_cycle(recording)) else None,
+        "capacity": whole["capacity"]["max"],
+        "duration": whole["t"]["max"],
+        "tool_error": whole["tool_error"],
+        "sag": whole["sag"],
+        "moves": list(measure_moves(recording, traces)),
+        "joints": joints,
+        "energy": flows.record() if flows else None,
         "drift": measure_drift(recording),
         "physics_only": [joint.name for joint in machine.joints if joint.pik is None],
-        "cycles": {"enabled": len(enabled), "saturated": int(enabled["saturated"].sum()), **counts},
+        "cycles": _count_cycles(recording),
     }
+    return Findings(metrics, overloads, flows)
 
 
 def in_units(value: float | None, factor: float, decimals: int = 3) -> float | None:

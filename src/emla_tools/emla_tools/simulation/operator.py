@@ -22,7 +22,7 @@ class Witness:
     """Where each drive's joint is, and has been, in memory that is shared with the emulator's process."""
 
     def __init__(self, machine: Machine, plant: Plant) -> None:
-        self._chain, self._plant, count = machine.drive_chain, plant, len(machine.drive_joints)
+        self._chain, count = machine.drive_chain, len(machine.drive_joints)
         shared = np.ndarray((3, MAX_JOINTS), np.float64, mmap.mmap(-1, 3 * 8 * MAX_JOINTS))[:, :count]
         self._true = plant.truth["position"][:count]
         shared[:] = self._true

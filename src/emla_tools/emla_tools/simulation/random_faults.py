@@ -1,6 +1,7 @@
 """The campaign's scenarios: a random pose, a move at full speed, and a fault of a random kind and size."""
 
 import math
+from functools import lru_cache
 from typing import get_args
 
 import numpy as np
@@ -42,6 +43,7 @@ def _overload(machine: Machine, pose: Array, payload: float, share: float) -> fl
     return max(float((room / np.maximum(np.abs(per_kg), 1e-12)).min()), 0.0)
 
 
+@lru_cache(maxsize=1)
 def _run_up(machine: Machine) -> float:
     """How much later a machine is at full speed because its motion is shaped for links that hang, s."""
     delays, amplitudes = design_impulses(0.0, math.inf, False, pendulum_of(machine))

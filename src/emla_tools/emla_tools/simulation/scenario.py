@@ -25,7 +25,7 @@ from emla_model.machine.machine import Machine, build_machine, load_machine, til
 from emla_model.machine.machine_file import Control
 from emla_model.machine.wrong_units import DEGREES, FASTEST, LONGEST, MILLIMETRES, tilt_doubt, tilt_refusal, unit_hint
 from emla_plant.injector import fault_target
-from emla_trajectory.generator.legs import expected_seconds, plan_goal
+from emla_trajectory.generator.legs import each_leg, expected_seconds
 from emla_trajectory.goals import Goal, Move
 from emla_trajectory.instructions import Gravity, Instruction, Payload, SpeedScale
 
@@ -131,7 +131,8 @@ class Job:
     def refusal(self) -> str:
         """Why the machine cannot make these moves, or ""."""
         try:
-            plan_goal(self.machine, self.goal, self.start)
+            for _ in each_leg(self.machine, self.goal, self.start):
+                pass
         except InputError as error:
             return str(error)
         return ""

@@ -70,7 +70,7 @@ def fit(
     described = load_actuator(actuator)
     report = report or out.parent / f"{out.stem}.report.html"
     _check_outputs([out, report], [log, find_file("actuator", actuator)])
-    data, notes = read_log(log, column or (), joint, Known.of_actuator(described), fitting=True)
+    data, notes = read_log(log, column or (), joint, Known.of_actuator(described), fitting=True, scratch=out.parent)
     _fit_and_report(data, described, points, out, report, notes)
 
 
@@ -175,7 +175,7 @@ def predict(
         check_actuator(pik, described := load_actuator(actuator), str(model))
         known = Known.of_actuator(described)
     _check_outputs([out], [log, model])
-    data, notes = read_log(log, column or (), joint, known, fitting=False)
+    data, notes = read_log(log, column or (), joint, known, fitting=False, scratch=out.parent)
     warnings = unit_warnings(data, known)
     with Progress(f"Predicting {len(data)} rows", 1) as progress:
         result = predictor.predict(pik, data.torque, data.speed, data.acceleration(), progress=progress.update)

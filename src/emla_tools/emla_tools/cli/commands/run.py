@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from itertools import count
 from pathlib import Path
@@ -10,6 +12,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from emla_bags.recording import AnyRecording
+    from emla_bags.spool import Spool
+    from emla_tools.simulation.metrics import Metrics
     from emla_tools.simulation.scenario import Job
 
 
@@ -85,34 +90,59 @@ def _carry_out(
 ) -> None:
     from dataclasses import replace
 
+    from emla_bags.storage.reader import spool_recording
     from emla_bags.storage.writer import refuse_to_overwrite
     from emla_io.console import say
     from emla_io.errors import JobError
     from emla_io.files import make_folder
-    from emla_tools.simulation.offline import run_offline_with_progress
+    from emla_tools.simulation.offline import run_spooled
 
     refuse_to_overwrite(out / "bag")
     make_folder(out)
     if refusal := job.refusal():
         job = job.standing_still()
-    if clock:
-        from emla_lowlevel.ethercat.bus import DEFAULT_DRIVES
-        from emla_tools.ros.runner import run_graph
+    with spool_for(out) as spool:
+        if clock:
+            from emla_lowlevel.ethercat.bus import DEFAULT_DRIVES
+            from emla_tools.ros.runner import record_graph
 
-        recording = run_graph(job, out / "bag", clock.value, bus, drives or DEFAULT_DRIVES, one_process)
-    else:
-        recording = run_offline_with_progress(job)
-    if refusal:
-        recording = replace(recording, failure=f"the goal was refused: {refusal}")
-
-    # Not before now: the report's libraries would hold up the start of the nodes.
-    from emla_tools.reports.results import write_results
-    from emla_tools.simulation.metrics import print_metrics
-
-    print_metrics(metrics := write_results(out, recording))
+            failure = record_graph(job, out / "bag", clock.value, bus, drives or DEFAULT_DRIVES, one_process)
+            recording = replace(spool_recording(out / "bag", spool), failure=failure)
+        else:
+            recording = run_spooled(job, spool)
+        if refusal:
+            recording = replace(recording, failure=f"the goal was refused: {refusal}")
+        metrics = report_on(recording, out)
     say(f"Report: {out / 'report.html'}")
     if recording.failure or metrics["limits_passed"]:
         raise JobError(metrics["failure"])
+
+
+@contextmanager
+def spool_for(out: Path) -> Iterator[Spool]:
+    """A spool on the disk of the folder `out`, for a job that says so if Ctrl-C ends it."""
+    from emla_bags.spool import Spool
+    from emla_io.console import warn
+
+    try:
+        with Spool(out) as spool:
+            yield spool
+    except KeyboardInterrupt:
+        warn(f"emla: stopped by SIGINT; no results were written, and no earlier file in {out} was changed")
+        raise
+
+
+def report_on(recording: AnyRecording, out: Path, *, trace: bool = True) -> Metrics:
+    """Write a run's results, and print its metrics."""
+    # Not before now: the report's libraries would hold up the start of the nodes.
+    from emla_io.console import Progress
+    from emla_tools.reports.results import write_results
+    from emla_tools.simulation.metrics import print_metrics
+
+    with Progress("Writing", 1) as progress:
+        metrics = write_results(out, recording, progress.update, trace=trace)
+    print_metrics(metrics)
+    return metrics
 
 
 def register(app: typer.Typer) -> None:
