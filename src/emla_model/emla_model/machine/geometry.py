@@ -11,7 +11,7 @@ from emla_model.linkages.strokes import PINNED, chain_strokes, rod_end
 from emla_model.machine.machine import Machine
 from emla_model.machine.passive import pivot_frames
 from emla_model.physics.hanging import hanging_angles, mass_beyond
-from emla_model.physics.joint import link_pose
+from emla_model.physics.joint import JointRecord, link_pose
 from emla_model.physics.kinematics import DOWN, as_rows, chain_frames, place_tools
 
 
@@ -50,6 +50,17 @@ def bar_positions(machine: Machine, q: ArrayLike) -> dict[str, dict[str, tuple[A
             end = before[:3] @ [*rod_end(joint, pin).position, 1]
             found[name] = {bar: (before[:3] @ [*start, 1], end) for bar, start in starts.items()}
     return found
+
+
+def normal_to(axis: Array) -> Array:
+    """A unit vector that is normal to an axis."""
+    normal = np.cross(np.cross(axis, np.eye(3)[np.argmin(np.abs(axis))]), axis)
+    return np.asarray(normal / np.linalg.norm(normal))
+
+
+def axle_of(joint: JointRecord) -> Array:
+    """The direction in which a joint's pins are drawn, and along which its twin actuators lie, in its link's frame."""
+    return normal_to(joint["axis"]) if joint["prismatic"] else np.asarray(joint["axis"])
 
 
 def stage_frames(machine: Machine, q: ArrayLike) -> dict[str, Array]:

@@ -84,6 +84,8 @@ class Machine:
     """From base to tool."""
     passive_joints: tuple[str, ...] = ()
     """The names of those that hang freely, from base to tool. They are not among `joints`."""
+    link_ends: tuple[Array, ...] = ()
+    """Where the next joint, passive or not, or the tool is on the base, and then on each joint's link, m."""
 
     @cached_property
     def joint_names(self) -> tuple[str, ...]:
@@ -261,7 +263,9 @@ def _build(file: MachineFile, document: Document) -> Machine:
     home = np.where(clear, 0.0, chain["lower"] + span / 2)
     tool_origin = np.array(arm.tool_origin, np.float64, order="C")
     description, hinges = file.model_copy(update=complete), hinge_records(flex, arm, document)
-    machine = Machine(name, arm.base, arm.tool, joints, home, chain, tool_origin, description, hinges, passive)
+    machine = Machine(
+        name, arm.base, arm.tool, joints, home, chain, tool_origin, description, hinges, passive, tuple(arm.ends)
+    )
     if (drives := len(machine.drive_joints)) > MAX_JOINTS:
         raise document.error(("joints",), f"their `count`s add up to {drives} drives, and the limit is {MAX_JOINTS}")
     for joint, value in file.home.items():

@@ -38,12 +38,15 @@ class Chain:
     """Those that `links` leaves out: a telescope's inner stages, and all that hangs on passive joints."""
 
     @property
+    def next_origins(self) -> list[Array]:
+        """For each joint, the 4x4 pose of the next one or of the tool in its link, or in the last that hangs on it."""
+        return [*(joint.origin for joint in self.joints[1:]), self.tool_origin]
+
+    @property
     def ends(self) -> list[Array]:
-        """Where the next joint or the tool is on the base, and then on each joint's link, m."""
-        following = [*(joint.origin for joint in self.joints[1:]), self.tool_origin]
-        poses = [
-            joint.pivots[0].origin if joint.pivots else pose for joint, pose in zip(self.joints, following, strict=True)
-        ]
+        """Where the next joint, passive or not, or the tool is on the base, and then on each joint's link, m."""
+        following = zip(self.joints, self.next_origins, strict=True)
+        poses = [joint.pivots[0].origin if joint.pivots else pose for joint, pose in following]
         return [pose[:3, 3] for pose in (self.joints[0].origin, *poses)]
 
 

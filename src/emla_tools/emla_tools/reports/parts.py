@@ -15,6 +15,7 @@ from emla_io.pages.theme import COLOURS
 from emla_model.kernels.records import Array
 from emla_model.linkages.four_bar import FOUR_BAR
 from emla_model.linkages.strokes import PINNED
+from emla_model.machine.geometry import axle_of, normal_to
 from emla_model.machine.machine import Machine
 from emla_tools.reports.bending import body_poses
 from emla_tools.reports.bodies import Bodies
@@ -51,7 +52,7 @@ def machine_parts(machine: Machine, floor: float) -> Iterator[Part]:
     axes_in_parent = [joint["origin"][:3, :3] @ joint["axis"] for joint in chain]
     base, foot = thickness(machine, 0), Bodies(machine).holder(0)
     yield part((foot, floor * z), (foot, origin), x, [2.9 * base, 2.7 * base], colour=DARK)
-    for body, tip in enumerate(_tips(machine)):
+    for body, tip in enumerate(machine.link_ends):
         axes = [*axes_in_parent[body : body + 1], *chain["axis"][max(body - 1, 0) : body]]
         yield from _beam(machine, body, tip, max(axes, key=lambda axis: float(np.linalg.norm(np.cross(axis, tip)))))
         yield from _hanging_parts(machine, body)
@@ -83,24 +84,6 @@ def rope_part(machine: Machine, hook: int) -> Part:
     return part((len(machine.joints) + 1, origin), (hook, origin), np.eye(3)[0], [bulk(machine) / 450], colour=DARK)
 
 
-def _next_origins(machine: Machine) -> list[Array]:
-    return [*machine.chain["origin"][:, :3, 3], machine.tool_origin[:3, 3]]
-
-
-def _tips(machine: Machine) -> list[Array]:
-    """Where the beam of the base and of each link ends: at the next joint, passive or not, or at the tool."""
-    tips = _next_origins(machine)
-    for index in np.flatnonzero(machine.chain["pivot_count"]):
-        tips[index + 1] = machine.chain["pivots"]["origin"][index, 0, :3, 3]
-    return tips
-
-
-def _across(axis: Array) -> Array:
-    """A unit vector that is normal to an axis."""
-    across = np.cross(axis, np.eye(3)[np.argmin(np.abs(axis))])
-    return np.asarray(np.cross(across, axis) / np.linalg.norm(np.cross(across, axis)))
-
-
 def _share(point: Array, tip: Array) -> float:
     """How far along the beam from the origin to `tip` a point lies, from 0 to 1."""
     return float(np.clip(point @ tip / max(float(tip @ tip), 1e-12), 0, 1))
@@ -121,9 +104,10 @@ def _hanging_parts(machine: Machine, carrier: int) -> Iterator[Part]:
     """A pin for each passive joint on the body `carrier`, and a strap from it to what comes next."""
     hanging, radius = Bodies(machine).hanging_on(carrier), 0.6 * thickness(machine, carrier + 1)
     pivots = machine.chain["pivots"][carrier - 1]
-    tips = [*pivots["origin"][1 : len(hanging), :3, 3], _next_origins(machine)[carrier]]
+    following = [*machine.chain["origin"], machine.tool_origin][carrier]
+    tips = [*pivots["origin"][1 : len(hanging), :3, 3], following[:3, 3]]
     for body, axis, tip in zip(hanging, pivots["axis"], tips, strict=False):
-        yield part((body, -1.5 * radius * axis), (body, 1.5 * radius * axis), _across(axis), [radius], colour=DARK)
+        yield part((body, -1.5 * radius * axis), (body, 1.5 * radius * axis), normal_to(axis), [radius], colour=DARK)
         yield part((body, np.zeros(3)), (body, tip), axis, [radius], colour=STEEL, sides=BOX)
 
 
@@ -133,23 +117,23 @@ def _joint_parts(machine: Machine, index: int) -> Iterator[Part]:
     radius, along = thickness(machine, child), joint["axis"] / np.linalg.norm(joint["axis"])
     hub = (child, -0.9 * radius * along), (child, 0.9 * radius * along)
     if not joint["prismatic"]:
-        yield part(*hub, _across(along), [1.08 * radius], colour=colour)
+        yield part(*hub, normal_to(along), [1.08 * radius], colour=colour)
         return
-    yield part(*hub, _across(along), [1.25 * radius], colour=colour, sides=BOX)
+    yield part(*hub, normal_to(along), [1.25 * radius], colour=colour, sides=BOX)
     turn, mouth = joint["origin"][:3, :3], joint["origin"][:3, 3]
     ends = [*((body, mouth) for body in (bodies.holder(index), *bodies.riders(index))), (child, np.zeros(3))]
     for (start, end), share in zip(pairwise(ends), np.linspace(0.9, 0.75, len(ends))[1:], strict=True):
-        yield part(start, end, turn @ _across(along), [share * radius], colour=STEEL, sides=BOX)
+        yield part(start, end, turn @ normal_to(along), [share * radius], colour=STEEL, sides=BOX)
     for body in bodies.riders(index):
         collar = ((body, mouth + way * radius * turn @ along) for way in (-0.4, 0.4))
-        yield part(next(collar), next(collar), turn @ _across(along), [1.1 * radius], colour=colour, sides=BOX)
+        yield part(next(collar), next(collar), turn @ normal_to(along), [1.1 * radius], colour=colour, sides=BOX)
 
 
 def _actuator_parts(machine: Machine, index: int) -> Iterator[Part]:
     """The cylinders of a joint side by side, a four-bar's rocker and coupler, and the lugs and pins of them all."""
     joint, bodies, child, colour = machine.chain[index], Bodies(machine), index + 1, COLOURS[index]
     holder, radius, turn = bodies.holder(index), thickness(machine, child), joint["origin"][:3, :3]
-    axle = _across(joint["axis"]) if joint["prismatic"] else joint["axis"]
+    axle = axle_of(joint)
     axis, length = turn @ axle, float(joint["tube_length"])
     bore = min(0.62 * radius, length / 10)
     base, moved = (holder, joint["base_pin"]), (child, joint["rod_pin"])
@@ -175,8 +159,8 @@ def _actuator_parts(machine: Machine, index: int) -> Iterator[Part]:
         for pin, side in product((rocker, moved), (0.5 * bore - half_width, half_width - 0.5 * bore)):
             yield part(shifted(knee, side), shifted(pin, side), axis, [0.6 * bore], colour=colour, sides=BOX)
     for body, pin in lugs:
-        tip, hinge = (_tips(machine)[child], axle) if body == child else (joint["origin"][:3, 3], axis)
+        tip, hinge = (machine.link_ends[child], axle) if body == child else (joint["origin"][:3, 3], axis)
         paint = PAINT if index or body == child else DARK
         yield part((body, tip * _share(pin, tip)), (body, pin), hinge, [0.9 * radius, bore], colour=paint, sides=BOX)
     for pin in [*lugs, knee] if is_four_bar else lugs:
-        yield part(shifted(pin, -half_width), shifted(pin, half_width), _across(axle), [bore], colour=DARK)
+        yield part(shifted(pin, -half_width), shifted(pin, half_width), normal_to(axle), [bore], colour=DARK)
