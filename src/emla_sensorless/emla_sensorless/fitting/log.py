@@ -76,8 +76,8 @@ class Log:
         if len(self) < 20:
             return False
         steps, spreads = (
-            np.array([_typical(measure(values)) for values in (self.torque, self.speed)])
-            for measure in (np.diff, _off_centre)
+            np.array([_magnitude_quantile(measure(values)) for values in (self.torque, self.speed)])
+            for measure in (np.diff, _deviations_from_median)
         )
         levels = np.array([top_value(self.torque), top_value(self.speed)])
         return bool((steps <= 0.3 * spreads).any() and (steps <= 0.3 * levels).all())
@@ -132,23 +132,23 @@ def _thinned(values: Array) -> Array:
     return some[np.isfinite(some)]
 
 
-def _typical(values: Array, share: float = 0.75) -> float:
+def _magnitude_quantile(values: Array, share: float = 0.75) -> float:
     some = _thinned(values)
     return float(np.quantile(np.abs(some), share, method="lower")) if len(some) else 0.0
 
 
-def _off_centre(values: Array) -> Array:
+def _deviations_from_median(values: Array) -> Array:
     some = _thinned(values)
     return np.asarray(some - np.median(some)) if len(some) else some
 
 
 def top_value(values: Array) -> float:
-    """The size that a signal reaches, but for rare spikes."""
-    return _typical(values, 0.99)
+    """The 99th percentile of a signal's magnitude: the size that it reaches, but for rare spikes."""
+    return _magnitude_quantile(values, 0.99)
 
 
 def wild_values(values: Array) -> Mask:
-    """The rare values that lie further from all the others than those span."""
+    """Outliers: the rare values that lie further outside the range of all the others than that range is wide."""
     finite = values[np.isfinite(values)]
     if len(finite) < 20:
         return np.zeros(len(values), bool)

@@ -109,6 +109,7 @@ def draw(count: int, most: int) -> Index:
 
 def _steady_stretches(signals: Array, breaks: Mask, shortest: int) -> Index:
     """Number the runs of samples that stay near their own mean; all -1 unless the runs are many and cover the log."""
+    # The second difference of white noise has √6 times its deviation, and its median size is 0.6745 times that.
     noise = np.median(np.abs(np.diff(signals, 2, axis=0)), axis=0) / 1.65
     top = np.array([top_value(signal) for signal in signals.T])
     torque_band, speed_band = (_STEADY_BAND * top + np.minimum(4 * noise, 2 * _STEADY_BAND * top)).tolist()

@@ -22,7 +22,7 @@ def rms(values: Array) -> float:
 
 
 def residuals(physics: Physics, output: int, samples: Samples, inertial: Physics) -> Array:
-    """Measured minus M2L. `inertial` says what accelerating the rotor takes."""
+    """Measured minus M2L. `inertial` gives the rotor's inertia."""
     return np.asarray(
         samples.outputs[output] - m2l_rows(physics.record(), output, inputs_for(output, samples, inertial))
     )
@@ -79,6 +79,7 @@ def tune(nominal: Physics, output: int, samples: Samples, inertial: Physics | No
         return residuals(trial, output, samples, inertial or trial)
 
     def cost(steps: Array, scale: float) -> Array:
+        """Residuals whose squares sum to a pseudo-Huber-like loss, e²/√(1 + e²/9), plus the prior's."""
         errors = misfit(steps) / scale
         softened = errors / (1 + errors**2 / 9) ** 0.25
         return np.concatenate([softened * np.sqrt(min(_EFFECTIVE_SAMPLES / len(errors), 1)), steps])

@@ -20,11 +20,11 @@ from emla_tools.simulation.random_faults import OVERLOAD_TIME, random_scenario
 from emla_tools.simulation.scenario import Scenario, make_job
 
 REST_WITHIN = 0.7
-"""s."""
+"""The longest time that a stop may take, s."""
 TRAVEL_WITHIN = 0.03
-"""m of stroke."""
+"""The most that a stroke may move in a stop, m."""
 _AT_REST = 1e-5
-"""m/s."""
+"""A stroke below this speed stands, m/s."""
 _STIFFNESS_ERROR = 0.25
 """By how much a simulated spring may differ from its machine file, as a share."""
 
@@ -47,7 +47,7 @@ _OUTCOMES = {
     "broken_coupling": _Outcome((Fault.TWINS, Fault.ENCODER, Fault.BRAKE_SLIP), 3.0, moves_on=True),
 }
 """A worn brake latches nothing if friction holds its load. The brake may give under an overload."""
-_ROUGH = ("drive_fault", "bus_sag", "over_voltage", "blocked_joint", "overload", "broken_coupling")
+_WITHOUT_RAMP = ("drive_fault", "bus_sag", "over_voltage", "blocked_joint", "overload", "broken_coupling")
 
 
 class Stop(NamedTuple):
@@ -83,7 +83,7 @@ class Trial(NamedTuple):
     @property
     def keeps_power(self) -> bool:
         """Whether every drive could still ramp its motor down under a normal load, and so spare the structure."""
-        return self.scenario.faults[0].kind not in _ROUGH
+        return self.scenario.faults[0].kind not in _WITHOUT_RAMP
 
 
 def _motors_rest(machine: Machine, truth: Records[Truth], lengths: Array) -> NDArray[np.bool_]:

@@ -167,14 +167,14 @@ def run_lift(machine: Machine, payload: int, feedback: Feedback, seed: int) -> L
     if recording.failure:
         raise JobError(f"paper_lift with {payload} kg, {feedback}: {recording.failure}")
     trace, reference = build_trace(recording), recording.frames["reference"]
-    cycles = recording.start_cycle + trace["t"] / CYCLE
+    cycles = row_cycles(recording, trace)
     for column, field in (
         ("q_asked", "requested_position"),
         ("qd_asked", "requested_velocity"),
         ("q_ref", "position"),
         ("qd_ref", "velocity"),
     ):
-        trace[f"{JOINT}.{column}"] = np.interp(cycles, reference["cycle"], reference[field][:, 0])
+        trace[f"{JOINT}.{column}"] = resampled(reference, field, cycles)[:, 0]
     _add_forces(recording, trace)
     joint = measure(recording, trace)["joints"][JOINT]
     errors = [1e3 * joint[f"{name}_error"][kind] for name in ("position", "velocity") for kind in ("rms", "max")]

@@ -25,7 +25,7 @@ _KINDS = [kind for kind in get_args(FaultKind) if not kind.endswith("_loss") and
 _MOVE_TIME = 1.5
 _FULL_SPEED = 0.9
 _HEAVIEST = 1e5
-"""kg."""
+"""An overload that would need more than this is not tried, kg."""
 
 
 def _sinking_torques(machine: Machine, pose: Array, payload: float) -> Array:
@@ -64,9 +64,9 @@ def random_scenario(machine: Machine, payload: float, random: np.random.Generato
     kinds = [kind for kind in _KINDS if machine.has_twins or kind != "broken_coupling"]
     kind, index = kinds[random.integers(len(kinds))], int(random.integers(len(names)))
     jump = random.choice([-1, 1]) * random.uniform(2, 20) * safety.encoder_error
-    burdens = np.abs(_sinking_torques(machine, start, payload)) / chain["actuator"]["brake_torque"] + 1e-9
+    brake_shares = np.abs(_sinking_torques(machine, start, payload)) / chain["actuator"]["brake_torque"] + 1e-9
     if kind == "worn_brake":
-        index = random.choice(len(names), p=burdens / burdens.sum())
+        index = random.choice(len(names), p=brake_shares / brake_shares.sum())
     elif kind == "broken_coupling":
         index = random.choice(np.flatnonzero(chain["count"] > 1))
     drive = random.choice(machine.drives_of(index)) if chain["count"][index] > 1 else index
@@ -75,7 +75,7 @@ def random_scenario(machine: Machine, payload: float, random: np.random.Generato
         "bus_sag": random.uniform(0, 0.75),
         "over_voltage": min(safety.over_voltage * random.uniform(1.02, 1.2), 3),
         "over_heating": random.uniform(300, 1000),
-        "worn_brake": random.uniform(0, 0.6) * min(burdens[index], 1),
+        "worn_brake": random.uniform(0, 0.6) * min(brake_shares[index], 1),
         "overload": _overload(machine, start, payload, random.uniform(1.45, 1.7)),
     }
     if kind == "overload" and sizes[kind] > _HEAVIEST:
