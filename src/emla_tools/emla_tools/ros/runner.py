@@ -26,7 +26,7 @@ from emla_tools.ros.processes import Processes
 from emla_tools.ros.run import SILENCE, Run
 from emla_tools.ros.signals import caught_signals
 from emla_tools.ros.site import private_site
-from emla_tools.simulation.closed_loop import compile_kernels
+from emla_tools.simulation.precompile import compile_kernels
 from emla_tools.simulation.scenario import Job
 
 _OWN_PARAMETERS: dict[str, dict[str, object]] = {
@@ -71,9 +71,8 @@ def record_graph(
         )
         faults = NodeFaults(job.simulation.faults, [node.executable for node in graph])
 
+        compile_kernels()
         progress = stack.enter_context(Progress(job.name, job.duration))
-        progress.update(0, "compiling kernels")
-        compile_kernels(job)
         signals = stack.enter_context(caught_signals())
         processes = stack.enter_context(Processes([_for_a_job(node, faults) for node in graph], namespace, domain))
         node = stack.enter_context(open_node(f"_runner_{os.getpid()}", namespace, domain))

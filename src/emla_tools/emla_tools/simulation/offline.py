@@ -11,6 +11,7 @@ from emla_io.errors import InputError
 from emla_model.constants import CYCLE
 from emla_model.loop.frames import TOPICS
 from emla_tools.simulation.closed_loop import ClosedLoop
+from emla_tools.simulation.precompile import compile_kernels
 from emla_tools.simulation.scenario import Job
 from emla_trajectory.instructions import SpeedScale
 
@@ -72,8 +73,8 @@ def run_spooled(job: Job, spool: Spool) -> SpooledRecording:
 
 @contextmanager
 def _progress_bar(job: Job) -> Iterator[Callable[[float], None]]:
+    compile_kernels()
     with Progress(job.name, job.duration) as bar:
-        bar.update(0, "compiling kernels")
         yield lambda time: bar.update(min(time, job.duration), f"t = {time:.1f} s")
 
 
