@@ -101,7 +101,7 @@ class _Node:
 
     def __init__(self, outbox: _Outbox, step: Callable[..., Frame], *inputs: tuple[_Outbox, int]) -> None:
         self._outbox, self._step, self._inputs = outbox, step, inputs
-        self._frames = [new_frame(DriveState), *(new_frame(TOPICS[source.topic]) for source, _ in inputs)]
+        self._frames: list[Frame] = [new_frame(DriveState), *(new_frame(TOPICS[source.topic]) for source, _ in inputs)]
 
     def steps(self, states: Records[DriveState], recorded: Records) -> Iterator[tuple[int, Callable[[], None]]]:
         """The cycle and the call of each step in a piece. `recorded` is what the node sent then."""
@@ -150,7 +150,7 @@ class _Replay:
         memories = memories_at_enables(recording).values() if is_same else ()
         self._memories = {int(estimate["cycle"]): (condition, estimate) for condition, estimate in memories}
         self._tools, self._conditions = bytearray(), bytearray()
-        self._sent: dict[int, Command] = {}
+        self._sent: dict[int, Frame[Command]] = {}
 
         self._outboxes = {topic: _Outbox(topic) for topic in _OUTPUTS}
         estimates, references, demands, commands = self._outboxes.values()
@@ -172,7 +172,8 @@ class _Replay:
             self._outboxes[topic].start_piece(cycles)
         self._submit_until(last)
         self._tools, self._conditions = bytearray(), bytearray()
-        self._sent = dict(zip(recorded["command"]["cycle"].tolist(), recorded["command"], strict=True))
+        sent = recorded["command"]
+        self._sent = {cycle: sent[row, ...] for row, cycle in enumerate(sent["cycle"].tolist())}
 
         def step_in_order(*topics: str) -> None:
             steps = (self._nodes[topic].steps(states, recorded[topic]) for topic in topics)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emla_bags.recording import AnyRecording
 from emla_io.pages.series import packed, stretches
@@ -82,7 +83,7 @@ def _joint_positions(machine: Machine, trace: Trace) -> Array:
 def _pictures(machine: Machine, traces: Traces) -> Trace:
     """The rows that are drawn, spread evenly over those in which the pose is known."""
 
-    def sound_rows(trace: Trace) -> Array:
+    def sound_rows(trace: Trace) -> NDArray[np.intp]:
         poses = np.hstack(
             [_joint_positions(machine, trace), positions(trace, "tool"), positions(trace, "tool", "_ref")]
         )

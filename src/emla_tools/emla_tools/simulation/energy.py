@@ -39,7 +39,7 @@ def joint_powers(recording: AnyRecording) -> Iterator[tuple[Array, Array]]:
             powers = rows["power"][:, :drives]
         else:
             _fill_powers(
-                machine.drive_chain, np.require(rows, requirements="CW"), powers := np.empty((len(rows), drives))
+                machine.drive_chain, np.require(rows, requirements=["C", "W"]), powers := np.empty((len(rows), drives))
             )
         if (known := np.isfinite(powers).all(axis=1)).any():
             numbers = (rows["cycle"][known] - recording.start_cycle) // _BLOCK

@@ -111,7 +111,7 @@ def sensor_columns(recording: AnyRecording, drive: int, stretches: Index | None 
     if i_q.any():
         columns["current"] = np.hypot(averaged(i_d), averaged(i_q)) / math.sqrt(2)
     taken = is_taken(cycles)
-    return {name: values[taken] for name, values in columns.items()}
+    return {name: np.asarray(values[taken], float) for name, values in columns.items()}
 
 
 def _readings(

@@ -52,7 +52,8 @@ def run_offline_with_progress(job: Job) -> Recording:
 def run_spooled(job: Job, spool: Spool) -> SpooledRecording:
     """As `run_offline_with_progress`, in the same memory however long the job."""
     check_duration(job)
-    topics, instructions = {topic: Timeline(layout, spool) for topic, layout in TOPICS.items()}, []
+    topics = {topic: Timeline(layout, spool) for topic, layout in TOPICS.items()}
+    instructions: list[tuple[int, str]] = []
 
     def spool_log() -> None:
         piece = loop.take_recording()

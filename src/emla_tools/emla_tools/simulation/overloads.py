@@ -13,7 +13,7 @@ from emla_model.machine.actuator import Actuator, heating_record
 from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.machine import tilted_gravity
 from emla_model.physics.heating import heat_after
-from emla_tools.simulation.trace import resampled_topic
+from emla_tools.simulation.trace import Cycles, resampled_topic
 
 _HEATING = 60.0
 """Seconds over which a motor's RMS torque is held against its continuous torque."""
@@ -37,7 +37,7 @@ class _Peak:
         self._most, self.share = most, 0.0
         self.passed_at: int | None = None
 
-    def add(self, cycles: Array, shares: Array) -> None:
+    def add(self, cycles: Cycles, shares: Array) -> None:
         self.share = float(np.fmax.reduce(shares, initial=self.share))
         if self.passed_at is None and (shares > self._most).any():
             self.passed_at = int(cycles[np.argmax(shares > self._most)])
@@ -58,7 +58,7 @@ def find_overloads(recording: AnyRecording) -> list[Overload]:
     return sorted([*found, *_hot_motors(recording)])
 
 
-def _loads(recording: AnyRecording, model: CapacityModel) -> Iterator[tuple[int, str, Array, Array]]:
+def _loads(recording: AnyRecording, model: CapacityModel) -> Iterator[tuple[int, str, Cycles, Array]]:
     """Pieces of each load: its index, a remark, cycles and shares of its limit. By truth, load cells or the limiter."""
     machine, simulation, structure = (
         recording.machine,
@@ -104,7 +104,7 @@ class _RmsTorque:
         self._sums = np.zeros(round(_HEATING / CYCLE))
         """The sum of τ² from the start, at each cycle of the last window."""
 
-    def add(self, cycles: Array, torque: Array) -> None:
+    def add(self, cycles: Cycles, torque: Array) -> None:
         window = len(self._sums)
         sums = np.append(self._sums[:-1], np.nancumsum(np.append(self._sums[-1], torque**2)))
         self._peak.add(cycles, np.sqrt((sums[window:] - sums[:-window]) / window) / self._rated)
@@ -124,7 +124,7 @@ class _ThermalModel:
         self._cycles, self._losses = np.zeros(0, np.int64), np.zeros(0)
         """What does not yet fill a step."""
 
-    def add(self, cycles: Array, torque: Array) -> None:
+    def add(self, cycles: Cycles, torque: Array) -> None:
         self._cycles = np.append(self._cycles, cycles)
         self._losses = np.append(self._losses, np.nan_to_num(torque / self._rated) ** 2)
         self._advance(len(self._losses) // _HEAT_STEP * _HEAT_STEP)
