@@ -15,7 +15,6 @@ from emla_tools.simulation.precompile import compile_kernels
 from emla_tools.simulation.scenario import Job
 from emla_trajectory.instructions import SpeedScale
 
-LONGEST_RUN = 1800.0
 LONGEST_JOB = 86400.0
 """Simulated seconds. A job of more than a day is taken for a mistake in its units."""
 _GRACE, _STRETCH = 1800.0, 10
