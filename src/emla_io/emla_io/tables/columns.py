@@ -132,6 +132,16 @@ class Request:
         What the unit says comes first. Then plain headers go before those with remarks, the name before each alias,
         and metric units before their repetition in US ones.
         """
+        if header not in self._ranks:
+            self._ranks[header] = self._rank(header)
+        return self._ranks[header]
+
+    @cached_property
+    def _ranks(self) -> dict[str, int | None]:
+        """The search for a table's header tries the same cells for each delimiter."""
+        return {}
+
+    def _rank(self, header: str) -> int | None:
         if self.header and header == self.header:
             return -2
         if (found := self.match(header)) is None:
