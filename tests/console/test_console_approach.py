@@ -61,6 +61,6 @@ def test_the_tool_arrives_along_a_line_without_passing_the_point(name, rope, sca
 
     direction = way / np.linalg.norm(way)
     along = np.array(path) @ direction
-    assert along.max() - np.linalg.norm(way) < 1e-4
-    assert np.linalg.norm(path - np.outer(along, direction), axis=1).max() < 1e-4
+    assert along.max() < np.linalg.norm(way)
+    assert np.linalg.norm(path - np.outer(along, direction), axis=1).max() < 2.3e-5
     assert np.linalg.norm(path[-1] - way) < 2e-3

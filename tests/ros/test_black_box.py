@@ -1,5 +1,6 @@
 """The flight recorder's ring, incidents and budget, with time that passes as fast as it can be written."""
 
+import gc
 import os
 import random
 import shutil
@@ -184,6 +185,21 @@ def test_faults_cannot_exceed_the_budget_and_no_incident_gives_way(tmp_path):
     flight.run(22)
     flight.trip()
     assert len(flight.incidents) == 1 and flight.box.health.level == Level.OK
+
+
+def test_memory_does_not_grow_once_the_ring_is_full(tmp_path, monkeypatch):
+    monkeypatch.setattr("emla_bags.flight.ring.HISTORY", 2 * FILE_SECONDS)
+    flight = Flight(tmp_path)
+
+    def objects_after(files):
+        for second in range(files * round(FILE_SECONDS + 1)):
+            flight.tell(Payload(mass=second))
+            flight.run(1)
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    before = objects_after(4)
+    assert objects_after(20) - before < 200, "less than one object for each flush"
 
 
 def test_two_recorders_never_share_a_ring(tmp_path, monkeypatch):

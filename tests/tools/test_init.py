@@ -33,45 +33,48 @@ def start(folder, urdf, **options):
     return folder / "machine.yaml"
 
 
-def assert_tracks(folder, payload=0):
+def assert_tracks(folder, millimetres, payload=0):
     assert check_file(str(folder / "scenario.yaml"), None, None, ()).problems == []
     job = load_job(folder / "scenario.yaml", payload=payload)
     recording = run_offline(job)
     trace = build_trace(recording)
     assert recording.failure == ""
-    assert np.linalg.norm([trace[f"tool.{axis}"] - trace[f"tool.{axis}_ref"] for axis in "xyz"], axis=0).max() < 0.005
+    errors = np.linalg.norm([trace[f"tool.{axis}"] - trace[f"tool.{axis}_ref"] for axis in "xyz"], axis=0)
+    assert 1e3 * errors.max() < millimetres
     assert all(np.ptp(trace[f"{name}.q"]) > 0.005 for name in job.machine.joint_names)
     shaping = 20 if job.machine.passive_joints else 4
     assert trace["t"][-1] < job.duration + shaping, "shaping adds a period of ringing to each move, and some of swing"
 
 
-def test_the_ur5_tracks_within_5_mm(shared, tmp_path):
+def test_the_ur5_tracks(shared, tmp_path):
     init(str(shared / "urdf/ur5.urdf"), tmp_path)
     assert load_job(tmp_path / "scenario.yaml").goal.moves[0].to
-    assert_tracks(tmp_path)
+    assert_tracks(tmp_path, 1.4)
 
 
-def test_an_arm_with_three_cylinders_tracks_within_5_mm(tmp_path):
+def test_an_arm_with_three_cylinders_tracks(tmp_path):
     machine = load_machine(start(tmp_path, arm(BOOM, STICK, BUCKET), cylinder=["boom", "stick", "bucket"], payload=150))
     assert {joint.linkage.type for joint in machine.joints} == {"cylinder"}
     assert actuator_forces(machine, machine.home)[2][0] > 0, "the boom's cylinder pushes"
-    assert_tracks(tmp_path, payload=150)
+    assert_tracks(tmp_path, 1.3, payload=150)
 
 
 @pytest.mark.parametrize(
-    "urdf",
+    ("urdf", "millimetres"),
     [
-        pytest.param(arm(SLEW, BOOM, TELESCOPE), id="telescope"),
-        pytest.param(arm(TRACK, SLEW, BOOM, STICK, TELESCOPE, *WRIST, extra=FINGERS), id="eight joints and a gripper"),
-        pytest.param(arm(*SCARA), id="no joint feels gravity"),
-        pytest.param(arm(SLEW, BOOM, STICK, scale=0.05), id="20 cm"),
-        pytest.param(arm(SLEW, BOOM, STICK, scale=3), id="12 m"),
-        pytest.param(arm((*BOOM[:4], 0, BOOM[5])), id="one massless link"),
+        pytest.param(arm(SLEW, BOOM, TELESCOPE), 2.1, id="telescope"),
+        pytest.param(
+            arm(TRACK, SLEW, BOOM, STICK, TELESCOPE, *WRIST, extra=FINGERS), 2.8, id="eight joints and a gripper"
+        ),
+        pytest.param(arm(*SCARA), 1.3, id="no joint feels gravity"),
+        pytest.param(arm(SLEW, BOOM, STICK, scale=0.05), 0.26, id="20 cm"),
+        pytest.param(arm(SLEW, BOOM, STICK, scale=3), 3.6, id="12 m"),
+        pytest.param(arm((*BOOM[:4], 0, BOOM[5])), 3.5, id="one massless link"),
     ],
 )
-def test_other_arms_track_within_5_mm(tmp_path, urdf):
+def test_other_arms_track(tmp_path, urdf, millimetres):
     start(tmp_path, urdf)
-    assert_tracks(tmp_path)
+    assert_tracks(tmp_path, millimetres)
 
 
 @pytest.mark.parametrize("scale", [0.7, 2])

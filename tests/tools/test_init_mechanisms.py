@@ -47,7 +47,7 @@ def test_a_timber_crane_gets_a_four_bar_one_telescope_and_a_grapple_that_hangs_a
     said = capsys.readouterr().out
     for words in ["could also be hook .after stick", "guessed.*fore, side", "moves 2 stages", "transmission angle"]:
         assert re.search(words, said)
-    assert_tracks(tmp_path, payload=100)
+    assert_tracks(tmp_path, 5.0, payload=100)
 
 
 @pytest.mark.parametrize("limits", [(-2.6, 0.5), (-2, 2), (1.2, 3.9)])

@@ -36,7 +36,7 @@ from emla_node.executor import events_executor_class
 
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _STOPPING_TIME = "15"  # seconds after Ctrl-C in which the drive side brakes the machine, before launch insists
-_NEVER = "1e9"  # the bridge stays for as long as a motor holds a load over a failed brake, and ends itself if it hangs
+_NO_TIMEOUT = "1e9"  # the bridge stays while a motor holds a load over a failed brake, and ends itself if it hangs
 _RECORDING_TIME = str(LONGEST_STOP + 10)  # seconds after Ctrl-C in which the recorder sees the stop out
 _SHUTDOWN_DELAY = 1.0  # seconds from the last answer until the end of a replay
 _RESPAWN_DELAY = 10.0  # seconds from the flight recorder's death until it is started again
@@ -77,8 +77,9 @@ def _start(name: str, context: Any) -> list[Any]:
     folder = Path(tempfile.mkdtemp(prefix="emla-", dir=launch_config.log_dir))
     # On the command line, all that launch was handed is one include, of this file.
     handed_in = getattr(context.locals.event, "launch_description", None)
-    is_guest = not handed_in or handed_in.entities != includes
-    plan = plan_launch(arguments, folder, context.launch_configurations.get("ros_namespace", "") if is_guest else None)
+    is_included = not handed_in or handed_in.entities != includes
+    outer_namespace = context.launch_configurations.get("ros_namespace", "") if is_included else None
+    plan = plan_launch(arguments, folder, outer_namespace)
     for warning in plan.warnings:
         get_logger("emla").warning(warning)
 
@@ -156,6 +157,6 @@ def _node(plan: Plan, node: GraphNode, *parameter_files: str, **options: Any) ->
         remappings=plan.remappings,
         output="screen",
         sigterm_timeout=_STOPPING_TIME,
-        sigkill_timeout=_NEVER if node.executable == "ethercat_bridge" else _STOPPING_TIME,
+        sigkill_timeout=_NO_TIMEOUT if node.executable == "ethercat_bridge" else _STOPPING_TIME,
         **options,
     )

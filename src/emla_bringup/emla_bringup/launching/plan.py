@@ -116,15 +116,16 @@ def _flight_folder(choice: str, namespace: str, *, is_real: bool) -> Path | None
     return resolve_path(choice).absolute()
 
 
-def _settle_description(plan: Plan, choice: str, others: list[str], is_guest: bool) -> Plan:
+def _settle_description(plan: Plan, choice: str, others: list[str], is_included: bool) -> Plan:
     """Leave the URDF and its frames to a robot whose `others`, the joints that are not ours, would be frozen."""
     if choice == "false":
         return replace(plan, state_publisher=None)
     if choice == "true" or not others:
         return plan
-    outcome = "leaves the description to the including file" if is_guest else "publishes them as fixed"
+    outcome = "leaves the description to the including file" if is_included else "publishes them as fixed"
     warning = f"emla does not drive {listed(others)}, and {outcome}. Choose with publish_description:=true or false."
-    return replace(plan, state_publisher=None if is_guest else plan.state_publisher, warnings=[*plan.warnings, warning])
+    publisher = None if is_included else plan.state_publisher
+    return replace(plan, state_publisher=publisher, warnings=[*plan.warnings, warning])
 
 
 def _plan_replay(arguments: ReplayArguments, folder: Path) -> Plan:

@@ -30,10 +30,10 @@ from emla_tools.ros.namespace import checked_namespace
 from emla_tools.ros.signals import caught_signals
 from emla_trajectory.goals import Goal
 
-_NEEDED = ("configuration", "drive_state", "reference")
-_STOPPING = 10.0
+_NEEDED_TOPICS = ("configuration", "drive_state", "reference")
+_CANCEL_TIMEOUT = 10.0
 """Seconds after which a machine that has not confirmed a cancel is disabled."""
-_STILL = 0.005
+_POSE_TOLERANCE = 0.005
 """The share of its travel by which a joint may have moved while its operator was asked."""
 
 
@@ -90,7 +90,7 @@ class _LiveMachine:
         self._announced = self._configuration()
         configuration = parse_configuration(self._announced, "the running machine's configuration")
         self.machine, self._prefix = build_machine(configuration.machine), configuration.joint_prefix
-        self._tolerance = _STILL * (self.machine.chain["upper"] - self.machine.chain["lower"])
+        self._tolerance = _POSE_TOLERANCE * (self.machine.chain["upper"] - self.machine.chain["lower"])
         if not self._client.wait(self._client.is_connected, TIMEOUT):
             raise JobError("the machine's services and its `execute` action do not answer")
 
@@ -117,7 +117,7 @@ class _LiveMachine:
     def run(self, procedure: Procedure, bag: Path, enable: bool) -> None:
         """Record the procedure. With `enable` the machine is enabled for it, and disabled again whatever happens."""
         with caught_signals() as signals, Recorder(self._node, bag, self._node.get_namespace(), "") as recorder:
-            if not self._client.wait(lambda: signals or all(map(recorder.count, _NEEDED)), TIMEOUT):
+            if not self._client.wait(lambda: signals or all(map(recorder.count, _NEEDED_TOPICS)), TIMEOUT):
                 raise JobError(f"{bag}: the machine's topics cannot be recorded")
             state = self.state()
             has_moved = (np.abs(self._pose(state) - procedure.start) > 2 * self._tolerance).any()
@@ -164,7 +164,7 @@ class _LiveMachine:
                     progress.update(client.feedback.move + client.feedback.progress, client.feedback.slowed_by)
         finally:
             client.cancel()
-            if not client.wait(lambda: client.result, _STOPPING):
+            if not client.wait(lambda: client.result, _CANCEL_TIMEOUT):
                 client.call("disable")
         if client.result.outcome != Execute.Result.SUCCEEDED:
             raise JobError(f"the {title} run failed: {client.result.reason}")

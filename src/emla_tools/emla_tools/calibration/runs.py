@@ -20,7 +20,7 @@ from emla_trajectory.goals import Move
 
 _BUILD = ("origin", "axis", "prismatic", "linkage", "ratio", "base_pin", "rod_pin", "rocker_pin", "count", "stiffness")
 """With the name, the tool and the drives, what makes two machines the same one. Masses and tuning may differ."""
-_TILT = 0.05
+_GRAVITY_TOLERANCE = 0.05
 """By which gravity may change during a run, m/s²."""
 
 
@@ -36,7 +36,7 @@ def run_of(recording: Recording, source: str) -> Run:
     if not len(told):
         raise InputError(f"{source}: the machine does not move in this run")
     gravity = np.median(told, axis=0)
-    if np.quantile(np.linalg.norm(told - gravity, axis=1), 0.9) > _TILT:
+    if np.quantile(np.linalg.norm(told - gravity, axis=1), 0.9) > _GRAVITY_TOLERANCE:
         raise InputError(f"{source}: the base tilts during the run; calibrate on a base that stands still")
     return Run(source, recording.frames["drive_state"], gravity, bool(ropes.any()))
 

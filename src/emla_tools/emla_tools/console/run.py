@@ -1,6 +1,7 @@
 """The life of a console's process."""
 
 import asyncio
+import gc
 import os
 import signal
 from collections.abc import Callable
@@ -18,6 +19,8 @@ from emla_tools.ros.client import open_node
 from emla_tools.ros.machines import SEARCH, find_machine
 from emla_tools.ros.namespace import checked_namespace
 from emla_tools.ros.signals import caught_signals
+
+_GARBAGE = 2000  # new objects between two collections
 
 
 class Console:
@@ -67,6 +70,9 @@ class Console:
             with ExitStack() as opening:
                 if self._opens_browser:
                     opening.enter_context(opened_in_browser(self._access.address))
+                # What is loaded by now is never looked at again, and hours of frames leave no garbage to pile up.
+                gc.freeze()
+                gc.set_threshold(_GARBAGE)
                 try:
                     while not signals:
                         check()

@@ -27,7 +27,7 @@ _MODES = {
     Mode.TESTING: Headline("busy", "Testing the brakes", "One motor at a time pulls against its closed brake."),
     Mode.HOMING: Headline("busy", "Homing mode", "One joint at a time moves, slowly, and no position limit guards it."),
 }
-_SLUGGISH = 0.6  # of real time
+_SLOW_SIMULATION = 0.6  # of real time
 _NOT_HOMED = "Its position is not known. Enable it to jog the joints slowly, and home it with `emla home`."
 _SILENT = Headline("stale", "No data", "The machine has fallen silent, and may still be moving. What you see is old.")
 _AWAITED = Headline("stale", "Waiting", "The machine has not reported its state yet.")
@@ -61,7 +61,7 @@ def remarks(readings: Readings, now: float) -> Iterator[str]:
     if (scale := readings.figure(": inputs", "speed scale", now, 1.0)) < 1:
         yield f"Another program has scaled all speeds to {scale:.0%}"
     state, pace = readings.state.at(now), CYCLE * readings.figure("plant: loop", "steps", now, 1 / CYCLE)
-    if state and state.mode == Mode.ENABLED and pace < _SLUGGISH:
+    if state and state.mode == Mode.ENABLED and pace < _SLOW_SIMULATION:
         yield f"This computer simulates at {pace:.0%} of real time"
     for name, reading in readings.health.items():
         health = reading.at(now)

@@ -6,10 +6,11 @@ import numpy as np
 
 from emla_bags.storage.topics import full_name
 from emla_model.kernels.records import Array
-from emla_model.machine.geometry import link_frames
 from emla_model.machine.machine import Machine
 from emla_tools.moveit.limits import PlanningLimits
 from emla_tools.moveit.srdf import GROUP
+from emla_tools.onboarding.home import jacobian_columns
+from emla_tools.onboarding.linkages import rounded
 
 Parameters = dict[str, Any]
 
@@ -21,10 +22,7 @@ _SERVO_WINDOW = 0.1
 _SERVO_THRESHOLDS = np.array([17.0, 30.0])
 """Servo's own condition numbers for slowing down and for stopping. They suit an arm of about a metre."""
 _POSES, _PERCENTILES = 500, (80, 95)
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.4g}")
+_DIGITS = 4
 
 
 def joint_limits(machine: Machine, limits: list[PlanningLimits], joint_prefix: str) -> Parameters:
@@ -33,7 +31,7 @@ def joint_limits(machine: Machine, limits: list[PlanningLimits], joint_prefix: s
     for joint, each in zip(machine.joints, limits, strict=True):
         entry: Parameters = {} if joint.continuous else {"min_position": each.lower, "max_position": each.upper}
         for name in ("velocity", "acceleration", "jerk"):
-            entry |= {f"has_{name}_limits": True, f"max_{name}": _short(getattr(each, name))}
+            entry |= {f"has_{name}_limits": True, f"max_{name}": rounded(getattr(each, name), _DIGITS)}
         joints[joint_prefix + joint.name] = entry
     return {"default_velocity_scaling_factor": 1.0, "default_acceleration_scaling_factor": 1.0, "joint_limits": joints}
 
@@ -90,15 +88,13 @@ def servo(machine: Machine, limits: list[PlanningLimits], namespace: str) -> Par
         "publish_joint_accelerations": False,
         "use_smoothing": False,
         "is_primary_planning_scene_monitor": False,
-        "joint_limit_margins": [_short(each.velocity * _SERVO_WINDOW) for each in limits],
-        "lower_singularity_threshold": _short(slow),
-        "hard_stop_singularity_threshold": _short(max(stop, 1.5 * slow)),
+        "joint_limit_margins": [rounded(each.velocity * _SERVO_WINDOW, _DIGITS) for each in limits],
+        "lower_singularity_threshold": rounded(slow, _DIGITS),
+        "hard_stop_singularity_threshold": rounded(max(stop, 1.5 * slow), _DIGITS),
     }
 
 
 def _jacobian(machine: Machine, q: Array) -> Array:
     """The geometric one at the tool, (6, joints), in metres as Servo has it."""
-    frames, slides = link_frames(machine, q), machine.chain["prismatic"][:, None] != 0
-    axes = np.einsum("jab,jb->ja", frames[:-1, :3, :3], machine.chain["axis"])
-    linear = np.where(slides, axes, np.cross(axes, frames[-1, :3, 3] - frames[:-1, :3, 3]))
-    return np.hstack([linear, axes * ~slides]).T
+    columns = jacobian_columns(machine, q, 1.0)
+    return np.hstack([columns["linear"], columns["angular"]]).T

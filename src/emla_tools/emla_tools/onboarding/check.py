@@ -28,7 +28,8 @@ from emla_tools.onboarding.check_esi import check_esi
 from emla_tools.onboarding.check_gamepad import check_gamepad
 from emla_tools.onboarding.check_log import LogOptions, check_log
 from emla_tools.onboarding.check_machine import check_actuator_file, check_machine, check_urdf
-from emla_tools.onboarding.check_settings import check_bus, check_model, check_profile, check_scenario, check_sizing
+from emla_tools.onboarding.check_scenario import check_scenario
+from emla_tools.onboarding.check_settings import check_bus, check_model, check_profile, check_sizing
 from emla_tools.onboarding.findings import Findings
 from emla_tools.simulation.scenario import Scenario
 from emla_trajectory.ros.gamepad_layout import GamepadLayout
@@ -112,6 +113,7 @@ def _with_warnings(check: Callable[[Path], Findings], path: Path) -> Findings:
 
 
 def _apart_from(doubts: list[str], problems: list[str]) -> list[str]:
+    """The doubts that are neither among the problems nor about a line that has a wrong unit."""
     lines = {problem.partition(": ")[0] for problem in problems if " looks like " in problem}
     return [text for text in doubts if text not in problems and text.partition(": ")[0] not in lines]
 

@@ -1,6 +1,6 @@
 """Checking a duty cycle, tables of motors and screws, and a bag."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +13,15 @@ from emla_model.constants import CYCLE
 from emla_tools.onboarding.findings import RANGES, Findings, ranges
 
 
+def _noting(path: Path, notes: list[str]) -> Callable[[str], None]:
+    """A function that adds a reader's note to `notes`, without the file's name."""
+    return lambda note: notes.append(note.removeprefix(f"{path}: "))
+
+
 def check_duty(path: Path, mapping: Sequence[str]) -> Findings:
     """The cycle as `emla size` takes it."""
     notes: list[str] = []
-    duty = read_duty(path, mapping, lambda note: notes.append(note.removeprefix(f"{path}: ")), doubt)
+    duty = read_duty(path, mapping, _noting(path, notes), doubt)
     power = np.abs(duty.force * duty.velocity).max()
     summary = f"duty cycle: {duty.duration:g} s, a stroke of {duty.stroke:.4g} m, up to {power:.5g} W at the rod"
     return Findings(summary, RANGES, ranges({"t": duty.t, "force": duty.force, "velocity": duty.velocity}), notes)
@@ -25,7 +30,7 @@ def check_duty(path: Path, mapping: Sequence[str]) -> Findings:
 def check_catalogue(path: Path, mapping: Sequence[str]) -> Findings:
     """The motors as `emla size` takes them."""
     notes: list[str] = []
-    motors = load_catalogue(path, mapping, lambda note: notes.append(note.removeprefix(f"{path}: ")), doubt)
+    motors = load_catalogue(path, mapping, _noting(path, notes), doubt)
     header = "motor", "power, W", "speed, rad/s", "torque, N·m", "peak, N·m", "r_s, Ω", "L, H", "ψ_f, Wb", "J, kg·m²"
     keys = "rated_power", "rated_speed", "rated_torque", "peak_torque", "resistance", "inductance_q", "flux"
     rows = [(entry.name, *(getattr(entry.motor, key) for key in keys), entry.inertia) for entry in motors]
@@ -35,7 +40,7 @@ def check_catalogue(path: Path, mapping: Sequence[str]) -> Findings:
 def check_screws(path: Path, mapping: Sequence[str]) -> Findings:
     """The screws as `emla size` takes them."""
     notes: list[str] = []
-    screws = load_screws(path, mapping, lambda note: notes.append(note.removeprefix(f"{path}: ")))
+    screws = load_screws(path, mapping, _noting(path, notes))
     header = "screw", "diameter, m", "lead, m", "root, m", "C, N", "C0, N", "assumed"
     keys = "name", "diameter", "lead", "root_diameter", "dynamic_rating", "static_rating"
     rows = [(*(getattr(screw, key) for key in keys), ", ".join(screw.assumed)) for screw in screws]

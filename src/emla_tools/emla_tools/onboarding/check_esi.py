@@ -46,10 +46,10 @@ def _use(device: Device) -> tuple[str, str]:
     except InputError as error:
         return "no profile", str(error).splitlines()[0].removeprefix(f"{device.source}: ")
     if not axes:
-        lines = [each for pdos in draft.pdos.values() for _, channels in pdos for each in channels]
-        return "encoder" if any(
-            "state_interface" in each.keys for each in lines
-        ) else "terminal" if lines else "coupler", ""
+        entries = [each for pdos in draft.pdos.values() for _, channels in pdos for each in channels]
+        if any("state_interface" in entry.keys for entry in entries):
+            return "encoder", ""
+        return "terminal" if entries else "coupler", ""
     brakes = "automatic brake only"
     with suppress(InputError):
         design(device, Answers(brake="release-high"))

@@ -14,7 +14,7 @@ _HINGE_POSES = 128
 
 
 def spread_poses(machine: Machine) -> Array:
-    """Poses that cover the joints' ranges evenly, a tenth of each range being at its limits: (rows, joints)."""
+    """Sobol samples of the joints' ranges, (rows, joints). About a tenth of each joint's are at its limits."""
     shares = np.clip(1.1 * qmc.Sobol(len(machine.joints), scramble=False).random(_POSES) - 0.05, 0, 1)
     lower, upper = machine.chain["lower"], machine.chain["upper"]
     return np.asarray(lower + shares * (upper - lower))
@@ -29,9 +29,8 @@ def peak_forces(machine: Machine, speeds: Array, payload: float) -> Array:
     """The most at each rod, N, while all joints move at up to `speeds` and take the machine's ramp time to stop."""
     poses = spread_poses(machine)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (2, *poses.shape))
-    forces = actuator_forces(machine, poses, signs[0] * speeds, signs[1] * speeds / machine.safety.ramp_time, payload)[
-        2
-    ]
+    velocities, accelerations = signs[0] * speeds, signs[1] * speeds / machine.safety.ramp_time
+    forces = actuator_forces(machine, poses, velocities, accelerations, payload)[2]
     return np.asarray(np.abs(forces).max(axis=0))
 
 

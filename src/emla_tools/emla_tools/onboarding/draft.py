@@ -31,9 +31,9 @@ _PAYLOAD_SHARE = 0.25
 """Of the mass that moves."""
 _PAYLOAD_STEPS = np.geomspace(1, 0.02, 32).tolist()
 _SPEED_SHARES = 1.0, 0.3, 0.1
-_SLOW, _CRAWL = 0.09, 0.02
+_WARNING_SPEED, _LEAST_SPEED = 0.09, 0.02
 """Of the wanted speed: below the first a joint gets a warning, and below the second it does not count as lifting."""
-_MODEL_ERROR = 1.15
+_FORCE_MARGIN = 1.15
 """Allows for links that are heavier than the URDF says."""
 
 
@@ -61,7 +61,7 @@ def draft_machine(
     guesses = {joint.name: guess_joint(arm, index, joint.name in cylinders) for index, joint in enumerate(arm.joints)}
     sketch = _sketch(urdf, arm, guesses)
     speeds = np.array([guess.speed for guess in guesses.values()])
-    needs = {name: _Need(sketch, index, speeds, motors) for index, name in enumerate(guesses)}
+    needs = {name: _JointDemand(sketch, index, speeds, motors) for index, name in enumerate(guesses)}
     notes, warnings = [f"joint '{name}' {guess.remark}" for name, guess in guesses.items() if guess.remark], []
 
     if payload is None:
@@ -76,7 +76,7 @@ def draft_machine(
     for name, (actuator, count) in drives.items():
         if count > 1:
             notes.append(f"joint '{name}' has {count} actuators side by side, since no single one carries its load")
-        if (share := (actuator.max_speed or np.inf) / needs[name].speed) < _SLOW:
+        if (share := (actuator.max_speed or np.inf) / needs[name].speed) < _WARNING_SPEED:
             warnings.append(f"joint '{name}' has {100 * share:.2g} % of a usual speed, the most that any motor gives")
     home = dict(zip(guesses, choose_home(sketch).tolist(), strict=True))
     machine = with_assumed_springs(_build(urdf, arm, guesses, drives, home), arm, payload)
@@ -101,7 +101,7 @@ def _sketch(urdf: str, arm: Chain, guesses: Mapping[str, Guess]) -> Machine:
         raise InputError(f"{error}. --passive names the joints that hang, or none") from None
 
 
-class _Need:
+class _JointDemand:
     """What one joint asks of its actuators while the joints move at up to `speeds`, and what the motors can give."""
 
     def __init__(self, sketch: Machine, index: int, speeds: Array, motors: Sequence[CatalogueMotor]) -> None:
@@ -110,10 +110,10 @@ class _Need:
         self.speed, self._stroke = float(speeds[index] * np.abs(slopes).max()), float(np.ptp(lengths))
 
     def _force(self, payload: float, share: float) -> float:
-        return max(_MODEL_ERROR * float(peak_forces(self._sketch, share * self._speeds, payload)[self._index]), 1.0)
+        return max(_FORCE_MARGIN * float(peak_forces(self._sketch, share * self._speeds, payload)[self._index]), 1.0)
 
     def _carries(self, payload: float, count: int, share: float = _SPEED_SHARES[-1]) -> bool:
-        return can_carry(self._force(payload, share) / count, _CRAWL * self.speed, self._stroke, self._motors)
+        return can_carry(self._force(payload, share) / count, _LEAST_SPEED * self.speed, self._stroke, self._motors)
 
     def liftable(self, usual: float) -> float:
         """The most of the `usual` payload that one actuator lifts or, if that is next to nothing, two. kg."""
@@ -143,7 +143,7 @@ class _Need:
 
 
 def _shortened(value: object) -> object:
-    """Without the digits that only arithmetic put there."""
+    """With each float rounded to five significant digits."""
     if isinstance(value, dict):
         return {key: _shortened(item) for key, item in value.items()}
     return rounded(value, 5) if isinstance(value, float) else value

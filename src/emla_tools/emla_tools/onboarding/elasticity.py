@@ -13,7 +13,7 @@ from emla_tools.onboarding.linkages import rounded
 SIZE_OVER_SAG = 500
 """With the payload, at full reach. That is stiff, since a real machine's reference is corrected by this sag."""
 _LEAST_SHARE = 0.25
-"""Of what its actuators lift, the structure is built for at least this. They cannot weigh much lighter loads."""
+"""The structure is dimensioned for at least this share of `_gross_payload`. The actuators cannot weigh much less."""
 _LONG_LINK = 1 / 7
 """Of the machine's size. Shorter links stay rigid."""
 _BACKLASH, _LEAST_BACKLASH, _MOST_BACKLASH = 3e-5, 2e-5, 1e-4
@@ -36,7 +36,7 @@ def with_assumed_springs(machine: Machine, arm: Chain, payload: float) -> Machin
     }
     pairs = _hinge_pairs(machine, arm)
     file = machine.description.model_copy(update={"joints": joints, "flex": sum(pairs, ())})
-    moments, levers = hinge_loads(build_machine(file), max(payload, _LEAST_SHARE * _strength(machine)))
+    moments, levers = hinge_loads(build_machine(file), max(payload, _LEAST_SHARE * _gross_payload(machine)))
     springs = (moments * levers).reshape(-1, 2).max(axis=1) * len(pairs) * SIZE_OVER_SAG / machine.size
     flex = tuple(
         hinge.model_copy(update={"stiffness": rounded(spring)})
@@ -47,7 +47,7 @@ def with_assumed_springs(machine: Machine, arm: Chain, payload: float) -> Machin
     return build_machine(file.model_copy(update={"flex": flex}))
 
 
-def _strength(machine: Machine) -> float:
+def _gross_payload(machine: Machine) -> float:
     """What the actuators could lift in every pose if the links weighed nothing, kg. 0 if none of them lifts."""
     poses = spread_poses(machine)
     per_kilogram = np.abs(holding_forces(machine, poses, 1.0) - holding_forces(machine, poses))

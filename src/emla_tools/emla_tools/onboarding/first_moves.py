@@ -19,13 +19,13 @@ _PEAK_SPEED, _PEAK_ACCELERATION = 15 / 8, 10 / 3**0.5
 """Of a quintic that covers 1 in a time of 1."""
 _SHARE = 0.6
 """Of the limits on speed and acceleration."""
-_TRAILING = 0.004
-"""How far a tool that hangs may stay behind, m."""
+_MOST_LAG = 0.004
+"""How far a tool that hangs may lag behind its suspension, m."""
 
 
 def first_moves(machine: Machine) -> list[Move]:
     """A straight line if the arm can follow one, then every joint at once, and back home."""
-    home, steps = machine.home, _easy_steps(machine)
+    home, steps = machine.home, _joint_steps(machine)
     line, reached = _straight_line(machine, steps)
     away = home + steps * np.minimum(1 + reached / steps, 1)  # No more than a step from there, and from home.
     moves = [*line, _joint_move(machine, away), _joint_move(machine, home)]
@@ -34,10 +34,10 @@ def first_moves(machine: Machine) -> list[Move]:
 
 
 def _hanging_duration(machine: Machine, steps: Array) -> float:
-    """A tool that hangs by the length l trails by l·a/g at the acceleration a. The time that keeps that small, s."""
+    """A pendulum of length l lags by l·a/g at the acceleration a. The duration that keeps this to `_MOST_LAG`, s."""
     length = np.linalg.norm(machine.chain["suspension"], axis=1).max()
     travel = np.linalg.norm(tool_positions(machine, machine.home + steps) - tool_positions(machine, machine.home))
-    return float(np.ceil(np.sqrt(_PEAK_ACCELERATION * travel * length / (GRAVITY * _TRAILING))))
+    return float(np.ceil(np.sqrt(_PEAK_ACCELERATION * travel * length / (GRAVITY * _MOST_LAG))))
 
 
 def _joint_move(machine: Machine, q: Array) -> Move:
@@ -46,7 +46,7 @@ def _joint_move(machine: Machine, q: Array) -> Move:
     )
 
 
-def _easy_steps(machine: Machine) -> Array:
+def _joint_steps(machine: Machine) -> Array:
     """How far each joint goes in one move, towards the side that has more room."""
     chain, home = machine.chain, machine.home
     slopes = np.abs(strokes(machine, np.linspace(chain["lower"], chain["upper"], 20))[1]).max(axis=0)
@@ -64,7 +64,7 @@ def _easy_steps(machine: Machine) -> Array:
 def _straight_line(machine: Machine, steps: Array) -> tuple[list[Move], Array]:
     """The longest of some lines that takes no joint further than its step, if there is one, and how far each goes."""
     start = tool_positions(machine, machine.home)
-    turning = jacobian_columns(machine, machine.home)["angular"].T * steps
+    turning = jacobian_columns(machine, machine.home, machine.size)["angular"].T * steps
     without_turning = steps * (1 - np.linalg.pinv(turning, 1e-6) @ turning.sum(axis=1))
     for share, direction in product((0.6, 0.3, 0.15, 0.07), (steps, without_turning)):
         end = np.round(tool_positions(machine, machine.home + share * direction), 3 if machine.size > 0.5 else 4) + 0.0

@@ -18,8 +18,9 @@ from emla_model.machine.urdf_tree import Tree, parse_tree
 from emla_tools.onboarding.bodies import link_lengths, link_masses
 
 _SURE = {"passive", "unactuated", "underactuated", "pendulum", "sway", "hanger", "hanging", "dangle"}
+"""Words in the name of a passive joint, or of its link."""
 _LIKELY = _SURE | {"swing", "free", "cardan", "universal", "suspension", "rope", "cable"}
-"""Words in the name of such a joint, or of its link."""
+"""Those that count too, unless the joint carries something of `_DRIVEN`."""
 _LOADS = {"grapple", "grab", "clamshell", "hook", "harvester", "rotator", "spreader", "magnet", "payload"}
 _DRIVEN = {"bucket", "shovel", "tiltrotator", "wrist"}
 """A tiltrotator and a wrist have the same geometry as a grapple's hanger."""

@@ -10,7 +10,7 @@ from emla_tools.onboarding.hanging import swing_room
 from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian
 
 _GOOD_ENOUGH = 0.5
-"""As a share of the best distance from a singularity."""
+"""The least singular value of the Jacobian, as a share of the best among the poses that are tried."""
 _FURTHEST = 1.6
 """From the default home, rad."""
 _SWING_ROOM = 0.5  # rad
@@ -26,8 +26,9 @@ def choose_home(machine: Machine) -> Array:
 
     singular_values = np.array([_singular_values(machine, q) for q in poses])
     last = max(int(np.count_nonzero(singular_values.max(axis=0) > 1e-3)) - 1, 0)
-    floor = min(0.0, np.median([_lowest_point(machine, q) for q in poses]))
-    above = np.array([_lowest_point(machine, q) >= floor for q in poses])
+    lowest_points = np.array([_lowest_point(machine, q) for q in poses])
+    floor = min(0.0, np.median(lowest_points))
+    above = lowest_points >= floor
     rooms = np.array([swing_room(machine, q) for q in poses])
     room = min(_SWING_ROOM, _GOOD_ENOUGH * rooms[above].max())
     above &= rooms >= room
@@ -51,16 +52,16 @@ def tidy_positions(machine: Machine, q: Array) -> Array:
     return np.array([round(float(value), int(places)) + 0.0 for value, places in zip(q, digits, strict=True)])
 
 
-def jacobian_columns(machine: Machine, q: Array) -> Records[JacobianColumn]:
-    """Each joint's `linear` and `angular` effect on the tool."""
+def jacobian_columns(machine: Machine, q: Array, length: float) -> Records[JacobianColumn]:
+    """Each joint's `linear` and `angular` effect on the tool, with `length` (m) as the unit of length."""
     columns = new_records(JacobianColumn, len(q))
-    fill_jacobian(machine.chain, link_frames(machine, q), machine.size, columns)
+    fill_jacobian(machine.chain, link_frames(machine, q), length, columns)
     return columns
 
 
 def _singular_values(machine: Machine, q: Array) -> Array:
     """Of the Jacobian: of its position rows alone, unless the arm has the joints to hold its orientation too."""
-    columns = jacobian_columns(machine, q)
+    columns = jacobian_columns(machine, q, machine.size)
     jacobian = np.hstack([columns["linear"], columns["angular"]]) if len(q) >= 6 else columns["linear"]
     return np.asarray(np.linalg.svd(jacobian, compute_uv=False))
 

@@ -27,6 +27,7 @@ _CYLINDER_SWING = math.radians(130)
 _FOUR_BAR_SWINGS = np.radians([240, 210, 180, 150]).tolist()
 """The ranges that are tried for a joint whose own is too wide for any four-bar."""
 _PARENT_PER_LEVER = 8.0
+"""The parent link is at most this many times as long as a four-bar's lever."""
 _OPENING = math.radians(80)
 """Between the pins, seen from the axis, in the middle of the range. It gives like levers at both ends."""
 _PIN_RATIO = 3.0
@@ -83,10 +84,8 @@ def _guess_four_bar(arm: Chain, index: int, lever: float, speed: float) -> Guess
     joint = arm.joints[index]
     whole = joint.upper - joint.lower
     along = _across(joint, joint.origin[:3, 3] @ joint.origin[:3, :3], _boom(arm, index))
-    sideways, lever = (
-        np.cross(joint.axis, along),
-        max(lever / 3, np.linalg.norm(joint.origin[:3, 3]) / _PARENT_PER_LEVER),
-    )
+    sideways = np.cross(joint.axis, along)
+    lever = max(lever / 3, float(np.linalg.norm(joint.origin[:3, 3])) / _PARENT_PER_LEVER)
     for limits in [None, *(_narrowed(joint, span) for span in _FOUR_BAR_SWINGS if span < whole)]:
         lower, upper = limits or (joint.lower, joint.upper)
         bend = complex(*np.array([along, sideways]) @ _boom(arm, index)) * np.exp(0.5j * (lower + upper))
@@ -99,7 +98,8 @@ def _guess_four_bar(arm: Chain, index: int, lever: float, speed: float) -> Guess
                 type="four_bar", base_pin=base_pin, rocker_pin=rocker_pin, knee=knee, coupler_pin=_point(coupler_pin)
             )
             kept = f"{_degrees(upper - lower)} of its" if limits else "all of its"
-            remark = f"has a four-bar, which keeps {kept} {_degrees(whole)}; a cylinder alone turns it by 130°"
+            remark = f"has a four-bar, which keeps {kept} {_degrees(whole)}; a cylinder alone turns it by "
+            remark += _degrees(_CYLINDER_SWING)
             return Guess(linkage, limits, speed, remark)
     return None
 
