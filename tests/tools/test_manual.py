@@ -87,6 +87,11 @@ def test_the_diagrams_show_the_names_and_numbers_of_the_code(script):
         assert path.read_text() == text, "run `python docs/draw_diagrams.py`"
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_spells_out_an_abbreviation_where_it_first_uses_it(page, script):
+    assert script("glossary.py")["not_spelled_out"](page.read_text()) == []
+
+
 @pytest.mark.parametrize(
     ("page", "missing"),
     [
