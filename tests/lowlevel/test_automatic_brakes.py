@@ -32,13 +32,13 @@ def test_the_motor_has_the_load_by_the_time_that_its_brake_opens_and_until_it_ha
     assert rig.supervisor.enable() == ""
     rig.run(1, lambda: not rig.plant.truth["brake_closed"][LIFT])
     at_opening = float(rig.state["motor_torque"][LIFT])
-    assert farthest(rig, Mode.ENABLED) < 0.3
-    assert at_opening == pytest.approx(rig.state["motor_torque"][LIFT], rel=0.25)
+    assert farthest(rig, Mode.ENABLED) < 0.02
+    assert at_opening == pytest.approx(rig.state["motor_torque"][LIFT], rel=0.03)
     assert rig.move(2, lift=0.6).outcome() == Outcome.SUCCEEDED
     rig.mark().supervisor.disable()
     rig.run(1, lambda: not rig.state["powered"][LIFT])
     assert rig.plant.truth["brake_closed"][LIFT]
-    assert farthest(rig, Mode.DISABLED) < 0.3 and rig.fault == (Fault.NONE, None)
+    assert farthest(rig, Mode.DISABLED) < 0.02 and rig.fault == (Fault.NONE, None)
 
 
 def test_no_automatic_brake_opens_before_the_other_motors_carry():
@@ -59,7 +59,7 @@ def test_a_drive_that_gives_no_torque_is_named_and_braked_again():
 
     rig.plant.exchange = ignore_set_point
     rig.supervisor.enable()
-    assert farthest(rig, Mode.FAULT) < 2 and rig.fault == (Fault.ENABLE_TIMEOUT, "lift")
+    assert farthest(rig, Mode.FAULT) < 0.5 and rig.fault == (Fault.ENABLE_TIMEOUT, "lift")
 
 
 @BOTH
@@ -76,7 +76,7 @@ def test_a_stop_at_speed_ends_on_the_brakes_without_a_fault(torque_mode):
 def test_a_joint_that_cannot_be_ramped_gets_its_quick_stop_and_then_its_brake(field, value, fault):
     rig = lowering()
     rig.spoil = lambda state: state[field].put(LIFT, value)
-    assert farthest(rig, Mode.FAULT) < 8 and rig.fault == (fault, "lift")
+    assert farthest(rig, Mode.FAULT) < 6.5 and rig.fault == (fault, "lift")
     assert rig.plant.truth["brake_closed"][:6].all()
 
 
@@ -84,15 +84,15 @@ def test_a_disable_while_enabling_drops_nothing():
     rig = automatic().start_controllers()
     rig.supervisor.enable()
     rig.run(1, lambda: not rig.plant.truth["brake_closed"][LIFT]).supervisor.disable()
-    assert farthest(rig, Mode.DISABLED) < 0.3
+    assert farthest(rig, Mode.DISABLED) < 0.02
 
 
 @BOTH
 def test_a_worn_brake_is_caught_and_its_load_can_be_set_down(torque_mode):
     rig = automatic(torque_mode=torque_mode).enable().wear(LIFT, 0.05).mark()
     rig.supervisor.disable()
-    assert farthest(rig, Mode.HOLDING) < 3 and rig.fault == (Fault.BRAKE_SLIP, "lift")
-    assert rig.mark().run(2).travel() < 0.5 and rig.mode == Mode.HOLDING
+    assert farthest(rig, Mode.HOLDING) < 0.8 and rig.fault == (Fault.BRAKE_SLIP, "lift")
+    assert rig.mark().run(2).travel() < 0.25 and rig.mode == Mode.HOLDING
     assert rig.supervisor.reset() == ""
     assert rig.enable().move(2, lift=0.4).outcome() == Outcome.SUCCEEDED
 

@@ -21,7 +21,7 @@ def holding(machine="crane", **options):
 def assert_held(rig, within, joint="lift"):
     assert (rig.run(0.8).mode, rig.fault) == (Mode.HOLDING, (Fault.BRAKE_SLIP, joint))
     assert rig.travel() < within
-    assert rig.mark().run(0.7).travel() < 0.3 and not rig.plant.motor_speed.any()
+    assert rig.mark().run(0.7).travel() < 0.15 and not rig.plant.motor_speed.any()
 
 
 def shift(rig, joint, stroke):
@@ -118,8 +118,8 @@ def test_the_operator_sets_the_load_down_after_a_reset_and_an_enable(torque_mode
     rig = holding("elastic_crane", torque_mode=torque_mode).start_controllers().mark()
     assert "the power stays on" in rig.supervisor.disable() and "reset the fault first" in rig.supervisor.enable()
     assert rig.run(0.2).supervisor.reset() == "" and rig.recoveries == 0
-    assert (rig.run(0.5).mode, rig.fault) == (Mode.HOLDING, SLIP) and rig.travel() < 0.2
-    assert rig.enable().travel() < 1 and not rig.state["fault"]
+    assert (rig.run(0.5).mode, rig.fault) == (Mode.HOLDING, SLIP) and rig.travel() < 0.12
+    assert rig.enable().travel() < 0.3 and not rig.state["fault"]
     assert rig.move(1.5, lift=0.4).outcome() == Outcome.SUCCEEDED
     rig.wear(LIFT, 0.15).plant.set_payload(0)
     rig.run(1.2).supervisor.disable()
@@ -230,7 +230,7 @@ def test_the_brake_test_passes_sound_brakes_one_at_a_time(machine, payload, torq
 def test_the_brake_test_names_each_weak_brake_whatever_the_load(payload):
     rig = Guarded(payload=payload, plant={"brake": {"lift": 0.7, "wrist_pitch": 0.3, "slew": 0.0}})
     assert rig.supervisor.test_brakes() == ""
-    assert rig.reach(Mode.FAULT, 20).fault == (Fault.BRAKE_SLIP, "slew") and rig.travel() < 0.5
+    assert rig.reach(Mode.FAULT, 20).fault == (Fault.BRAKE_SLIP, "slew") and rig.travel() < 0.04
     named = [name for name in rig.machine.joint_names if f"the brake of {name} gave" in rig.supervisor.fault()]
     assert named == ["slew", "lift", "wrist_pitch"]
     assert 42 < rig.supervisor.tested_brakes()["lift"] < 54
@@ -241,7 +241,7 @@ def test_the_brake_test_catches_a_load_that_a_sliding_brake_lets_go():
     rig.plant._chain["actuator"]["brake_dynamic_torque"][LIFT] = 3
     rig.plant._chain["actuator"]["brake_torque"][LIFT] = 30
     rig.supervisor.test_brakes()
-    assert rig.reach(Mode.FAULT, 20).fault == SLIP and rig.travel() < 3
+    assert rig.reach(Mode.FAULT, 20).fault == SLIP and rig.travel() < 0.7
 
 
 def test_the_brake_test_can_be_stopped_and_is_refused_while_enabled():

@@ -55,7 +55,7 @@ def test_loaded_joints_home_in_turn_and_the_machine_then_runs(machine, motors, t
     assert rig.supervisor.home(others, [rig.pose[machine.index(name)] for name in others]) == ""
     assert rig.home().mode == Mode.DISABLED and rig.supervisor.homed
     assert list(np.flatnonzero(rig.ever_powered)) == [LIFT, 4] and not rig.switches.any()
-    assert np.abs(rig.errors()).max() < 0.03
+    assert np.abs(rig.errors()).max() < 0.015
     assert rig.enable().move(1.0, lift=start["lift"] + 0.05).outcome() == Outcome.SUCCEEDED
 
 
@@ -99,7 +99,7 @@ def test_a_creep_over_a_distance_ends_there_however_long_it_is_asked_for():
         return is_over or rig.supervisor.creep(0, 0.05, 0.05, travel=0.002)
 
     rig = creeping()
-    assert rig.run(3, ask).run(0.5).moved()[0] == pytest.approx(2.0, abs=0.1)
+    assert rig.run(3, ask).run(0.5).moved()[0] == pytest.approx(2.0, abs=0.05)
 
 
 @pytest.mark.parametrize("automatic", [False, True])
@@ -135,7 +135,7 @@ def test_the_edge_of_a_home_switch_is_the_same_from_on_it_and_from_behind_it_and
 
     homing = Homing(switch="home", position=edge, direction=-1, speed=0.1)
     rig = Unhomed("testbed", {"homing": homing}, wire, start={"lift": start}).home()
-    assert rig.mode == Mode.DISABLED and abs(rig.errors()[0]) < 0.03
+    assert rig.mode == Mode.DISABLED and abs(rig.errors()[0]) < 0.015
 
 
 def never(rig):

@@ -77,7 +77,7 @@ def test_a_move_on_a_motors_count_that_wraps_round_ends_at_its_target_though_fra
     rig = Unhomed(on_motors("testbed"), {"period": turns * TURN}, wire, faults=loss).declare().enable()
     assert rig.move(2, lift=START + 0.25).outcome() == Outcome.SUCCEEDED
     assert abs(rig.plant.motor_angle[0]) > 16 * TURN and rig.state["lost_frames"] > 50
-    assert abs(length(rig.pose[0]) - length(START + 0.25)) < 2e-4 and rig.supervisor.homed
+    assert abs(length(rig.pose[0]) - length(START + 0.25)) < 1e-4 and rig.supervisor.homed
 
 
 def test_a_joints_own_count_is_unwrapped_too():
@@ -87,7 +87,7 @@ def test_a_joints_own_count_is_unwrapped_too():
     rig = Unhomed("testbed", {"period": 0.1})
     rig.spoil = spoil
     assert rig.declare().enable().move(2, lift=START + 0.25).outcome() == Outcome.SUCCEEDED
-    assert rig.pose[0] == pytest.approx(START + 0.25, abs=1e-3)
+    assert rig.pose[0] == pytest.approx(START + 0.25, abs=1e-4)
 
 
 @pytest.mark.parametrize("q", [JOINT["lower"], START, JOINT["upper"]])
@@ -168,7 +168,7 @@ def test_on_motor_encoders_the_stretch_under_a_payload_is_made_up_for_and_is_no_
     generator.submit(int(rig.run(1.5).state["cycle"]), Goal(moves=[Move(to=target, duration=3)]))
     assert rig.outcome() == Outcome.SUCCEEDED
     rig.run(2, lambda: heights.append(rig.plant.structure["tool"][2].item()) or len(heights) == 1000)
-    assert rig.errors()[1] > 0.15 and np.mean(heights) == pytest.approx(target[2], abs=1e-3)
+    assert rig.errors()[1] > 0.15 and np.mean(heights) == pytest.approx(target[2], abs=5e-4)
     assert generator.tool["payload_std"] > 40
 
 

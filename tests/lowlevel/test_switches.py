@@ -20,7 +20,7 @@ def test_an_emergency_stop_ramps_down_and_needs_its_release_and_a_reset():
     rig.switches[:] = 0
     assert "reset the fault first" in rig.mark().run(0.2).supervisor.enable()
     assert rig.supervisor.reset() == ""
-    assert rig.enable().travel() < 1
+    assert rig.enable().travel() < 0.02
 
 
 def test_an_emergency_stop_latches_on_a_disabled_machine_too():

@@ -53,8 +53,9 @@ def test_with_torque_constants_5_percent_apart_the_forces_stay_within_10(lift, t
     metrics = measure(recording, trace)["joints"]["lift"]
     assert 0.01 < apart(trace).max() < 0.1
     assert metrics["twin_force_difference"]["rms"] < 0.04 * metrics["force"]["rms"]
-    assert metrics["force_estimate_error"]["rms"] < 400 and metrics["position_error"]["max"] < 5e-4
-    assert trace["payload_est"][-1] == pytest.approx(300, abs=25)
+    assert metrics["force_estimate_error"]["rms"] < 350
+    assert metrics["position_error"]["max"] < (5e-4 if "encoder" in lift else 2.5e-4)
+    assert trace["payload_est"][-1] == pytest.approx(300, abs=15)
 
 
 def test_the_back_emf_evens_out_torque_constants_that_are_far_apart():
@@ -74,7 +75,7 @@ def test_an_offset_in_a_speed_and_a_preload_wind_nothing_up(torque_mode):
 def test_three_actuators_share_too():
     _, trace = run(twinned(count=3))
     forces = np.array([trace[f"{name}.force"] for name in ("lift", "lift_2", "lift_3")])
-    assert np.ptp(forces, axis=0).max() < 2000 and trace["payload_est"][-1] == pytest.approx(300, abs=30)
+    assert np.ptp(forces, axis=0).max() < 1600 and trace["payload_est"][-1] == pytest.approx(300, abs=15)
 
 
 def test_drives_are_named_after_their_joint_and_limited_to_eight():
@@ -148,7 +149,7 @@ def test_a_twin_whose_brake_is_worn_out_keeps_its_share_of_the_load():
     rig.supervisor.disable()
     rig.reach(Mode.HOLDING).run(0.5)
     assert rig.fault == (Fault.BRAKE_SLIP, "lift_2") and "the motor of lift_2 holds the load" in rig.supervisor.fault()
-    assert rig.travel() < 0.5 and rig.supervisor.reset() == ""
+    assert rig.travel() < 0.15 and rig.supervisor.reset() == ""
     assert rig.enable().move(1, lift=0.15).outcome() == Outcome.SUCCEEDED and rods_apart(rig) < 2.5
 
 
@@ -193,7 +194,7 @@ def test_twins_home_together(encoder):
     )
     rig.home()
     assert rig.mode == Mode.DISABLED and rig.supervisor.homed and max(worst) < 4, rig.supervisor.fault()
-    assert abs(rig.errors()[0]) < 0.3 and rig.enable().mode == Mode.ENABLED
+    assert abs(rig.errors()[0]) < 0.02 and rig.enable().mode == Mode.ENABLED
 
 
 @slow

@@ -71,6 +71,6 @@ def test_told_nothing_the_crane_finishes_its_moves_and_rests(payload, backlash, 
 
 
 @pytest.mark.slow
-def test_told_its_flex_the_real_tool_ends_within_five_millimetres():
+def test_told_its_flex_the_real_tool_ends_within_a_few_millimetres():
     drives, _ = run(bundled("elastic_crane"), MOVES, payload=300, backlash=1, joint_friction=0.002)
-    assert np.linalg.norm(drives.crane.tool - MOVES[-2].to) < 5e-3
+    assert np.linalg.norm(drives.crane.tool - MOVES[-2].to) < 3.3e-3

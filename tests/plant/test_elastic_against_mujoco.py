@@ -41,7 +41,7 @@ def test_the_crane_rings_and_sags_as_documented():
     crane = edited(bundled("elastic_crane"), {"backlash": 0})
     for payload, frequency, damping, sag in ((300, 2.71, 0.012, 0.0261), (0, 4.54, 0.0205, 0.0100)):
         frequencies, ratios = ringing(Plant(crane, Simulation(exact=True, payload=payload)))
-        assert frequencies[0] == pytest.approx(frequency, abs=0.01) and ratios[0] == pytest.approx(damping, abs=3e-4)
+        assert frequencies[0] == pytest.approx(frequency, abs=0.01) and ratios[0] == pytest.approx(damping, abs=1e-4)
         structure = record(Plant(crane, Simulation(exact=True, payload=payload, start=REACHING)), 1)[2]
         assert 0.5 - structure["tool"][0, 2] == pytest.approx(sag, abs=1e-4)
 
@@ -52,7 +52,7 @@ def test_the_sag_and_the_rods_forces_at_rest(start, payload, rope):
     truth, _, structure = record(Plant(crane, Simulation(exact=True, payload=payload, rope=rope, start=start)), 1)
     oracle = MujocoCrane(crane.urdf, crane.pose(start), payload, rope)
     sag, expected = structure["tool"][0] - tool_positions(crane, crane.pose(start)), oracle.tool - oracle.unbent_tool
-    assert np.linalg.norm(sag - expected) < 0.005 * np.linalg.norm(expected)
+    assert np.linalg.norm(sag - expected) < 0.003 * np.linalg.norm(expected)
     np.testing.assert_allclose(truth["force"][0, :6], oracle.start_forces, rtol=0.005, atol=1)
 
 

@@ -82,7 +82,7 @@ def test_stiff_hinges_anywhere_in_any_arm_leave_its_motion_as_it_was(seed):
         pushed(machine, [8, -8, 8, -8], payload=20) for machine in (edited(arm, flex=flex), arm)
     )
     np.testing.assert_allclose(structure["tool"], expected[1]["tool"], atol=1e-4)
-    np.testing.assert_allclose(truth["force"][10:], expected[0]["force"][10:], atol=1)
+    np.testing.assert_allclose(truth["force"][10:], expected[0]["force"][10:], atol=0.3)
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_a_payload_that_is_taken_up_or_set_down_weighs_as_if_it_had_been_so_from
     expected_truth, _, expected_structure = record(expected, 1, power=0)
     assert np.abs(np.diff(structure["payload"])).max() < 0.5 and (structure["payload"][1001:] == after).all()
     np.testing.assert_allclose(truth["force"][-1500:].mean(axis=0), expected_truth["force"][0], atol=150)
-    np.testing.assert_allclose(structure["bending"][-1500:].mean(axis=0), expected_structure["bending"][0], atol=2e-5)
+    np.testing.assert_allclose(structure["bending"][-1500:].mean(axis=0), expected_structure["bending"][0], atol=1e-5)
     assert structure["tool"][-1, 2] - structure["load"][-1, 2] == pytest.approx(rope, abs=1e-4)
 
 
@@ -228,8 +228,8 @@ def test_a_load_emulator_loads_an_elastic_drive_train_as_it_does_a_rigid_one():
         [run["force"][:, 0] for run in runs],
         [strokes(rigid, run["position"])[0] for run in runs],
     )
-    np.testing.assert_allclose(elastic_force[400:], force[400:], rtol=2e-3)
-    assert (x - elastic_x)[-1, 0] == pytest.approx((force[-1] - force[0]) / 1e8, rel=0.05)
+    np.testing.assert_allclose(elastic_force[400:], force[400:], rtol=3e-4)
+    assert (x - elastic_x)[-1, 0] == pytest.approx((force[-1] - force[0]) / 1e8, rel=0.01)
 
 
 def test_each_spring_is_off_by_up_to_a_tenth_by_seed():

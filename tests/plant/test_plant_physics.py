@@ -87,7 +87,7 @@ def test_a_salient_motor_spins_up_as_in_motulator():
     flux, speed = solve_ivp(rates, (0, times[-1]), [motor.flux + 0j, 0j], t_eval=times, rtol=1e-8, atol=1e-10).y
     expected = {"i_d": (flux.real - motor.flux) / 0.0024, "i_q": flux.imag / 0.004, "motor_speed": speed.real}
     for name, values in expected.items():
-        np.testing.assert_allclose(states[name][:, 0], values, atol=0.01 * np.abs(values).max())
+        np.testing.assert_allclose(states[name][:, 0], values, atol=0.002 * np.abs(values).max())
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -28,9 +28,10 @@ def crane_job(moves=SHORT, **settings):
     return make_job(Scenario(machine="crane", moves=moves, **{"payload": 300} | settings), bundled("crane"))
 
 
-def assert_tracks(trace):
-    error = tool_error(trace)
-    assert np.sqrt(np.mean(error**2)) <= 2e-3 and error.max() <= 5e-3
+def assert_tracks(trace, rms, worst):
+    """The bounds are on the tool's error, mm. Each is at most about twice what is measured."""
+    error = 1e3 * tool_error(trace)
+    assert np.sqrt(np.mean(error**2)) < rms and error.max() < worst
 
 
 @cache
@@ -39,7 +40,7 @@ def demo(seed=0):
 
 
 def test_the_demo_moves_every_joint_and_tracks():
-    assert_tracks(demo())
+    assert_tracks(demo(), rms=0.1, worst=0.8)
     assert min(np.ptp(demo()[f"{name}.q"]) for name in bundled("crane").joint_names) > 0.2
 
 
@@ -60,13 +61,10 @@ def test_the_defaults_track_no_worse_than_the_integrator_alone(seed):
     assert np.linalg.norm(ours) < np.linalg.norm(baseline) and ours.max() < baseline.max()
 
 
-def test_the_rigid_crane_keeps_within_a_tenth_of_a_millimetre():
-    assert np.sqrt(np.mean(tool_error(demo()) ** 2)) < 1e-4
-
-
 def test_the_first_gains_for_a_real_machine_are_not_taken_for_an_oscillation():
     slow = [{"joints": {"lift": 0.52, "wrist_pitch": 0.85}, "duration": 3}, {**SHORT[0], "duration": 0.1}]
-    assert_tracks(trace_of(crane_job(slow, control={"current": 250, "velocity": 40, "integral": 8, "position": 5})))
+    gains = {"current": 250, "velocity": 40, "integral": 8, "position": 5}
+    assert_tracks(trace_of(crane_job(slow, control=gains)), rms=1.8, worst=4.5)
 
 
 @pytest.mark.parametrize("seed", range(1, 7))
@@ -83,7 +81,7 @@ def test_random_paths_on_random_plants_track(seed):
         job = crane_job(moves, start=dict(zip(crane.joint_names, start, strict=True)), seed=seed)
         if not job.refusal():
             break
-    assert_tracks(trace_of(job))
+    assert_tracks(trace_of(job), rms=0.25, worst=1.6)
 
 
 @pytest.mark.parametrize("torque_mode", [False, True])
@@ -91,17 +89,17 @@ def test_random_paths_on_random_plants_track(seed):
 def test_the_loop_is_stable_at_full_speed_and_still_at_rest(latency, torque_mode):
     moves = [{"joints": {"lift": 0.9, "slew": 0.5, "wrist_pitch": 0.0}, "duration": 1}, {"wait": 4}]
     trace = trace_of(crane_job(moves, latency=latency), torque_mode=torque_mode)
-    assert_tracks(trace)
+    assert_tracks(trace, rms=0.17, worst=0.6)
     assert trace["lift.v"].max() > 0.068
     assert max(np.abs(trace[f"{name}.v"][-50:]).max() for name in bundled("crane").joint_names) < 3e-4
 
 
 def test_measured_feedback_tracks():
-    assert_tracks(trace_of(crane_job(feedback="measured")))
+    assert_tracks(trace_of(crane_job(feedback="measured")), rms=0.25, worst=1.4)
 
 
 def test_a_tilted_base_tracks():
-    assert_tracks(trace_of(crane_job(tilt=(np.radians(10), 0))))
+    assert_tracks(trace_of(crane_job(tilt=(np.radians(10), 0))), rms=0.3, worst=1.4)
 
 
 def test_a_declared_payload_is_in_the_required_force_from_the_start():
@@ -117,15 +115,18 @@ def test_the_reference_does_not_depend_on_the_plant():
 
 
 @pytest.mark.parametrize(
-    "changes",
-    [{"screw": {"lead": 0.005, "friction": 0.1}, "gearbox": {"ratio": 2}}, {"motor": {"inductance_q": 0.004}}],
+    ("changes", "worst"),
+    [
+        ({"screw": {"lead": 0.005, "friction": 0.1}, "gearbox": {"ratio": 2}}, 5e-4),
+        ({"motor": {"inductance_q": 0.004}}, 8e-5),
+    ],
     ids=["self-locking", "salient"],
 )
-def test_other_kinds_of_actuator_track_on_physics_alone(changes):
+def test_other_kinds_of_actuator_track_on_physics_alone(changes, worst):
     machine = bundled("testbed").with_actuator("lift", heavy_with(**changes))
     moves = [{"joints": {"lift": 0.5}, "duration": 3}, {"joints": {"lift": 0.2}, "duration": 3}]
     trace = trace_of(make_job(Scenario(machine="testbed", moves=moves), machine))
-    assert np.abs(trace["lift.x"] - trace["lift.x_ref"]).max() < 1e-3
+    assert np.abs(trace["lift.x"] - trace["lift.x_ref"]).max() < worst
 
 
 @pytest.mark.parametrize("hours", [8, 1200])
@@ -145,12 +146,12 @@ def test_a_move_after_a_shift_or_after_2_to_the_32_cycles_is_the_same_as_the_fir
 
 
 @pytest.mark.parametrize("kind", ["frame_loss", "command_loss"])
-def test_scattered_loss_of_one_percent_at_most_doubles_the_error(kind):
+def test_scattered_loss_of_one_percent_hardly_adds_to_the_error(kind):
     recording = run_offline(crane_job(faults=[{"kind": kind}]))
     last = recording.frames["drive_state"][-1]
     assert recording.failure == "" and last["lost_frames"] + last["late_commands"] > 30
     errors = tool_error(build_trace(recording)), tool_error(trace_of(crane_job()))
-    assert np.linalg.norm(errors[0]) < 2 * np.linalg.norm(errors[1]) and errors[0].max() < 2 * errors[1].max()
+    assert np.linalg.norm(errors[0]) < 1.2 * np.linalg.norm(errors[1]) and errors[0].max() < 1.2 * errors[1].max()
 
 
 @pytest.mark.parametrize(
@@ -178,6 +179,6 @@ def test_commands_that_keep_coming_late_stop_the_machine_before_its_currents_swi
     assert (torque < 0.3 * job.machine.chain["actuator"]["peak_torque"]).all()
 
 
-def test_on_the_elastic_testbed_the_errors_are_under_half_the_papers():
+def test_on_the_elastic_testbed_the_errors_are_under_a_tenth_of_the_papers():
     lift = run_lift(bundled("elastic_testbed"), 300, "sensorless", seed=0)
-    assert np.divide(lift.errors, lift.paper).max() < 0.5
+    assert np.divide(lift.errors, lift.paper).max() < 0.1

@@ -54,7 +54,7 @@ def test_the_tool_is_where_its_joints_and_its_bending_put_it():
     np.testing.assert_allclose(body_poses(machine, q, angles)[:, 7, :3, 3], positions(trace, "tool"), atol=1e-9)
     assert 0.015 < metrics["sag"]["max"] < 0.04
     drawn = body_poses(machine, joints_making_up(machine, q, angles, 10), 10 * angles)[:, 7, :3, 3]
-    np.testing.assert_allclose(drawn, positions(trace, "tool"), atol=0.005)
+    np.testing.assert_allclose(drawn, positions(trace, "tool"), atol=6e-4)
 
 
 def test_the_tools_reference_leaves_out_the_correction_for_sag():
@@ -69,7 +69,7 @@ def test_a_robots_tool_is_its_encoders_plus_the_predicted_sag():
     unbent = tool_positions(recording.machine, joints(recording, trace))
     np.testing.assert_allclose(unbent[:, 2] - trace["tool.z"], trace["sag_est"], atol=1e-12)
     loaded = np.flatnonzero(true["payload"] == 300)[-1]
-    assert true["sag"][loaded] > 0.02 and abs(trace["tool.z"] - true["tool.z"])[loaded] < 0.004
+    assert true["sag"][loaded] > 0.02 and abs(trace["tool.z"] - true["tool.z"])[loaded] < 5e-4
     assert np.isnan(trace["payload"]).all() and np.isnan(trace["sag"]).all()
 
 
@@ -98,8 +98,8 @@ def test_lift_and_carry_weighs_its_load_and_ends_each_line_on_target():
     assert (metrics["failure"], metrics["payload"], job.instructions) == ("", 300, ())
     lines = [result for result, move in zip(metrics["moves"], job.goal.moves, strict=True) if move.to]
     assert [line["payload"] for line in lines] == [0, 300, 300, 300, 300, 0]
-    assert max(line["end_error"] for line in lines) < 0.002 < metrics["sag"]["max"] / 10
-    assert max(abs(line["payload_est"] - line["payload"]) for line in lines) < 10
+    assert max(line["end_error"] for line in lines) < 0.0013 < metrics["sag"]["max"] / 10
+    assert max(abs(line["payload_est"] - line["payload"]) for line in lines) < 7
 
 
 def test_a_job_that_is_refused_picks_up_nothing():

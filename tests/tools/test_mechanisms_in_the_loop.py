@@ -1,5 +1,6 @@
 """The excavator and the timber crane on the reference plant, offline. The controller is told no payload."""
 
+import numpy as np
 import pytest
 from random_arms import bundled, rebuilt
 
@@ -26,19 +27,19 @@ def waits(machine=CRANE, moves=FASTEST, **settings):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "worst"), [("dig_and_dump", 1e-3), ("load_a_log", 5e-3)])
+@pytest.mark.parametrize(("name", "worst"), [("dig_and_dump", 7e-4), ("load_a_log", 5e-3)])
 def test_the_examples_track(name, worst):
     assert metrics_of(load_job(name))["tool_error"]["max"] < worst
 
 
 def test_the_excavators_teeth_follow_a_line():
     scenario = Scenario(machine="given", moves=[{"to": [2.7, 0.2, 0.0], "duration": 2}], payload=80)
-    assert metrics_of(make_job(scenario, bundled("excavator")))["tool_error"]["max"] < 1e-3
+    assert metrics_of(make_job(scenario, bundled("excavator")))["tool_error"]["max"] < 4e-4
 
 
 def test_shaping_leaves_the_grapple_nearly_still():
     (shaped,), (unshaped,) = (waits(moves=FASTEST[:2], control={"shaping": on}) for on in (True, False))
-    assert shaped["swing"] < 3e-3 and shaped["end_error"] < 1.5e-3 and unshaped["swing"] > 0.2
+    assert shaped["swing"] < 2e-3 and shaped["end_error"] < 1e-3 and unshaped["swing"] > 0.2
 
 
 def with_entries(*replacements, without=(), **entries):
@@ -65,12 +66,23 @@ OTHERS = {
     "one pivot": (lambda: with_entries(fixed("swing_side"), fixed("rotator"), without=("swing_side", "rotator")), {}),
     "against a stop": (lambda: with_entries(('lower="-1.3" upper="2.9"', 'lower="-0.5" upper="0.6"')), {}),
 }
+BOUNDS = {
+    "empty": (1.5, 0.8, 10, 5),
+    "loaded": (3, 1.2, 15, 5),
+    "on a slope": (2.6, 0.8, 14, 6),
+    "with a rope below": (4, 0.8, 15, 10),
+    "bending": (1.2, 0.5, 10, 3.5),
+    "lopsided": (2, 8, 13, 3),
+    "a swivel": (2, 0.5, 8, 4),
+    "one pivot": (0.8, 0.6, 1.5, 1),
+    "against a stop": (0.7, 0.5, 15, 10),
+}
+"""On the swing and the end error after the line, and on both after the joint move, mm."""
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", OTHERS)
 def test_other_grapples_end_where_they_should(name):
     build, settings = OTHERS[name]
-    line, turn = waits(build(), **settings)
-    assert line["swing"] < 4e-3 and line["end_error"] < (8e-3 if name == "lopsided" else 1.5e-3)
-    assert turn["swing"] < 15e-3 and turn["end_error"] < 10e-3
+    measured = [1e3 * wait[key] for wait in waits(build(), **settings) for key in ("swing", "end_error")]
+    np.testing.assert_array_less(measured, BOUNDS[name])

@@ -21,7 +21,7 @@ def test_the_real_joints_follow_a_stream_and_what_replaces_it_and_a_replay_is_ex
         loop.send(Trajectory(id=number, joint_names=names, points=[point]))
         loop.run(20)
     here = loop.supervisor.state["position"][:2].copy()
-    assert (point.positions - here) / speeds + 0.02 == pytest.approx(0.1 + shaping, abs=0.025)
+    assert (point.positions - here) / speeds + 0.02 == pytest.approx(0.1 + shaping, abs=0.008)
 
     points = [Waypoint(time=time, positions=here + speeds * time) for time in (0, 0.5, 1, 1.5)]
     loop.send(Trajectory(id=101, joint_names=names, points=points))
