@@ -4,7 +4,7 @@ from collections import deque
 
 from emla_lowlevel.voltage.controller import VoltageController
 from emla_model.constants import OUTER_LATENCY, REFERENCE_LAG, STRIDE
-from emla_model.kernels.records import Frame, new_frame
+from emla_model.kernels.records import Frame, Record, byte_view, new_frame
 from emla_model.loop.configuration import Feedback
 from emla_model.loop.frames import Command, Demand, DriveState, Estimate, Reference
 from emla_model.machine.machine import Machine
@@ -14,24 +14,26 @@ from emla_vdc.controller import VdcController
 
 
 class _Delay:
-    """Holds frames back for a fixed number of cycles. `frame` is the newest that is due."""
+    """Holds frames back for a fixed number of cycles."""
 
-    def __init__(self, frame: Frame, cycles: int) -> None:
-        self.frame, self._cycles = frame, cycles
-        self._bytes = frame.reshape(1).view("u1").data
+    def __init__(self, layout: type[Record], cycles: int) -> None:
+        self._frame, self._cycles = new_frame(layout), cycles
+        self._bytes = byte_view(self._frame)
         self._waiting: deque[tuple[int, bytes]] = deque()
 
     def put(self, cycle: int, frame: Frame) -> None:
         """Take the frame of this cycle. If time has jumped back, those that wait are dropped."""
-        if self._waiting and self._waiting[-1][0] > cycle + self._cycles:
-            self._waiting.clear()
-        self._waiting.append((cycle + self._cycles, frame.tobytes()))
+        waiting, due = self._waiting, cycle + self._cycles
+        if waiting and waiting[-1][0] > due:
+            waiting.clear()
+        waiting.append((due, frame.tobytes()))
 
     def at(self, cycle: int) -> Frame:
-        """The frame that is due at this cycle."""
-        while self._waiting and self._waiting[0][0] <= cycle:
-            self._bytes[:] = self._waiting.popleft()[1]
-        return self.frame
+        """The newest frame that is due at this cycle, or zeros before the first."""
+        waiting = self._waiting
+        while waiting and waiting[0][0] <= cycle:
+            self._bytes[:] = waiting.popleft()[1]
+        return self._frame
 
 
 class Controller:
@@ -42,16 +44,14 @@ class Controller:
         self.vdc = VdcController(machine, feedback)
         self.estimator = PikEstimator(machine)
         self.voltage = VoltageController(machine, feedback)
-        self._demands = _Delay(new_frame(Demand), OUTER_LATENCY)
-        self._estimates = _Delay(new_frame(Estimate), STRIDE)
-        self._references = _Delay(new_frame(Reference), REFERENCE_LAG)
+        self._demands = _Delay(Demand, OUTER_LATENCY)
+        self._estimates = _Delay(Estimate, STRIDE)
+        self._references = _Delay(Reference, REFERENCE_LAG)
 
     def warm_up(self) -> None:
         """Compile everything now, so that no cycle waits for it."""
-        self.generator.warm_up()
-        self.vdc.warm_up()
-        self.estimator.warm_up()
-        self.voltage.warm_up()
+        for block in (self.generator, self.vdc, self.estimator, self.voltage):
+            block.warm_up()
 
     def step(self, state: Frame[DriveState]) -> Frame[Command]:
         """The command for one drive state."""

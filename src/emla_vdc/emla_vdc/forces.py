@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Records, new_records
 from emla_model.kernels.vectors import Vector
-from emla_model.machine.machine import GRAVITY, Machine
+from emla_model.machine.machine import LEVEL, Machine
 from emla_model.physics.inertia import point_mass
 from emla_model.physics.joint import JointRecord
 from emla_vdc.recursion import Axis, Body, nominal_bodies, required_forces, tool_body
@@ -25,7 +25,7 @@ def actuator_forces(
     qd: ArrayLike = 0.0,
     qdd: ArrayLike = 0.0,
     payload: float = 0.0,
-    gravity: Vector = (0.0, 0.0, -GRAVITY),
+    gravity: Vector = LEVEL,
 ) -> tuple[Array, Array, Array]:
     """Each actuator's stroke (m), velocity (m/s) and force at the rod (N), for one state (n,) or rows of them.
 

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from emla_io.errors import InputError
 from emla_io.wording import listed
 from emla_model.kernels.records import Array
+from emla_model.loop.rod_force import BACK_DRIVABLE
 from emla_model.machine.capacity import WARNING, CapacityModel
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import Machine
 from emla_model.machine.structure import tool_levers
 from emla_sensorless.calibration.loads import Loads, poses_within, rod_loads, standing
-from emla_sensorless.estimator.tracking.window import BACK_DRIVABLE
 from emla_sensorless.fitting.log import Mask
 
 Ranges = Mapping[str, tuple[float, float]]

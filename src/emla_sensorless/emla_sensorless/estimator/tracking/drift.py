@@ -13,6 +13,7 @@ import math
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Records
 from emla_model.loop.frames import Condition
+from emla_model.loop.rod_force import BACK_DRIVABLE
 from emla_model.physics.drivetrain import ActuatorRecord
 from emla_sensorless.estimator.tracking.bank import (
     Gaussian,
@@ -42,7 +43,7 @@ from emla_sensorless.estimator.tracking.losses import (
     measured_force,
     stribeck,
 )
-from emla_sensorless.estimator.tracking.window import BACK_DRIVABLE, FLOOR, Joint, model_force
+from emla_sensorless.estimator.tracking.window import FLOOR, Joint, model_force
 
 PAYLOAD = 0
 

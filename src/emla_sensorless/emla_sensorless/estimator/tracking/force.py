@@ -8,6 +8,7 @@ import math
 
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.vectors import clamp
+from emla_model.loop.rod_force import BACK_DRIVABLE
 from emla_sensorless.estimator.tracking.bank import variance_along
 from emla_sensorless.estimator.tracking.drift import PAYLOAD, clear_row, friction_std, states_of
 from emla_sensorless.estimator.tracking.losses import (
@@ -21,7 +22,7 @@ from emla_sensorless.estimator.tracking.losses import (
 )
 from emla_sensorless.estimator.tracking.standstill import unseen_share
 from emla_sensorless.estimator.tracking.tracker import Filter
-from emla_sensorless.estimator.tracking.window import BACK_DRIVABLE, Joint, model_force
+from emla_sensorless.estimator.tracking.window import Joint, model_force
 
 
 @kernel

@@ -15,11 +15,12 @@ import math
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record, Records
 from emla_model.kernels.vectors import clamp
+from emla_model.loop.rod_force import BACK_DRIVABLE
 from emla_sensorless.estimator.tracking.bank import Gaussian, branch, decorrelate, prune
 from emla_sensorless.estimator.tracking.drift import PAYLOAD, friction_std, states_of
 from emla_sensorless.estimator.tracking.losses import friction_band, frictionless_force, measured_force
 from emla_sensorless.estimator.tracking.stretch import SIGNIFICANT, Gauge, reset_gauge
-from emla_sensorless.estimator.tracking.window import BACK_DRIVABLE, FLOOR, Joint, model_force
+from emla_sensorless.estimator.tracking.window import FLOOR, Joint, model_force
 
 _HANDLING_TIME = 1.0
 """The time that it takes to change a load, s."""

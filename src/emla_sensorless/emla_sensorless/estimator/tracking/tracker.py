@@ -21,8 +21,9 @@ from emla_model.kernels.vectors import vector
 from emla_model.linkages.strokes import chain_strokes, stroke
 from emla_model.loop.frames import Condition, DriveState, Reference
 from emla_model.loop.payload import LEAST_LOAD, rough_capacity
+from emla_model.loop.rod_force import BACK_DRIVABLE
 from emla_model.machine.geometry import link_frames
-from emla_model.machine.machine import GRAVITY, Machine, spread_poses
+from emla_model.machine.machine import GRAVITY, LEVEL, Machine, spread_poses
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.structure import Segment, chain_segments, place_segments
 from emla_sensorless.estimator.model import PikModel
@@ -58,7 +59,6 @@ from emla_sensorless.estimator.tracking.standstill import (
 )
 from emla_sensorless.estimator.tracking.stretch import Spring, add_stretch, payload_change
 from emla_sensorless.estimator.tracking.window import (
-    BACK_DRIVABLE,
     WINDOW,
     Joint,
     add_sample,
@@ -164,7 +164,7 @@ def _model_loads(
     for index in range(len(chain)):
         joint, k = joints[index], chain[index].actuator.k
         rods.velocity[index], rods.acceleration[index] = joint.reading.speed / k, joint.acceleration / k
-    gravity = vector(reference.gravity) if reference.cycle else (0.0, 0.0, -GRAVITY)
+    gravity = vector(reference.gravity) if reference.cycle else LEVEL
     load_rods(rods, chain, segments, state.position, gravity)
     for index in range(len(chain)):
         joint, load = joints[index], joints[index].load

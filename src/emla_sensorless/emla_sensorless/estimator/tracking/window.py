@@ -12,8 +12,6 @@ WINDOW = 40
 """Cycles over which the readings are averaged into one measurement."""
 FLOOR = 0.003
 """The force below which no model here is trusted, as a share of `max_force`."""
-BACK_DRIVABLE = 0.3
-"""With a lower load gain than this, the motor's torque says too little about the load."""
 
 _LEAST_TRAVEL = 0.015
 """A motor travels once it has gone one way for as far as it would in this time at top speed, s. Less is a slip."""
