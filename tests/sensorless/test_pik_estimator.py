@@ -64,21 +64,22 @@ def test_the_rotors_inertia_is_not_read_as_load(shadow_run, shipped):
     states = loop.recording().frames["drive_state"][truth["cycle"][speeding] - 1]
     naive = predict(shipped, states["motor_torque"][:, 0], states["motor_speed"][:, 0]).mean[0]
     force = truth["force"][speeding, 0]
-    assert abs(np.mean(estimates["force"][speeding, 0] - force)) < 100 < 1500 < np.mean(naive - force)
+    assert abs(np.mean(estimates["force"][speeding, 0] - force)) < 100
+    assert np.mean(naive - force) > 1500
 
 
 def test_at_rest_the_band_covers_the_true_force(shadow_run):
     _, truth, estimates = shadow_run
     resting = truth["velocity"][:, 0] == 0
     errors = np.abs(estimates["force"] - truth["force"])[resting, 0]
-    assert errors[-100:].max() < 1000
+    assert errors[-100:].max() < 450
     assert np.mean(errors <= 2 * estimates["force_std"][resting, 0]) > 0.99
     assert np.mean(estimates["flags"][resting, 0] & EstimateFlag.AT_REST > 0) > 0.95
 
 
 def test_shadow_mode_reports_the_error_against_the_sensors(shadow_run, testbed):
     force, velocity = shadow_run[0].controller.estimator.shadow_errors()["lift"]
-    assert 100 < force < 1500
+    assert 100 < force < 400
     assert velocity == pytest.approx(2e-4, rel=0.1)
     blind = PikEstimator(testbed)
     feed(blind, np.full(30, 10.0), 50.0)
@@ -87,7 +88,7 @@ def test_shadow_mode_reports_the_error_against_the_sensors(shadow_run, testbed):
 
 def test_noise_at_rest_makes_no_chatter(testbed):
     estimates = feed(PikEstimator(testbed), 10.0, np.random.default_rng(0).normal(0, 0.05, 1000))[20:]
-    assert np.ptp(estimates["force"][:, 0]) < 1000
+    assert np.ptp(estimates["force"][:, 0]) < 600
     assert (estimates["flags"][:, 0] == EstimateFlag.AT_REST).all()
 
 

@@ -72,13 +72,15 @@ COLD = ("crane", "paused", 300, 1.3, 0.92)
 def assert_follows(case):
     errors, friction, flux = Errors(drifted_run(*case)), *case[3:5]
     later = (errors.move == 4) & errors.moving
-    assert errors.rms(later) < (1500 if friction > 1.3 else 700)
+    assert errors.rms(later) < (750 if friction > 1.3 else 550)
     assert np.median(errors.deviation[later]) < 1300
-    assert errors.coverage(errors.moving & (errors.move == 0)) > 0.85 < errors.coverage(errors.move >= 0)
-    assert errors.rms(errors.move == 3) < 2000 > errors.rms(errors.move == 5)
+    assert errors.coverage(errors.moving & (errors.move == 0)) > 0.85
+    assert errors.coverage(errors.move >= 0) > 0.89
+    assert errors.rms(errors.move == 3) < 2000
+    assert errors.rms(errors.move == 5) < (2000 if friction > 1.3 else 500)
     last, index = drifted_run(*case).frames["condition"][-1], bundled(case[0]).index("lift")
-    assert last["friction"][index] == pytest.approx(friction, abs=0.08 * max(friction, 1))
-    assert last["torque_constant"][index] == pytest.approx(flux, abs=0.006)
+    assert last["friction"][index] == pytest.approx(friction, abs=0.08 if friction < 1 else 0.055)
+    assert last["torque_constant"][index] == pytest.approx(flux, abs=0.002)
     assert errors.drifted[-1, index] if (friction, flux) != (1, 1) else not errors.drifted.any()
 
 
@@ -113,7 +115,7 @@ def test_a_ringing_boom_is_not_taken_for_stiff_friction_before_the_first_reversa
     recording = run_offline(job_for("elastic_crane", moves, payload=400, seed=9))
     errors = Errors(recording)
     assert errors.rms(errors.moving & (errors.move == 0)) < 800
-    assert np.abs(recording.frames["condition"]["friction"][:, :6] - 1).max() < 0.15
+    assert np.abs(recording.frames["condition"]["friction"][:, :6] - 1).max() < 0.06
 
 
 def test_the_estimate_does_not_jump_at_a_stop():
@@ -130,24 +132,25 @@ def test_a_joint_that_stands_follows_what_the_others_do_to_it_on_a_tilted_base()
 
 
 @pytest.mark.parametrize(
-    ("machine", "mass"), [("crane", 60), ("crane", 350), ("elastic_crane", 60), ("elastic_crane", 300)]
+    ("machine", "mass", "at_rest"),
+    [("crane", 60, None), ("crane", 350, 200), ("elastic_crane", 60, 550), ("elastic_crane", 300, 2000)],
 )
-def test_a_load_that_is_taken_up_at_rest_is_noticed_or_covered_and_is_not_taken_for_friction(machine, mass):
+def test_a_load_that_is_taken_up_at_rest_is_noticed_or_covered_and_is_not_taken_for_friction(machine, mass, at_rest):
     moves = [lift(0.65), lift(0.5), {"pick": mass}, WAIT, lift(0.62), {"pick": 0}, WAIT]
     errors = Errors(run_offline(job_for(machine, moves, seed=2)))
     waits = np.isin(errors.move, (3, 6))
     assert errors.coverage(waits) > 0.95 and not errors.drifted.any()
-    if (machine, mass) != ("crane", 60):  # Friction hides that one.
-        assert errors.rms(waits) < (2000 if machine == "elastic_crane" else 5000)
-    assert errors.rms((errors.move == 4) & errors.moving) < 700
+    if at_rest:  # Friction hides the rigid crane's light load.
+        assert errors.rms(waits) < at_rest
+    assert errors.rms((errors.move == 4) & errors.moving) < 450
 
 
 @pytest.mark.parametrize("machine", ["crane", "elastic_crane"])
 def test_a_gross_load_shows_before_anything_moves(machine):
     run = LoadedRun(bundled(machine), payload=1000)
     estimate, truth = run.loop.controller.estimator.output, run.loop.plant.truth
-    assert estimate["force"][1] == pytest.approx(truth["force"][1], rel=0.1)
-    assert abs(run.tool["payload"] - 1000) < min(150, 2 * run.tool["payload_std"])
+    assert estimate["force"][1] == pytest.approx(truth["force"][1], rel=0.012)
+    assert abs(run.tool["payload"] - 1000) < min(35, 2 * run.tool["payload_std"])
 
 
 def estimated_again(recording, change):
@@ -178,7 +181,7 @@ def test_wild_readings_leave_no_trace():
 
     estimates, condition = estimated_again(drifted_run(*COLD), spoil)
     assert np.isfinite(estimates["force"]).all() and np.isfinite(estimates["force_std"]).all()
-    assert condition["friction"][1] == pytest.approx(1.3, abs=0.1)
+    assert condition["friction"][1] == pytest.approx(1.3, abs=0.035)
 
 
 def test_a_steady_force_on_a_joint_that_no_payload_loads_is_not_taken_for_friction():
@@ -195,9 +198,9 @@ def test_what_was_learnt_survives_a_disable_and_fades_with_time():
     run.loop.run(1500)
     assert not run.loop.enable()
     run.loop.run(1000)
-    assert run.tool["payload"] == pytest.approx(250, abs=25)
+    assert run.tool["payload"] == pytest.approx(250, abs=14)
     run.move(joints={"lift": 0.6}, duration=1.5)
-    assert abs(run.tool["payload"] - 250) < 15 and run.tool["payload_std"] < 25
+    assert abs(run.tool["payload"] - 250) < 7 and run.tool["payload_std"] < 25
 
     estimator, state = run.loop.controller.estimator, new_frame(DriveState, braked=1)
     state["cycle"], state["enabled_at"] = run.loop.cycle + 1, run.loop.supervisor.state["enabled_at"]
@@ -229,7 +232,7 @@ def test_the_diagnostics_warn_of_drift_once_it_is_found():
         health = _drift(estimator, bundled("crane").joint_names, "left_")
         assert health[0] == level
     assert health[1].startswith("left_lift has 1.") and "tilt" not in health[1]
-    assert float(health[2]["left_lift torque constant (factor)"]) == pytest.approx(0.92, abs=0.006)
+    assert float(health[2]["left_lift torque constant (factor)"]) == pytest.approx(0.92, abs=0.002)
 
 
 def test_the_kalman_update_is_bayes_rule():
