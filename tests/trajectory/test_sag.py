@@ -53,7 +53,7 @@ def test_the_bent_arms_tool_goes_straight_from_where_it_is_to_the_target(duratio
     run = Follower(CRANE).run(LOAD, goal({"to": TARGET, "duration": duration}))
     run.assert_within_limits()
     assert run.results == [(1, Outcome.SUCCEEDED, "")]
-    assert off_line(real_tool(run["position"][::10]), real_tool(CRANE.home), TARGET) < 1e-4
+    assert off_line(real_tool(run["position"][::10]), real_tool(CRANE.home), TARGET) < 8e-6
     assert real_tool(run["position"][-1]) == pytest.approx(TARGET, abs=1e-4)
     assert run.generator.tool["position"] == pytest.approx(TARGET, abs=1e-6)
     assert run.generator.tool["sag"] == pytest.approx(MODEL.deflection(run["position"][-1], 300), abs=1e-4)
@@ -90,7 +90,7 @@ def test_a_joint_move_ends_at_its_target_and_moves_no_other_joint_and_the_next_l
     assert run.generator.tool["position"] == pytest.approx(start)
     run.log.clear()
     run.run(goal({"to": np.add(start, [0, -0.5, 0]), "duration": 3})).assert_within_limits()
-    assert np.abs(real_tool(run["position"][::10])[:, 2] - start[2]).max() < 1e-4
+    assert np.abs(real_tool(run["position"][::10])[:, 2] - start[2]).max() < 3e-6
 
 
 def test_a_trajectory_from_the_measured_pose_starts_at_once_and_ends_at_its_last_point():
@@ -133,7 +133,7 @@ def test_a_goal_waits_for_a_correction_that_comes_late_and_that_leaves_the_boom_
     run.run(goal({"to": TARGET, "duration": 0.1}), seconds=0.05).run(LOAD)
     heights = real_tool(run["position"])[:, 2] - TARGET[2]
     assert run.results == [(1, Outcome.SUCCEEDED, "")]
-    assert heights[0] < -0.015 and abs(heights[-1]) < 5e-4 and heights.max() < 1e-4
+    assert heights[0] < -0.015 and abs(heights[-1]) < 4e-4 and heights.max() < 1e-4
     phases = MODEL.modes(q, 300).frequency[0] * STEP * np.arange(len(heights) - 1)
     assert abs(np.diff(heights) @ np.exp(1j * phases)) < 0.02 * np.ptp(heights)
 

@@ -69,7 +69,7 @@ def test_with_the_correction_for_sag_a_blend_from_the_tool_to_the_joints_stops_o
     run = Follower(CRANE).run(Payload(mass=300), moves)
     corner = run["position"][np.argmax(run["move"])]
     assert run.results == SUCCESS and run["position"][-1, 1] == 0.7
-    assert np.linalg.norm(real_tool(corner) - [2.5, 0.4, 1.0]) < 1e-3
+    assert np.linalg.norm(real_tool(corner) - [2.5, 0.4, 1.0]) < 4e-6
 
 
 def test_a_pause_in_a_shaped_blend_leaves_the_current_move_as_it_is():
@@ -82,12 +82,12 @@ def test_the_bent_arms_tool_takes_its_rpy_and_keeps_it_along_the_next_line():
     """On the elastic plant, by its own joints and hinges."""
     run, rpy = LoadedRun(CRANE, payload=300, known_payload=300), [0.1, 0.3, 0.4]
     for move in ({"to": [2.5, 0.4, 1.0], "rpy": rpy}, {"to": [2.8, 0.2, 1.0]}):
-        assert np.linalg.norm(run.move(**move)[1][-1] - move["to"]) < 3e-3
+        assert np.linalg.norm(run.move(**move)[1][-1] - move["to"]) < 1.7e-3
         frames = [*link_frames(CRANE, run.loop.plant.truth["position"][:6])[:, :3, :3], np.eye(3)]
         angles = run.loop.plant.structure["bending"][CRANE.hinges["entry"]]
         bent = angles @ [frames[hinge["link"]] @ hinge["axis"] for hinge in CRANE.hinges]
         real = Rotation.from_rotvec(bent) * Rotation.from_matrix(frames[6])
-        assert np.linalg.norm(bent) > 6e-3 and (real * Rotation.from_euler("xyz", rpy).inv()).magnitude() < 1e-3
+        assert np.linalg.norm(bent) > 6e-3 and (real * Rotation.from_euler("xyz", rpy).inv()).magnitude() < 6e-4
 
 
 def test_an_rpy_that_bending_takes_out_of_reach_is_no_success():

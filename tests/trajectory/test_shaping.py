@@ -137,9 +137,9 @@ def test_lines_stay_straight_with_the_orientation_held_and_no_corner_is_cut(rope
     run.assert_within_limits()
     for number, corner in enumerate(corners):
         points = tool_of(run)[run["move"] == number]
-        assert bow(points) < 5e-5 and np.linalg.norm(points[-1] - corner) < 1e-7
+        assert bow(points) < 6e-6 and np.linalg.norm(points[-1] - corner) < 1e-7
     turns = np.array([link_frames(run.machine, q)[-1, :3, :3] for q in run["position"][::50]])
-    assert np.abs(turns - turns[0]).max() < (0.02 if rope else 1e-3)
+    assert np.abs(turns - turns[0]).max() < (2e-3 if rope else 3e-5)
 
 
 def test_a_joint_move_moves_no_other_joint():
@@ -154,7 +154,7 @@ def test_a_line_through_the_wrist_singularity_stays_straight_and_ends_in_the_pla
     line = goal({"to": tool_positions(crane, start) + np.array([0.15, 0, 0.7]), "duration": 1})
     run = follow(start=start).run(ROPE, line)
     run.assert_within_limits()
-    assert bow(tool_of(run)) < 1e-4
+    assert bow(tool_of(run)) < 7e-5
     assert (run["position"][-1] == follow("crane", start).run(line)["position"][-1]).all()
 
 

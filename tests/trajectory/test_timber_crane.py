@@ -55,7 +55,7 @@ def test_a_twist_goes_on_when_the_telescope_is_in():
     run = hold(Follower(CRANE, CRANE.pose({"telescope": 0.1})), 14, linear=(-0.1, 0, 0.06))
     assert_smooth(run)
     shifts = travel(run)[0]
-    assert shifts[-1, 0] < -1.1 and off(shifts, (-0.1, 0, 0.06)) < 1e-3 and run["position"][-1, 3] < 0.05
+    assert shifts[-1, 0] < -1.1 and off(shifts, (-0.1, 0, 0.06)) < 6e-5 and run["position"][-1, 3] < 0.05
 
 
 @pytest.mark.parametrize("rope", [0, 2, 100])

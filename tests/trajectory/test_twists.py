@@ -61,7 +61,7 @@ def assert_smooth(run):
 def test_a_rotation_leaves_the_tools_origin_and_keeps_its_axis(pose, angular, seconds, times, limit):
     run = rock(Follower(CRANE, CRANE.pose(pose)), angular, seconds, times)
     shift, turn = travel(run)
-    assert off(shift) < 1e-4 and off(turn, angular) < 5.5e-3
+    assert off(shift) < 2e-5 and off(turn, angular) < 5.5e-3
     assert limit in run["limit"] and run["limit"].any() == bool(limit)
     assert off(turn) > (0.05 if pose != {"wrist_pitch": 0.0} else 0)
     assert_smooth(run)
@@ -75,7 +75,7 @@ def test_a_translation_keeps_its_line_into_a_limit_and_leaves_it_at_once(directi
     hold(run, 0.5, np.multiply(direction, -3))
     assert (at_limit - tool_positions(CRANE, run["position"][-1])) @ direction > 0.015
     shift, turn = travel(hold(run, 2, np.multiply(direction, -3)))
-    assert off(shift, direction) < 1e-4 and off(turn) < 1e-4
+    assert off(shift, direction) < 3e-5 and off(turn) < 3e-5
     assert_smooth(run)
 
 
@@ -95,7 +95,7 @@ def test_an_arm_that_can_stretch_stops_short_of_full_reach_and_comes_back():
     run = hold(Follower(build_machine(type(CRANE.description).model_validate(description))), 12, (0.5, 0, 0.3))
     assert "tilt: a singularity" in run.generator.slowed_by() and not run["velocity"][-100:].any()
     shift, turn = travel(hold(run, 4, (-0.5, 0, -0.3)))
-    assert off(shift, (0.5, 0, 0.3)) < 1e-3 and off(turn) < 5e-3 and shift[-1, 0] < shift[:, 0].max() - 0.2
+    assert off(shift, (0.5, 0, 0.3)) < 1.5e-5 and off(turn) < 3e-5 and shift[-1, 0] < shift[:, 0].max() - 0.2
     assert_smooth(run)
 
 
@@ -105,10 +105,10 @@ def test_any_arm_keeps_the_line_or_stops_and_says_why(joints):
     direction = np.random.default_rng(joints).normal(size=3)
     line = hold(hold(Follower(arm), 3, direction), 5, -direction)
     shift, turn = travel(line)
-    assert off(shift, direction) < 1.6e-3 and (joints < 6 or off(turn) < 5e-3)
+    assert off(shift, direction) < 1.6e-3 and (joints < 6 or off(turn) < 4e-6)
     assert off(shift) > 0.02 if joints >= 3 else "singularity" in line.generator.slowed_by()
     turning = rock(Follower(arm), direction, 2, 3)
-    assert off(travel(turning)[0]) < 2e-4 and (joints < 6 or off(travel(turning)[1]) > 5e-3)
+    assert off(travel(turning)[0]) < 6e-6 and (joints < 6 or off(travel(turning)[1]) > 5e-3)
     assert joints > 3 or ("singularity" in turning.generator.slowed_by() and not turning["velocity"].any())
     assert_smooth(line)
     assert_smooth(turning)
@@ -140,7 +140,7 @@ def test_on_the_elastic_crane_the_bent_tool_stays_where_it_is_while_it_turns(rop
     run = rock(Follower(crane).run(Payload(mass=300, rope=rope), seconds=STEP), (0, 0.3, 0), 4, 6).run(seconds=5)
     poses = run["position"][::25]
     tools = tool_positions(crane, poses) + np.apply_along_axis(StructureModel(crane).deflection, -1, poses, 300)
-    assert off(tools - tools[0]) < 1e-3 and off(travel(run)[1]) > 0.3 and not run["velocity"][-1].any()
+    assert off(tools - tools[0]) < 7e-6 and off(travel(run)[1]) > 0.3 and not run["velocity"][-1].any()
 
 
 def test_a_restless_stick_that_only_turns_holds_the_origin_whatever_its_size_and_the_speed_scale():
@@ -149,7 +149,7 @@ def test_a_restless_stick_that_only_turns_holds_the_origin_whatever_its_size_and
         run.run(SpeedScale(scale=scale), seconds=STEP)
         for _ in range(4):
             hold(run, random.uniform(0.01, 0.3), angular=size * random.normal(size=3))
-    assert off(travel(run)[0]) < 2e-4 and off(travel(run)[1]) > 0.1
+    assert off(travel(run)[0]) < 2e-5 and off(travel(run)[1]) > 0.1
     assert_smooth(run)
 
 
@@ -158,4 +158,4 @@ def test_the_capacity_limiter_stops_a_twist_on_its_line_and_lets_it_return():
     run = hold(Follower(CRANE, start).run(Payload(mass=800), seconds=3), 20, (0.3, 0, 0))
     assert "capacity" in run.generator.slowed_by() and np.abs(run["velocity"][-1]).max() < 1e-3
     shift = travel(hold(run, 3, (-0.3, 0, 0)))[0]
-    assert off(shift, (1, 0, 0)) < 1e-4 and shift[:, 0].max() > 0.05 and shift[-1, 0] < 0
+    assert off(shift, (1, 0, 0)) < 1e-5 and shift[:, 0].max() > 0.05 and shift[-1, 0] < 0
