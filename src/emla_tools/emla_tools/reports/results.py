@@ -38,12 +38,12 @@ def write_results(folder: Path, recording: AnyRecording, progress: Report = _sil
         traces, pieces = SpooledTrace(spool), _pieces(recording, progress)
         for piece in _written(new_file("trace.csv"), pieces) if trace else pieces:
             traces.append(piece)
-        progress(_TRACE_DONE, "the metrics")
+        progress(_TRACE_DONE, "metrics")
         findings = assess(recording, traces)
         _write_json(new_file("metrics.json"), findings.metrics)
 
         def drawn(share: float) -> None:
-            progress(_METRICS_DONE + (1 - _METRICS_DONE) * share, "the report")
+            progress(_METRICS_DONE + (1 - _METRICS_DONE) * share, "report")
 
         write_run_report(new_file("report.html"), recording, traces, findings, drawn)
     return findings.metrics
@@ -54,9 +54,9 @@ def write_replay_results(folder: Path, comparison: Comparison, progress: Report 
     with _new_files(folder) as new_file:
         for _ in _written(new_file("trace.csv"), _pieces(comparison.replayed, progress)):
             pass
-        progress(_TRACE_DONE, "the metrics")
+        progress(_TRACE_DONE, "metrics")
         _write_json(new_file("metrics.json"), summary := comparison.summary())
-        progress(_METRICS_DONE, "the report")
+        progress(_METRICS_DONE, "report")
         write_replay_report(new_file("report.html"), comparison, summary)
     return summary
 
@@ -78,7 +78,7 @@ def _pieces(recording: AnyRecording, progress: Report) -> Iterator[Trace]:
     seconds = (recording.end_cycle + 1 - recording.start_cycle) * CYCLE
     for piece in trace_pieces(recording):
         yield piece
-        progress(_TRACE_DONE * float(piece["t"][-1]) / seconds, "the trace")
+        progress(_TRACE_DONE * float(piece["t"][-1]) / seconds, "trace")
 
 
 def _written(path: Path, pieces: Iterator[Trace]) -> Iterator[Trace]:
