@@ -2,9 +2,10 @@
 
 import re
 
+from emla_bags.storage.topics import SETTING_PATTERN
 from emla_node.wire import cycle_of
 
-_SETTING = re.compile(rb'"kind":"(payload|gravity|speed_scale|protective_stop)"')
+_SETTING = re.compile(SETTING_PATTERN.encode())
 _HEAD = 80  # bytes of an instruction within which its kind stands
 
 

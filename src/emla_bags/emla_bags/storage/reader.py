@@ -14,7 +14,7 @@ from emla_bags.spool import Spool
 from emla_bags.storage.files import Storage
 from emla_bags.storage.gaps import count_lost_states
 from emla_bags.storage.runs import Integers, Runs
-from emla_bags.storage.topics import MESSAGE_TYPES, full_name
+from emla_bags.storage.topics import MESSAGE_TYPES, SETTING_PATTERN, full_name
 from emla_bags.timeline import EARLIEST, LATEST, SpooledTexts, Timeline, block_bytes
 from emla_io.console import Progress, warn
 from emla_io.errors import InputError
@@ -28,7 +28,7 @@ from emla_node.wire import HEADER
 CONTROLLER_TOPICS = ("reference", "demand", "estimate", "command")
 
 _ENCODING = HEADER[:2]
-_SETTING = re.compile(r'"kind": ?"(payload|gravity|speed_scale|protective_stop)"')
+_SETTING = re.compile(SETTING_PATTERN)
 
 
 def read_recording(

@@ -11,6 +11,9 @@ MESSAGE_NAMES = {
 
 MESSAGE_TYPES = {topic: f"emla_msgs/msg/{name}" for topic, name in MESSAGE_NAMES.items()}
 
+SETTING_PATTERN = r'"kind": ?"(payload|gravity|speed_scale|protective_stop)"'
+"""Finds the kind in the JSON of an instruction that holds until the next of its kind."""
+
 
 def full_name(namespace: str, topic: str) -> str:
     """The absolute name of a topic, whichever slashes the namespace was given with."""
