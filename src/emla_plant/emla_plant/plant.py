@@ -30,8 +30,6 @@ _DRAWS = 256
 """Cycles for which noise is drawn at once."""
 _LONGEST_GAP = 1000
 """The most skipped cycles that are simulated. By then the drives' watchdogs have stopped the machine."""
-_POWER = (DriveOutput.dtype.fields or {})["power"][1]
-"""Where `power` starts in an output's bytes, which Python reads several times faster than the field."""
 
 
 @kernel
@@ -103,6 +101,7 @@ class Plant:
 
         # The kernels are bound to frames of the plant's own, and a caller's are copied in and out.
         self._state, self._output, self._heard = new_frame(DriveState), new_frame(DriveOutput), self._unheard.copy()
+        self._power = self._output["power"][: len(self._chain)].data
         state, drives, trains = self._state, self._drives, self._trains
         self._read = bind(read, state, self._chain, drives, trains, self._sensors, self._draws, int, bool)
         self._tell_truth = bind(tell_truth, self.truth, self.structure, state, self._world, self._links, drives, trains)
@@ -155,13 +154,14 @@ class Plant:
 
     def exchange(self, output: Frame[DriveOutput], state: Frame[DriveState]) -> None:
         """Fill `state`, then run one cycle on `output`. Cycles that `state` has skipped pass first, unheard."""
+        self._output[()] = output
         if skipped := int(state["cycle"]) - 1 - self._cycle:
             for _ in range(min(skipped, _LONGEST_GAP)):
-                self._pass_cycle(output, self._unheard)
+                self._pass_cycle(self._unheard)
             self._cycle = int(state["cycle"]) - 1
-        self._notice_power(output)
+        self._notice_power()
         self.sense(state)
-        self._pass_cycle(output, self.reachable)
+        self._pass_cycle(self.reachable)
 
     def sense(self, state: Frame[DriveState]) -> None:
         """Fill in what the drives report, and bring `truth` and `structure` up to date."""
@@ -175,9 +175,10 @@ class Plant:
 
     def advance(self, output: Frame[DriveOutput], heard: Flags) -> None:
         """Let one cycle pass. `heard` marks the drives that `output` has reached."""
+        self._output[()] = output
         if heard[0]:
-            self._notice_power(output)
-        self._pass_cycle(output, heard)
+            self._notice_power()
+        self._pass_cycle(heard)
 
     def recover(self) -> str:
         """A simulated bus needs no repair."""
@@ -186,16 +187,16 @@ class Plant:
     def close(self) -> None:
         """There is nothing to let go of."""
 
-    def _pass_cycle(self, output: Frame[DriveOutput], heard: Flags) -> None:
-        self._output[()], self._heard[:] = output, heard
+    def _pass_cycle(self, heard: Flags) -> None:
+        self._heard[:] = heard
         self._advance()
         self._cycle += 1
         if self._faults:
             self._injector.apply(self._cycle, self._starts, self._losses, self.reachable)
 
-    def _notice_power(self, output: Frame[DriveOutput]) -> None:
+    def _notice_power(self) -> None:
         """An enable powers every drive. A hold or a brake test does not."""
-        powered = 0 not in output.tobytes()[_POWER : _POWER + len(self._chain)]
+        powered = all(self._power)
         if powered and not self._powered:
             self._starts.append(self._cycle + self._delay)
             self._reseed()
