@@ -153,7 +153,7 @@ def test_an_absolute_motor_encoder_gets_its_zero(wire, tmp_path):
     drives = bus_file(tmp_path, {"lift": hardware}, encoder={"source": "motor", "absolute": True, "offset": 0})
     trial = commission(drives, ["lift"])
     assert trial.job.is_fit and trial.named("lift").keys() == {Check.MOTOR, Check.ZERO}
-    assert move(wire, trial.job.out, 0.55) < 0.002
+    assert move(wire, trial.job.out, 0.55) < 0.0017
 
 
 @slow
