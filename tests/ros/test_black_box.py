@@ -243,6 +243,21 @@ def test_a_report_is_made_at_idle_priority_and_after_the_next_start_if_it_was_no
     assert int(made.name) == os.SCHED_IDLE
 
 
+def test_a_report_waits_for_room_on_the_disk(tmp_path):
+    def work():
+        flight = Flight(tmp_path / "flight")
+        (tmp_path / "filler").write_bytes(bytes(15 * MEGABYTE))
+        flight.trip()
+        flight.run(20)
+        assert not (flight.incidents[0] / "report.html").exists()
+        (tmp_path / "filler").unlink()
+        flight.run(1)
+        until((flight.incidents[0] / "report.html").exists)
+
+    configuration()
+    on_a_small_disk(tmp_path, 20, work)
+
+
 def test_a_bag_on_a_full_disk_holds_all_up_to_its_last_flush_and_can_go_on(tmp_path):
     def work():
         bag = BagWriter(tmp_path / "bag", ALL_TOPICS)

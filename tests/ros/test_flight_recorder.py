@@ -94,7 +94,7 @@ def test_a_fault_at_speed_leaves_an_incident_with_its_report_that_replays(tmp_pa
     assert (states["mode"][-1], states["fault"][-1]) == (Mode.FAULT, Fault.STALE_COMMAND)
     assert count_with_libraries(incident / "bag")["/left/drive_state"] == len(states)
     assert "are the same as recorded" in here("replay", incident, "--out", tmp_path / "replay")
-    until((incident / "report.html").exists)
+    until(lambda: {path.name for path in incident.iterdir()} == {"bag", "metrics.json", "report.html"})
     assert "commands stopped" in json.loads((incident / "metrics.json").read_text())["failure"]
 
 

@@ -74,7 +74,7 @@ class FlightFolder:
         self._lock = descriptor
         self.survey()
         files, incident = list(self.bag.glob("*.mcap")), None
-        if files and not (self._ring / "at_rest").exists() and _size(self._ring) <= self.left:
+        if files and not (self._ring / "at_rest").exists() and size_of(self._ring) <= self.left:
             incident = self.save("interrupted", max(file.stat().st_mtime for file in files))
         elif files:
             _remove_ring(self._previous)
@@ -96,7 +96,7 @@ class FlightFolder:
         """Count the incidents anew, since the user may have taken some away."""
         self.incidents = sorted(path for path in self.path.glob(_INCIDENT) if path.is_dir())
         unreported = sum(not (incident / REPORT).exists() for incident in self.incidents)
-        self.used = sum(map(_size, [self._previous, *self.incidents])) + unreported * REPORT_SIZE
+        self.used = sum(map(size_of, [self._previous, *self.incidents])) + unreported * REPORT_SIZE
 
     def free(self) -> int:
         """Bytes that are free on its disk."""
@@ -125,7 +125,8 @@ class FlightFolder:
         return incident
 
 
-def _size(folder: Path) -> int:
+def size_of(folder: Path) -> int:
+    """The bytes of all files in a folder and below it."""
     size = 0
     for parent, _, names in os.walk(folder):
         for name in names:

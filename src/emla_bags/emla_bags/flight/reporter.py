@@ -6,8 +6,10 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from emla_bags.flight.folder import REPORT, REPORT_SIZE, FlightFolder
+from emla_bags.flight.folder import REPORT, REPORT_SIZE, FlightFolder, size_of
 from emla_node.health import Level
+
+_SCRATCH = 3  # the room that `emla report` may need for its scratch file, as a multiple of the bag's size
 
 
 class Reporter:
@@ -30,7 +32,7 @@ class Reporter:
             return
         self._tried &= set(self._folder.incidents)
         waiting = [path for path in self._folder.incidents if path not in self._tried and not (path / REPORT).exists()]
-        if waiting and self._folder.free() >= REPORT_SIZE:
+        if waiting and self._folder.free() >= REPORT_SIZE + _SCRATCH * size_of(waiting[-1]):
             self._start(waiting[-1])
 
     def _start(self, incident: Path) -> None:

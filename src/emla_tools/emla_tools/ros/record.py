@@ -27,7 +27,7 @@ from emla_tools.ros.client import open_node
 from emla_tools.ros.namespace import checked_namespace
 from emla_tools.ros.signals import caught_signals
 
-_REPORT_COMMAND = (sys.executable, "-m", "emla_bringup", "report")
+_REPORT_COMMAND = (sys.executable, "-m", "emla_bringup", "report", "--no-trace")
 _UPDATE = 1.0  # seconds between two statuses
 
 
