@@ -7,6 +7,7 @@ import shutil
 
 import pytest
 from arms import BOOM, TELESCOPE, arm
+from recordings import messages_of, short_run, write_bag
 
 from emla_io.doubts import collected_doubts
 from emla_io.errors import InputError
@@ -277,6 +278,15 @@ def test_the_wild_speed_in_the_dynamometer_log_is_found(check, shared):
     assert any(
         note.startswith("speed: 1 wild") for note in check(shared / "logs/dynamometer.csv", mapping=mapping).notes
     )
+
+
+def test_a_bag_is_described_with_what_it_lacks(check, tmp_path):
+    states = short_run().frames["drive_state"]["cycle"]
+    lost = {(cycle, "drive_state") for cycle in states[100:103]}
+    findings = check(write_bag(tmp_path / "bag", [each for each in messages_of(short_run()) if each[:2] not in lost]))
+    assert findings.summary == f"bag: {len(states) / 1000:.1f} s of the machine testbed"
+    assert findings.notes == ["3 cycle(s) have no drive state"]
+    assert dict(findings.rows)["instructions"] == len(short_run().instructions)
 
 
 def test_a_foreign_bag_is_described(check, shared):

@@ -9,7 +9,7 @@ from visualization_msgs.msg import Marker
 
 from emla_model.constants import MAX_JOINTS
 from emla_model.kernels.records import Array
-from emla_model.machine.geometry import bar_positions, link_frames
+from emla_model.machine.geometry import axle_of, bar_positions, link_frames
 from emla_model.machine.machine import Machine
 
 _BLUE, _STEEL, _GREY = (0.16, 0.35, 0.62), (0.85, 0.86, 0.88), (0.28, 0.33, 0.41)
@@ -28,10 +28,7 @@ def actuator_markers(machine: Machine, q: Array, frame: str) -> list[Any]:
         shortest = float(joint["tube_length"])
         markers += [_bar(part, index, *ends, shortest) for part, ends in bars.items()]
         tube = _DRAWN_LENGTH * shortest * (rod_pin - base_pin) / np.linalg.norm(rod_pin - base_pin)
-        axle = (
-            np.cross(joint["axis"], np.eye(3)[np.abs(joint["axis"]).argmin()]) if joint["prismatic"] else joint["axis"]
-        )
-        spacing = _SPACING * shortest * frames[index, :3, :3] @ axle / np.linalg.norm(axle)
+        spacing = _SPACING * shortest * frames[index, :3, :3] @ axle_of(joint)
         for twin in range(joint["count"]):
             aside, number = (twin - (joint["count"] - 1) / 2) * spacing, index + MAX_JOINTS * twin
             markers.append(_bar("barrel", number, base_pin + aside, base_pin + aside + tube, shortest))

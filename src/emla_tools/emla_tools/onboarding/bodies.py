@@ -17,10 +17,9 @@ def link_masses(arm: Chain) -> list[float]:
 
 def link_lengths(arm: Chain) -> list[float]:
     """From each driven joint to the next, or to the tool, m."""
-    following = [*(joint.origin for joint in arm.joints[1:]), arm.tool_origin]
     return [
         sum(math.hypot(*pose[:3, 3]) for pose in (*(pivot.origin for pivot in joint.pivots), after))
-        for joint, after in zip(arm.joints, following, strict=True)
+        for joint, after in zip(arm.joints, arm.next_origins, strict=True)
     ]
 
 

@@ -1,5 +1,6 @@
 """Checking a duty cycle, tables of motors and screws, and a bag."""
 
+import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -49,12 +50,15 @@ def check_screws(path: Path, mapping: Sequence[str]) -> Findings:
 
 def check_bag(path: Path) -> Findings:
     """Whether the bag holds what a report and a replay need."""
-    from emla_bags.storage.reader import read_recording
+    from emla_bags.spool import Spool
+    from emla_bags.storage.reader import spool_recording
 
-    recording = read_recording(path)
-    rows = [(topic, len(frames)) for topic, frames in recording.frames.items()]
-    cycles = recording.frames["drive_state"]["cycle"]
-    span = int(cycles[-1] - cycles[0]) + 1
-    notes = [f"{span - len(cycles)} cycle(s) have no drive state"] if span > len(cycles) else []
+    with Spool(Path(tempfile.gettempdir())) as spool:
+        recording = spool_recording(path, spool)
+        counts = {topic: sum(map(len, timeline.pieces())) for topic, timeline in recording.topics.items()}
+        counts["instructions"] = sum(1 for _ in recording.instructions)
+        ends = [int(cycle) for states in recording.topics["drive_state"].pieces() for cycle in states["cycle"][[0, -1]]]
+    span = ends[-1] - ends[0] + 1
+    notes = [f"{missing} cycle(s) have no drive state"] if (missing := span - counts["drive_state"]) else []
     summary = f"bag: {span * CYCLE:.1f} s of the machine {recording.configuration.machine.name}"
-    return Findings(summary, ("topic", "messages"), [*rows, ("instructions", len(recording.instructions))], notes)
+    return Findings(summary, ("topic", "messages"), list(counts.items()), notes)
