@@ -95,7 +95,7 @@ def test_a_urdf_whose_masses_are_a_sixth_too_great_gives_the_same_forces(runs, r
     heavy = edited(ELASTIC, urdf=urdf)
     assert links_error(heavy, result.after)[1] > 1500
     again = fit(runs, machine=heavy)
-    assert links_error(again.after, result.after).max() < 30
+    assert links_error(again.after, result.after).max() < 6
     assert any("off the URDF's" in note for note in again.notes)
 
 
@@ -135,7 +135,7 @@ def test_hinges_that_are_far_off_are_scaled_until_shaping_and_sag_are_right(runs
     assert {each.payload for each in result.ringing} == {0, KNOWN_MASS}
     assert all(each.frequency == pytest.approx(model_frequency(truth, each), rel=0.02) for each in result.ringing)
     assert abs(structure_errors(wrong, truth)[1]) > 0.5
-    assert np.abs(structure_errors(result.after, truth)).max() < 0.06
+    assert np.abs(structure_errors(result.after, truth)).max() < 0.03
     shaped, real = (Boom(each).lowest_frequency(truth.home, truth.home, 500) for each in (result.after, truth))
     assert shaped == pytest.approx(real, rel=0.03)
 
