@@ -120,7 +120,7 @@ def test_nothing_is_found_on_a_sound_machine(wire, tmp_path, machine, profile, p
 def test_a_rating_that_is_not_the_motors_is_believed_or_replaced(wire, tmp_path, hardware, key, value):
     trial = commission(bus_file(tmp_path, {"lift": hardware}), ["lift"])
     assert trial.named("lift").keys() == {Check.TORQUE} and trial.entry("lift")[key] == value
-    assert trial.furthest < UNASKED and move(wire, trial.job.out, 0.55) < 0.002
+    assert trial.furthest < UNASKED and move(wire, trial.job.out, 0.55) < 2.5e-5
 
 
 @slow

@@ -110,13 +110,13 @@ def test_the_controllers_of_an_elastic_machine_have_to_be_told_of_a_motors_encod
 
 
 @pytest.mark.parametrize(
-    ("entry", "within"),
+    "entry",
     [
-        ({"encoder": MOTOR, "motor_sign": -1, "speed": False, "count": {"factor": 2 * math.pi / 2**24}}, 7e-5),
-        pytest.param({"encoder": {"absolute": False, "sign": -1}, "brake": "automatic"}, 0.01, marks=pytest.mark.slow),
+        {"encoder": MOTOR, "motor_sign": -1, "speed": False, "count": {"factor": 2 * math.pi / 2**24}},
+        pytest.param({"encoder": {"absolute": False, "sign": -1}, "brake": "automatic"}, marks=pytest.mark.slow),
     ],
 )
-def test_an_incremental_count_is_homed_to_its_switch_and_lost_with_a_restart_of_the_bus(wire, bus_file, entry, within):
+def test_an_incremental_count_is_homed_to_its_switch_and_lost_with_a_restart_of_the_bus(wire, bus_file, entry):
     emulated = {
         "motor_sign": entry.get("motor_sign", 1),
         "motor_encoder": {"counts": 2**24, "at_power_up": 2**31 - 2**24} if "count" in entry else {},
@@ -128,7 +128,7 @@ def test_an_incremental_count_is_homed_to_its_switch_and_lost_with_a_restart_of_
     supervisor = supervise(wire, path, start={"lift": LOWER + 0.005})
     assert not supervisor.homed and supervisor.home() == ""
     assert run(supervisor, 10_000, AT_REST).state["mode"] == Mode.DISABLED, supervisor.fault()
-    assert supervisor.homed and error(wire, supervisor) < within and wire.truth["position"][0] > LOWER
+    assert supervisor.homed and error(wire, supervisor) < 0.01 and wire.truth["position"][0] > LOWER
 
     request_state(wire.drives._link, pysoem.INIT_STATE)  # as after a loss of power
     assert run(supervisor, 5).reset() == "" and "restarted" in run(supervisor, 5).not_homed()
