@@ -33,7 +33,9 @@ OUTER_ESTIMATE = "outer_estimate"
 """Likewise for the estimates. A slower node uses each at its next step, so that in real time it never waits for one."""
 SLOW_JOG = "slow_jog"
 """From the generator to the drive side: the jog and the protective stop, for a machine that is not homed."""
-_REPORT_INTERVAL = 1.0
+SHUTTING_DOWN = "the node is shutting down"
+"""Why a node that is `stopping` refuses a request."""
+_REPORT_INTERVAL = 1.0  # seconds
 _FULL_COLLECTION_INTERVAL = 30.0  # seconds, while the machine may move
 _REPLAY_PATIENCE = 60.0  # seconds; a replay cannot go on without an answer, as a machine must
 _PERIOD_AND_LAG = {"reference": (STRIDE, REFERENCE_LAG), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
@@ -83,15 +85,15 @@ class LoopNode(Node):
             step(*frames)
             self.step_times.add(time.perf_counter() - start)
 
-        # Each node gives up before the one that waits for it does, so that the fault names the silent one.
-        if not outer and "reference" in partners:
-            share, deadline, timing = 1 / 2, 0, _PERIOD_AND_LAG
-        elif not outer:
-            share, deadline, timing = 2 / 3, self.configuration.latency, _PERIOD_AND_LAG
-        elif "reference" in partners:
-            share, deadline, timing = 1 / 3, OUTER_LATENCY, _OUTER_PERIOD_AND_LAG
-        else:
-            share, deadline, timing = 1 / 6, 0, _OUTER_PERIOD_AND_LAG
+        # In lockstep a node waits for a share of the patience, and in real time for `deadline` cycles. The shares rise
+        # along the chain of nodes: each gives up before the one that waits for it, so the fault names the silent one.
+        share, deadline = {
+            (True, False): (1 / 6, 0),  # the generator
+            (True, True): (1 / 3, OUTER_LATENCY),  # the VDC
+            (False, True): (1 / 2, 0),  # the estimator
+            (False, False): (2 / 3, self.configuration.latency),  # the voltage controller
+        }[outer, "reference" in partners]
+        timing = _OUTER_PERIOD_AND_LAG if outer else _PERIOD_AND_LAG
         patience = _REPLAY_PATIENCE if self.parameters.clock == "replay" else share * self.parameters.patience
         waited_for = [Partner(TOPICS[topic], *timing[topic]) for topic in partners]
         matcher = Matcher(timed, waited_for, patience, deadline if self.parameters.clock == "realtime" else None)

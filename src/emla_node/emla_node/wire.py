@@ -5,6 +5,7 @@ bytes. Copying those is several times cheaper than having rclpy build a message 
 """
 
 import struct
+import time
 
 import numpy as np
 
@@ -39,6 +40,11 @@ def cycle_of(message: bytes) -> int:
 def simulated_stamp(cycle: int) -> tuple[int, int]:
     """The seconds and nanoseconds that a cycle has on the lockstep clock."""
     return divmod(cycle * CYCLE_NS, NANOSECONDS)
+
+
+def wall_stamp() -> tuple[int, int]:
+    """The seconds and nanoseconds of the computer's clock."""
+    return divmod(time.time_ns(), NANOSECONDS)
 
 
 class Slot:

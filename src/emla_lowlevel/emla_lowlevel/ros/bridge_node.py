@@ -34,7 +34,7 @@ class BridgeNode(DriveNode):
 
     def __init__(self) -> None:
         super().__init__("ethercat_bridge")
-        self._trouble, self._trouble_told = "", False
+        self._trouble, self._is_trouble_logged = "", False
         self._short_before = 0
         self.reports["bus"] = self._bus_health
 
@@ -65,11 +65,11 @@ class BridgeNode(DriveNode):
     def after_cycle(self, state: Frame[DriveState]) -> None:
         """Add what the bus knew when a fault began. Logging can block, so it waits until the brakes hold."""
         if not state["fault"]:
-            self._trouble, self._trouble_told = "", False
-        elif not self._trouble_told:
+            self._trouble, self._is_trouble_logged = "", False
+        elif not self._is_trouble_logged:
             self._trouble = self._trouble or self._bus.trouble()
-            self._trouble_told = int(state["mode"]) == Mode.FAULT
-            if self._trouble_told and self._trouble:
+            self._is_trouble_logged = int(state["mode"]) == Mode.FAULT
+            if self._is_trouble_logged and self._trouble:
                 self.get_logger().error(f"bus: {self._trouble}")
 
     def _bus_health(self) -> Health:

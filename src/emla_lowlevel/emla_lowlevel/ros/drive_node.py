@@ -23,14 +23,14 @@ from emla_model.kernels.records import Frame
 from emla_model.loop.frames import HELD, Command, DriveState, Mode
 from emla_model.loop.injection import CommandFaults
 from emla_model.physics.heating import HEAT_LIMIT
-from emla_msgs.msg import Command as CommandMessage
 from emla_msgs.msg import Configuration
+from emla_node.executor import take_all
 from emla_node.health import Durations, Health, Level
-from emla_node.loop_node import OUTER_STATE, POLL, LoopNode
+from emla_node.loop_node import OUTER_STATE, POLL, SHUTTING_DOWN, LoopNode
 from emla_node.qos import LATCHED
 from emla_node.realtime import metronome
 from emla_node.settings import PRIORITY, REPLAY_NAMESPACE, LoopParameters, Priority
-from emla_node.wire import HEADER, NANOSECONDS, Slot, cycle_of, simulated_stamp
+from emla_node.wire import HEADER, Slot, cycle_of, simulated_stamp, wall_stamp
 
 IDLE_CYCLE = 0.005
 """Seconds that a lockstep cycle takes while the brakes hold the machine."""
@@ -66,9 +66,9 @@ class DriveNode(LoopNode):
             raise InputError(f"the namespace {self.get_namespace()} is for replays, whose commands must reach no drive")
         self._lockstep = self.parameters.clock == "lockstep"
         self._cycle = 0
-        self._heard = 0  # the newest command's cycle, or 0 while nothing is waited for
+        self._answered = 0  # the newest command's cycle, or 0 while nothing is waited for
         self._mode = int(Mode.DISABLED)
-        self._told = (0, 0, 0)  # the mode, the fault and its joint, as last logged
+        self._logged = (0, 0, 0)  # the mode, the fault and its joint, as last logged
         self._rest = (self._mode, 0)  # the mode, and the cycle from which it counts as settled
         self._held_cycles = self._status_due = 0
         self._late_before = 0
@@ -89,7 +89,7 @@ class DriveNode(LoopNode):
         self.drives = self.open_drives()
         self.supervisor = Supervisor(self.machine, self.drives, self.configuration.latency)
         self.supervisor.warm_up()
-        self._homing = HomingInputs(self, self.supervisor, self._tell_positions)
+        self._homing = HomingInputs(self, self.supervisor, self._publish_homed)
         self._status = StatusTopic(self, self.supervisor)
         self.reports["drives"], self.reports["motors"] = self._drive_health, self._motor_health
         self.create_service(Trigger, "enable", self._on_enable)
@@ -145,34 +145,33 @@ class DriveNode(LoopNode):
                 period = IDLE_CYCLE
             else:
                 self._await_command(self._cycle + 1 - self.configuration.latency)
-                period = CYCLE / self.parameters.real_time_factor if self._heard else CYCLE
+                period = CYCLE / self.parameters.real_time_factor if self._answered else CYCLE
             due = max(due + period, time.monotonic() - POLL)
             while (left := due - time.monotonic()) > 0:
                 self.spin_once(min(left, POLL))
-            if not self._heard or self._mode in HELD:
+            if not self._answered or self._mode in HELD:
                 self.spin_once(0.0)
             self._step(self._cycle + 1, simulated_stamp(self._cycle + 1))
 
     def _await_command(self, cycle: int) -> None:
         """Wait for the controller, unless it has yet to speak or has run out of patience."""
         deadline = time.monotonic() + self.parameters.patience
-        while 0 < self._heard < cycle and not self.stopping:
+        while 0 < self._answered < cycle and not self.stopping:
             self.spin_once(POLL)
             self._status.update()
-            if self._heard < cycle and time.monotonic() > deadline:
-                self._heard = 0
+            if self._answered < cycle and time.monotonic() > deadline:
+                self._answered = 0
         if self.stopping:
-            self._heard = 0
+            self._answered = 0
 
     def _run_real_time(self) -> None:
-        take = self._commands.handle.take_message
         cycles = metronome(self.cycle_shift)
         while self._held_cycles < _SHUTDOWN_DELAY:
             skipped, late = next(cycles)
             # Fetching saves a wake-up for each command, and none waits behind a service.
-            while taken := take(CommandMessage, True):
-                self._on_command(taken[0])
-            self._step(self._cycle + 1 + skipped, divmod(time.time_ns(), NANOSECONDS))
+            for message, _ in take_all(self._commands):
+                self._on_command(message)
+            self._step(self._cycle + 1 + skipped, wall_stamp())
             self._wake_times.add(late)
             if self._cycle % STRIDE == 2:  # a cycle with little else to do
                 self.spin_once(0.0)
@@ -181,7 +180,7 @@ class DriveNode(LoopNode):
         cycle = cycle_of(message)
         if cycle > self._cycle:
             return  # an answer to the drive side that ran before this one
-        self._heard = cycle
+        self._answered = cycle
         command = self._command.load(message)
         if self._command_faults.pass_on(command):
             self.supervisor.receive(command)
@@ -210,53 +209,53 @@ class DriveNode(LoopNode):
             status["sec"], status["nanosec"] = stamp
             self._send_status(status)
         self._status.update()
-        self._follow_rest(state)
+        self._watch_shutdown(state)
         self.keep_house()
 
-    def _follow_rest(self, state: Frame[DriveState]) -> None:
+    def _watch_shutdown(self, state: Frame[DriveState]) -> None:
         """A process that ended would take the power off. So while a motor holds a load, a signal is turned down."""
         if self._mode != self._rest[0]:
             self._rest = self._mode, self._cycle + _BRAKE_WATCH
         is_settled = self._cycle >= self._rest[1]
         self._held_cycles = self._held_cycles + 1 if self.stopping and is_settled and self._mode in HELD else 0
         if self._mode in HELD or (self._mode == Mode.HOLDING and is_settled):
-            self._tell_outcome(state)
+            self._log_outcome(state)
         elif self._mode == Mode.TESTING:
-            self._told = (self._mode, 0, 0)
+            self._logged = (self._mode, 0, 0)
         if self.stopping and self._mode == Mode.HOLDING and is_settled:
             self.stopping = False
             if self.configuration.simulation is None:
                 signal.alarm(0)  # which ends a node that outstays its signal. A simulation has no load to drop.
             self.get_logger().error(f"not shutting down: {self.supervisor.fault()}")
 
-    def _tell_outcome(self, state: Frame[DriveState]) -> None:
+    def _log_outcome(self, state: Frame[DriveState]) -> None:
         """Logging can block, so it waits until the machine has stopped."""
-        before, self._told = self._told, (self._mode, int(state["fault"]), int(state["fault_joint"]))
-        if self._told == before:
+        before, self._logged = self._logged, (self._mode, int(state["fault"]), int(state["fault_joint"]))
+        if self._logged == before:
             return
         if state["fault"]:
             self.get_logger().error(f"fault: {self.supervisor.fault()}")
         elif before[0] == Mode.TESTING:
             self.get_logger().info(self.supervisor.passed_test())
 
-    def _tell_positions(self) -> None:
+    def _publish_homed(self) -> None:
         self._joint_states.expect_jump()
         self._send_status(self.supervisor.status)
 
     def _test_brakes(self) -> str:
-        return "the node is shutting down" if self.stopping else self.supervisor.test_brakes()
+        return SHUTTING_DOWN if self.stopping else self.supervisor.test_brakes()
 
     def _on_enable(self, request: Any, response: Any) -> Any:
-        doubts = self.supervisor.not_homed()
+        not_homed = self.supervisor.not_homed()
         return _answer(
-            self._enable, f"enabled for slow jogging only: {doubts}" if doubts else "enabling", request, response
+            self._enable, f"enabled for slow jogging only: {not_homed}" if not_homed else "enabling", request, response
         )
 
     def _enable(self) -> str:
-        return "the node is shutting down" if self.stopping else self.supervisor.enable()
+        return SHUTTING_DOWN if self.stopping else self.supervisor.enable()
 
     def _disable(self) -> str:
-        self._heard = 0  # a stop needs no command, and must not wait for a controller that has died
+        self._answered = 0  # a stop needs no command, and must not wait for a controller that has died
         return self.supervisor.disable()
 
     def _drive_health(self) -> Health:
@@ -275,8 +274,8 @@ class DriveNode(LoopNode):
             values[f"{name} brake held (N m)"] = f"{torque:.3g}"
         if state["fault"]:
             return Health(Level.ERROR, self.supervisor.fault(), values)
-        if doubts := self.supervisor.not_homed():
-            return Health(Level.WARN, doubts, values)
+        if not_homed := self.supervisor.not_homed():
+            return Health(Level.WARN, not_homed, values)
         if newly_late > _LATE_WARNING:
             return Health(Level.WARN, f"{newly_late} commands were late in one second; try a higher latency", values)
         return Health(Level.OK, mode, values)

@@ -12,7 +12,7 @@ from emla_model.constants import CREEP_STRIDE, CYCLE
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import Limit, Mode, Reference
 from emla_msgs.srv import Home
-from emla_node.loop_node import SLOW_JOG, LoopNode
+from emla_node.loop_node import SHUTTING_DOWN, SLOW_JOG, LoopNode
 from emla_node.wire import Slot
 
 _SILENT_CYCLES = 500
@@ -72,8 +72,10 @@ class HomingInputs:
 
     def _refusal(self, searches: bool) -> str:
         if self._node.stopping:
-            return "the node is shutting down"
+            return SHUTTING_DOWN
         state = self._supervisor.state
         if not searches or state["mode"] not in (Mode.DISABLED, Mode.HOMING):
             return ""
-        return _SILENT if state["cycle"] - self._heard > _SILENT_CYCLES else _STOPPED * self._is_stopped
+        if state["cycle"] - self._heard > _SILENT_CYCLES:
+            return _SILENT
+        return _STOPPED if self._is_stopped else ""

@@ -16,6 +16,7 @@ from emla_model.loop.rod_force import known_force
 from emla_model.machine.geometry import hanging_positions
 from emla_model.physics.joint import JointRecord
 from emla_msgs.msg import Estimate as EstimateMessage
+from emla_node.executor import take_all
 from emla_node.loop_node import OUTER_ESTIMATE, LoopNode
 from emla_node.qos import NEWEST
 from emla_node.wire import Slot
@@ -69,8 +70,8 @@ class JointStates:
         message = self._message
         message.header.stamp.sec, message.header.stamp.nanosec = int(state["sec"]), int(state["nanosec"])
         message.position, message.velocity = array("d", position.tobytes()), array("d", velocity.tobytes())
-        if taken := self.estimates.handle.take_message(EstimateMessage, True):
-            self._estimate.load(taken[0])
+        for estimate, _ in take_all(self.estimates):
+            self._estimate.load(estimate)
         fill_efforts(self._pooling.of(state), self._estimate.frame, self._chain, self._efforts)
         message.effort = array("d", self._efforts.tobytes())
         known, self._homed = list(map(min, homed, self._homed)), homed

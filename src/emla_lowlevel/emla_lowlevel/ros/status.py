@@ -5,7 +5,7 @@ import time
 from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.loop.frames import HELD, RUNNING, Mode
 from emla_msgs.msg import Status
-from emla_node.loop_node import POLL, LoopNode
+from emla_node.loop_node import POLL, SHUTTING_DOWN, LoopNode
 from emla_node.qos import LATCHED
 
 _INTERVAL = 1.0  # seconds between messages while nothing changes
@@ -39,7 +39,7 @@ class StatusTopic:
         """Look now, and publish if anything has changed or a message is due."""
         supervisor, state, now = self._supervisor, self._supervisor.state, time.monotonic()
         mode, fault, joint = Mode(int(state["mode"])), int(state["fault"]), int(state["fault_joint"])
-        obstacle = "the node is shutting down" if self._node.stopping else supervisor.enable_obstacle()
+        obstacle = SHUTTING_DOWN if self._node.stopping else supervisor.enable_obstacle()
         fields: dict[str, object] = {
             "ready": not obstacle,
             "not_ready_because": obstacle,

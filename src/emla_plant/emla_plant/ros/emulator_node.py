@@ -9,7 +9,7 @@ from emla_node.health import Health, Level
 from emla_node.loop_node import POLL, LoopNode
 from emla_node.main import run_node
 from emla_node.settings import PRIORITY, LoopParameters, Priority
-from emla_node.wire import NANOSECONDS, simulated_stamp
+from emla_node.wire import simulated_stamp, wall_stamp
 from emla_plant.emulator.emulator import Emulator
 from emla_plant.emulator.segment import Segment
 from emla_plant.ros.topics import PlantTopics
@@ -69,8 +69,7 @@ class EmulatorNode(LoopNode):
     def _publish_truth(self, cycle: int) -> None:
         self._steps += 1
         if cycle % STRIDE == 0:
-            stamp = simulated_stamp(cycle) if self._lockstep else divmod(time.time_ns(), NANOSECONDS)
-            self._topics.update(cycle, stamp)
+            self._topics.update(cycle, simulated_stamp(cycle) if self._lockstep else wall_stamp())
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 from emla_model.loop.configuration import Simulation
 from emla_model.loop.frames import Reference
 from emla_model.loop.picks import Picks
+from emla_node.executor import take_all
 from emla_node.loop_node import LoopNode
 from emla_node.wire import Slot
 from emla_plant.plant import Plant
@@ -24,8 +25,8 @@ class PlantTopics:
             send(frame)
         if references := self._references:
             # These nodes spin too seldom for the executor to keep up with the topic.
-            while taken := references.handle.take_message(references.msg_type, True):
-                self._on_reference(taken[0])
+            for message, _ in take_all(references):
+                self._on_reference(message)
             self._picks.advance(cycle)
 
     def _on_reference(self, message: bytes) -> None:

@@ -15,7 +15,7 @@ from emla_io.errors import JobError
 from emla_model.loop.frames import GoalState
 from emla_msgs.action import Execute
 from emla_msgs.msg import Instruction
-from emla_tools.bench.witness import Witness
+from emla_tools.bench.monitor import Monitor
 from emla_tools.ros.client import Client, believed_result
 from emla_tools.simulation.scenario import Job
 from emla_trajectory.goals import Goal, Move
@@ -46,14 +46,14 @@ class Tally:
 class Script:
     """Sends one round of inputs at a time. Each begins and ends at the job's start pose."""
 
-    def __init__(self, job: Job, client: Client, witness: Witness) -> None:
+    def __init__(self, job: Job, client: Client, monitor: Monitor) -> None:
         self.set_points, self.swings, self.goals, self.paths = Tally(), Tally(), Tally(), Tally()
-        self._job, self._client, self._witness = job, client, witness
-        self._publisher = witness.node.create_publisher(JointTrajectory, "joint_trajectory", 10)
+        self._job, self._client, self._monitor = job, client, monitor
+        self._publisher = monitor.node.create_publisher(JointTrajectory, "joint_trajectory", 10)
         times = np.arange(1, _PERIOD * RATE + 1) / RATE
         self._set_points = [self._message([self._point(t, _PERIOD, 1 / RATE)]) for t in times]
         self._path, self._path_id = b"", -1
-        witness.listen(Instruction, "instructions", self._count_instruction, QoSProfile(depth=1000))
+        monitor.listen(Instruction, "instructions", self._count_instruction, QoSProfile(depth=1000))
 
     @property
     def is_connected(self) -> bool:
@@ -63,7 +63,7 @@ class Script:
     def stream_and_goals(self) -> None:
         """A goal pre-empts the stream at its top speed. A second goal pre-empts that, and the way back the second."""
         self._stream(2.25)
-        self._witness.activity = "goals"
+        self._monitor.activity = "goals"
         targets = [move for move in self._job.goal.moves if move.wait is None]
         results = []
         for move in (targets[0], targets[len(targets) // 2]):
@@ -79,12 +79,12 @@ class Script:
         # So slow at first that the machine is still at its start when it is pre-empted.
         self._path = self._path or self._message([self._point(t, POINTS / RATE, t) for t in np.arange(POINTS) / RATE])
         self._stream(1)
-        self._witness.activity = "long trajectories"
+        self._monitor.activity = "long trajectories"
         for _ in range(2):
             self.paths.due, self._path_id = self.paths.due + 1, -1
             self._publisher.publish(self._path)
             self._client.wait(lambda: False, _PATH_TIME)
-            reference = self._witness.reference
+            reference = self._monitor.reference
             self.paths.effective += (reference["goal"], reference["goal_state"]) == (self._path_id, GoalState.MOVING)
 
     def go_back(self) -> None:
@@ -102,7 +102,7 @@ class Script:
 
     def _stream(self, periods: float) -> None:
         """A set-point whose time has passed is left out, and counts as not taken."""
-        self._witness.activity = "stream"
+        self._monitor.activity = "stream"
         start, furthest = time.monotonic(), np.zeros(len(self._job.start))
         for index in range(round(periods * len(self._set_points))):
             self.set_points.due += 1
@@ -110,7 +110,7 @@ class Script:
                 time.sleep(max(left, 0.0))
                 self._publisher.publish(self._set_points[index % len(self._set_points)])
                 self._client.check()
-                furthest = np.maximum(furthest, self._witness.state["position"][: len(furthest)] - self._job.start)
+                furthest = np.maximum(furthest, self._monitor.state["position"][: len(furthest)] - self._job.start)
         self.swings.due += 1
         self.swings.effective += bool((abs(furthest / _SWING - 1) < 0.1).all())
 

@@ -14,12 +14,12 @@ from emla_io.errors import JobError
 from emla_io.files import MEGABYTE
 from emla_model.loop.causes import describe_fault
 from emla_model.loop.frames import AT_REST, Mode
-from emla_tools.bench.company import Company
 from emla_tools.bench.figure import Figure
 from emla_tools.bench.memory_watch import SETTLED, MemoryWatch
+from emla_tools.bench.monitor import Monitor
 from emla_tools.bench.nodes import LAYOUTS, fault_figure
+from emla_tools.bench.other_programs import OtherPrograms
 from emla_tools.bench.script import POINTS, RATE, Script, Tally
-from emla_tools.bench.witness import Witness
 from emla_tools.console.desk import PERIOD
 from emla_tools.ros.client import Client, open_node
 from emla_tools.ros.processes import Processes
@@ -40,12 +40,12 @@ class _Fault(Exception):
 
 def shift_figures(job: Job, seconds: float) -> Iterator[Figure]:
     """Five processes for `seconds`, with a stream, pre-empting goals, the console, the flight recorder and visitors."""
-    with _open_shift(job, single_process=False, has_company=True) as shift:
+    with _open_shift(job, single_process=False, has_others=True) as shift:
         shift.work(shift.script.stream_and_goals, seconds)
-    witness, script, company, growth = shift.witness, shift.script, shift.company, shift.memory.growth
-    assert company
-    work = f"A shift of {witness.seconds:.0f} s: on time"
-    yield Figure("shift_on_time", work, "%", witness.on_time, bound="at least", target=99.9, note=witness.lateness())
+    monitor, script, others, growth = shift.monitor, shift.script, shift.others, shift.memory.growth
+    assert others
+    work = f"A shift of {monitor.seconds:.0f} s: on time"
+    yield Figure("shift_on_time", work, "%", monitor.on_time, bound="at least", target=99.9, note=monitor.lateness())
     yield fault_figure("shift_faults", "Shift", shift.faults)
     work = f"Shift: most memory that a node gains after {shift.settled_at:.0f} s"
     each = ", ".join(f"{name} {gained / MEGABYTE:.2f}" for name, gained in growth.items())
@@ -54,21 +54,21 @@ def shift_figures(job: Job, seconds: float) -> Iterator[Figure]:
     yield _share("shift_stream", f"Shift: set-points taken of a {RATE} Hz stream", script.set_points, 95)
     yield _share("shift_swings", "Shift: streams that the joints followed", script.swings, 100)
     yield _share("shift_goals", "Shift: goals that were pre-empted", script.goals, 100)
-    rate = (company.frames - shift.frames_before) / witness.seconds
+    rate = (others.frames - shift.frames_before) / monitor.seconds
     yield Figure("shift_console", "Shift: frames on the console's page", "Hz", rate, "", None, "at least", 0.5 / PERIOD)
-    work, fewest = "Shift: ROS programs that came and went", max(witness.seconds // _VISIT_INTERVAL, 1)
-    yield Figure("shift_visits", work, "", company.visits, "", None, "at least", fewest, "; ".join(company.complaints))
+    work, fewest = "Shift: ROS programs that came and went", max(monitor.seconds // _VISIT_INTERVAL, 1)
+    yield Figure("shift_visits", work, "", others.visits, "", None, "at least", fewest, "; ".join(others.complaints))
 
 
 def input_figures(job: Job) -> Iterator[Figure]:
     """Each layout under the heaviest inputs: a stream, and long trajectories that pre-empt."""
     for key, (title, single_process, _) in LAYOUTS.items():
-        with _open_shift(job, single_process, has_company=False) as shift:
+        with _open_shift(job, single_process, has_others=False) as shift:
             shift.work(shift.script.stream_and_paths, _INPUT_TIME)
         work = f"{title}, with a {RATE} Hz stream and pre-empting trajectories of {POINTS} points"
         yield fault_figure(f"{key}_input_faults", work, shift.faults)
-        work, witness = f"{title}: on time meanwhile", shift.witness
-        yield Figure(f"{key}_input_on_time", work, "%", witness.on_time, note=witness.lateness())
+        work, monitor = f"{title}: on time meanwhile", shift.monitor
+        yield Figure(f"{key}_input_on_time", work, "%", monitor.on_time, note=monitor.lateness())
         yield _share(f"{key}_input_stream", f"{title}: set-points taken", shift.script.set_points, 95)
         yield _share(f"{key}_input_paths", f"{title}: long trajectories that ran", shift.script.paths, 100)
 
@@ -78,18 +78,18 @@ def _share(key: str, work: str, tally: Tally, target: float) -> Figure:
 
 
 @contextmanager
-def _open_shift(job: Job, single_process: bool, has_company: bool) -> Iterator["_Shift"]:
+def _open_shift(job: Job, single_process: bool, has_others: bool) -> Iterator["_Shift"]:
     compile_kernels(job)
     with ExitStack() as stack:
         configuration, namespace, domain = stack.enter_context(private_site(job.configuration))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="emla-")))
         graph = describe_graph(configuration, "realtime", "plant", single_process=single_process)
         processes = stack.enter_context(Processes(graph, namespace, domain))
-        company = stack.enter_context(Company(processes, namespace, folder)) if has_company else None
+        others = stack.enter_context(OtherPrograms(processes, namespace, folder)) if has_others else None
         client = Client(stack.enter_context(open_node("operator", namespace, domain)))
-        node = stack.enter_context(open_node("witness", namespace, domain))
-        witness = Witness(node, lambda: (company and company.visitor) or "no visitor")
-        yield _Shift(job, processes, client, witness, company)
+        node = stack.enter_context(open_node("monitor", namespace, domain))
+        monitor = Monitor(node, lambda: (others and others.visitor) or "no visitor")
+        yield _Shift(job, processes, client, monitor, others)
 
 
 @contextmanager
@@ -107,9 +107,9 @@ class _Shift:
     """Enables a graph that has been started, and keeps it at work. After a fault it resets the machine."""
 
     def __init__(
-        self, job: Job, processes: Processes, client: Client, witness: Witness, company: Company | None
+        self, job: Job, processes: Processes, client: Client, monitor: Monitor, others: OtherPrograms | None
     ) -> None:
-        self.witness, self.company, self.script = witness, company, Script(job, client, witness)
+        self.monitor, self.others, self.script = monitor, others, Script(job, client, monitor)
         self.faults: list[str] = []
         self.memory, self.settled_at, self.frames_before = MemoryWatch(), 0.0, 0
         self._job, self._processes, self._client = job, processes, client
@@ -128,7 +128,7 @@ class _Shift:
         """Memory counts from the end of the round in which the run has settled."""
         with Progress("real time", seconds) as progress:
             is_tripped = False
-            while self.witness.seconds < seconds:
+            while self.monitor.seconds < seconds:
                 try:
                     if is_tripped:
                         self._resume()
@@ -137,18 +137,18 @@ class _Shift:
                 except _Fault as fault:
                     is_tripped = True
                     self.faults.append(str(fault))
-                    warn(f"Fault at {self.witness.seconds:.1f} s ({self.witness.activity}): {fault}")
-                if not self.settled_at and self.witness.seconds >= SETTLED * seconds:
-                    self.settled_at = self.witness.seconds
-                progress.update(self.witness.seconds, f"{self.witness.on_time:.3f} % on time")
+                    warn(f"Fault at {self.monitor.seconds:.1f} s ({self.monitor.activity}): {fault}")
+                if not self.settled_at and self.monitor.seconds >= SETTLED * seconds:
+                    self.settled_at = self.monitor.seconds
+                progress.update(self.monitor.seconds, f"{self.monitor.on_time:.3f} % on time")
 
     def _start(self) -> None:
-        client, witness, company = self._client, self.witness, self.company
+        client, monitor, others = self._client, self.monitor, self.others
         client.check = self._watch
 
         def is_running() -> bool:
-            is_shown = not company or company.frames > 0
-            return is_shown and client.is_connected() and witness.is_connected and self.script.is_connected
+            is_shown = not others or others.frames > 0
+            return is_shown and client.is_connected() and monitor.is_connected and self.script.is_connected
 
         if not client.wait(is_running, START_TIMEOUT):
             raise JobError(f"the nodes did not find each other in {START_TIMEOUT:.0f} s")
@@ -156,16 +156,16 @@ class _Shift:
             warn(warning)
         for instruction in self._job.instructions:
             client.send(instruction)
-        witness.start()
+        monitor.start()
         self._enable()
-        if company:
-            self.frames_before = company.frames
-            company.invite()
+        if others:
+            self.frames_before = others.frames
+            others.invite()
 
     def _resume(self) -> None:
         """From a fault, back to the start pose."""
-        client, state = self._client, self.witness.state
-        client.check, self.witness.activity = self._watch, "restart"
+        client, state = self._client, self.monitor.state
+        client.check, self.monitor.activity = self._watch, "restart"
         client.wait(lambda: state["mode"] in AT_REST, SILENCE)
         if refusal := client.call("reset"):
             raise JobError(f"cannot reset the machine ({self.faults[-1]}): {refusal}")
@@ -176,7 +176,7 @@ class _Shift:
 
     def _enable(self) -> None:
         """Returns once the machine has taken its load, or has a fault."""
-        state, delay = self.witness.state, self._job.machine.start_delay
+        state, delay = self.monitor.state, self._job.machine.start_delay
 
         def is_done() -> bool:
             has_load = state["mode"] == Mode.ENABLED and state["cycle"] > state["enabled_at"] + delay
@@ -187,20 +187,20 @@ class _Shift:
             raise JobError("the machine was not enabled")
 
     def _watch(self) -> None:
-        self.witness.poll()
+        self.monitor.poll()
         if (now := time.monotonic()) >= self._next_look:
             self._next_look = now + _LOOK
             self._processes.check()
-            if (cycle := int(self.witness.state["cycle"])) != self._heard[0]:
+            if (cycle := int(self.monitor.state["cycle"])) != self._heard[0]:
                 self._heard = cycle, now
             if now - self._heard[1] > SILENCE:
                 raise JobError("plant has fallen silent")
-            if self.company:
-                self.company.check()
+            if self.others:
+                self.others.check()
             if self.settled_at:
                 self.memory.look(self._processes.pids)
 
     def _watch_for_fault(self) -> None:
         self._watch()
-        if self.witness.state["fault"]:
-            raise _Fault(describe_fault(self.witness.state, self._job.machine.drive_names))
+        if self.monitor.state["fault"]:
+            raise _Fault(describe_fault(self.monitor.state, self._job.machine.drive_names))

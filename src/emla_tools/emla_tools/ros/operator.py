@@ -130,7 +130,7 @@ class Operator:
         """Stop the machine, and wait until its brakes hold it with the power off."""
         self._call("disable")
         if self.status.mode == Mode.HOLDING:  # which a disable ends only after a reset
-            self._await_news()
+            self._await_fresh_status()
         self.wait(lambda: self.status.mode in (*HELD, Mode.HOLDING), self._describe_mode)
         if self.status.mode == Mode.HOLDING or self.status.fault in _UNPROVEN_BRAKES:
             raise JobError(f"the brakes are not known to hold: {self.status.cause}")
@@ -157,7 +157,7 @@ class Operator:
             self.wait(answer.done, lambda: "the service home does not answer")
             searches = answer.result().success and not positions
             if searches:
-                self._await_news()
+                self._await_fresh_status()
                 self.wait(lambda: self.status.mode not in (Mode.HOMING, Mode.STOPPING), self._describe_mode, math.inf)
         if not answer.result().success:
             raise JobError(f"home was refused: {answer.result().message}")
@@ -180,7 +180,7 @@ class Operator:
     def _describe_mode(self) -> str:
         return f"the machine is {self.status.mode_name}"
 
-    def _await_news(self) -> None:
+    def _await_fresh_status(self) -> None:
         """Wait for a status that is surely newer than the last answer. The next may have been on its way already."""
         count = self._watch.count + 2
         self.wait(lambda: self.status and self._watch.count >= count, self._describe_mode)

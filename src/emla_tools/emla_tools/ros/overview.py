@@ -17,15 +17,17 @@ _NUMBERS = {
     "power": "power: {:.0f} W",
     "bus_voltage": "bus voltage: {:.0f} V",
 }
-_PATIENCE = 3.0  # seconds for the outputs of a machine that is ready
-_GLANCE = 0.7  # and of one whose controllers may not be running
+_READY_TIMEOUT = 3.0  # seconds for the outputs of a machine that is ready
+_UNREADY_TIMEOUT = 0.7  # and of one whose controllers may not be running
 
 
 def overview(machine: Operator) -> dict[str, Any]:
     """The status and the standard outputs, fit for JSON: what is not known is None."""
     joints, pose = machine.follow(JointState, "joint_states"), machine.follow(PoseStamped, "tool_pose")
     numbers = {topic: machine.follow(Float64, topic) for topic in _NUMBERS}
-    machine.client.wait(lambda: all((joints, pose, *numbers.values())), _PATIENCE if machine.status.ready else _GLANCE)
+    machine.client.wait(
+        lambda: all((joints, pose, *numbers.values())), _READY_TIMEOUT if machine.status.ready else _UNREADY_TIMEOUT
+    )
     status = machine.status
     return {
         "namespace": machine.namespace,

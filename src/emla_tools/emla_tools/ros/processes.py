@@ -126,7 +126,7 @@ class Processes:
         return {name: status for name, process in self._processes.items() if (status := process.poll()) is not None}
 
     def check(self) -> None:
-        """Raise with its last words if a node has ended."""
+        """Raise with its `exit_message` if a node has ended."""
         for name, status in self.ended().items():
             raise (InputError if status == 2 else JobError)(self.exit_message(name, status))
 

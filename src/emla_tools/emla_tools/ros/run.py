@@ -27,7 +27,7 @@ START_TIMEOUT = 300.0
 SILENCE = 30.0
 """Seconds without a drive state after which a run has failed, and for which a stop is awaited."""
 
-_AT_REST = 1e-5  # m/s
+_REST_SPEED = 1e-5  # m/s
 
 
 class Run:
@@ -149,13 +149,13 @@ class Run:
             truth, springs = self._newest("truth"), train_stiffness(self._job.machine)
             # A stroke behind a spring rings on, long after its motor has stopped.
             speeds = abs(truth["velocity"][: len(springs)][springs == 0])
-            at_rest = truth["brake_closed"][: len(springs)].all() and (speeds < _AT_REST).all()
+            at_rest = truth["brake_closed"][: len(springs)].all() and (speeds < _REST_SPEED).all()
             return bool(at_rest and (is_down() or self._newest("drive_state")["mode"] in AT_REST))
 
         if not is_down():
             self._client.call("disable", SILENCE)
-        witness = "plant" if self._drive_side == "plant" else "emulated_drives"
-        self._client.wait(lambda: is_held() or witness in self.processes.ended(), SILENCE)
+        truth_node = "plant" if self._drive_side == "plant" else "emulated_drives"
+        self._client.wait(lambda: is_held() or truth_node in self.processes.ended(), SILENCE)
 
     def _on_truth(self, message: bytes) -> None:
         if self.enabled_at:

@@ -9,6 +9,7 @@ from emla_io.errors import InputError
 from emla_model.kernels.records import Array
 from emla_model.machine.machine import GRAVITY
 from emla_trajectory.ros.parameters import TrajectoryParameters
+from emla_trajectory.ros.rotations import from_quaternion, quaternion_from_rpy
 
 RESOLUTION = 5e-4
 """The smallest change of direction that is passed on, rad. It misplaces 0.05 % of the weight."""
@@ -18,11 +19,7 @@ class GravityFilter:
     """Follows the direction of gravity. Its size is constant: a bump in the road is not a heavier load."""
 
     def __init__(self, parameters: TrajectoryParameters) -> None:
-        self._base_from_imu: Array = np.eye(3)
-        if any(parameters.imu_rpy):
-            from scipy.spatial.transform import Rotation  # slow to import, and most machines have no IMU
-
-            self._base_from_imu = Rotation.from_euler("xyz", parameters.imu_rpy).as_matrix()
+        self._base_from_imu = from_quaternion(quaternion_from_rpy(parameters.imu_rpy))
         self._time_constant = parameters.imu_time_constant
         self._max_tilt = parameters.max_tilt
         self._up: Array | None = None
@@ -61,7 +58,8 @@ def _up_from_orientation(imu: Any) -> Array | None:
     # A driver that fills in only the acceleration leaves the orientation at its default, which says "level".
     if (x, y, z) == (0, 0, 0) and not any(imu.orientation_covariance) and _acceleration(imu).any():
         return None
-    return np.asarray(np.array([2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z]) / norm)
+    up: Array = from_quaternion((x, y, z, w))[2]
+    return up
 
 
 def _acceleration(imu: Any) -> Array:

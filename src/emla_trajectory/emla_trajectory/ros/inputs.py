@@ -42,7 +42,7 @@ _SWITCH_INTERVAL = 1e-4  # seconds that another thread may keep the cycle waitin
 _SHUTDOWN_DELAY = 0.2  # seconds for the last results to reach their clients
 
 
-class _Side:
+class _SideNode:
     """A node beside the loop's, for a thread of its own."""
 
     def __init__(self, main: LoopNode, name: str, executor: Any) -> None:
@@ -79,11 +79,11 @@ class LiveInputs:
         self._failure: Exception | None = None
         self._closing = False
 
-        self._actions = _Side(node, "goal_server", SingleThreadedExecutor)
+        self._actions = _SideNode(node, "goal_server", SingleThreadedExecutor)
         # The events executor costs far less for each message, but does not say when one was sent, as `HeldTopic` needs.
-        self._streams = _Side(node, "stream_listener", events_executor_class())
-        self._settings = _Side(node, "setting_listener", SingleThreadedExecutor)
-        self._outputs = _Side(node, "state_publisher", events_executor_class())
+        self._streams = _SideNode(node, "stream_listener", events_executor_class())
+        self._settings = _SideNode(node, "setting_listener", SingleThreadedExecutor)
+        self._outputs = _SideNode(node, "state_publisher", events_executor_class())
         outputs = Outputs(self._outputs.node, node, self._exchange)
         frames = Frames(
             node.machine,

@@ -40,7 +40,7 @@ class Outputs:
         self._slowed_by = node.create_publisher(String, "slowed_by", LATCHED)
         node.create_subscription(Status, "status", self._on_status, LATCHED)
         self._is_homed = False
-        self._told: Snapshot | None = None
+        self._published: Snapshot | None = None
         self._due = 0.0
 
     def update(self) -> float:
@@ -48,21 +48,21 @@ class Outputs:
         now, snapshot = time.monotonic(), self._exchange.newest
         if now >= self._due:
             self._due += self._interval * (1 + (now - self._due) // self._interval)
-            if snapshot and snapshot is not self._told:
+            if snapshot and snapshot is not self._published:
                 self._publish(snapshot)
-                self._told = snapshot
+                self._published = snapshot
         return max(self._due - time.monotonic(), 0.0)
 
     def _on_status(self, message: Any) -> None:
         self._is_homed = message.homed
 
     def _publish(self, snapshot: Snapshot) -> None:
-        if not self._told or snapshot.slowed_by != self._told.slowed_by:
+        if not self._published or snapshot.slowed_by != self._published.slowed_by:
             self._slowed_by.publish(String(data=snapshot.slowed_by))
-        if any(map(_is_heard, self._numbers)):
+        if any(map(_has_subscribers, self._numbers)):
             for publisher, number in zip(self._numbers, self._numbers_of(snapshot), strict=True):
                 publisher.publish(Float64(data=number))
-        if self._is_homed and any(map(_is_heard, (self._pose, *self._wrenches))):
+        if self._is_homed and any(map(_has_subscribers, (self._pose, *self._wrenches))):
             self._publish_tool(snapshot)
 
     def _numbers_of(self, snapshot: Snapshot) -> tuple[float, ...]:
@@ -84,13 +84,13 @@ class Outputs:
         stamp = Time(sec=int(state["sec"]), nanosec=int(state["nanosec"]))
         payload = float(snapshot.tool["payload"])
         self._pose.publish(_pose_message(stamp, self._base, self._readings.pose(state, snapshot.reference, payload)))
-        if any(map(_is_heard, self._wrenches)):
+        if any(map(_has_subscribers, self._wrenches)):
             wrenches = self._readings.wrench(state, snapshot.estimate, snapshot.reference, payload)
             for publisher, wrench in zip(self._wrenches, wrenches, strict=True):
                 publisher.publish(_wrench_message(stamp, self._tool, wrench))
 
 
-def _is_heard(publisher: Any) -> bool:
+def _has_subscribers(publisher: Any) -> bool:
     return bool(publisher.get_subscription_count())
 
 

@@ -22,15 +22,15 @@ from emla_node.qos import NEWEST
 from emla_node.wire import Slot
 
 _WORST = 5
-"""Spells that are described."""
-_SPELL = 1.2
+"""Bursts that are described."""
+_BURST = 1.2
 """Seconds from a late cycle until each node has reported on the second in which it fell."""
 
 
-class Witness:
+class Monitor:
     """Listens on `node`, which no executor may spin: `poll` fetches what has come.
 
-    A cycle with the power on is late if its command was, or if the drive side missed it. A spell is a late cycle and
+    A cycle with the power on is late if its command was, or if the drive side missed it. A burst is a late cycle and
     all that follow it within about a second.
     """
 
@@ -46,7 +46,7 @@ class Witness:
         self._start, self._stolen = 0, _stolen_time()
         self._late_by_activity = Counter[str]()
         self._worst: list[tuple[int, str]] = []
-        self._spell: _Spell | None = None
+        self._burst: _Burst | None = None
         self._takers: list[tuple[Any, Callable[[bytes], object]]] = []
         self.listen(msg.DriveState, OUTER_STATE, self._on_state, NEWEST)
         self.listen(msg.Reference, "reference", self._reference.load, NEWEST)
@@ -83,15 +83,15 @@ class Witness:
         for subscription, take in self._takers:
             for data, _ in take_all(subscription):
                 take(data)
-        if self._spell:
-            self._spell.stolen = max(self._spell.stolen, stolen - self._stolen)
-            if time.monotonic() > self._spell.began + _SPELL:
-                self._end_spell()
+        if self._burst:
+            self._burst.stolen = max(self._burst.stolen, stolen - self._stolen)
+            if time.monotonic() > self._burst.began + _BURST:
+                self._end_burst()
         self._stolen = stolen
 
     def lateness(self) -> str:
-        """How many cycles were late during what, and the worst spells, in words."""
-        self._end_spell()
+        """How many cycles were late during what, and the worst bursts, in words."""
+        self._end_burst()
         if not self._worst:
             return ""
         during = ", ".join(f"{count} during the {activity}" for activity, count in self._late_by_activity.most_common())
@@ -110,20 +110,20 @@ class Witness:
         self.counts.update(new)
         if late := new["late_commands"] + new["missed_cycles"]:
             self._late_by_activity[self.activity] += late
-            self._spell = self._spell or _Spell(f"at {self.seconds:.1f} s ({self.activity}, {self._visit()})")
-            self._spell.counts.update(new)
+            self._burst = self._burst or _Burst(f"at {self.seconds:.1f} s ({self.activity}, {self._visit()})")
+            self._burst.counts.update(new)
 
     def _on_diagnostics(self, data: bytes) -> None:
-        if self._spell:
-            self._spell.hear(deserialize_message(data, DiagnosticArray))
+        if self._burst:
+            self._burst.hear(deserialize_message(data, DiagnosticArray))
 
-    def _end_spell(self) -> None:
-        if spell := self._spell:
-            size = spell.counts["late_commands"] + spell.counts["missed_cycles"]
-            self._worst, self._spell = heapq.nlargest(_WORST, [*self._worst, (size, str(spell))]), None
+    def _end_burst(self) -> None:
+        if burst := self._burst:
+            size = burst.counts["late_commands"] + burst.counts["missed_cycles"]
+            self._worst, self._burst = heapq.nlargest(_WORST, [*self._worst, (size, str(burst))]), None
 
 
-class _Spell:
+class _Burst:
     def __init__(self, when: str) -> None:
         self.began, self.counts = time.monotonic(), Counter[str]()
         self.stolen = 0.0

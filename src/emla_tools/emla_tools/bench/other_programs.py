@@ -24,7 +24,7 @@ _PAUSE, _LONGEST_VISIT = 10.0, 60.0
 _POLL = 0.1
 
 
-class Company:
+class OtherPrograms:
     """A context in which `emla console` runs among `processes`, with a page that answers each frame.
 
     From `invite` on, `emla status` and `emla record` take turns to visit. The second subscribes to all the loop's
