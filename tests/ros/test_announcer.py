@@ -5,7 +5,7 @@ from emla_msgs.msg import Instruction
 from emla_trajectory.ros.announcer import Announcer
 
 
-def test_a_long_instruction_is_left_to_another_thread_and_arrives_whole_and_in_turn(ros):
+def test_in_real_time_instructions_are_left_to_another_thread_and_arrive_whole_and_in_turn(ros):
     announcer, heard = Announcer(ros, is_real_time=True), []
     latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     ros.create_subscription(Instruction, "instructions", lambda one: heard.append((one.cycle, one.json)), latched)
@@ -21,7 +21,9 @@ def test_a_long_instruction_is_left_to_another_thread_and_arrives_whole_and_in_t
 
     for instruction in sent[:3]:
         announcer.announce(*instruction)
-    hear(1)
+    hear(0)
     announcer.work()
+    hear(1)
     announcer.announce(*sent[3])
+    announcer.flush()
     hear(4)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.task import Future
 
@@ -119,30 +120,31 @@ class LoopNode(Node):
 
     def run(self) -> None:
         """Work until a signal comes."""
-        never = Future()
-        while not self.stopping:
-            # One call for many messages: entering the executor costs as much as a block's step.
-            self._events.spin_until_future_complete(never, POLL)
-            self.keep_house()
+        end = Future()
+
+        def poll() -> None:
+            try:
+                self._do_chores(time.monotonic())
+            except JobError as error:  # which the executor would log with a traceback
+                end.set_exception(error)
+            if self.stopping:
+                end.set_result(None)
+
+        # One call for all messages: each costs as much as a block's step, and leaks a little memory in rclpy 7.1.
+        self.create_timer(POLL, poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        while not end.done():
+            self._events.spin_until_future_complete(end)
+        end.result()
 
     def spin_once(self, timeout: float) -> None:
         """Run one callback, or wait `timeout` seconds for one."""
         self._events.spin_once(timeout)
 
     def keep_house(self) -> None:
-        """Do the chores that are due. Call this many times a second."""
-        now = time.monotonic()
-        if now < self._next_poll:
-            return
-        self._next_poll = now + POLL
-        if self._matcher:
-            self._matcher.poll(now)
-            if self._matcher.overdue and self.parameters.clock == "replay":
-                raise JobError(f"another node of the replay has not answered for {_REPLAY_PATIENCE:g} s")
-        if now >= self._next_report:
-            self._next_report = now + _REPORT_INTERVAL
-            self._report()
-            self._collect_garbage(now)
+        """Do the chores that are due. A subclass with a `run` of its own calls this many times a second."""
+        if (now := time.monotonic()) >= self._next_poll:
+            self._next_poll = now + POLL
+            self._do_chores(now)
 
     def loop_health(self) -> Health:
         """How the last second went."""
@@ -166,6 +168,16 @@ class LoopNode(Node):
         if parameters.configuration and parameters.machine == LoopParameters().machine:
             in_force["machine"] = self.machine.name
         return in_force
+
+    def _do_chores(self, now: float) -> None:
+        if self._matcher:
+            self._matcher.poll(now)
+            if self._matcher.overdue and self.parameters.clock == "replay":
+                raise JobError(f"another node of the replay has not answered for {_REPLAY_PATIENCE:g} s")
+        if now >= self._next_report:
+            self._next_report = now + _REPORT_INTERVAL
+            self._report()
+            self._collect_garbage(now)
 
     def _collect_garbage(self, now: float) -> None:
         """Of the last second's objects, which takes microseconds. With a long goal, all objects take milliseconds."""

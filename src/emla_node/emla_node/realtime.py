@@ -16,10 +16,14 @@ from emla_model.constants import CYCLE
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
 _RECEIVER = re.compile(r"dds\.(?:udp|shm)\.(\d+)")
 _FIRST_PORT = 7400  # of RTPS, which gives discovery the even ports and messages the odd ones
-DISCOVERY_RANK = 5
-"""How many priorities below its cycle a node discovers others, and sends messages again.
+_RESENDER = "dds.asyn"
 
-That is below every node's cycle. It can hold a lock that a cycle needs, so work that takes long must rank lower still.
+_DISCOVERY_RANK, _RESENDING_RANK, LONG_WORK_RANK = 5, 6, 7
+"""How many priorities below its node's cycle a thread runs.
+
+A ROS program that starts keeps discovery and resending busy for many cycles, so both rank below every node's cycle.
+Resending spins while another thread holds a writer's lock, so it must not outrank any that publishes. Work that can
+fill a core comes last, since the others may hold a lock that a cycle needs.
 """
 
 
@@ -41,14 +45,17 @@ def enter_real_time(priority: int, lock_memory: bool, cpus: str) -> list[str]:
 def set_priority(priority: int) -> bool:
     """Give this process a SCHED_FIFO priority, or with 0 take it away. Returns whether that was allowed.
 
-    The calling thread gets it, and those in which Fast DDS receives messages. All others get `DISCOVERY_RANK` less:
-    a ROS program that starts keeps them busy for many cycles. With another DDS, whose threads are unknown, all get it.
+    The calling thread gets it, and those in which Fast DDS receives messages. The others get less. With another DDS,
+    whose threads are not known, all get it.
     """
-    policy, receivers = os.SCHED_FIFO if priority else os.SCHED_OTHER, set(filter(_receives_messages, _threads()))
+    ranks = {thread: _rank(thread) for thread in _threads()}
+    if 0 not in ranks.values():
+        ranks.clear()
+    ranks[threading.get_native_id()] = 0
+    policy = os.SCHED_FIFO if priority else os.SCHED_OTHER
 
     def change(thread: int) -> None:
-        is_urgent = not receivers or thread in receivers or thread == threading.get_native_id()
-        os.sched_setscheduler(thread, policy, os.sched_param(_below(priority, 0 if is_urgent else DISCOVERY_RANK)))
+        os.sched_setscheduler(thread, policy, os.sched_param(_below(priority, ranks.get(thread, 0))))
 
     try:
         _each_thread(change)
@@ -59,7 +66,7 @@ def set_priority(priority: int) -> bool:
 
 def take_rank(priority: int, rank: int) -> None:
     """Put the calling thread `rank` below the process's `priority`, if `set_priority` has given it that."""
-    if priority and os.sched_getparam(0).sched_priority in (priority, _below(priority, DISCOVERY_RANK)):
+    if priority and os.sched_getparam(0).sched_priority in (priority, _below(priority, _DISCOVERY_RANK)):
         os.sched_setparam(0, os.sched_param(_below(priority, rank)))
 
 
@@ -99,12 +106,15 @@ def _threads() -> list[int]:
     return [int(thread) for thread in os.listdir("/proc/self/task")]
 
 
-def _receives_messages(thread: int) -> bool:
-    """Fast DDS names a receiving thread after its port."""
+def _rank(thread: int) -> int:
+    """By the name that Fast DDS has given it. A receiving thread is named after its port."""
     with suppress(OSError):
-        if name := _RECEIVER.match(Path(f"/proc/self/task/{thread}/comm").read_text()):
-            return int(name[1]) > _FIRST_PORT and int(name[1]) % 2 == 1
-    return False
+        name = Path(f"/proc/self/task/{thread}/comm").read_text()
+        if name.startswith(_RESENDER):
+            return _RESENDING_RANK
+        if (receiver := _RECEIVER.match(name)) and int(receiver[1]) > _FIRST_PORT and int(receiver[1]) % 2:
+            return 0
+    return _DISCOVERY_RANK
 
 
 def _below(priority: int, rank: int) -> int:

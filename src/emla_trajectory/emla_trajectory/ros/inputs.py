@@ -1,7 +1,7 @@
 """All that comes into the trajectory generator from outside the loop.
 
 Reading and checking a long trajectory takes many cycles, and no stop may wait for that. So the cycle only picks up
-finished instructions. Streams, settings, actions, reading goals and announcing long ones each have a thread. So have
+finished instructions. Streams, settings, actions, reading goals and announcing instructions each have a thread. So have
 the standard outputs, which are made from the same snapshots of the cycle.
 """
 
@@ -23,7 +23,7 @@ from emla_msgs.msg import Instruction
 from emla_node.executor import events_executor_class
 from emla_node.loop_node import POLL, SLOW_JOG, LoopNode
 from emla_node.qos import PLAYED_INSTRUCTIONS
-from emla_node.realtime import DISCOVERY_RANK, take_rank
+from emla_node.realtime import LONG_WORK_RANK, take_rank
 from emla_trajectory.generator.generator import TrajectoryGenerator
 from emla_trajectory.instructions import parse_instruction
 from emla_trajectory.ros.actions import serve_actions
@@ -70,7 +70,7 @@ class LiveInputs:
     """Takes goals and topics, and announces each as an instruction with its cycle."""
 
     def __init__(self, node: LoopNode, generator: TrajectoryGenerator) -> None:
-        announcer = Announcer(node, node.parameters.clock == "realtime")
+        self._announcer = announcer = Announcer(node, node.parameters.clock == "realtime")
         slow_jog = SlowJog(node.machine, node.configuration.joint_prefix, node.sender("reference", SLOW_JOG))
         node.listen("drive_status", slow_jog.take_status)
         self._exchange = Exchange(generator, announcer.announce, slow_jog)
@@ -106,7 +106,7 @@ class LiveInputs:
             (partial(self._streams.spin, POLL), 1),
             (self._serve, 2),
             (partial(self._publish, outputs), 3),
-            (self._goals.prepare, DISCOVERY_RANK + 1),
+            (self._goals.prepare, LONG_WORK_RANK),
         )
         self._threads = [threading.Thread(target=self._repeat, args=job, daemon=True) for job in jobs]
         for thread in self._threads:
@@ -128,6 +128,7 @@ class LiveInputs:
         self._closing = True
         for thread in self._threads:
             thread.join()
+        self._announcer.flush()
         self._goals.abandon("the trajectory generator is shutting down")
         self._actions.spin(_SHUTDOWN_DELAY)
         for side in (self._actions, self._streams, self._settings, self._outputs):
