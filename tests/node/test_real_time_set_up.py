@@ -27,12 +27,14 @@ def test_cores_are_listed_as_for_taskset():
     assert parse_cpus("0,2-4,7") == {0, 2, 3, 4, 7}
 
 
-@pytest.mark.parametrize(("cores", "outer", "inner"), [({0, 1}, "0", "1"), ({2, 3, 6}, "2", "3,6"), ({5}, "", "5")])
-def test_the_nodes_of_every_cycle_get_half_of_the_cores(monkeypatch, cores, outer, inner):
+@pytest.mark.parametrize(("cores", "lower", "upper"), [({0, 1}, "0", "1"), ({2, 3, 6}, "2", "3,6"), ({5}, "", "5")])
+def test_the_estimator_and_the_voltage_controller_work_on_different_halves_of_the_cores(
+    monkeypatch, cores, lower, upper
+):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: cores)
     cpus = {node.executable: node.parameters["cpus"] for node in describe_graph(Path(), "realtime", "plant")}
-    assert cpus.pop("pik_estimator") == cpus.pop("voltage_controller") == inner
-    assert set(cpus.values()) == {outer}
+    assert cpus.pop("plant") == cpus.pop("voltage_controller") == lower
+    assert set(cpus.values()) == {upper}
 
 
 def test_missed_cycles_are_counted_and_not_made_up(monkeypatch):

@@ -1,9 +1,12 @@
 """What the graph of nodes achieves in real time."""
 
 import math
+import sys
 import tempfile
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -19,7 +22,7 @@ from emla_model.kernels.records import Records
 from emla_model.loop.causes import describe_fault
 from emla_model.loop.frames import RUNNING, DriveState, Mode
 from emla_model.machine.machine import build_machine
-from emla_node.realtime import metronome, set_priority
+from emla_node.loop_node import POLL
 from emla_node.settings import PRIORITY
 from emla_tools.bench.blocks import Sample
 from emla_tools.bench.endurance import Endurance
@@ -27,6 +30,7 @@ from emla_tools.bench.figure import Figure
 from emla_tools.bench.first_motion import time_to_first_motion
 from emla_tools.bench.memory_watch import SETTLED, MemoryWatch
 from emla_tools.bench.round_trip import round_trips
+from emla_tools.ros.processes import Processes
 from emla_tools.ros.run import Run
 from emla_tools.ros.runner import run_graph
 from emla_tools.simulation.offline import run_offline
@@ -85,17 +89,32 @@ def real_time_figures(job: Job, seconds: float) -> Iterator[Figure]:
         )
 
 
-def _empty_loop_figures(seconds: float) -> Iterator[Figure]:
+@contextmanager
+def empty_loop(cpus: str = "") -> Iterator[list[int]]:
+    """Run a loop with no work in it, above all nodes. Afterwards the list has the cycles that it missed, gap by gap."""
+    gaps: list[int] = []
+    with Processes() as processes:
+        command = [sys.executable, "-m", "emla_tools.bench.empty_loop", str(PRIORITY + 1), cpus]
+        processes.start_command("empty loop", command)
+        while not (ready := processes.output("empty loop")):
+            processes.check()
+            time.sleep(POLL)
+        yield gaps
+        processes.check()
+        gaps += map(int, processes.output("empty loop").removeprefix(ready).split())
+
+
+def empty_loop_figure(key: str, work: str, gaps: list[int], seconds: float) -> Figure:
     """What this computer does to a loop with no work in it. No layout can expect better."""
-    set_priority(PRIORITY)
-    try:
-        cycles = metronome()
-        skipped = [next(cycles)[0] for _ in range(round(seconds / CYCLE))]
-    finally:
-        set_priority(0)
-    kept = 100 * len(skipped) / (len(skipped) + sum(skipped))
-    yield Figure("empty_loop_on_time", f"An empty loop at 1 kHz for {seconds:.0f} s: cycles kept", "%", kept)
-    yield Figure("empty_loop_stall", "An empty loop: most cycles missed in a row", "", max(skipped))
+    note = f"{sum(gaps)} missed, at most {max(gaps)} in a row" if gaps else ""
+    return Figure(key, f"{work}: cycles kept", "%", 100 * (1 - sum(gaps) * CYCLE / seconds), note=note)
+
+
+def _empty_loop_figures(seconds: float) -> Iterator[Figure]:
+    with empty_loop() as gaps:
+        time.sleep(seconds)
+    yield empty_loop_figure("empty_loop_on_time", f"An empty loop at 1 kHz for {seconds:.0f} s", gaps, seconds)
+    yield Figure("empty_loop_stall", "An empty loop: most cycles missed in a row", "", max(gaps, default=0))
 
 
 def _lowest_latency(job: Job, single_process: bool, target: float, holds_default: bool) -> int | None:

@@ -1,4 +1,4 @@
-"""The programs that share a computer with the machine during a shift: an open console, and visitors."""
+"""The programs that share a computer with the machine during a shift: the flight recorder, a console, and visitors."""
 
 import asyncio
 import itertools
@@ -8,15 +8,20 @@ import shutil
 import subprocess
 import sys
 import threading
+from collections import Counter
 from pathlib import Path
 from typing import Self
 
 import aiohttp
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.serialization import deserialize_message
 
 from emla_io.errors import JobError
 from emla_tools.console.access import PROTOCOL
 from emla_tools.ros.processes import Processes
 
+RECORDING = "recording"
+"""Stands for the flight recorder's message while all is well and its ring holds something."""
 _EMLA = (sys.executable, "-m", "emla_bringup")
 _ADDRESS = re.compile(r"Open (http://\S+)/#(\S+)\s")
 _PAUSE, _LONGEST_VISIT = 10.0, 60.0
@@ -25,7 +30,7 @@ _POLL = 0.1
 
 
 class OtherPrograms:
-    """A context in which `emla console` runs among `processes`, with a page that answers each frame.
+    """A context in which the flight recorder and `emla console` run among `processes`. A page answers each frame.
 
     From `invite` on, `emla status` and `emla record` take turns to visit. The second subscribes to all the loop's
     topics, and is sent the latched instructions.
@@ -35,14 +40,19 @@ class OtherPrograms:
         self.frames = self.visits = 0
         """The frames that have shown the machine on the page, and the visitors that have ended with success."""
         self.complaints: set[str] = set()
+        self.recorder_states = Counter[str]()
+        """How often the flight recorder has said what on /diagnostics. Like `frames`, this counts from `invite`."""
         self.visitor = ""
         """The command that runs now, if any."""
         self._processes, self._namespace, self._bag = processes, ["--namespace", namespace], folder / "visit"
+        self._flight, self._recorder_name = folder / "flight", f"{namespace.lstrip('/')}/flight_recorder"
         self._closing, self._invited = threading.Event(), threading.Event()
         self._failure: Exception | None = None
         self._threads = [threading.Thread(target=work, daemon=True) for work in (self._keep_page, self._send_visitors)]
 
     def __enter__(self) -> Self:
+        recorder = [*_EMLA, "record", "--flight", "--out", str(self._flight), *self._namespace]
+        self._processes.start_command("flight_recorder", recorder)
         self._processes.start_command("console", [*_EMLA, "console", "--no-browser", *self._namespace])
         for thread in self._threads:
             thread.start()
@@ -54,8 +64,22 @@ class OtherPrograms:
         for thread in self._threads:
             thread.join()
 
+    @property
+    def is_ready(self) -> bool:
+        """Whether the page shows the machine, and the flight recorder records it."""
+        return bool(self.frames and self.recorder_states[RECORDING])
+
+    def take_diagnostics(self, data: bytes) -> None:
+        """Take a serialised message of /diagnostics."""
+        for status in deserialize_message(data, DiagnosticArray).status:
+            if status.name.startswith(self._recorder_name):
+                has_ring = any(pair.key == "ring (s)" and float(pair.value) for pair in status.values)
+                self.recorder_states[RECORDING if has_ring and status.level == status.OK else status.message] += 1
+
     def invite(self) -> None:
         """Let the visitors begin."""
+        self.frames = 0
+        self.recorder_states.clear()
         self._invited.set()
 
     def check(self) -> None:

@@ -8,6 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import QoSProfile
+
 from emla_control.graph import describe_graph
 from emla_io.console import Progress, warn
 from emla_io.errors import JobError
@@ -17,15 +20,15 @@ from emla_model.loop.frames import AT_REST, Mode
 from emla_tools.bench.figure import Figure
 from emla_tools.bench.memory_watch import SETTLED, MemoryWatch
 from emla_tools.bench.monitor import Monitor
-from emla_tools.bench.nodes import LAYOUTS, fault_figure
-from emla_tools.bench.other_programs import OtherPrograms
+from emla_tools.bench.nodes import LAYOUTS, empty_loop, empty_loop_figure, fault_figure
+from emla_tools.bench.other_programs import RECORDING, OtherPrograms
 from emla_tools.bench.script import POINTS, RATE, Script, Tally
 from emla_tools.console.desk import PERIOD
 from emla_tools.ros.client import Client, open_node
 from emla_tools.ros.processes import Processes
 from emla_tools.ros.run import SILENCE, START_TIMEOUT
 from emla_tools.ros.site import private_site
-from emla_tools.simulation.precompile import compile_kernels
+from emla_tools.simulation.closed_loop import compile_kernels
 from emla_tools.simulation.scenario import Job
 
 _INPUT_TIME = 18.0  # seconds: two rounds with long trajectories
@@ -41,11 +44,13 @@ class _Fault(Exception):
 def shift_figures(job: Job, seconds: float) -> Iterator[Figure]:
     """Five processes for `seconds`, with a stream, pre-empting goals, the console, the flight recorder and visitors."""
     with _open_shift(job, single_process=False, has_others=True) as shift:
-        shift.work(shift.script.stream_and_goals, seconds)
-    monitor, script, others, growth = shift.monitor, shift.script, shift.others, shift.memory.growth
-    assert others
+        monitor, script, others, growth = shift.monitor, shift.script, shift.others, shift.memory.growth
+        assert others
+        shift.work(script.stream_and_goals, seconds)
+        frames = others.frames
     work = f"A shift of {monitor.seconds:.0f} s: on time"
     yield Figure("shift_on_time", work, "%", monitor.on_time, bound="at least", target=99.9, note=monitor.lateness())
+    yield empty_loop_figure("shift_empty_loop", "Shift: an empty loop meanwhile", shift.gaps, monitor.seconds)
     yield fault_figure("shift_faults", "Shift", shift.faults)
     work = f"Shift: most memory that a node gains after {shift.settled_at:.0f} s"
     each = ", ".join(f"{name} {gained / MEGABYTE:.2f}" for name, gained in growth.items())
@@ -54,8 +59,11 @@ def shift_figures(job: Job, seconds: float) -> Iterator[Figure]:
     yield _share("shift_stream", f"Shift: set-points taken of a {RATE} Hz stream", script.set_points, 95)
     yield _share("shift_swings", "Shift: streams that the joints followed", script.swings, 100)
     yield _share("shift_goals", "Shift: goals that were pre-empted", script.goals, 100)
-    rate = (others.frames - shift.frames_before) / monitor.seconds
+    rate = frames / monitor.seconds
     yield Figure("shift_console", "Shift: frames on the console's page", "Hz", rate, "", None, "at least", 0.5 / PERIOD)
+    work, states = "Shift: the flight recorder's reports that all was well", others.recorder_states
+    share, said = 100 * states[RECORDING] / max(states.total(), 1), ", ".join(f"{n} of {s}" for s, n in states.items())
+    yield Figure("shift_recorder", work, "%", share, "", None, "at least", 100, said)
     work, fewest = "Shift: ROS programs that came and went", max(monitor.seconds // _VISIT_INTERVAL, 1)
     yield Figure("shift_visits", work, "", others.visits, "", None, "at least", fewest, "; ".join(others.complaints))
 
@@ -79,7 +87,7 @@ def _share(key: str, work: str, tally: Tally, target: float) -> Figure:
 
 @contextmanager
 def _open_shift(job: Job, single_process: bool, has_others: bool) -> Iterator["_Shift"]:
-    compile_kernels()
+    compile_kernels(job)
     with ExitStack() as stack:
         configuration, namespace, domain = stack.enter_context(private_site(job.configuration))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="emla-")))
@@ -89,7 +97,9 @@ def _open_shift(job: Job, single_process: bool, has_others: bool) -> Iterator["_
         client = Client(stack.enter_context(open_node("operator", namespace, domain)))
         node = stack.enter_context(open_node("monitor", namespace, domain))
         monitor = Monitor(node, lambda: (others and others.visitor) or "no visitor")
-        yield _Shift(job, processes, client, monitor, others)
+        if others:
+            monitor.listen(DiagnosticArray, "/diagnostics", others.take_diagnostics, QoSProfile(depth=10))
+        yield _Shift(job, processes, client, monitor, others, str(graph[-1].parameters["cpus"]))
 
 
 @contextmanager
@@ -107,22 +117,29 @@ class _Shift:
     """Enables a graph that has been started, and keeps it at work. After a fault it resets the machine."""
 
     def __init__(
-        self, job: Job, processes: Processes, client: Client, monitor: Monitor, others: OtherPrograms | None
+        self, job: Job, processes: Processes, client: Client, monitor: Monitor, others: OtherPrograms | None, cpus: str
     ) -> None:
         self.monitor, self.others, self.script = monitor, others, Script(job, client, monitor)
         self.faults: list[str] = []
-        self.memory, self.settled_at, self.frames_before = MemoryWatch(), 0.0, 0
-        self._job, self._processes, self._client = job, processes, client
+        self.gaps: list[int] = []
+        """Of an empty loop on the drive side's cores, `cpus`."""
+        self.memory, self.settled_at = MemoryWatch(), 0.0
+        self._job, self._processes, self._client, self._cpus = job, processes, client, cpus
         self._next_look, self._heard = 0.0, (0, math.inf)
 
     def work(self, one_round: Callable[[], None], seconds: float) -> None:
         """Repeat a round until `seconds` have passed. What ends that early counts as a fault: the figures are kept."""
-        self._start()
-        try:
-            with _punctual():
+        self._connect()
+        with empty_loop(self._cpus) as self.gaps, _punctual():
+            self.monitor.poll()
+            self.monitor.start()
+            if self.others:
+                self.others.invite()
+            self._enable()
+            try:
                 self._repeat(one_round, seconds)
-        except JobError as error:
-            self.faults.append(f"the run was given up: {error}")
+            except JobError as error:
+                self.faults.append(f"the run was given up: {error}")
 
     def _repeat(self, one_round: Callable[[], None], seconds: float) -> None:
         """Memory counts from the end of the round in which the run has settled."""
@@ -142,13 +159,13 @@ class _Shift:
                     self.settled_at = self.monitor.seconds
                 progress.update(self.monitor.seconds, f"{self.monitor.on_time:.3f} % on time")
 
-    def _start(self) -> None:
+    def _connect(self) -> None:
         client, monitor, others = self._client, self.monitor, self.others
         client.check = self._watch
 
         def is_running() -> bool:
-            is_shown = not others or others.frames > 0
-            return is_shown and client.is_connected() and monitor.is_connected and self.script.is_connected
+            are_others_up = not others or others.is_ready
+            return are_others_up and client.is_connected() and monitor.is_connected and self.script.is_connected
 
         if not client.wait(is_running, START_TIMEOUT):
             raise JobError(f"the nodes did not find each other in {START_TIMEOUT:.0f} s")
@@ -156,11 +173,6 @@ class _Shift:
             warn(warning)
         for instruction in self._job.instructions:
             client.send(instruction)
-        monitor.start()
-        self._enable()
-        if others:
-            self.frames_before = others.frames
-            others.invite()
 
     def _resume(self) -> None:
         """From a fault, back to the start pose."""

@@ -5,7 +5,8 @@ import time
 
 from rclpy.node import Node
 
-from emla_bags.ros.recorder import POLL_INTERVAL, Recorder
+from emla_bags.ros.listener import POLL_INTERVAL
+from emla_bags.ros.recorder import Recorder
 from emla_io.console import Progress, warn
 from emla_io.errors import JobError
 from emla_model.constants import CYCLE
