@@ -38,6 +38,7 @@ SHUTTING_DOWN = "the node is shutting down"
 """Why a node that is `stopping` refuses a request."""
 _REPORT_INTERVAL = 1.0  # seconds
 _FULL_COLLECTION_INTERVAL = 30.0  # seconds, while the machine may move
+_LONGEST_SPIN = 3600.0  # seconds. Without a timeout, some builds of the executor never sleep.
 _REPLAY_PATIENCE = 60.0  # seconds; a replay cannot go on without an answer, as a machine must
 _PERIOD_AND_LAG = {"reference": (STRIDE, REFERENCE_LAG), "estimate": (1, 0), "demand": (STRIDE, OUTER_LATENCY)}
 """For each topic that a node waits for: on every how many cycles it comes, and how many cycles later it is used."""
@@ -133,7 +134,7 @@ class LoopNode(Node):
         # One call for all messages: each costs as much as a block's step, and leaks a little memory in rclpy 7.1.
         self.create_timer(POLL, poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
         while not end.done():
-            self._events.spin_until_future_complete(end)
+            self._events.spin_until_future_complete(end, _LONGEST_SPIN)
         end.result()
 
     def spin_once(self, timeout: float) -> None:
