@@ -28,7 +28,7 @@ from emla_tools.ros.client import Client, open_node
 from emla_tools.ros.processes import Processes
 from emla_tools.ros.run import SILENCE, START_TIMEOUT
 from emla_tools.ros.site import private_site
-from emla_tools.simulation.closed_loop import compile_kernels
+from emla_tools.simulation.precompile import compile_kernels
 from emla_tools.simulation.scenario import Job
 
 _INPUT_TIME = 18.0  # seconds: two rounds with long trajectories
@@ -87,7 +87,7 @@ def _share(key: str, work: str, tally: Tally, target: float) -> Figure:
 
 @contextmanager
 def _open_shift(job: Job, single_process: bool, has_others: bool) -> Iterator["_Shift"]:
-    compile_kernels(job)
+    compile_kernels()
     with ExitStack() as stack:
         configuration, namespace, domain = stack.enter_context(private_site(job.configuration))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="emla-")))
