@@ -14,17 +14,22 @@ HISTORY = 2000
 """The most messages that a writer keeps."""
 _VARIABLES = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}
 """What names a profile, in each major version."""
-_TIMES = {2: ("nackSupressionDuration", "heartbeatPeriod"), 3: ("nack_supression_duration", "heartbeat_period")}
+_TIMES = {
+    2: ("nackSupressionDuration", "heartbeatPeriod", "nackResponseDelay"),
+    3: ("nack_supression_duration", "heartbeat_period", "nack_response_delay"),
+}
 """Each version refuses a whole file that has the other's names for these, so the bundled file cannot hold them."""
 _WRITER = """\
   <data_writer profile_name="emla" is_default_profile="true">
     <!-- A history would otherwise grow whenever a recorder falls further behind than before. -->
-    <topic><resourceLimitsQos><allocated_samples>{2}</allocated_samples></resourceLimitsQos></topic>
+    <topic><resourceLimitsQos><allocated_samples>{history}</allocated_samples></resourceLimitsQos></topic>
     <times>
       <!-- With the default of zero, every message to a reliable reader, such as a recorder, wakes a timer thread. -->
       <{0}><sec>0</sec><nanosec>20000000</nanosec></{0}>
       <!-- In lockstep nothing follows a lost message, so only a heartbeat reveals it. The default is 3 s. -->
       <{1}><sec>0</sec><nanosec>100000000</nanosec></{1}>
+      <!-- A slow listener asks for the same messages over and over. With the default of 5 ms, that fills a core. -->
+      <{2}><sec>0</sec><nanosec>40000000</nanosec></{2}>
     </times>
   </data_writer>
 """
@@ -65,7 +70,7 @@ def _bundled_profile() -> Path:
 
 def _timed_profile() -> Path:
     """A copy of the bundled profile for the installed version, or that profile itself if no copy can be written."""
-    writer = _WRITER.format(*_TIMES[_version()], HISTORY)
+    writer = _WRITER.format(*_TIMES[_version()], history=HISTORY)
     text = read_text(_bundled_profile()).replace("</profiles>", writer + "</profiles>")
     path = cache_folder() / f"fastdds_{zlib.crc32(text.encode()):08x}.xml"
     with suppress(InputError, OSError):

@@ -18,12 +18,12 @@ _RECEIVER = re.compile(r"dds\.(?:udp|shm)\.(\d+)")
 _FIRST_PORT = 7400  # of RTPS, which gives discovery the even ports and messages the odd ones
 _RESENDER = "dds.asyn"
 
-_DISCOVERY_RANK, _RESENDING_RANK, LONG_WORK_RANK = 5, 6, 7
+_DISCOVERY_RANK, LONG_WORK_RANK, _RESENDING_RANK = 5, 6, 7
 """How many priorities below its node's cycle a thread runs.
 
 A ROS program that starts keeps discovery and resending busy for many cycles, so both rank below every node's cycle.
-Resending spins while another thread holds a writer's lock, so it must not outrank any that publishes. Work that can
-fill a core comes last, since the others may hold a lock that a cycle needs.
+Discovery takes locks that a cycle needs, so work that can fill a core must not hold it up. That work takes Python's
+lock, and a cycle may wait for its plan, so resending, which goes on longest, comes last.
 """
 
 
