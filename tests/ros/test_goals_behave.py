@@ -74,7 +74,7 @@ def test_a_goal_succeeds_once_its_joints_have_arrived_and_stopped(crane):
     assert (end.status, end.result.outcome) == (GoalStatus.STATUS_SUCCEEDED, Result.SUCCEEDED)
     crane.until(lambda: crane.reference["goal_state"] == GoalState.SUCCEEDED)
     assert not crane.reference["velocity"].any()
-    assert {name: crane.joints[name] for name in targets} == pytest.approx(targets, abs=1e-3)
+    assert {name: crane.joints[name] for name in targets} == pytest.approx(targets, abs=1e-4)
     progress = [one.progress for one in feedback]
     assert progress == sorted(progress) and progress[-1] == 1
 
@@ -85,7 +85,7 @@ def test_a_tool_move_in_the_base_frame_arrives(crane):
     end = crane.finish(crane.submit(Execute.Goal(moves=[move], frame_id="a/base_link")))
     assert end.result.outcome == Result.SUCCEEDED, end.result.reason
     reached = tool_positions(crane.machine, list(crane.joints.values()))
-    assert reached == pytest.approx([x - 0.03, y, z + 0.02], abs=2e-3)
+    assert reached == pytest.approx([x - 0.03, y, z + 0.02], abs=2e-4)
 
 
 BAD_GOALS = {
@@ -134,7 +134,7 @@ def test_a_new_goal_pre_empts_smoothly(crane):
     end = crane.finish(first).result
     assert end.outcome == Result.CANCELED and "pre-empted" in end.reason
     assert crane.finish(second).result.outcome == Result.SUCCEEDED
-    assert crane.joints["a_slew"] == pytest.approx(start, abs=1e-3)
+    assert crane.joints["a_slew"] == pytest.approx(start, abs=1e-4)
     assert_smooth(crane)
 
 
@@ -176,7 +176,7 @@ def test_a_joint_trajectory_is_matched_by_name(crane):
     before = crane.reference["goal"]
     crane.publish_until("joint_trajectory", message, lambda: crane.reference["goal"] != before)
     crane.until(lambda: crane.reference["goal_state"] == GoalState.SUCCEEDED)
-    assert (crane.joints["a_slew"], crane.joints["a_lift"]) == pytest.approx((slew + 0.02, lift + 0.01), abs=1e-3)
+    assert (crane.joints["a_slew"], crane.joints["a_lift"]) == pytest.approx((slew + 0.02, lift + 0.01), abs=1e-4)
 
 
 @pytest.mark.parametrize(

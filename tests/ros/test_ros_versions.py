@@ -30,8 +30,8 @@ def install(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("package", "variable", "times"),
     [
-        ("fastrtps", OLD, ["nackSupressionDuration", "heartbeatPeriod"]),
-        ("fastdds", NEW, ["nack_supression_duration", "heartbeat_period"]),
+        ("fastrtps", OLD, ["nackSupressionDuration", "heartbeatPeriod", "nackResponseDelay"]),
+        ("fastdds", NEW, ["nack_supression_duration", "heartbeat_period", "nack_response_delay"]),
     ],
 )
 def test_each_fast_dds_gets_the_writers_times_in_its_own_spelling(install, exported, package, variable, times):
