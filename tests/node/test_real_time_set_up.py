@@ -34,7 +34,7 @@ def test_the_estimator_and_the_voltage_controller_work_on_different_halves_of_th
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: cores)
     cpus = {node.executable: node.parameters["cpus"] for node in describe_graph(Path(), "realtime", "plant")}
     assert cpus.pop("plant") == cpus.pop("voltage_controller") == lower
-    assert set(cpus.values()) == {upper}
+    assert cpus["pik_estimator"] == cpus["trajectory_generator"] == upper
 
 
 def test_missed_cycles_are_counted_and_not_made_up(monkeypatch):

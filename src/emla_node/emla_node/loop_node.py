@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.task import Future
@@ -17,6 +17,7 @@ from emla_model.constants import OUTER_LATENCY, REFERENCE_LAG, STRIDE
 from emla_model.kernels.records import Frame
 from emla_model.loop.frames import HELD, TOPICS
 from emla_model.machine.machine import build_machine
+from emla_node.diagnostics import diagnostics
 from emla_node.executor import events_executor_class
 from emla_node.health import Durations, Health, Level
 from emla_node.matching import Matcher, Partner
@@ -190,20 +191,8 @@ class LoopNode(Node):
             gc.collect(0)
 
     def _report(self) -> None:
-        message = DiagnosticArray()
-        message.header.stamp = self.get_clock().now().to_msg()
-        for name, report in self.reports.items():
-            level, text, values = report()
-            message.status.append(
-                DiagnosticStatus(
-                    level=bytes([level]),
-                    name=f"{self.get_fully_qualified_name().lstrip('/')}: {name}",
-                    message=text,
-                    hardware_id=self.configuration.joint_prefix + self.machine.name,
-                    values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
-                )
-            )
-        self._diagnostics.publish(message)
+        healths = {subject: report() for subject, report in self.reports.items()}
+        self._diagnostics.publish(diagnostics(self, self.configuration.joint_prefix + self.machine.name, healths))
 
 
 def _message_type(topic: str) -> Any:

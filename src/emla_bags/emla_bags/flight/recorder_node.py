@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 
@@ -13,6 +13,7 @@ from emla_bags.flight.folder import FlightFolder
 from emla_bags.ros.listener import POLL_INTERVAL, Batch, Listener
 from emla_io.files import MEGABYTE
 from emla_msgs.msg import Configuration
+from emla_node.diagnostics import diagnostics
 from emla_node.health import Health, Level
 
 _BACKLOG = 5.0  # seconds that may wait for the disk without a warning
@@ -35,17 +36,7 @@ class FlightRecorder(Listener):
     def report(self) -> None:
         """Log the news and publish on /diagnostics. Call this once a second."""
         self._log()
-        level, text, values = self._health()
-        status = DiagnosticStatus(
-            level=bytes([level]),
-            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: recording",
-            message=text,
-            hardware_id=self._hardware_id,
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
-        )
-        message = DiagnosticArray(status=[status])
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        self._diagnostics.publish(message)
+        self._diagnostics.publish(diagnostics(self._node, self._hardware_id, {"recording": self._health()}))
 
     def _health(self) -> Health:
         health = self._box.health

@@ -28,6 +28,7 @@ _PATH_TIME, _GOAL_TIME = 2.5, 1.0
 """Seconds after which a long trajectory, and a goal, is pre-empted."""
 _RETURN_TIME, _PATIENCE = 2.0, 30.0
 """Seconds that the way back to the start asks for, and for which its end is awaited."""
+_LOOK_STRIDE = 5  # set-points between looks at the machine
 _ID = re.compile(rb'"kind":"trajectory","id":(\d+)')
 
 
@@ -109,6 +110,7 @@ class Script:
             if (left := start + index / RATE - time.monotonic()) > -1 / RATE:
                 time.sleep(max(left, 0.0))
                 self._publisher.publish(self._set_points[index % len(self._set_points)])
+            if index % _LOOK_STRIDE == 0:
                 self._client.check()
                 furthest = np.maximum(furthest, self._monitor.state["position"][: len(furthest)] - self._job.start)
         self.swings.due += 1

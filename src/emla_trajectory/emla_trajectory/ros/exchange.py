@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from emla_model.constants import STRIDE
 from emla_model.kernels.records import Frame
 from emla_model.loop.frames import RUNNING, DriveState, Estimate, Mode, Reference, ToolReference
@@ -25,6 +27,12 @@ def to_json(instruction: Instruction) -> str:
     key = "moves" if isinstance(instruction, Goal) else "points"
     pieces = ",".join([piece.model_dump_json() for piece in getattr(instruction, key)])
     return f'{instruction.model_dump_json(exclude={key})[:-1]},"{key}":[{pieces}]}}'
+
+
+def _copy(frame: Frame) -> Frame:
+    """NumPy's own `copy` goes field by field, which takes many times as long."""
+    copy: Frame = np.ndarray((), frame.dtype, bytearray(frame.tobytes()))  # type: ignore[assignment]
+    return copy
 
 
 class Snapshot(NamedTuple):
@@ -84,12 +92,12 @@ class Exchange:
         """From the cycle: leave what the other threads report from."""
         generator = self._generator
         self.newest = Snapshot(
-            state.copy(),
-            reference.copy(),
+            _copy(state),
+            _copy(reference),
             generator.slowed_by(),
             time.monotonic(),
             self.slow_jog.is_locked_out(state) if int(state["mode"]) == Mode.HOMING else generator.is_locked_out,
-            estimate.copy(),
-            generator.tool.copy(),
+            _copy(estimate),
+            _copy(generator.tool),
         )
         self.results.extend(generator.take_results())
