@@ -1,5 +1,6 @@
 """A kernel that is compiled on the cycle's thread would fault the machine."""
 
+import gc
 import subprocess
 import sys
 from pathlib import Path
@@ -7,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from following import Follower, goal
+from numba.extending import is_jitted
 from random_arms import bundled
 
-from emla_model.kernels.jit import _KERNELS
 from emla_model.machine.geometry import tool_positions
 from emla_trajectory import Jog, Payload, ProtectiveStop, Trajectory, TrajectoryGenerator, Twist, Waypoint
 
@@ -19,7 +20,8 @@ def compiled_after_warm_up(name):
     home, names = machine.home, machine.joint_names
     there, back = (tool_positions(machine, home + offset) for offset in (0.05, 0.01))
     TrajectoryGenerator(machine).warm_up()
-    before = {kernel: len(kernel.signatures) for kernel in _KERNELS}
+    kernels = [each for each in gc.get_objects() if is_jitted(each) and each.py_func.__module__.startswith("emla_")]
+    before = {kernel: len(kernel.signatures) for kernel in kernels}
 
     def trajectory(times, speed=0.03):
         q = run["position"][-1]
@@ -37,7 +39,7 @@ def compiled_after_warm_up(name):
     ):
         run.run(instruction, seconds=6 if instruction.kind == "goal" else 2)
     run.run(ProtectiveStop(), seconds=1)
-    return [kernel.py_func.__qualname__ for kernel in _KERNELS if len(kernel.signatures) > before.get(kernel, 0)]
+    return [kernel.py_func.__qualname__ for kernel in kernels if len(kernel.signatures) > before[kernel]]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from emla_lowlevel.commissioning.axis import SLIP_STROKE, Axis
 from emla_lowlevel.commissioning.bench import Bench
 from emla_lowlevel.commissioning.findings import Check, CheckError, Result, Verdict
 from emla_lowlevel.supervision.pull import Pull, is_done, is_weak, proof_torque, pulling_torque
-from emla_lowlevel.supervision.slip import CREEP
+from emla_lowlevel.supervision.slip import SPEED_OFFSET
 from emla_model.constants import CYCLE
 from emla_model.kernels.records import new_record
 from emla_model.physics.drivetrain import ActuatorRecord
@@ -197,7 +197,7 @@ def _pull(axis: Axis, motor: ActuatorRecord, pull: Pull, side: int, release: boo
         axis.step(demand)
         if has_turned():
             pull["gave"][side] = 1.0
-        elif abs(axis.sensors["speed"]) <= CREEP * motor["max_speed"] * axis.k:
+        elif abs(axis.sensors["speed"]) <= SPEED_OFFSET * motor["max_speed"] * axis.k:
             pull["borne"][side] = max(pull["borne"][side], direction * axis.torque)
         if is_done(motor, pull, side):
             break

@@ -5,12 +5,12 @@ The hand-over fades the torque out, and goes on only while the motor stands. The
     τ = J·λ·(e + λ_I·∫e dt),        e = ω_r - ω,
 
 whose ω_r falls from the speed of the catch to zero. The brake stays closed, so the motor bears only what the brake
-cannot. Below `CREEP` the integrator takes only half of each step that the encoder confirms: an offset in the speed's
-reading would otherwise wind it up until the motor turned through the brake.
+cannot. Below `SPEED_OFFSET` the integrator takes only half of each step that the encoder confirms: an offset in the
+speed's reading would otherwise wind it up until the motor turned through the brake.
 """
 
 from emla_lowlevel.supervision.ramp import SHORTEST_RAMP, STANDSTILL
-from emla_lowlevel.supervision.slip import CREEP, Slip
+from emla_lowlevel.supervision.slip import SPEED_OFFSET, Slip
 from emla_model.constants import TORQUE_SHARE
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record
@@ -75,7 +75,7 @@ def loop_torque(joint: JointRecord, hold: Hold, slip: Slip, is_free: bool, dt: f
     """τ for the present ω_r. A motor that `is_free` of its brake integrates every error."""
     motor = joint.actuator
     gain, limit = BANDWIDTH * joint.mass / motor.k, TORQUE_SHARE * motor.peak_torque
-    error, turns = hold.reference - slip.reading, is_free or abs(slip.speed) > CREEP * motor.max_speed
+    error, turns = hold.reference - slip.reading, is_free or abs(slip.speed) > SPEED_OFFSET * motor.max_speed
     lag = error * dt if turns else -slip.confirmed / 2
     hold.torque = clamp(hold.torque + INTEGRAL_CORNER * gain * lag, -limit, limit)
     hold.still_for = 0.0 if abs(slip.speed) > STANDSTILL * motor.max_speed else hold.still_for + dt
@@ -98,7 +98,7 @@ def begin_hand_over(hold: Hold, slip: Slip, torque: float) -> None:
 def follow_shaft(joint: JointRecord, hold: Hold, slip: Slip, dt: float) -> bool:
     """Let `dt` seconds of a hand-over or of a test's pull pass. Returns whether the brake has given."""
     speed = slip.speed if abs(slip.speed) < abs(slip.speed - hold.offset) else slip.speed - hold.offset
-    if abs(speed) > CREEP * joint.actuator.max_speed:
+    if abs(speed) > SPEED_OFFSET * joint.actuator.max_speed:
         hold.turned += speed * dt
     else:
         hold.turned, hold.still_for = 0.0, hold.still_for + dt

@@ -30,7 +30,7 @@ class Verdict(IntEnum):
     SLIPS = 3
 
 
-CREEP = 0.003
+SPEED_OFFSET = 0.003
 """The share of top speed under which a motor's speed may be the offset of its reading."""
 _STEP, _STEP_COUNTS, _STEPS = 0.25e-3, 4, 4
 """A step is this much stroke (m), or so many of the encoder's counts. So many steps are a slip."""

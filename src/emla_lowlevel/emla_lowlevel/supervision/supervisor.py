@@ -261,7 +261,7 @@ class Supervisor:
         return ""
 
     def test_brakes(self) -> str:
-        """Let each motor in turn pull against its closed brake. It needs no controller, and takes some 3 s a joint.
+        """Let each motor in turn pull against its closed brake. It needs no controller.
 
         The mode is TESTING meanwhile. It ends DISABLED if every brake is sound, and otherwise with a fault.
         """

@@ -7,7 +7,7 @@ drive train's stiffness times Δ. Each twin is held against its joint's first dr
 import math
 
 from emla_lowlevel.supervision.modes import COMMANDED, CREEP, ENABLED, HOLD, OFF, QUICK_STOP, RAMP, Axis, Sequence, trip
-from emla_lowlevel.supervision.slip import CREEP as SPEED_OFFSET
+from emla_lowlevel.supervision.slip import SPEED_OFFSET
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Records
 from emla_model.kernels.vectors import clamp

@@ -10,6 +10,8 @@ UNLEARNT = EstimateFlag.PHYSICS_ONLY.value | EstimateFlag.OUT_OF_RANGE.value
 """The flags of an estimate that no training data backs."""
 WILD_FORCE = 20.0
 """A force above this multiple of a rod's limit is a bad reading."""
+FORCE_FLOOR = 0.003
+"""The least standard deviation of any rod force, for friction in the joint, as a share of `max_force`. Assumed."""
 _UNLEARNT_TRUST = 0.3
 """The weight of the force feedback for an estimate that rests on physics alone."""
 _OLDEST_ESTIMATE = 16

@@ -26,6 +26,7 @@ from emla_model.kernels.vectors import (
 )
 from emla_model.physics.inertia import lumped_parts
 from emla_model.physics.joint import HingeRecord, JointRecord
+from emla_model.physics.kinematics import hang_links
 
 
 class Segment(Record):
@@ -159,6 +160,30 @@ def load_segments(segments: Records[Segment], poses: Array, gravity: Vector, qd:
     force = _acceleration(twist, rate, tool[1])
     for index in range(len(segments)):
         segments[index].unit_effort = dot(vector(segments[index].lever), force)
+
+
+@kernel
+def load_chain(
+    chain: Records[JointRecord],
+    tool_origin: Array,
+    segments: Records[Segment],
+    poses: Array,
+    q: Array,
+    qd: Array,
+    qdd: Array,
+    gravity: Vector,
+) -> None:
+    """Inverse dynamics: place the links and the segments at q, and fill in the segments' efforts."""
+    hang_links(chain, tool_origin, q, gravity, 0.0, poses)
+    place_segments(segments, poses)
+    load_segments(segments, poses, gravity, qd, qdd)
+
+
+@kernel
+def rod_load(joint: JointRecord, segment: Segment, slope: float) -> tuple[float, float]:
+    """F = effort/(n·x') on each of a joint's n rods: from the links, N, and from each kilogram at the tool, N/kg."""
+    lever = joint.count * slope
+    return segment.effort / lever, segment.unit_effort / lever
 
 
 @kernel

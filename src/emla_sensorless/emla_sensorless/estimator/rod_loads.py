@@ -8,8 +8,7 @@ from emla_model.kernels.records import Array, Matrix4, PerJoint, Record, Records
 from emla_model.kernels.vectors import Vector
 from emla_model.linkages.strokes import stroke
 from emla_model.physics.joint import JointRecord
-from emla_model.physics.kinematics import hang_links
-from emla_model.physics.structure import Segment, load_segments, place_segments
+from emla_model.physics.structure import Segment, load_chain, rod_load
 
 
 class Rods(Record):
@@ -32,15 +31,11 @@ class Rods(Record):
 
 @kernel
 def load_rods(rods: Rods, chain: Records[JointRecord], segments: Records[Segment], q: Array, gravity: Vector) -> None:
-    """F = effort/(n·x') for each of a joint's n actuators, with q̇ = ẋ/x' and q̈ = (ẍ - x''·q̇²)/x'."""
+    """Fill in each joint's `rod_load`, for q̇ = ẋ/x' and q̈ = (ẍ - x''·q̇²)/x'."""
     for index in range(len(chain)):
         _, slope, curvature = stroke(chain[index], q[index])
         rods.slope[index], rods.qd[index] = slope, rods.velocity[index] / slope
         rods.qdd[index] = (rods.acceleration[index] - curvature * rods.qd[index] ** 2) / slope
-    poses = rods.poses[: len(chain) + 1]
-    hang_links(chain, rods.tool_origin, q, gravity, 0.0, poses)
-    place_segments(segments, poses)
-    load_segments(segments, poses, gravity, rods.qd, rods.qdd)
+    load_chain(chain, rods.tool_origin, segments, rods.poses[: len(chain) + 1], q, rods.qd, rods.qdd, gravity)
     for index in range(len(chain)):
-        segment, lever = segments[index], chain[index].count * rods.slope[index]
-        rods.links[index], rods.per_kilogram[index] = segment.effort / lever, segment.unit_effort / lever
+        rods.links[index], rods.per_kilogram[index] = rod_load(chain[index], segments[index], rods.slope[index])

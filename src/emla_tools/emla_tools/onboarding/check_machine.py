@@ -20,7 +20,7 @@ from emla_model.machine.wrong_units import DEGREES, looks_like_degrees
 from emla_sensorless.estimator.model import check_actuator, load_model, parse_model
 from emla_tools.onboarding.check_mechanisms import describe_mechanisms, describe_telescopes, mechanism_doubts
 from emla_tools.onboarding.check_springs import describe_springs, spring_doubts
-from emla_tools.onboarding.demand import holding_forces, spread_poses
+from emla_tools.onboarding.demand import holding_forces, sobol_poses
 from emla_tools.onboarding.findings import Findings, located
 from emla_tools.onboarding.hanging import guess_passive
 from emla_tools.onboarding.plausibility import (
@@ -96,7 +96,7 @@ def check_machine(path: Path) -> Findings:
     findings = describe_machine(machine)
     findings.notes[:0], findings.warnings[:0] = of_urdf.notes, of_urdf.warnings
     places = [*(("joints", name, "actuator") for name in machine.joint_names), ("safety", "tipping_moment")]
-    weak = CapacityModel(machine).overloads(spread_poses(machine), 0.0)
+    weak = CapacityModel(machine).overloads(sobol_poses(machine), 0.0)
     problems += located(document, spring_doubts(machine))
     findings.problems = problems + located(document, ((places[load], text) for load, text in weak))
     return findings
@@ -120,7 +120,7 @@ def _entry_problems(document: Document, file: MachineFile, arm: Chain) -> Iterat
 
 def describe_machine(machine: Machine) -> Findings:
     """Each joint's range and load, and the payload that the actuators hold in every pose."""
-    poses, actuators = spread_poses(machine), machine.chain["actuator"]
+    poses, actuators = sobol_poses(machine), machine.chain["actuator"]
     lengths, unloaded = strokes(machine, poses)[0], holding_forces(machine, poses)
     counts = machine.chain["count"]
     columns = {

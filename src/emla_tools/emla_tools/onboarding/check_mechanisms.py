@@ -11,7 +11,7 @@ from emla_model.linkages.four_bar import FOUR_BAR, transmission_angles
 from emla_model.machine.machine import GRAVITY, Machine
 from emla_model.machine.swing import pendulum_of
 from emla_model.machine.urdf import Chain
-from emla_tools.onboarding.demand import spread_poses
+from emla_tools.onboarding.demand import sobol_poses
 from emla_tools.onboarding.hanging import swing_room
 
 _POOR_TRANSMISSION = 15.0
@@ -41,7 +41,7 @@ def describe_mechanisms(machine: Machine) -> Iterator[str]:
         periods = [f"{math.tau * math.sqrt(length / GRAVITY):.2f} s" for length in pendulum_of(machine) or ()]
         swing = f"swing with a period of {' to '.join(periods)}, empty or loaded" if periods else "do not swing"
         yield f"{mass:.4g} kg hang on {listed(machine.passive_joints)}, and {swing}"
-        free = np.array([swing_room(machine, q) > 0 for q in spread_poses(machine)[:_POSES]])
+        free = np.array([swing_room(machine, q) > 0 for q in sobol_poses(machine)[:_POSES]])
         if not free.all():
             yield f"in {100 * (1 - free.mean()):.0f} % of the poses a passive joint lies on its stop"
 

@@ -13,7 +13,7 @@ _POSES = 1024
 _HINGE_POSES = 128
 
 
-def spread_poses(machine: Machine) -> Array:
+def sobol_poses(machine: Machine) -> Array:
     """Sobol samples of the joints' ranges, (rows, joints). About a tenth of each joint's are at its limits."""
     shares = np.clip(1.1 * qmc.Sobol(len(machine.joints), scramble=False).random(_POSES) - 0.05, 0, 1)
     lower, upper = machine.chain["lower"], machine.chain["upper"]
@@ -27,7 +27,7 @@ def holding_forces(machine: Machine, poses: Array, payload: float = 0.0) -> Arra
 
 def peak_forces(machine: Machine, speeds: Array, payload: float) -> Array:
     """The most at each rod, N, while all joints move at up to `speeds` and take the machine's ramp time to stop."""
-    poses = spread_poses(machine)
+    poses = sobol_poses(machine)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (2, *poses.shape))
     velocities, accelerations = signs[0] * speeds, signs[1] * speeds / machine.safety.ramp_time
     forces = actuator_forces(machine, poses, velocities, accelerations, payload)[2]
@@ -40,7 +40,7 @@ def hinge_loads(machine: Machine, payload: float) -> tuple[Array, Array]:
     The moment is g·|Σ m·r × axis|, as if gravity came from the worst side. So it also bounds what would topple an
     upright link.
     """
-    frames = np.array([[np.eye(4), *link_frames(machine, q)] for q in spread_poses(machine)[:_HINGE_POSES]])
+    frames = np.array([[np.eye(4), *link_frames(machine, q)] for q in sobol_poses(machine)[:_HINGE_POSES]])
     # A pseudo-inertia's last column is [m·c, m], which a pose transforms as it does a point.
     before, moved = np.array([lumped_parts(joint) for joint in machine.chain]).swapaxes(0, 1)
     links = np.einsum("rjab,jb->rja", frames[:, 1:-1], (machine.chain["pseudo_inertia"] + moved)[:, :, 3])

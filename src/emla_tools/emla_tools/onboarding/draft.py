@@ -21,7 +21,7 @@ from emla_model.machine.machine import Machine, build_machine
 from emla_model.machine.machine_file import JointEntry, JointSettings, MachineFile, PassiveJoint
 from emla_model.machine.urdf import Chain
 from emla_tools.onboarding.bodies import link_masses
-from emla_tools.onboarding.demand import peak_forces, spread_poses
+from emla_tools.onboarding.demand import peak_forces, sobol_poses
 from emla_tools.onboarding.elasticity import with_assumed_springs
 from emla_tools.onboarding.hanging import swing_room
 from emla_tools.onboarding.home import choose_home
@@ -106,7 +106,7 @@ class _JointDemand:
 
     def __init__(self, sketch: Machine, index: int, speeds: Array, motors: Sequence[CatalogueMotor]) -> None:
         self._sketch, self._index, self._speeds, self._motors = sketch, index, speeds, motors
-        lengths, slopes = (values[:, index] for values in strokes(sketch, spread_poses(sketch)))
+        lengths, slopes = (values[:, index] for values in strokes(sketch, sobol_poses(sketch)))
         self.speed, self._stroke = float(speeds[index] * np.abs(slopes).max()), float(np.ptp(lengths))
 
     def _force(self, payload: float, share: float) -> float:

@@ -7,7 +7,7 @@ from emla_model.machine.machine import Machine, build_machine
 from emla_model.machine.machine_file import Hinge
 from emla_model.machine.urdf import Chain
 from emla_tools.onboarding.bodies import link_masses
-from emla_tools.onboarding.demand import hinge_loads, holding_forces, spread_poses
+from emla_tools.onboarding.demand import hinge_loads, holding_forces, sobol_poses
 from emla_tools.onboarding.linkages import rounded
 
 SIZE_OVER_SAG = 500
@@ -49,7 +49,7 @@ def with_assumed_springs(machine: Machine, arm: Chain, payload: float) -> Machin
 
 def _gross_payload(machine: Machine) -> float:
     """What the actuators could lift in every pose if the links weighed nothing, kg. 0 if none of them lifts."""
-    poses = spread_poses(machine)
+    poses = sobol_poses(machine)
     per_kilogram = np.abs(holding_forces(machine, poses, 1.0) - holding_forces(machine, poses))
     share = float((per_kilogram / machine.chain["actuator"]["max_force"]).max())
     return 1 / share if share > 1e-9 else 0.0

@@ -5,7 +5,7 @@ import numpy as np
 from emla_model.kernels.records import Array, Records, new_records
 from emla_model.machine.geometry import link_frames
 from emla_model.machine.machine import Machine
-from emla_tools.onboarding.demand import spread_poses
+from emla_tools.onboarding.demand import sobol_poses
 from emla_tools.onboarding.hanging import swing_room
 from emla_trajectory.planning.jacobian import JacobianColumn, fill_jacobian
 
@@ -22,7 +22,7 @@ def choose_home(machine: Machine) -> Array:
     span = upper - lower
     reach = np.where(machine.chain["prismatic"], span, _FURTHEST)
     least, most = np.maximum(lower + span / 5, machine.home - reach), np.minimum(upper - span / 5, machine.home + reach)
-    poses = np.vstack([machine.home, least + (spread_poses(machine) - lower) / span * (most - least)])
+    poses = np.vstack([machine.home, least + (sobol_poses(machine) - lower) / span * (most - least)])
 
     singular_values = np.array([_singular_values(machine, q) for q in poses])
     last = max(int(np.count_nonzero(singular_values.max(axis=0) > 1e-3)) - 1, 0)

@@ -16,11 +16,10 @@ from emla_model.kernels.vectors import vector
 from emla_model.linkages.strokes import stroke
 from emla_model.loop.frames import DriveState, Estimate, Reference, ToolReference
 from emla_model.loop.payload import LEAST_LOAD, rough_capacity
-from emla_model.loop.rod_force import WILD_FORCE
+from emla_model.loop.rod_force import FORCE_FLOOR, WILD_FORCE
 from emla_model.machine.machine import Machine
 from emla_model.physics.joint import JointRecord
-from emla_model.physics.kinematics import hang_links
-from emla_model.physics.structure import Segment, chain_segments, load_segments, place_segments
+from emla_model.physics.structure import Segment, chain_segments, load_chain, rod_load
 
 _WINDOW = 50
 """Steps over which the measurements are averaged."""
@@ -30,8 +29,6 @@ _DEAD_BAND = 0.06
 # Standard deviations, all assumed.
 _LINKS_ERROR = 0.04
 """As a share of the force that uncalibrated links take."""
-_FLOOR = 0.003
-"""Of friction in the joint and of a load cell, as a share of `max_force`."""
 _DECLARED_ERROR = 0.02
 """Of a declared payload that nothing can check, as a share of it."""
 _LEAST_DECLARED_ERROR = 0.1
@@ -82,7 +79,7 @@ def links_errors(machine: Machine) -> Records[LinksError]:
 @kernel
 def links_deviation(joint: JointRecord, error: LinksError, links: float) -> float:
     """The standard deviation of `links`, the rod's force that the model gives the links, N."""
-    return math.hypot(error.share * links + error.newtons, _FLOOR * joint.actuator.max_force)
+    return math.hypot(error.share * links + error.newtons, FORCE_FLOOR * joint.actuator.max_force)
 
 
 @kernel
@@ -101,14 +98,12 @@ def _sample(
 
     Their errors have common causes, so the mean's σ is the same mean of theirs, and not smaller.
     """
-    hang_links(chain, tool_origin, state.position, vector(reference.gravity), 0.0, poses)
-    place_segments(segments, poses)
-    load_segments(segments, poses, vector(reference.gravity), reference.velocity, reference.acceleration)
+    gravity = vector(reference.gravity)
+    load_chain(chain, tool_origin, segments, poses, state.position, reference.velocity, reference.acceleration, gravity)
     weights = mass = deviation = 0.0
     for index in range(len(chain)):
         strength, slope = chain[index].actuator.max_force, stroke(chain[index], state.position[index])[1]
-        lever = chain[index].count * slope
-        links, per_kilogram = segments[index].effort / lever, segments[index].unit_effort / lever
+        links, per_kilogram = rod_load(chain[index], segments[index], slope)
         force, error = estimate.force[index], estimate.force_std[index]
         if state.has_sensors:
             force, error = state.force[index], 0.0

@@ -24,7 +24,7 @@ LOWEST_FREQUENCY = 2 * math.pi * 0.25
 """No boom is shaped for less, rad/s."""
 
 
-class Impulses(NamedTuple):
+class SampledImpulses(NamedTuple):
     """A shaper. Its delays are in steps."""
 
     delays: NDArray[np.int64]
@@ -71,7 +71,7 @@ def _swing(rope: float, pendulum: Pendulum | None, straight: bool) -> tuple[Arra
     return _chebyshev(intervals, _HANGING_RESIDUAL)[0], spacing
 
 
-def design_impulses(rope: float, frequency: float, straight: bool, pendulum: Pendulum | None = None) -> Impulses:
+def design_impulses(rope: float, frequency: float, straight: bool, pendulum: Pendulum | None = None) -> SampledImpulses:
     """The shaper for a rope (m, or 0) in series with that for all modes from `frequency` up (rad/s, or infinite).
 
     `straight` says that it will filter the tool's pose, rather than only the joints. `pendulum` is what hangs on
@@ -83,7 +83,7 @@ def design_impulses(rope: float, frequency: float, straight: bool, pendulum: Pen
         if spacing:
             times = np.add.outer(times, spacing * np.arange(len(window))).ravel()
             amplitudes = np.outer(amplitudes, window).ravel()
-    return Impulses(np.rint(times / STEP).astype(np.int64), amplitudes)
+    return SampledImpulses(np.rint(times / STEP).astype(np.int64), amplitudes)
 
 
 def longest_delay(pendulum: Pendulum | None) -> int:

@@ -13,7 +13,7 @@ import math
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Records
 from emla_model.loop.frames import Condition
-from emla_model.loop.rod_force import BACK_DRIVABLE
+from emla_model.loop.rod_force import BACK_DRIVABLE, FORCE_FLOOR
 from emla_model.physics.drivetrain import ActuatorRecord
 from emla_sensorless.estimator.tracking.bank import (
     Gaussian,
@@ -43,7 +43,7 @@ from emla_sensorless.estimator.tracking.losses import (
     measured_force,
     stribeck,
 )
-from emla_sensorless.estimator.tracking.window import FLOOR, Joint, model_force
+from emla_sensorless.estimator.tracking.window import Joint, model_force
 
 PAYLOAD = 0
 
@@ -66,7 +66,7 @@ _OFFSET_MEMORY = 0.3
 """Likewise for the errors in the links' force and the offset, in seconds of travel at top speed."""
 
 _NOISE = 0.01
-"""The standard deviation of a window's force, as a share of it. `FLOOR` comes on top."""
+"""The standard deviation of a window's force, as a share of it. `FORCE_FLOOR` comes on top."""
 _RINGING_RATE = 0.1
 _GREATEST_RINGING = 0.05
 """The weight of a window in `Joint.ringing`, and the bound on its root as a share of `max_force`."""
@@ -119,7 +119,7 @@ def fill_prior(prior: Gaussian, index: int, joint: Joint, is_learnt: bool, links
         RESISTANCE: 0.4,
         INERTIA: 0.04 if is_learnt else 0.2,
         LINKS: links_error,
-        OFFSET: FLOOR * joint["max_force"],
+        OFFSET: FORCE_FLOOR * joint["max_force"],
         EXTERNAL: _EXTERNAL_FORCE * joint["max_force"] * joint["is_level"],
     }
     first = first_state(index)
@@ -258,7 +258,7 @@ def _force_innovation(gaussian: Gaussian, joint: Joint, index: int, weighs: bool
 def _force_noise(joint: Joint, force: float) -> float:
     """The variance of a window's force, N²."""
     sums, reading = joint.sums, joint.sums.reading
-    steady = _NOISE * abs(force) + FLOOR * joint.max_force + 0.2 * stribeck(joint.losses, reading.speed)
+    steady = _NOISE * abs(force) + FORCE_FLOOR * joint.max_force + 0.2 * stribeck(joint.losses, reading.speed)
     return steady**2 + (0.1 * reading.rotor) ** 2 + sums.net_variance + sums.untrained_variance + joint.ringing
 
 

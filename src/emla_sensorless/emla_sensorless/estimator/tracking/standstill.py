@@ -15,12 +15,12 @@ import math
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record, Records
 from emla_model.kernels.vectors import clamp
-from emla_model.loop.rod_force import BACK_DRIVABLE
+from emla_model.loop.rod_force import BACK_DRIVABLE, FORCE_FLOOR
 from emla_sensorless.estimator.tracking.bank import Gaussian, branch, decorrelate, prune
 from emla_sensorless.estimator.tracking.drift import PAYLOAD, friction_std, states_of
 from emla_sensorless.estimator.tracking.losses import friction_band, frictionless_force, measured_force
 from emla_sensorless.estimator.tracking.stretch import SIGNIFICANT, Gauge, reset_gauge
-from emla_sensorless.estimator.tracking.window import FLOOR, Joint, model_force
+from emla_sensorless.estimator.tracking.window import Joint, model_force
 
 _HANDLING_TIME = 1.0
 """The time that it takes to change a load, s."""
@@ -104,7 +104,7 @@ def _shows_change(rest: Standstill, summary: Gaussian, joint: Joint, index: int)
     """Whether a loaded joint that does not travel contradicts the payload."""
     x, reading = states_of(summary.mean, index), joint.sums.reading
     expected = model_force(joint.sums.load, x, summary.mean[PAYLOAD])
-    margin = 3 * FLOOR * joint.max_force + 0.05 * abs(expected)
+    margin = 3 * FORCE_FLOOR * joint.max_force + 0.05 * abs(expected)
     low, high = friction_band(joint.losses, x, reading, 2 * friction_std(summary, index))
     variance = summary.covariance[PAYLOAD, PAYLOAD]  # More friction would also have put the payload off.
     deviation = math.sqrt(variance) if variance < rest.payload_prior / 2 else 0.0
@@ -134,7 +134,7 @@ def follow_motors(rest: Standstill, bank: Records[Gaussian], summary: Gaussian, 
         if reading.direction and gain > BACK_DRIVABLE:
             losses = abs(force - frictionless_force(joint.losses, x, reading))
             variance = (friction_std(summary, index) * losses) ** 2 + (_SLIP_ERROR * joint.losses.dry) ** 2
-            sums, floor = joint.sums, FLOOR * joint.max_force
+            sums, floor = joint.sums, FORCE_FLOOR * joint.max_force
             variance += (0.03 * force) ** 2 + floor**2 + sums.net_variance + sums.untrained_variance
             information += lever**2 / variance
             evidence += lever * (force - empty) / variance

@@ -8,8 +8,9 @@ import math
 
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record, Records
+from emla_model.loop.rod_force import FORCE_FLOOR
 from emla_model.physics.joint import JointRecord
-from emla_sensorless.estimator.tracking.window import FLOOR, Joint
+from emla_sensorless.estimator.tracking.window import Joint
 
 SIGNIFICANT = 5.0
 """Standard deviations from which a change is believed. While it goes on, one is enough."""
@@ -74,7 +75,7 @@ def _weight(spring: Spring, joint: Joint, record: JointRecord) -> float:
     if record.motor_encoder or not (record.stiffness > 0 and is_preloaded and is_plausible):
         return 0.0
     rounding = (record.stiffness * record.resolution) ** 2 / 6
-    return 1 / (spring.variance + spring.baseline_variance + rounding + (FLOOR * joint.max_force) ** 2)
+    return 1 / (spring.variance + spring.baseline_variance + rounding + (FORCE_FLOOR * joint.max_force) ** 2)
 
 
 @kernel

@@ -10,8 +10,6 @@ from emla_sensorless.estimator.tracking.losses import EXTERNAL, LINKS, OFFSET, L
 
 WINDOW = 40
 """Cycles over which the readings are averaged into one measurement."""
-FLOOR = 0.003
-"""The force below which no model here is trusted, as a share of `max_force`."""
 
 _LEAST_TRAVEL = 0.015
 """A motor travels once it has gone one way for as far as it would in this time at top speed, s. Less is a slip."""
