@@ -40,7 +40,8 @@ def imports(package):
                 found |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
                 found.add(node.module)
-    return {name.partition(".")[0] for name in found} - set(sys.stdlib_module_names) - OPTIONAL - {package.name}
+    libraries = {name.partition(".")[0].replace("pydantic_core", "pydantic") for name in found}  # which brings it
+    return libraries - set(sys.stdlib_module_names) - OPTIONAL - {package.name}
 
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda path: path.name)

@@ -6,11 +6,9 @@ from pathlib import Path
 
 from rclpy.node import Node
 
-from emla_bags.ros.listener import DISK_STALL, POLL_INTERVAL, Batch, Listener
+from emla_bags.ros.listener import DISK_STALL, Batch, Listener
 from emla_bags.storage.writer import WRITE_ERRORS, BagWriter, cause_of
 from emla_io.errors import JobError
-
-__all__ = ["POLL_INTERVAL", "Recorder"]
 
 
 class Recorder(Listener):

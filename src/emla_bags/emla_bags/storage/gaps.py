@@ -36,11 +36,6 @@ class Gaps:
         return np.asarray(states["enabled_at"] >= whole_from)
 
 
-def whole_since_enable(states: Records[DriveState]) -> NDArray[np.bool_]:
-    """`Gaps.whole_since_enable`, for all states of a recording at once."""
-    return Gaps().whole_since_enable(states)
-
-
 def count_lost_states(recording: AnyRecording) -> int:
     """How many drive states the recorder missed."""
     gaps = Gaps()

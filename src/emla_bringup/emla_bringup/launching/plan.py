@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from emla_bags.flight.folder import default_folder
-from emla_bags.recording import Recording
+from emla_bags.recording import AnyRecording
 from emla_bags.replay.changes import change_configuration
+from emla_bags.spool import Spool
 from emla_bags.storage.files import Storage
-from emla_bags.storage.gaps import whole_since_enable
-from emla_bags.storage.reader import read_recording
+from emla_bags.storage.gaps import Gaps
+from emla_bags.storage.reader import spool_recording
 from emla_bags.storage.topics import full_name
 from emla_bags.storage.writer import refuse_to_overwrite
 from emla_bringup.launching.arguments import (
@@ -130,7 +131,12 @@ def _settle_description(plan: Plan, choice: str, others: list[str], is_included:
 
 def _plan_replay(arguments: ReplayArguments, folder: Path) -> Plan:
     bag = resolve_path(arguments.bag)
-    recording = read_recording(bag, arguments.namespace or None, arguments.run or None, needs=())
+    with Spool(folder) as spool:
+        recording = spool_recording(bag, spool, arguments.namespace or None, arguments.run or None, needs=())
+        return _plan_playing(arguments, folder, bag, recording)
+
+
+def _plan_playing(arguments: ReplayArguments, folder: Path, bag: Path, recording: AnyRecording) -> Plan:
     recorded, source = recording.configuration, arguments.namespace or _only_namespace(bag)
     feedback = None if arguments.feedback == "recorded" else arguments.feedback
     changed = change_configuration(recorded, arguments.machine or None, feedback)
@@ -147,20 +153,25 @@ def _plan_replay(arguments: ReplayArguments, folder: Path) -> Plan:
     gate = {
         "listeners": len(plan.own) + bool(arguments.record),
         "player": shlex.join(player),
-        "states": len(recording.frames["drive_state"]),
+        "states": sum(map(len, recording.topics["drive_state"].pieces())),
     }
     return replace(plan, gate=GraphNode("emla_bringup", "replay_gate", gate), warnings=_inexact(recording))
 
 
-def _inexact(recording: Recording) -> list[str]:
+def _inexact(recording: AnyRecording) -> list[str]:
     """Why the nodes cannot give the recorded commands again, even with nothing changed."""
-    states, reasons = recording.frames["drive_state"], []
-    running = np.isin(states["mode"], RUNNING)
-    if not whole_since_enable(states)[running].all():
+    timeline, gaps, reasons = recording.topics["drive_state"], Gaps(), []
+    is_whole, has_run = True, False
+    for states in timeline.pieces():
+        running = np.isin(states["mode"], RUNNING)
+        is_whole &= bool(gaps.whole_since_enable(states)[running].all())
+        has_run |= bool(running.any())
+    late = [int(stretch.first["late_commands"]) for stretch in recording.stretches("drive_state", "late_commands")]
+    if not is_whole:
         reasons.append("it starts after the enable, or lacks drive states")
-    elif states["enabled_at"][0] and running.any():
+    elif timeline.next_from()["enabled_at"][0] and has_run:
         reasons.append("it starts after an earlier enable, from which the estimator remembered something")
-    if (np.diff(states["late_commands"].astype(np.int64)) > 0).any():
+    if (np.diff(late) > 0).any():  # Each enable clears the count.
         reasons.append("some of its commands were late")
     return [f"This bag may not replay exactly through the nodes: {reason}. Use `emla replay`." for reason in reasons]
 

@@ -8,7 +8,7 @@ import heapq
 from operator import itemgetter
 from pathlib import Path
 
-from emla_bags.recording import Recording
+from emla_bags.recording import AnyRecording
 from emla_bags.replay.recompute import instructions_in_force
 from emla_bags.storage.topics import MESSAGE_TYPES, full_name
 from emla_bags.storage.writer import BagWriter, Topic
@@ -21,11 +21,12 @@ LEAD = 2.0
 _FLUSH = 10_000  # messages
 
 
-def stage_replay(recording: Recording, path: Path, namespace: str, rate: float) -> None:
+def stage_replay(recording: AnyRecording, path: Path, namespace: str, rate: float) -> None:
     """Write that bag, with its topics in `namespace`, for a player that runs at `rate` times real time."""
-    states, lead = recording.frames["drive_state"], round(LEAD * rate / CYCLE)
-    first, last = (int(cycle) for cycle in states["cycle"][[0, -1]])
-    taken = [(cycle, text) for cycle, text in instructions_in_force(recording) if cycle <= last]
+    timeline, lead = recording.topics["drive_state"], round(LEAD * rate / CYCLE)
+    first, last = int(timeline.next_from()["cycle"][0]), int(timeline.last()["cycle"][0])
+    states = (state for piece in timeline.pieces() for state in piece)
+    taken = ((cycle, text) for cycle, text in instructions_in_force(recording) if cycle <= last)
     instructions = ((max(n, first), "instructions", serialise_instruction(n, text)) for n, text in taken)
     played = ((int(state["cycle"]) + lead, "drive_state", serialise(state)) for state in states)
     topics = {

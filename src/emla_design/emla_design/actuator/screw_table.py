@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from emla_design.actuator.settings import BallScrew, ThrustBearing
 from emla_io.doubts import doubt
 from emla_io.errors import InputError
+from emla_io.rounding import rounded
 from emla_io.tables.table import Column, Table, read_table
 from emla_io.wording import quoted
 from emla_model.machine.bundled import config_folder
@@ -101,7 +102,7 @@ def _cells(table: Table, row: int) -> dict[str, Any]:
     """A row's filled cells. Numbers lose the last digits of the unit's conversion, so that like leads are equal."""
     cells = {name: column[row] for name, column in table.columns.items()}
     texts = {name: cell for name, cell in cells.items() if isinstance(cell, str)}
-    numbers = {name: float(f"{cell:.9g}") for name, cell in cells.items() if name not in texts}
+    numbers = {name: rounded(cell, 9) for name, cell in cells.items() if name not in texts}
     return {name: text for name, text in texts.items() if text} | {
         name: number for name, number in numbers.items() if not math.isnan(number)
     }

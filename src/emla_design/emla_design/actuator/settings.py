@@ -14,6 +14,7 @@ from emla_design.actuator.whole_machine import WholeMachine
 from emla_design.supply.settings import Supply
 from emla_io.doubts import doubt
 from emla_io.problems import Problem
+from emla_io.rounding import rounded
 from emla_io.settings import NonNegative, Positive, Settings
 from emla_io.yaml import read_yaml
 
@@ -42,8 +43,8 @@ class Range(Settings):
     def values(self) -> tuple[float, ...]:
         """The ends, and between them values of three digits."""
         steps = math.ceil((math.log(self.max) - math.log(self.min)) / _RANGE_STEP)
-        rounded = (float(f"{value:.3g}") for value in np.geomspace(self.min, self.max, steps + 1))
-        return tuple(sorted({self.min, self.max, *(value for value in rounded if self.min < value < self.max)}))
+        series = (rounded(value, 3) for value in np.geomspace(self.min, self.max, steps + 1))
+        return tuple(sorted({self.min, self.max, *(value for value in series if self.min < value < self.max)}))
 
 
 class BallScrew(Settings):

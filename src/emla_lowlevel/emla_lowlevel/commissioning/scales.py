@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emla_io.rounding import rounded
 from emla_lowlevel.commissioning.axis import Axis
 from emla_lowlevel.commissioning.findings import Check, Verdict
 from emla_lowlevel.commissioning.stroke_test import StrokePair
@@ -123,7 +124,7 @@ def _judge_measured(axis: Axis, pair: StrokePair, measured: float, by_speed: flo
         first, second = ("gear ratio", "encoder scale")[:: 1 if blames_motor else -1]
         result.note(Check.TRAVEL, Verdict.FAILED, f"Wrong {first}, or else {second}: {text}. Use a longer --travel.")
     else:
-        result.encoder_keys["scale"] = corrected = float(f"{axis.encoder.scale / ratio:.4g}")
+        result.encoder_keys["scale"] = corrected = rounded(axis.encoder.scale / ratio, 4)
         result.note(
             Check.TRAVEL,
             Verdict.CORRECTED,
@@ -167,6 +168,6 @@ def _judge_speed(axis: Axis, by_speed: float) -> None:
         text = f"The speed is {by_speed:.4g} times the rate of the motor's position, and neither is proven"
         result.note(Check.SPEED, Verdict.FAILED, f"{text}. Settle the position scale first.")
     else:
-        result.drive_keys["speed_scale"] = scale = float(f"{axis.drive.entry.speed_scale / by_speed:.4g}")
+        result.drive_keys["speed_scale"] = scale = rounded(axis.drive.entry.speed_scale / by_speed, 4)
         text = f"Wrong speed unit: it reads {by_speed:.4g} times the speed. The new file has speed_scale: {scale:g}"
         result.note(Check.SPEED, Verdict.CORRECTED, f"{text}. The factor of the profile's deceleration may be off too.")

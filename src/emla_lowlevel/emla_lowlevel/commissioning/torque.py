@@ -13,6 +13,7 @@ Only the inertia can show that the scale is wrong: a forgotten payload misleads 
 import math
 from typing import NamedTuple
 
+from emla_io.rounding import rounded
 from emla_lowlevel.commissioning.axis import Axis
 from emla_lowlevel.commissioning.findings import Check, Verdict
 from emla_lowlevel.commissioning.servo import Leg
@@ -109,8 +110,7 @@ def judge_torque(axis: Axis, forth: Leg, back: Leg) -> bool:
         text = f"The drive's rating is {1 / rated:.3g} times the motor's. The new file has {key}: actuator."
         result.note(Check.TORQUE, Verdict.CORRECTED, f"{_off_by(rated)}: {seen}. {text}")
     elif (
-        is_wrong
-        and _LEAST_SCALE <= (scale := float(f"{axis.drive.entry.torque_scale * found.likely:.3g}")) <= _MOST_SCALE
+        is_wrong and _LEAST_SCALE <= (scale := rounded(axis.drive.entry.torque_scale * found.likely, 3)) <= _MOST_SCALE
     ):
         axis.torque_scale, result.drive_keys["torque_scale"] = scale / axis.drive.entry.torque_scale, scale
         text = f"The new file has torque_scale: {scale:g}. Look for the cause in the drive's motor data."
@@ -129,7 +129,7 @@ def judge_torque(axis: Axis, forth: Leg, back: Leg) -> bool:
         axis.torque_scale = min(found.likely, 1.0)  # or a weak motor would hide a weak brake
         result.note(Check.TORQUE, Verdict.PROVEN, f"{seen.capitalize()}.")
     if rated != 1 and key not in result.drive_keys:
-        result.drive_keys["expected_rating"] = float(f"{rating:.4g}")
+        result.drive_keys["expected_rating"] = rounded(rating, 4)
         verdict, text = result.findings[Check.TORQUE]
         text += f" The drive's rating, {rating:.4g} N·m, is not the motor's. The new file has it as expected_rating."
         result.note(Check.TORQUE, Verdict.CORRECTED if verdict is Verdict.PROVEN else verdict, text)

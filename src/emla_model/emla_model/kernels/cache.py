@@ -26,12 +26,10 @@ from numba.core.sigutils import normalize_signature
 from emla_io.paths import cache_folder
 from emla_model.kernels.fingerprint import digest, fingerprint
 
-TOOLCHAIN = (sys.implementation.cache_tag, numba.__version__)
-
 
 def toolchain() -> tuple[object, ...]:
     """All that decides a kernel's machine code, besides its source: the processor, and the versions of the tools."""
-    return cpu_target.target_context.codegen().magic_tuple(), TOOLCHAIN
+    return cpu_target.target_context.codegen().magic_tuple(), (sys.implementation.cache_tag, numba.__version__)
 
 
 def kernel_folder() -> Path:

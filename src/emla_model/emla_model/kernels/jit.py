@@ -8,22 +8,12 @@ import numba
 from numba._dispatcher import compute_fingerprint
 from numba.extending import is_jitted
 
-from emla_model.kernels.cache import TOOLCHAIN, KernelCache, kernel_folder, store
+from emla_model.kernels.cache import KernelCache
 from emla_model.kernels.compiler import KernelCompiler
-from emla_model.kernels.fingerprint import digest, fingerprint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Result = TypeVar("_Result")
-_KERNELS: list[Any] = []
 _ENTRY_POINTS: dict[object, Any] = {}
-
-
-def once_for_cache(compile_all: Callable[[], None]) -> None:
-    """Call `compile_all`, unless it has been called with all kernels as they are now."""
-    stamp = kernel_folder() / f"filled-{digest((sorted(map(fingerprint, _KERNELS)), TOOLCHAIN))}"
-    if not stamp.exists():
-        compile_all()
-        store(stamp, b"")
 
 
 def _compile(function: _Function, **options: object) -> _Function:
@@ -32,7 +22,6 @@ def _compile(function: _Function, **options: object) -> _Function:
     compiled = numba.njit(pipeline_class=KernelCompiler, **options)(function)
     if is_jitted(compiled):  # NUMBA_DISABLE_JIT leaves the function as it is
         compiled._cache = KernelCache(compiled)
-        _KERNELS.append(compiled)
     return cast("_Function", compiled)
 
 

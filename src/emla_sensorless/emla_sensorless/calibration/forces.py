@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from emla_io.rounding import rounded
 from emla_model.kernels.records import Array
 from emla_model.machine.calibration import JointCalibration, LinkCorrection
 from emla_model.machine.machine import Machine
@@ -180,7 +181,7 @@ def _record(draws: Array, links_std: float, winding: Winding | None) -> JointCal
     gain, friction = draws[:, 1] / draws[:, 0], draws[:, 3] / draws[:, 0]
     scale_std, friction_std = (np.hypot(part.std() / rms(part), _UNMODELLED) for part in (gain, friction))
     figures = {"scale_std": scale_std, "friction_std": friction_std}
-    measured = {name: float(f"{value:.6g}") for name, value in winding._asdict().items()} if winding else {}
+    measured = {name: rounded(value, 6) for name, value in winding._asdict().items()} if winding else {}
     return JointCalibration(
-        links_std=links_std, **{name: float(f"{value:.3g}") for name, value in figures.items()}, **measured
+        links_std=links_std, **{name: rounded(value, 3) for name, value in figures.items()}, **measured
     )

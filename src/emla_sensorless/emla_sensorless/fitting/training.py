@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emla_io.rounding import rounded
 from emla_model.kernels.records import Array
 from emla_sensorless.estimator.m2l import FORCE, OUTPUTS, Physics
 from emla_sensorless.estimator.model import Axis, PikModel, Process
@@ -35,7 +36,7 @@ def steady_part(samples: Samples) -> Samples:
 
 def _short(values: Array) -> Any:
     """Seven digits, which keeps the file small."""
-    return np.vectorize(lambda value: float(f"{value:.7g}"))(values).tolist()
+    return np.vectorize(lambda value: rounded(value, 7))(values).tolist()
 
 
 def _axis(values: Array) -> Axis:

@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from emla_io.console import format_cell, print_table, say
+from emla_io.rounding import rounded
 from emla_tools.bench.figure import Figure
 
 _HEADER = ("Work", "Measured", "Beside", "Ratio", "Target", "Met")
@@ -52,7 +53,7 @@ def _cells(figure: Figure) -> list[str]:
         if value is None:
             return format_cell(None)
         digits = 5 if unit == "%" else 3
-        return f"{float(f'{value:.{digits}g}'):g} {unit}".rstrip()
+        return f"{rounded(value, digits):g} {unit}".rstrip()
 
     beside = figure.peer and f"{figure.peer}: {amount(figure.peer_value)}"
     ratio = figure.peer and amount(figure.result, "×")

@@ -13,8 +13,8 @@ from emla_design.pins.site import PINS, Site
 from emla_design.search.sizing import Sizing, size
 from emla_design.search.space import pareto_front, rank
 from emla_design.study.study import Study
+from emla_io.rounding import rounded
 from emla_model.machine.machine_file import JointSettings
-from emla_tools.onboarding.linkages import rounded
 
 _SPEED_MARGIN = 1.5
 """The most that `max_speed` allows over the tasks' speed."""

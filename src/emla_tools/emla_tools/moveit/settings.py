@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from emla_bags.storage.topics import full_name
+from emla_io.rounding import rounded
 from emla_model.kernels.records import Array
 from emla_model.machine.machine import Machine
 from emla_tools.moveit.limits import PlanningLimits
 from emla_tools.moveit.srdf import GROUP
 from emla_tools.onboarding.home import jacobian_columns
-from emla_tools.onboarding.linkages import rounded
 
 Parameters = dict[str, Any]
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from emla_io.problems import Problem
+from emla_io.rounding import rounded
 from emla_model.kernels.records import Array
 from emla_model.machine.machine import GRAVITY, Machine
 from emla_model.machine.structure import StructureModel
 from emla_model.machine.wrong_units import MILLIMETRES
 from emla_tools.onboarding.demand import hinge_loads
-from emla_tools.onboarding.linkages import rounded
 
 _MOST_STRETCH = 0.02
 """Of a drive train at its rated force, m."""

@@ -13,6 +13,7 @@ from scipy.stats import qmc
 from emla_design.actuator.catalogue import CatalogueMotor
 from emla_design.actuator.proposal import can_carry, propose_actuator
 from emla_io.errors import InputError, JobError
+from emla_io.rounding import rounded
 from emla_io.wording import quoted, suggestion
 from emla_model.kernels.records import Array
 from emla_model.machine.actuator import Actuator, load_actuator
@@ -25,7 +26,7 @@ from emla_tools.onboarding.demand import peak_forces, sobol_poses
 from emla_tools.onboarding.elasticity import with_assumed_springs
 from emla_tools.onboarding.hanging import swing_room
 from emla_tools.onboarding.home import choose_home
-from emla_tools.onboarding.linkages import Guess, guess_joint, rounded
+from emla_tools.onboarding.linkages import Guess, guess_joint
 
 _PAYLOAD_SHARE = 0.25
 """Of the mass that moves."""

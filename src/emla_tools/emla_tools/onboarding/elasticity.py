@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from emla_io.rounding import rounded
 from emla_model.constants import MAX_HINGES
 from emla_model.machine.machine import Machine, build_machine
 from emla_model.machine.machine_file import Hinge
 from emla_model.machine.urdf import Chain
 from emla_tools.onboarding.bodies import link_masses
 from emla_tools.onboarding.demand import hinge_loads, holding_forces, sobol_poses
-from emla_tools.onboarding.linkages import rounded
 
 SIZE_OVER_SAG = 500
 """With the payload, at full reach. That is stiff, since a real machine's reference is corrected by this sag."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emla_io.rounding import rounded
 from emla_io.settings import Point
 from emla_model.kernels.records import Array
 from emla_model.linkages.cylinder import Cylinder
@@ -44,11 +45,6 @@ class Guess:
     limits: tuple[float, float] | None
     speed: float
     remark: str = ""
-
-
-def rounded(value: float, digits: int = 2) -> float:
-    """With this many significant digits, as a person would choose it."""
-    return float(f"{value:.{digits}g}")
 
 
 def guess_joint(arm: Chain, index: int, cylinder: bool) -> Guess:

@@ -9,7 +9,6 @@ from emla_bags.recording import Recording
 from emla_control.controller import Controller
 from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.constants import CYCLE, MAX_JOINTS, SLOW_STRIDE, STRIDE
-from emla_model.kernels.jit import once_for_cache
 from emla_model.kernels.records import Frame, new_frame, view_records
 from emla_model.loop.faults import InjectedFault
 from emla_model.loop.frames import AT_REST, TOPICS, DriveOutput
@@ -143,14 +142,3 @@ class ClosedLoop:
                 self.supervisor.disable()
             elif fault.node == "ethercat_bridge" and fault.duration is None:
                 self.stopped_by = "ethercat_bridge is down; the drives' watchdog closed the brakes"
-
-
-def compile_kernels(job: Job) -> None:
-    """Fill the cache of kernels, so that several processes do not all compile what they share."""
-
-    def warm_up() -> None:
-        loop = ClosedLoop(job)
-        for block in (loop.plant, loop.supervisor, loop.controller):
-            block.warm_up()
-
-    once_for_cache(warm_up)
