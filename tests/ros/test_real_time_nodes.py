@@ -60,7 +60,7 @@ def test_an_idle_node_sleeps_leaks_nothing_and_puts_its_messages_before_discover
         pytest.skip("the threads' ranks need a real-time priority, and Fast DDS")
     ports = {int(name[8:]): priority for name, priority in priorities.items() if name.startswith("dds.udp.")}
     assert ports.pop(max(ports)) == priorities["main"] == 10
-    assert set(ports.values()) == {priorities["dds.ev.0"]} == {5} and priorities["dds.asyn.0.0"] == 3
+    assert set(ports.values()) == {priorities["dds.asyn.0.0"]} == {5} and priorities["dds.ev.0"] == 7
 
 
 def test_the_monitor_adds_up_late_cycles_over_enables_and_says_when_and_why(ros):

@@ -29,7 +29,7 @@ _WRITER = """\
       <!-- In lockstep nothing follows a lost message, so only a heartbeat reveals it. The default is 3 s. -->
       <{1}><sec>0</sec><nanosec>100000000</nanosec></{1}>
       <!-- A slow listener asks for the same messages over and over. With the default of 5 ms, that fills a core. -->
-      <{2}><sec>0</sec><nanosec>40000000</nanosec></{2}>
+      <{2}><sec>0</sec><nanosec>100000000</nanosec></{2}>
     </times>
   </data_writer>
 """

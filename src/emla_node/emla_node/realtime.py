@@ -16,14 +16,15 @@ from emla_model.constants import CYCLE
 _MCL_CURRENT, _MCL_FUTURE, _MCL_ONFAULT = 1, 2, 4
 _RECEIVER = re.compile(r"dds\.(?:udp|shm)\.(\d+)")
 _FIRST_PORT = 7400  # of RTPS, which gives discovery the even ports and messages the odd ones
-_RESENDER = "dds.asyn"
+_TIMERS = "dds.ev"
 
-_DISCOVERY_RANK, LONG_WORK_RANK, _RESENDING_RANK = 5, 6, 7
-"""How many priorities below its node's cycle a thread runs.
+_TIMER_RANK, PLANNING_RANK = 3, 4
+"""How many priorities below its node's cycle a thread runs. Timers take the writers' locks often, and briefly."""
+_BACKGROUND = 60
+"""The priority of discovery and resending, which a ROS program that starts keeps busy for many cycles.
 
-A ROS program that starts keeps discovery and resending busy for many cycles, so both rank below every node's cycle.
-Discovery takes locks that a cycle needs, so work that can fill a core must not hold it up. That work takes Python's
-lock, and a cycle may wait for its plan, so resending, which goes on longest, comes last.
+It is below every thread that takes Python's lock. And it is the same in all nodes, so that none of these threads can
+overtake another that holds a lock which a cycle needs.
 """
 
 
@@ -48,14 +49,14 @@ def set_priority(priority: int) -> bool:
     The calling thread gets it, and those in which Fast DDS receives messages. The others get less. With another DDS,
     whose threads are not known, all get it.
     """
-    ranks = {thread: _rank(thread) for thread in _threads()}
-    if 0 not in ranks.values():
-        ranks.clear()
-    ranks[threading.get_native_id()] = 0
+    priorities = {thread: _priority_of(thread, priority) for thread in _threads()}
+    if priority not in priorities.values():
+        priorities.clear()
+    priorities[threading.get_native_id()] = priority
     policy = os.SCHED_FIFO if priority else os.SCHED_OTHER
 
     def change(thread: int) -> None:
-        os.sched_setscheduler(thread, policy, os.sched_param(_below(priority, ranks.get(thread, 0))))
+        os.sched_setscheduler(thread, policy, os.sched_param(priorities.get(thread, priority)))
 
     try:
         _each_thread(change)
@@ -66,7 +67,7 @@ def set_priority(priority: int) -> bool:
 
 def take_rank(priority: int, rank: int) -> None:
     """Put the calling thread `rank` below the process's `priority`, if `set_priority` has given it that."""
-    if priority and os.sched_getparam(0).sched_priority in (priority, _below(priority, _DISCOVERY_RANK)):
+    if priority and os.sched_getparam(0).sched_priority in (priority, _background(priority)):
         os.sched_setparam(0, os.sched_param(_below(priority, rank)))
 
 
@@ -106,15 +107,19 @@ def _threads() -> list[int]:
     return [int(thread) for thread in os.listdir("/proc/self/task")]
 
 
-def _rank(thread: int) -> int:
+def _priority_of(thread: int, priority: int) -> int:
     """By the name that Fast DDS has given it. A receiving thread is named after its port."""
     with suppress(OSError):
         name = Path(f"/proc/self/task/{thread}/comm").read_text()
-        if name.startswith(_RESENDER):
-            return _RESENDING_RANK
+        if name.startswith(_TIMERS):
+            return _below(priority, _TIMER_RANK)
         if (receiver := _RECEIVER.match(name)) and int(receiver[1]) > _FIRST_PORT and int(receiver[1]) % 2:
-            return 0
-    return _DISCOVERY_RANK
+            return priority
+    return _background(priority)
+
+
+def _background(priority: int) -> int:
+    return min(_below(priority, PLANNING_RANK + 1), _BACKGROUND)
 
 
 def _below(priority: int, rank: int) -> int:

@@ -23,7 +23,7 @@ from emla_msgs.msg import Instruction
 from emla_node.executor import events_executor_class
 from emla_node.loop_node import POLL, SLOW_JOG, LoopNode
 from emla_node.qos import PLAYED_INSTRUCTIONS
-from emla_node.realtime import LONG_WORK_RANK, take_rank
+from emla_node.realtime import PLANNING_RANK, take_rank
 from emla_trajectory.generator.generator import TrajectoryGenerator
 from emla_trajectory.instructions import parse_instruction
 from emla_trajectory.ros.actions import serve_actions
@@ -106,7 +106,7 @@ class LiveInputs:
             (partial(self._streams.spin, POLL), 1),
             (self._serve, 2),
             (partial(self._publish, outputs), 3),
-            (self._goals.prepare, LONG_WORK_RANK),
+            (self._goals.prepare, PLANNING_RANK),
         )
         self._threads = [threading.Thread(target=self._repeat, args=job, daemon=True) for job in jobs]
         for thread in self._threads:
