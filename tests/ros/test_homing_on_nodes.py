@@ -78,4 +78,4 @@ def test_it_only_jogs_slowly_until_it_is_homed_and_then_takes_goals(crane):
     assert home(crane, positions=np.delete(crane.last[Truth].position[:6], 1).tolist()).message == "homed"
     crane.switch_on()
     assert crane.finish(crane.submit(joint_goal(slew=0.1, lift=START["lift"] + 0.05))).result.outcome == 0
-    assert crane.last[Truth].position[:2] == pytest.approx([0.1, START["lift"] + 0.05], abs=1e-3)
+    assert crane.last[Truth].position[:2] == pytest.approx([0.1, START["lift"] + 0.05], abs=1e-4)

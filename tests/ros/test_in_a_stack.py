@@ -43,8 +43,8 @@ def test_two_cranes_run_at_once_each_on_its_own_goal(tmp_path, domain):
         for crane in (left, right):
             crane.joints = {}  # what was heard may be from before the move
             crane.until(lambda crane=crane: crane.joints)
-        assert left.joints["l_slew"] == pytest.approx(0.05, abs=1e-3)
-        assert right.joints["r_slew"] == pytest.approx(-0.04, abs=1e-3)
+        assert left.joints["l_slew"] == pytest.approx(0.05, abs=1e-4)
+        assert right.joints["r_slew"] == pytest.approx(-0.04, abs=1e-4)
         assert "unknown joint" in left.finish(left.submit(joint_goal(r_slew=0.0))).result.reason
 
 
@@ -56,7 +56,7 @@ def test_joint_states_has_the_angles_at_which_a_grapple_hangs(tmp_path, domain):
         crane.joints = {}
         crane.until(lambda: crane.joints)
         assert list(crane.joints)[5:] == ["swing_fore", "swing_side"]
-        assert [crane.joints["swing_fore"], crane.joints["swing_side"]] == pytest.approx([1.4 - 0.6, 0], abs=2e-3)
+        assert [crane.joints["swing_fore"], crane.joints["swing_side"]] == pytest.approx([1.4 - 0.6, 0], abs=2e-4)
 
 
 TILT = (math.radians(8), math.radians(-6))
@@ -107,7 +107,7 @@ def plain_crane(tmp_path_factory, claim_domain):
 def test_the_example_enables_the_crane_and_moves_it(plain_crane, monkeypatch):
     monkeypatch.setenv("ROS_DOMAIN_ID", str(plain_crane.domain))
     subprocess.run([sys.executable, REPOSITORY / "examples/move_crane.py"], check=True, timeout=PATIENCE)
-    plain_crane.until(lambda: plain_crane.joints.get("slew") == pytest.approx(0.2, abs=1e-3))
+    plain_crane.until(lambda: plain_crane.joints.get("slew") == pytest.approx(0.2, abs=1e-4))
     assert not plain_crane.call("disable")
 
 

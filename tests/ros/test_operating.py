@@ -90,7 +90,7 @@ def test_a_machine_says_once_that_it_is_ready_and_knows_no_load_before_its_brake
 def test_joints_move_by_name_with_or_without_prefix_and_unit(crane):
     start = joints(crane)
     assert "/left: arrived" in here("move", "lift=3deg", "l_slew=-0.02", "--relative", *NAMED)
-    np.testing.assert_allclose(joints(crane) - start, [-0.02, np.radians(3), 0, 0, 0, 0], atol=1e-3)
+    np.testing.assert_allclose(joints(crane) - start, [-0.02, np.radians(3), 0, 0, 0, 0], atol=5e-4)
 
 
 @pytest.mark.slow
@@ -98,11 +98,11 @@ def test_the_tool_moves_to_a_point_and_along_its_own_axes(crane):
     target = tool(crane)[:3, 3] + [0, -0.05, -0.1]
     here("move", *target, *NAMED)
     start = tool(crane)
-    np.testing.assert_allclose(start[:3, 3], target, atol=2e-3)
+    np.testing.assert_allclose(start[:3, 3], target, atol=2e-4)
     here("move", 0, 0, "-30mm", "--rpy", 0, 0, -0.05, "--relative", "--frame", "tool0", *NAMED)
     moved = np.linalg.inv(start) @ tool(crane)
-    np.testing.assert_allclose(moved[:3, 3], [0, 0, -0.03], atol=2e-3)
-    np.testing.assert_allclose(Rotation.from_matrix(moved[:3, :3]).as_rotvec(), [0, 0, -0.05], atol=2e-3)
+    np.testing.assert_allclose(moved[:3, 3], [0, 0, -0.03], atol=3e-4)
+    np.testing.assert_allclose(Rotation.from_matrix(moved[:3, :3]).as_rotvec(), [0, 0, -0.05], atol=2e-4)
 
 
 def test_the_outputs_have_the_machines_frames_clock_and_load(crane):
@@ -111,10 +111,10 @@ def test_the_outputs_have_the_machines_frames_clock_and_load(crane):
     point, wrench = outputs["tool_pose"], outputs["tool_wrench"]
     assert (point.header.frame_id, wrench.header.frame_id) == ("l/base_link", "l/tool0")
     assert 0 < point.header.stamp.sec < 1000 and 0 < wrench.header.stamp.sec < 1000
-    np.testing.assert_allclose(parts(point.pose.position), pose[:3, 3], atol=1e-3)
-    np.testing.assert_allclose(Rotation.from_quat(parts(point.pose.orientation)).as_matrix(), pose[:3, :3], atol=1e-3)
-    np.testing.assert_allclose(pose[:3, :3] @ parts(wrench.wrench.force), [0, 0, -1962], atol=200)
-    assert outputs["estimated_payload"].data == pytest.approx(200, abs=20) and 0.2 < outputs["capacity"].data < 1
+    np.testing.assert_allclose(parts(point.pose.position), pose[:3, 3], atol=1e-4)
+    np.testing.assert_allclose(Rotation.from_quat(parts(point.pose.orientation)).as_matrix(), pose[:3, :3], atol=1e-4)
+    np.testing.assert_allclose(pose[:3, :3] @ parts(wrench.wrench.force), [0, 0, -1962], atol=60)
+    assert outputs["estimated_payload"].data == pytest.approx(200, abs=6) and 0.2 < outputs["capacity"].data < 1
     assert outputs["power"].data > 10 and outputs["bus_voltage"].data == 560
     assert 1e4 < outputs["joint_states"].effort[1] < 1.5e4
 

@@ -115,7 +115,7 @@ def test_the_nodes_of_a_recorded_replay_give_the_voltages_again(tmp_path, run_fo
         processes.start_command("record", [sys.executable, "-m", "emla_bringup", *record])
         user.until(processes.ended)
         assert processes.ended() == {"replay_gate": 0}, [processes.output(name) for name in processes.ended()]
-        user.until(lambda: user.joints.get("lift") == pytest.approx(0.22, abs=1e-3))
+        user.until(lambda: user.joints.get("lift") == pytest.approx(0.22, abs=1e-4))
     assert_replayed_exactly(planned.record)
 
 
