@@ -10,13 +10,13 @@ from emla_tools.ros.processes import executable_path, ros_arguments
 
 
 @pytest.mark.slow
-def test_pick_and_place_with_voltage_drives_is_within_2_mm_rms_and_5_mm(emla, tmp_path):
+def test_pick_and_place_with_voltage_drives_is_within_twice_its_usual_error(emla, tmp_path):
     options = "--payload", 300, "--bus", "emulated", "--one-process", "--out", tmp_path
     done = emla("run", "pick_and_place", *options, timeout=550)
     assert done.returncode == 0, done.stderr
     metrics = json.loads((tmp_path / "metrics.json").read_text())
     assert metrics["duration"] > 22
-    assert metrics["tool_error"]["rms"] < 0.002 and metrics["tool_error"]["max"] < 0.005
+    assert metrics["tool_error"]["rms"] < 1.6e-4 and metrics["tool_error"]["max"] < 9e-4
     assert metrics["cycles"]["lost_frames"] == 0
 
 

@@ -88,7 +88,7 @@ def test_on_a_tilted_base_the_imu_gives_gravity_and_the_tool_tracks(tilted_run):
     references = frames["reference"][frames["reference"]["velocity"].any(axis=1)]
     truth = frames["truth"][np.searchsorted(frames["truth"]["cycle"], references["cycle"])]
     errors = tool_positions(machine, truth["position"]) - tool_positions(machine, references["position"])
-    assert np.sqrt((errors**2).sum(axis=1).mean()) < 2e-3
+    assert np.sqrt((errors**2).sum(axis=1).mean()) < 5.5e-4
 
 
 @pytest.fixture(scope="module")

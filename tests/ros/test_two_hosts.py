@@ -27,6 +27,6 @@ def test_plant_and_controllers_on_two_hosts_make_the_first_move(tmp_path):
     recording = read_recording(tmp_path / "bag")
     assert int(result.stdout) > recording.frames["drive_state"].nbytes, "the states did not come over the cable"
     trace = build_trace(recording)
-    assert np.sqrt(np.mean(tool_error(trace) ** 2)) < 2e-3
+    assert np.sqrt(np.mean(tool_error(trace) ** 2)) < 1.6e-4
     for column, values in expected.items():
         np.testing.assert_allclose(trace[column], values, rtol=0, atol=1e-9, err_msg=column)
