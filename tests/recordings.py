@@ -8,6 +8,8 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from emla_bags.recording import SpooledRecording
+from emla_bags.replay.recompute import recompute_spooled
+from emla_bags.spool import Spool
 from emla_bags.storage.topics import MESSAGE_TYPES
 from emla_bags.timeline import Timeline
 from emla_model.loop.frames import SIMULATED_TOPICS, TOPICS
@@ -18,6 +20,12 @@ from emla_tools.simulation.scenario import Scenario, make_job
 
 DEFINITIONS = Path(__file__).parents[1] / "src/emla_msgs/msg"
 SHORT_LIFT = [{"joints": {"lift": 0.22}, "duration": 0.8}]
+
+
+def recompute(recording, configuration, progress):
+    """A replay, whole in memory."""
+    with Spool(None) as spool:
+        return recompute_spooled(recording, configuration, spool, progress).whole()
 
 
 def job_for(machine="testbed", moves=SHORT_LIFT, **settings):

@@ -3,11 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from recordings import job_for, messages_of, short_run, write_bag
+from recordings import job_for, messages_of, recompute, short_run, write_bag
 
 from emla_bags.replay.changes import change_configuration, list_changes
 from emla_bags.replay.comparison import Comparison
-from emla_bags.replay.recompute import recompute
 from emla_io.errors import InputError
 from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.offline import run_offline

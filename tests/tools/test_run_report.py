@@ -3,11 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from recordings import as_on_a_robot, job_for, short_run
+from recordings import as_on_a_robot, job_for, recompute, short_run
 
 from emla_bags.replay.changes import change_configuration
 from emla_bags.replay.comparison import Comparison
-from emla_bags.replay.recompute import recompute
 from emla_io.pages.series import BUCKETS, thin
 from emla_tools.reports.replay import write_replay_report
 from emla_tools.reports.results import write_results

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from recordings import job_for
+from recordings import job_for, recompute
 from shaping_trials import KINDS, ROPE, Trial, ringing, swing, trials
 
-from emla_bags.replay.recompute import recompute
 from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_trajectory import Payload, Twist
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from recordings import job_for
+from recordings import job_for, recompute
 
-from emla_bags.replay.recompute import recompute
 from emla_model.loop.frames import Mode
 from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_trajectory import Outcome, Trajectory, Waypoint

@@ -5,8 +5,8 @@ import pytest
 from following import Follower, goal, off_line, random_instruction
 from loaded_runs import LoadedRun, tuned
 from random_arms import bundled, random_arm
+from recordings import recompute
 
-from emla_bags.replay.recompute import recompute
 from emla_model.loop.frames import Mode
 from emla_model.machine.geometry import link_frames, strokes, tool_positions
 from emla_model.machine.machine import build_machine, tilted_gravity

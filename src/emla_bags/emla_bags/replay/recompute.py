@@ -12,7 +12,7 @@ from operator import itemgetter
 import numpy as np
 from numpy.typing import NDArray
 
-from emla_bags.recording import AnyRecording, Recording, SpooledRecording
+from emla_bags.recording import AnyRecording, SpooledRecording
 from emla_bags.spool import Spool
 from emla_bags.storage.gaps import Gaps, memories_at_enables
 from emla_bags.timeline import Timeline, joined
@@ -32,12 +32,6 @@ Frames = dict[str, Records]
 _OUTPUTS = ("estimate", "reference", "demand", "command")
 _REACH = 1000
 """Cycles by which a message may be on its way to another node. A tenth of that is a fault."""
-
-
-def recompute(recording: AnyRecording, configuration: Configuration, progress: Callable[[float], None]) -> Recording:
-    """As `recompute_spooled`, but whole in memory."""
-    with Spool(None) as spool:
-        return recompute_spooled(recording, configuration, spool, progress).whole()
 
 
 def recompute_spooled(

@@ -17,14 +17,13 @@ from emla_model.loop.frames import Mode
 from emla_model.machine.machine import Machine
 from emla_msgs.msg import Configuration, DriveStatus, Status
 from emla_node.health import Health, Level
-from emla_node.qos import LATCHED
+from emla_node.qos import LATCHED, NEWEST
 from emla_tools.console.readings import FAST, SLOW, Joints, Motors, Reading, Readings, State, Tool
 from emla_trajectory.ros.messages import seconds
 
 _Take = Callable[[Any, float], None]
 """Takes a message, and when it came on the steady clock."""
 
-_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _SHARED = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For a topic on which the rest of a robot speaks too."""
 _LONGEST_INTERVAL = 1.0  # seconds between joint states, at the lowest `joint_state_rate`
@@ -45,14 +44,14 @@ class Watcher:
         self._subscriptions: dict[str, tuple[Any, _Take]] = {}
         self._listen(Configuration, "configuration", LATCHED, self._on_configuration)
         self._listen(String, "slowed_by", LATCHED, self._on_slowed_by)
-        self._listen(Status, "status", _NEWEST, self._on_status)
+        self._listen(Status, "status", NEWEST, self._on_status)
         self._listen(JointState, "joint_states", _SHARED, self._on_joints)
-        self._listen(DriveStatus, "drive_status", _NEWEST, self._on_motors)
-        self._listen(PoseStamped, "tool_pose", _NEWEST, self._on_tool)
+        self._listen(DriveStatus, "drive_status", NEWEST, self._on_motors)
+        self._listen(PoseStamped, "tool_pose", NEWEST, self._on_tool)
         self._listen(
-            Float64, "estimated_payload", _NEWEST, lambda got, at: self.readings.payload.set(got.data, at + SLOW)
+            Float64, "estimated_payload", NEWEST, lambda got, at: self.readings.payload.set(got.data, at + SLOW)
         )
-        self._listen(Float64, "capacity", _NEWEST, lambda got, at: self.readings.capacity.set(got.data, at + SLOW))
+        self._listen(Float64, "capacity", NEWEST, lambda got, at: self.readings.capacity.set(got.data, at + SLOW))
         self._listen(DiagnosticArray, "/diagnostics", _SHARED, self._on_diagnostics)
 
     def follow(self, machine: Machine, joint_prefix: str) -> None:
