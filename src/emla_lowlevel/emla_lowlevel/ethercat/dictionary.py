@@ -1,4 +1,4 @@
-"""ObjectValue a slave's object dictionary by SDO. Nothing is written, and no slave gets past PREOP."""
+"""Reading a slave's object dictionary by SDO. Nothing is written, and no slave gets past PREOP."""
 
 import math
 from collections.abc import Iterator, Sequence
