@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>emla_node</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>What all emla nodes share: spinning, QoS, cycle matching, diagnostics and shutdown.</description>
   <maintainer email="maintainers@emla.example">emla maintainers</maintainer>
   <license>Apache-2.0</license>

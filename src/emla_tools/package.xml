@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>emla_tools</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>The emla command: simulation, reports, onboarding and benchmarks.</description>
   <maintainer email="maintainers@emla.example">emla maintainers</maintainer>
   <license>Apache-2.0</license>
