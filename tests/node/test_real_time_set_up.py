@@ -33,7 +33,7 @@ def test_the_estimator_and_the_voltage_controller_work_on_different_halves_of_th
 ):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: cores)
     cpus = {node.executable: node.parameters["cpus"] for node in describe_graph(Path(), "realtime", "plant")}
-    assert cpus.pop("plant") == cpus.pop("voltage_controller") == lower
+    assert cpus.pop("plant") == cpus.pop("voltage_controller") == cpus.pop("vdc_controller") == lower
     assert cpus["pik_estimator"] == cpus["trajectory_generator"] == upper
 
 

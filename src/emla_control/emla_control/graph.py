@@ -38,13 +38,14 @@ def describe_graph(
     ordinary scheduling; a node with more time to answer gets less.
     """
     # The voltage controller shares the drive side's cores, so that it takes in a drive state while the estimator
-    # works on it. The halves then have about the same load.
+    # works on it. The VDC does too, so that the halves have about the same load while set-points stream in: Linux
+    # pauses a core that real-time threads fill, for long enough to stop the machine.
     cores = [str(core) for core in sorted(os.sched_getaffinity(0))]
     first, second = ",".join(cores[: len(cores) // 2]), ",".join(cores[len(cores) // 2 :])
 
     def node(package: str, executable: str, rank: int, **own: object) -> GraphNode:
         shared = {"configuration": str(configuration), "clock": clock, "priority": priority and max(1, priority - rank)}
-        cpus = first if rank == 0 or executable == "voltage_controller" else second
+        cpus = first if rank == 0 or executable in ("voltage_controller", "vdc_controller") else second
         return GraphNode(package, executable, shared | {"cpus": cpus} | own)
 
     if single_process:
