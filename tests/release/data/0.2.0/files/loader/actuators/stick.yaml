@@ -1,0 +1,32 @@
+# Proposed by `emla init` for a payload of 100 kg. Gearbox, screw and friction are assumed.
+format: 1                               # The version of this file format.
+name: "NX630EAR, 6:1, 40 x 16 mm"       # Shown in reports, and recorded in PIK models.
+motor:
+  pole_pairs: 5                           # Half the number of poles.
+  resistance: 1.215                       # The resistance r_s of one phase, Ω. It is half of a data sheet's line-to-line value.
+  inductance_d: 0.01245                   # The d-axis inductance L_d of one phase, H.
+  inductance_q: 0.01245                   # The q-axis inductance L_q of one phase, H.
+  flux: 0.2152                            # The magnets' flux linkage ψ_f, Wb. The torque for each ampere of i_q is 1.5 · pole_pairs · flux.
+  rated_power: 2870                       # The rated power at the shaft, W.
+  rated_speed: 324.63                     # The rated speed, rad/s.
+  rated_torque: 8.84                      # The torque that the motor can give continuously, N·m.
+  peak_torque: 40                         # The torque that it can give briefly, N·m.
+  iron_loss: 46.074                       # The iron loss at rated speed, W: half hysteresis, half eddy currents. The controllers' model leaves it out.
+  thermal_time_constant: 1980             # The thermal time constant of the whole motor, s. The default is assumed.
+  max_temperature: 150                    # The winding temperature that trips, if the drive measures it, °C. The default is assumed, for class F.
+gearbox:
+  ratio: 6                                # The gear ratio N_g: motor turns for one turn of the screw.
+  efficiency: 0.95                        # The gearbox's efficiency η_g, the same in both directions.
+screw:
+  lead: 0.016                             # Stroke for one turn, m.
+  radius: 0.02                            # Mean radius of the thread, m.
+  friction: 0.01                          # The thread's coefficient of friction μ, from which the screw's efficiencies follow.
+inertia: 0.0018154                      # The inertia J of rotor, gearbox and screw together, at the motor shaft, kg·m².
+coulomb_friction: 0.3536                # The constant friction torque τ_c at the motor shaft, N·m.
+viscous_friction: 0.00046293            # The friction torque for each rad/s, f_v, at the motor shaft, N·m·s.
+bus_voltage: 560                        # The voltage of the inverter's DC link, V.
+brake:
+  torque: 18                              # The torque that it holds at rest, N·m. Default: 1.5 times the motor's rated torque.
+  delay: 0.05                             # Time to close or to open, s.
+max_speed: 0.083                        # The stroke's top speed, m/s. The motor's rated speed and the bus voltage limit it too.
+overload: 1                             # The multiple of the rated torque up to which the motor may be loaded, for work with rests. The over-temperature and stall trips still stop a motor that stays above its rated torque for too long.
