@@ -10,7 +10,7 @@ from emla_design.actuator.parts import list_parts
 from emla_model.machine.actuator import actuator_record, heating_record
 from emla_model.machine.capacity import WARNING, braking_force
 from emla_model.physics.heating import heat_after
-from emla_tools.simulation.overloads import _overheated
+from emla_tools.simulation.overloads import _ThermalModel
 
 
 def design_of(motors, duty, ratio=10, **settings):
@@ -37,8 +37,9 @@ def test_the_tipper_is_feasible_by_its_heat_and_not_by_the_papers_rule(catalogue
 
 def test_a_run_with_an_overload_is_judged_by_its_heat(tipper_pick):
     def findings(seconds):
-        cycles = np.arange(1000 * seconds)
-        return list(_overheated(tipper_pick.actuator, "lift", cycles, np.full(len(cycles), 25.0)))
+        motor, cycles = _ThermalModel(tipper_pick.actuator), np.arange(1000 * seconds)
+        motor.add(cycles, np.full(len(cycles), 25.0))
+        return list(motor.overloads("lift"))
 
     assert findings(13) == []
     assert "the motor of lift reached" in findings(90)[0].text
