@@ -46,7 +46,8 @@ def take_and_enable(tab):
 
     def is_enabled():
         if not tab.element("[data-order=take]", "hidden"):
-            tab.click("[data-order=take]")
+            # Not by the mouse: a simulation's page takes control itself, and then shows "give up" in this place.
+            tab.element("[data-order=take]", "click()")
         elif tab.text("#title") == "Disabled":
             tab.click(ENABLE)
         return tab.text("#title") == "Enabled" and tab.text("#who") == "You have control"

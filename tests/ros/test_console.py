@@ -3,11 +3,13 @@
 import asyncio
 import http.server
 import json
+import math
 import os
 import re
 import signal
 import socket
 import threading
+from collections import deque
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -20,6 +22,7 @@ from consoles import ENABLE, STOP, click_until, hold_mouse, lever, running_conso
 from machine_user import User, joint_goal, simulated_crane
 from rclpy.qos import qos_profile_sensor_data
 from running import PATIENCE, until
+from std_msgs.msg import Float64
 
 from emla_model.loop.configuration import Simulation
 from emla_model.machine.bundled import config_folder
@@ -103,19 +106,22 @@ def assert_it_stays(user, pose):
 
 
 def test_the_crane_is_enabled_and_jogged_and_stops_on_release_and_when_the_page_is_closed(console, browser, user):
-    tab = browser.another().open(console.address)
-    tab.await_text("#kind", "Simulation")
-    assert "#" not in tab.evaluate("location.href")
-    take_and_enable(tab)
-    start = user.joints["slew"]
-    hold_mouse(tab, SLEW_LEFT, lambda: is_moving(user) and user.joints["slew"] > start + 0.02)
-    tab.mouse("Released", SLEW_LEFT)
-    assert_it_stops(user)
-    until(lambda: abs(float(tab.text("#joints b")[:-1]) - 57.296 * user.joints["slew"]) < 0.1)
-    assert float(tab.text("#payload").split()[0]) == pytest.approx(200, abs=40)
+    weighed = deque([math.nan], 1)
+    user.node.create_subscription(Float64, "estimated_payload", lambda got: weighed.append(got.data), 1)
+    with closing(browser.another()) as tab:
+        tab.open(console.address).await_text("#kind", "Simulation")
+        assert "#" not in tab.evaluate("location.href")
+        take_and_enable(tab)
+        start = user.joints["slew"]
+        hold_mouse(tab, SLEW_LEFT, lambda: is_moving(user) and user.joints["slew"] > start + 0.02)
+        tab.mouse("Released", SLEW_LEFT)
+        assert_it_stops(user)
+        until(lambda: abs(float(tab.text("#joints b")[:-1]) - 57.296 * user.joints["slew"]) < 0.1)
+        # Slewing moves no rod that bears the load, so the 200 kg are known only to within the friction band.
+        user.until(lambda: abs(float(tab.text("#payload").split()[0].replace("–", "nan")) - weighed[0]) < 1)
+        assert 0 < weighed[0] < 400
 
-    hold_mouse(tab, SLEW_RIGHT, lambda: is_moving(user))
-    tab.close()
+        hold_mouse(tab, SLEW_RIGHT, lambda: is_moving(user))
     assert_it_stops(user)
     assert not tab.problems
 
