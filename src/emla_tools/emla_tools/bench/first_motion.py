@@ -1,6 +1,5 @@
 """Time `emla demo` from outside, from its start until the reference moves."""
 
-import sys
 import tempfile
 import time
 
@@ -9,6 +8,7 @@ from emla_model.loop.frames import GoalState, Reference
 from emla_msgs.msg import Reference as ReferenceMessage
 from emla_node.loop_node import POLL
 from emla_node.wire import Slot
+from emla_tools.executable import EMLA
 from emla_tools.ros.client import open_node
 from emla_tools.ros.processes import Processes
 from emla_tools.ros.run import START_TIMEOUT
@@ -27,7 +27,7 @@ def time_to_first_motion() -> float:
     ):
         start = time.monotonic()
         # As from a shell, where the ROS wheels have Python start twice.
-        demo = ["env", "-u", _BOOTSTRAP_VARIABLE, sys.executable, "-m", "emla_bringup", "demo", "--out", out]
+        demo = ["env", "-u", _BOOTSTRAP_VARIABLE, *EMLA, "demo", "--out", out]
         processes.start_command("emla demo", demo)
         runner, subscription, slot = f"_runner_{processes.pids['emla demo']}", None, Slot(Reference)
         while slot.frame["goal_state"] != GoalState.MOVING:

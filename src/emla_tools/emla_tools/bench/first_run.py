@@ -2,13 +2,13 @@
 
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
 
 from emla_io.errors import JobError
 from emla_tools.bench.figure import Figure
+from emla_tools.executable import EMLA
 
 _PATIENCE = 1800
 """Seconds for each command."""
@@ -25,7 +25,7 @@ def first_run_figures() -> Iterator[Figure]:
 def _seconds(cache: str, *arguments: str) -> float:
     start = time.monotonic()
     done = subprocess.run(
-        [sys.executable, "-m", "emla_bringup", *arguments],
+        [*EMLA, *arguments],
         env=os.environ | {"NUMBA_CACHE_DIR": cache},
         capture_output=True,
         text=True,

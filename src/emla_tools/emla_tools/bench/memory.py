@@ -19,6 +19,7 @@ from emla_model.constants import CYCLE_NS
 from emla_msgs.msg import Configuration
 from emla_node.wire import HEADER, serialise_instruction
 from emla_tools.bench.figure import Figure
+from emla_tools.executable import EMLA
 from emla_tools.simulation.offline import run_spooled
 from emla_tools.simulation.scenario import load_job
 
@@ -62,7 +63,7 @@ def _peaks(seconds: float) -> dict[str, float]:
 
 
 def _peak_megabytes(*arguments: str) -> float:
-    command = [sys.executable, "-I", "-S", "-c", _MEASURE, sys.executable, "-m", "emla_bringup", *arguments]
+    command = [sys.executable, "-I", "-S", "-c", _MEASURE, *EMLA, *arguments]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise JobError(f"emla {arguments[0]} failed: {''.join(done.stderr.splitlines()[-1:])}")

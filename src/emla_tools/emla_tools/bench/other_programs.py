@@ -6,7 +6,6 @@ import json
 import re
 import shutil
 import subprocess
-import sys
 import threading
 from collections import Counter
 from pathlib import Path
@@ -18,11 +17,11 @@ from rclpy.serialization import deserialize_message
 
 from emla_io.errors import JobError
 from emla_tools.console.access import PROTOCOL
+from emla_tools.executable import EMLA
 from emla_tools.ros.processes import Processes
 
 RECORDING = "recording"
 """Stands for the flight recorder's message while all is well and its ring holds something."""
-_EMLA = (sys.executable, "-m", "emla_bringup")
 _ADDRESS = re.compile(r"Open (http://\S+)/#(\S+)\s")
 _PAUSE, _LONGEST_VISIT = 10.0, 60.0
 """Seconds between two visitors, and after which one is killed."""
@@ -51,9 +50,9 @@ class OtherPrograms:
         self._threads = [threading.Thread(target=work, daemon=True) for work in (self._keep_page, self._send_visitors)]
 
     def __enter__(self) -> Self:
-        recorder = [*_EMLA, "record", "--flight", "--out", str(self._flight), *self._namespace]
+        recorder = [*EMLA, "record", "--flight", "--out", str(self._flight), *self._namespace]
         self._processes.start_command("flight_recorder", recorder)
-        self._processes.start_command("console", [*_EMLA, "console", "--no-browser", *self._namespace])
+        self._processes.start_command("console", [*EMLA, "console", "--no-browser", *self._namespace])
         for thread in self._threads:
             thread.start()
         return self
@@ -115,7 +114,7 @@ class OtherPrograms:
             if self._closing.is_set():
                 return
             self.visitor = f"emla {arguments[0]}"
-            if complaint := self._visit([*_EMLA, *arguments, *self._namespace]):
+            if complaint := self._visit([*EMLA, *arguments, *self._namespace]):
                 self.complaints.add(f"{self.visitor}: {complaint}")
             else:
                 self.visits += 1

@@ -1,7 +1,6 @@
 """How long sizing takes, for `emla bench`."""
 
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -10,8 +9,9 @@ import numpy as np
 
 from emla_design import Duty, SizingSettings, load_catalogue, size
 from emla_tools.bench.figure import Figure
+from emla_tools.executable import EMLA
 
-_COMMAND = ("-m", "emla_bringup", "size", "--machine", "crane")
+_COMMAND = (*EMLA, "size", "--machine", "crane")
 _LIFT = ("--joint", "lift", "--payload", "300")
 _WHOLE = ("--scenario", "lift_and_carry")
 _ROWS = 2000
@@ -44,7 +44,7 @@ def _search_time(rows: int) -> float:
 
 def _figure(key: str, work: str, target: float, *options: str) -> Figure:
     with tempfile.TemporaryDirectory() as folder:
-        start, command = time.perf_counter(), [sys.executable, *_COMMAND, *options, "--out", folder]
+        start, command = time.perf_counter(), [*_COMMAND, *options, "--out", folder]
         try:
             subprocess.run(command, stdout=subprocess.DEVNULL, timeout=_TIME_LIMIT, check=True)
         except subprocess.SubprocessError as error:

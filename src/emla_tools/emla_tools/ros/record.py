@@ -4,7 +4,6 @@ import gc
 import math
 import os
 import signal
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -23,11 +22,12 @@ from emla_io.errors import InputError, JobError
 from emla_io.wording import listed
 from emla_model.constants import CYCLE
 from emla_model.loop.frames import Mode
+from emla_tools.executable import EMLA
 from emla_tools.ros.client import open_node
 from emla_tools.ros.namespace import checked_namespace
 from emla_tools.ros.signals import caught_signals
 
-_REPORT_COMMAND = (sys.executable, "-m", "emla_bringup", "report", "--no-trace")
+_REPORT_COMMAND = (*EMLA, "report", "--no-trace")
 _UPDATE = 1.0  # seconds between two statuses
 
 
