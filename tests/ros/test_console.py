@@ -200,20 +200,17 @@ def test_the_tool_is_jogged_and_goes_to_a_point_only_while_held(tab, user):
 
 
 @pytest.mark.slow
-def test_a_second_page_cannot_drive_but_stops_another_programs_goal(console, browser, user):
-    # It opens first. Loading can keep another page silent for so long that the new one would take control.
-    with driving(browser, console) as second:
-        second.click("[data-order=give_up]")
-        second.await_text("#who", "Nobody has control")
-        with driving(browser, console):
-            second.await_text("#who", "Another page has control")
-            second.mouse("Pressed", SLEW_LEFT)
-            second.await_text("#notice", "does not have control")
-            second.mouse("Released", SLEW_LEFT)
-            goal = user.submit(joint_goal(60.0, slew=0.9))
-            user.until(lambda: user.reference["velocity"][0])
-            second.click(STOP)
-            assert user.finish(goal).result.outcome == Execute.Result.CANCELED
+def test_a_second_page_cannot_drive_but_stops_another_programs_goal(console, tab, user):
+    second = tab.another().open(console.address)
+    second.await_text("#who", "Another page has control")
+    second.mouse("Pressed", SLEW_LEFT)
+    second.await_text("#notice", "does not have control")
+    second.mouse("Released", SLEW_LEFT)
+    goal = user.submit(joint_goal(60.0, slew=0.9))
+    user.until(lambda: user.reference["velocity"][0])
+    second.click(STOP)
+    assert user.finish(goal).result.outcome == Execute.Result.CANCELED
+    second.close()
 
 
 @pytest.mark.slow
