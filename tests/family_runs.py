@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 from family import family_member
+from loaded_runs import tuned
 from random_arms import bundled
 
 from emla_bringup import Controller, load_job
 from emla_lowlevel import Supervisor
 from emla_model import Mode
-from emla_model.machine.machine import build_machine
 from emla_plant import Plant
 from emla_trajectory import Goal, Move
 
@@ -39,10 +39,7 @@ class Run(NamedTuple):
 
 
 def run(member, moves, rigid=False, feedback="sensorless", latency=3, rest=REST, **control):
-    crane = bundled("crane")
-    if control:
-        tuning = crane.control.model_copy(update=control)
-        crane = build_machine(crane.description.model_copy(update={"control": tuning}))
+    crane = tuned(bundled("crane"), **control) if control else bundled("crane")
     simulation = member.simulation.model_copy(update={"sensors": feedback == "measured"})
     plant = Plant(crane if rigid else member.machine, simulation, member.torque_mode)
     supervisor, controller = Supervisor(crane, plant, latency), Controller(crane, feedback)
@@ -67,7 +64,7 @@ def run(member, moves, rigid=False, feedback="sensorless", latency=3, rest=REST,
 
 
 def force_ratio(member, moves, elastic):
-    """The worst rod's peak force over what it is allowed, for each 1.3 of its peak on the rigid crane."""
+    """The worst rod's peak force over max(1.3 × its peak on the rigid crane, a quarter of its limit)."""
     rigid = np.abs(run(member, moves, rigid=True, rest=0).forces).max(axis=0)
     allowed = np.maximum(1.3 * rigid, bundled("crane").chain["actuator"]["max_force"] / 4)
     return (np.abs(elastic.forces).max(axis=0) / allowed).max()

@@ -1,11 +1,8 @@
 """Closed loops that log where the tool really is, and what the generator makes of its load."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from emla_model.kernels.records import view_records
-from emla_model.loop.configuration import PlantFactors
 from emla_model.loop.frames import Structure, ToolReference
 from emla_model.machine.machine import build_machine
 from emla_tools.simulation.closed_loop import ClosedLoop
@@ -20,12 +17,9 @@ def tuned(machine, **control):
 class LoadedRun:
     """An enabled machine. `plant` has the plant's factors, and `settings` are a scenario's."""
 
-    def __init__(self, machine, plant=None, sensors=False, **settings):
-        job = make_job(Scenario(machine="given", moves=[{"wait": 0}], **settings), machine)
-        simulation = job.simulation.model_copy(update={"plant": PlantFactors(**plant or {}), "sensors": sensors})
-        self.loop = ClosedLoop(
-            replace(job, configuration=job.configuration.model_copy(update={"simulation": simulation}))
-        )
+    def __init__(self, machine, plant=None, **settings):
+        scenario = Scenario(machine="given", moves=[{"wait": 0}], plant=plant or {}, **settings)
+        self.loop = ClosedLoop(make_job(scenario, machine))
         self.tool = self.loop.generator.tool
         assert not self.loop.enable()
         self.loop.run(machine.start_delay)

@@ -1,16 +1,12 @@
 """Joints and demands for the tests of pin placement."""
 
-from functools import cache
-
 import numpy as np
 
 from emla_design.actuator.settings import SizingSettings
 from emla_design.pins.demand import Demand
 from emla_model.machine.geometry import strokes
-from emla_model.machine.machine import build_machine, load_machine
+from emla_model.machine.machine import build_machine
 from emla_vdc.forces import actuator_forces
-
-bundled = cache(load_machine)
 
 
 def with_pins(**pins):

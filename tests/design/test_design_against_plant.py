@@ -67,14 +67,20 @@ def test_the_inverter_loss_is_the_mean_over_three_sinusoidal_phases():
     assert inverter_drop(losses, 560) * current == pytest.approx((conducting + switching).sum(axis=1).mean(), rel=1e-3)
 
 
-@pytest.mark.parametrize(("force", "speed", "stroke"), [(5, 0.02, 0.05), (3e3, 0.1, 0.3), (200e3, 0.015, 1)])
-def test_a_proposed_actuator_tracks_on_the_reference_plant(force, speed, stroke):
-    rig = rig_for(propose_actuator(force, speed, stroke), stroke=4 * speed)
-    moves = [Move(joints={JOINT: x * speed}, duration=1.5, load=force) for x in (3, 2)]
+def assert_tracks(rig, moves):
+    """Returns the run's metrics."""
     recording = run_offline(make_job(Scenario(machine="rig", moves=moves), rig))
     metrics = measure(recording, build_trace(recording))
     assert (metrics["failure"], metrics["cycles"]["saturated"]) == ("", 0)
     assert metrics["joints"][JOINT]["position_error"]["max"] < 1e-3
+    return metrics
+
+
+@pytest.mark.parametrize(("force", "speed", "stroke"), [(5, 0.02, 0.05), (3e3, 0.1, 0.3), (200e3, 0.015, 1)])
+def test_a_proposed_actuator_tracks_on_the_reference_plant(force, speed, stroke):
+    rig = rig_for(propose_actuator(force, speed, stroke), stroke=4 * speed)
+    moves = [Move(joints={JOINT: x * speed}, duration=1.5, load=force) for x in (3, 2)]
+    assert_tracks(rig, moves)
 
 
 def tip(actuator, duty, cycles, longest_rest):
@@ -126,8 +132,5 @@ def test_the_tipper_does_its_work_under_emlas_control_and_supervision(tipper_pic
         Move(wait=30, load=60e3),
         Move(joints={JOINT: -0.52}, relative=True, duration=12.2, load=20e3),
     ]
-    recording = run_offline(make_job(Scenario(machine="rig", moves=moves), rig))
-    metrics = measure(recording, build_trace(recording))
-    assert (metrics["failure"], metrics["cycles"]["saturated"]) == ("", 0)
+    metrics = assert_tracks(rig, moves)
     assert metrics["duration"] < 68
-    assert metrics["joints"][JOINT]["position_error"]["max"] < 1e-3

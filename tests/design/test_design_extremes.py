@@ -26,7 +26,7 @@ def test_the_settled_heat_is_where_many_cycles_end(motors, lift):
     assert max(heats) > 1.05 * max(heats[:3])
 
 
-def test_the_tipper_is_feasible_by_its_heat_and_not_by_the_papers_rule(catalogue, tipper, tipper_pick):
+def test_the_tipper_is_feasible_by_its_heat_and_not_by_the_papers_rule(tipper, tipper_pick):
     assert tipper_pick.feasible
     assert tipper_pick.totals.steady_torque > 1.5 * tipper_pick.motor.motor.rated_torque
     by_rating = Evaluator(tipper, SizingSettings(constraints="paper"))

@@ -4,8 +4,9 @@ import time
 
 import numpy as np
 import pytest
-from pin_cases import bundled, swept, with_pins
+from pin_cases import swept, with_pins
 from pymoo.indicators.hv import HV
+from random_arms import bundled
 
 from emla_design import size
 from emla_design.actuator.power import cycle_totals

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from pin_cases import bundled, changed, sweep, swept, with_keys, with_pins
+from pin_cases import changed, sweep, swept, with_keys, with_pins
 from pydantic import ValidationError
+from random_arms import bundled
 
 from emla_design.pins.demand import Demand
 from emla_design.pins.regions import free_sites, freedoms

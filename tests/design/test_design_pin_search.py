@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pin_cases import bundled, changed, swept, with_keys, with_pins
+from pin_cases import changed, swept, with_keys, with_pins
+from random_arms import bundled
 
 from emla_design import size
 from emla_design.actuator.evaluator import Evaluator

@@ -111,7 +111,7 @@ def test_the_tolerance_trades_efficiency_for_a_smaller_motor(catalogue, lift):
 
 
 @pytest.mark.slow
-def test_ranges_do_at_least_as_well_as_the_values_in_them(catalogue, lift, exhaustive):
+def test_ranges_do_at_least_as_well_as_the_values_in_them(lift, exhaustive):
     ranges = SizingSettings(ratios={"min": 1, "max": 20}, leads={"min": 0.002, "max": 0.025})
     assert hypervolume(size(lift, [design.motor for design in exhaustive], ranges).front) >= hypervolume(exhaustive)
 

@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+from pin_cases import with_keys
 from running import here
 from scipy.integrate import trapezoid
 
@@ -13,7 +14,7 @@ from emla_design.study.study import Study
 from emla_io.errors import InputError, JobError
 from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.geometry import tool_positions
-from emla_model.machine.machine import build_machine, load_machine
+from emla_model.machine.machine import load_machine
 from emla_tools.electrifying import sizing
 from emla_tools.electrifying.brief import Brief
 from emla_tools.electrifying.chart import WantedChart
@@ -96,12 +97,8 @@ def test_the_kinetic_energy_is_that_of_load_and_rotor(tmp_path):
 @pytest.mark.parametrize("name", ["crane", "timber_crane"])
 def test_the_mass_of_an_actuator_on_a_rack_weighs_on_the_joints_before_it(name):
     machine = load_machine(name)
-    file, last = machine.description, machine.joint_names[-1]
-    heavier = file.joints | {last: file.joints[last].model_copy(update={"actuator_mass": 30.0})}
-    bare, laden = (
-        actuator_forces(each, machine.home)[2]
-        for each in (machine, build_machine(file.model_copy(update={"joints": heavier})))
-    )
+    heavier = with_keys(machine, machine.joint_names[-1], actuator_mass=30.0)
+    bare, laden = (actuator_forces(each, machine.home)[2] for each in (machine, heavier))
     at_tool = actuator_forces(machine, machine.home, payload=30)[2]
     assert 0.85 < (laden - bare)[1] / (at_tool - bare)[1] < 1.01
     assert laden[-1] == pytest.approx(bare[-1], abs=1e-6)

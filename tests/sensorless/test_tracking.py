@@ -11,7 +11,7 @@ from recordings import job_for
 from scipy.stats import norm
 
 from emla_model.kernels.records import new_frame, new_records
-from emla_model.loop.frames import DriveState, EstimateFlag
+from emla_model.loop.frames import DriveState, EstimateFlag, GoalState
 from emla_node.health import Level
 from emla_sensorless import PikEstimator
 from emla_sensorless.estimator.tracking.bank import Gaussian, Row, update
@@ -50,7 +50,7 @@ class Errors:
         estimates = (recording.frames["estimate"] if estimates is None else estimates)[truth["cycle"] - 1]
         self.error = (estimates["force"] - truth["force"])[:, index]
         self.deviation, self.drifted = estimates["force_std"][:, index], estimates["flags"] & EstimateFlag.DRIFTED > 0
-        self.move = np.where(reference["goal_state"] == 2, reference["move"].astype(int), -1)
+        self.move = np.where(reference["goal_state"] == GoalState.MOVING, reference["move"].astype(int), -1)
         self.moving = np.abs(truth["velocity"][:, index]) > 0.001
 
     def rms(self, rows):

@@ -93,7 +93,7 @@ def check(tmp_path, monkeypatch):
         (config_folder() / "motors/catalogue.csv", "motor catalogue"),
     ],
 )
-def test_each_kind_is_known_by_its_contents(check, tmp_path, name, summary):
+def test_each_kind_is_known_by_its_contents(check, name, summary):
     assert check(name).summary.startswith(summary)
     if name in FILES:
         assert check(shutil.copy(name, "renamed")).summary.startswith(summary.split()[0])

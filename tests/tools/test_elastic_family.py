@@ -5,9 +5,9 @@ import pytest
 from family import CORNERS, Member, family_member
 from family_runs import DEMO, HASTY, force_ratio, run
 from random_arms import bundled
+from recordings import job_for
 
 from emla_tools.simulation.offline import run_offline
-from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory import Move
 
 DOWN_AND_UP = DEMO[:2]
@@ -73,6 +73,6 @@ def test_a_tuning_that_rings_up_is_stopped_before_a_rod_is_overloaded(corner, tu
 def test_a_trim_behind_a_frozen_encoder_ends_in_a_fault():
     moves = [{"joints": {"lift": 0.505}, "duration": 1}, {"wait": 20}]
     faults = [{"kind": "encoder_freeze", "joint": "lift", "at": 0.75}]
-    recording = run_offline(make_job(Scenario(machine="crane", moves=moves, faults=faults), bundled("crane")))
+    recording = run_offline(job_for("crane", moves, faults=faults))
     assert "encoder disagrees" in recording.failure
     assert np.ptp(recording.frames["truth"]["position"][:, 1]) < 0.005 + 0.02

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from random_arms import bundled
+from recordings import job_for
 
 from emla_model.loop.frames import Fault, Mode
 from emla_model.machine.geometry import strokes
@@ -10,7 +11,7 @@ from emla_tools.simulation import random_faults
 from emla_tools.simulation.campaign import assess_fault, assess_stop, run_campaign
 from emla_tools.simulation.closed_loop import ClosedLoop
 from emla_tools.simulation.offline import run_offline
-from emla_tools.simulation.scenario import Scenario, make_job
+from emla_tools.simulation.scenario import make_job
 from emla_trajectory import Outcome
 
 AT = 1.2
@@ -30,7 +31,7 @@ TABLE = [
 
 def lift_job(target, *faults):
     moves = [{"joints": {"lift": target}, "duration": 1, "per_joint": True}]
-    return make_job(Scenario(machine="crane", payload=300, moves=moves, faults=faults), bundled("crane"))
+    return job_for("crane", moves, payload=300, faults=faults)
 
 
 @pytest.mark.parametrize("target", [1.1, 0.0], ids=["lifting", "lowering"])
@@ -62,9 +63,7 @@ def test_after_a_reset_and_a_new_enable_nothing_moves_and_the_goal_stays_ended()
 
 def test_a_stroke_that_rings_on_its_brake_is_held_and_one_that_slips_is_not():
     moves, fault = [{"joints": {"lift": 0.0}, "duration": 1, "per_joint": True}], {"kind": "bus_sag", "at": AT}
-    recording = run_offline(
-        make_job(Scenario(machine="elastic_crane", payload=300, moves=moves, faults=[fault]), bundled("elastic_crane"))
-    )
+    recording = run_offline(job_for("elastic_crane", moves, payload=300, faults=[fault]))
     truth, stop = recording.frames["truth"].copy(), assess_stop(recording, AT)
     late = truth["cycle"] > recording.start_cycle + 1e3 * AT + 150
     assert stop.holds_load and stop.time < 0.15 and np.abs(truth["velocity"][late, 1]).max() > 1e-3
@@ -118,7 +117,7 @@ def test_a_fault_that_makes_no_sense_is_refused(fault, problem):
 
 def test_a_load_that_the_actuator_cannot_lift_ends_in_a_fault():
     moves = [{"joints": {"lift": 1.0}, "duration": 3}]
-    recording = run_offline(make_job(Scenario(machine="crane", payload=5000, moves=moves), bundled("crane")))
+    recording = run_offline(job_for("crane", moves, payload=5000))
     assert recording.fault
 
 

@@ -16,7 +16,7 @@ from emla_tools.onboarding.check import check_file
 from emla_tools.reports.results import write_results
 from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import load_job
-from emla_tools.simulation.trace import build_trace
+from emla_tools.simulation.trace import build_trace, tool_error
 from emla_vdc.forces import actuator_forces
 
 SCARA = [
@@ -39,8 +39,7 @@ def assert_tracks(folder, millimetres, payload=0):
     recording = run_offline(job)
     trace = build_trace(recording)
     assert recording.failure == ""
-    errors = np.linalg.norm([trace[f"tool.{axis}"] - trace[f"tool.{axis}_ref"] for axis in "xyz"], axis=0)
-    assert 1e3 * errors.max() < millimetres
+    assert 1e3 * tool_error(trace).max() < millimetres
     assert all(np.ptp(trace[f"{name}.q"]) > 0.005 for name in job.machine.joint_names)
     shaping = 20 if job.machine.passive_joints else 4
     assert trace["t"][-1] < job.duration + shaping, "shaping adds a period of ringing to each move, and some of swing"

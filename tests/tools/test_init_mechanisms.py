@@ -119,7 +119,8 @@ def test_the_motors_come_from_the_users_table(tmp_path):
 
 def test_a_default_payload_that_is_too_heavy_is_lowered_and_a_given_one_gets_twins(tmp_path, capsys):
     urdf, (lower, twins) = arm(BOOM, scale=5.5), (tmp_path / "lower", tmp_path / "twins")
-    lower.mkdir(), twins.mkdir()
+    lower.mkdir()
+    twins.mkdir()
     assert load_machine(start(lower, urdf)).chain["count"] == 1
     usual, lifted = map(
         float, re.search(r"payload of (\d+) kg.*files are for (\d+) kg", capsys.readouterr().out).groups()

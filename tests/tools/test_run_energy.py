@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from random_arms import bundled
-from recordings import as_on_a_robot, short_run
+from recordings import as_on_a_robot, job_for, short_run
 
 from emla_tools.simulation.energy import run_flows
 from emla_tools.simulation.offline import run_offline
-from emla_tools.simulation.scenario import Scenario, make_job
 from emla_vdc import actuator_forces
 
 
@@ -41,7 +40,7 @@ def test_a_drive_that_was_never_heard_leaves_the_energy_unknown():
 def test_what_twins_take_to_lift_and_give_back_when_lowering_brackets_the_work_on_the_load():
     crane = bundled("timber_crane")
     moves = [{"joints": {"lift": step}, "relative": True, "duration": 4} for step in (0.2, -0.2)]
-    job = make_job(Scenario(machine="given", moves=moves, payload=200, control={"shaping": False}), crane)
+    job = job_for("timber_crane", moves, payload=200, control={"shaping": False})
     flows = run_flows(run_offline(job))
     poses = crane.home + np.linspace(0, 0.2, 50)[:, None] * np.eye(5)[1]
     x, _, force = (column[:, 1] for column in actuator_forces(crane, poses, payload=200))
