@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -90,6 +91,11 @@ def write_bag(path, messages, storage="mcap", compression=None):
         for time, (_, topic, data) in enumerate(messages):
             writer.write(connections[topic], time, data)
     return path
+
+
+def trace_columns(folder):
+    """The `trace.csv` that a command has written there, by column name."""
+    return np.genfromtxt(folder / "trace.csv", delimiter=",", names=True, deletechars="")
 
 
 def assert_same_frames(read, written):

@@ -3,8 +3,8 @@
 import json
 import shutil
 
-import numpy as np
 import pytest
+from recordings import trace_columns
 from release_promise import RELEASES, changes, pinned
 from release_readings import READERS, reading
 from running import here
@@ -52,12 +52,12 @@ def test_the_machine_from_emla_init_can_make_its_first_moves(files):
 
 def test_the_sizing_can_be_verified(files):
     here("verify", files / "sized", "--points", 32)
-    assert _trace(files / "sized/verified")["lift.q"][-1] == pytest.approx(0.41, abs=1e-3)
+    assert trace_columns(files / "sized/verified")["lift.q"][-1] == pytest.approx(0.41, abs=1e-3)
 
 
 def test_the_bag_is_reported_on(files, tmp_path):
     here("report", files / "bag", "--out", tmp_path)
-    assert _trace(tmp_path)["lift.q"][[0, -1]] == pytest.approx([0.4, 0.41], abs=1e-3)
+    assert trace_columns(tmp_path)["lift.q"][[0, -1]] == pytest.approx([0.4, 0.41], abs=1e-3)
     assert (tmp_path / "report.html").stat().st_size
 
 
@@ -67,7 +67,3 @@ def test_the_bag_replays_to_its_end(release, files, tmp_path):
     metrics = json.loads((tmp_path / "metrics.json").read_text())
     assert metrics["compared_cycles"] + metrics["approximate"]["cycles"] == pinned(release, "readings")["bag"]["driven"]
     assert metrics["largest_difference"] is not None
-
-
-def _trace(folder):
-    return np.genfromtxt(folder / "trace.csv", delimiter=",", names=True, deletechars="")

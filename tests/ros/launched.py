@@ -1,5 +1,6 @@
 """Plan a launch, or run the real `ros2 launch` where that is installed."""
 
+import json
 import os
 import shutil
 import signal
@@ -35,6 +36,17 @@ def crane_with_a_wheel(folder, more=""):
     urdf = crane.urdf.replace("</robot>", WHEEL.format(base=crane.base, more=more) + "</robot>")
     (folder / "robot.yaml").write_text(crane.description.model_copy(update={"urdf": urdf}).model_dump_json())
     return str(folder / "robot.yaml")
+
+
+def include(**values):
+    """The entity of a YAML launch file that includes the simulation with these arguments."""
+    arguments = [{"name": name, "value": value} for name, value in values.items()]
+    return {"include": {"file": str(LAUNCH / "simulation.launch.py"), "arg": arguments}}
+
+
+def write_launch(folder, entities):
+    (folder / "robot.launch.yaml").write_text(json.dumps({"launch": entities}))
+    return folder / "robot.launch.yaml"
 
 
 class Launch:

@@ -34,7 +34,7 @@ class User(Client):
 
     @property
     def references(self):
-        return np.frombuffer(b"".join(message[len(HEADER) :] for message in self._references), Reference)
+        return as_frames(self._references, Reference)
 
     @property
     def reference(self):
@@ -60,7 +60,8 @@ class User(Client):
         before = self.reference["enabled_at"]
         self.enable()
         self.until(lambda: self.reference["enabled_at"] > before)
-        assert self.finish(self.submit(Execute.Goal(moves=[Move(kind=Move.WAIT)]))).result.outcome == 0
+        wait = Execute.Goal(moves=[Move(kind=Move.WAIT)])
+        assert self.finish(self.submit(wait)).result.outcome == Execute.Result.SUCCEEDED
 
     def publish(self, topic, message):
         if topic not in self._publishers:
@@ -99,6 +100,16 @@ class User(Client):
 
     def _on_joints(self, message):
         self.joints = dict(zip(message.name, message.position, strict=True))
+
+
+def as_frames(messages, layout):
+    """Serialised messages as an array of frames."""
+    return np.frombuffer(b"".join(message[len(HEADER) :] for message in messages), layout)
+
+
+def refusals(crane):
+    """The warnings of a `simulated_crane` whose controllers share a process, one on each line."""
+    return "\n".join(crane.processes.complaints("controller", "WARN"))
 
 
 def joint_goal(duration=1.0, **targets):

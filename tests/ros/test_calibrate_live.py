@@ -52,21 +52,10 @@ class Operator:
 
 @contextmanager
 def calibrating(user, out):
-    options = [
-        "--live",
-        "--namespace",
-        "yard",
-        "--mass",
-        "200",
-        "--range",
-        "lift=0.4:0.7",
-        "--speed",
-        "1",
-        "--out",
-        out,
-    ]
+    options = ["--live", "--namespace", "yard", "--mass", "200", "--range", "lift=0.4:0.7", "--speed", "1"]
+    command = [sys.executable, "-m", "emla_bringup", "calibrate", *options, "--out", out]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen([sys.executable, "-m", "emla_bringup", "calibrate", *options], text=True, **pipes) as process:
+    with subprocess.Popen(command, text=True, **pipes) as process:
         try:
             yield Operator(user, process)
         finally:
@@ -95,7 +84,7 @@ def test_it_moves_only_when_told_within_the_range_and_calibrates(crane, tmp_path
         crane.pass_time(2)
         crane.switch_on()
         waits = [Move(kind=Move.WAIT, duration=0.01)] * PICK + [Move(kind=Move.WAIT, duration=2.0)]
-        assert crane.finish(crane.submit(Execute.Goal(moves=waits))).result.outcome == 0
+        assert crane.finish(crane.submit(Execute.Goal(moves=waits))).result.outcome == Execute.Result.SUCCEEDED
         operator.answer("y")
         operator.answer("y")
         assert operator.status() == 0, operator.said

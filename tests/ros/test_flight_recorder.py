@@ -135,7 +135,8 @@ def test_a_launch_outlives_its_flight_recorder_and_starts_it_again(tmp_path, mon
         follow_status(crane)(Level.OK, "recording")
         crane.switch_on()
         crane.until(lambda: not (folder / "ring/at_rest").exists())
-        os.kill(int(re.search(r"flight_recorder-\d+\]: process started with pid \[(\d+)", launch.output)[1]), 9)
+        pid = int(re.search(r"flight_recorder-\d+\]: process started with pid \[(\d+)", launch.output)[1])
+        os.kill(pid, signal.SIGKILL)
         assert crane.finish(crane.submit(joint_goal(slew=0.05))).result.outcome == Execute.Result.SUCCEEDED
         (incident,) = until(lambda: list(folder.glob("*_interrupted")))
         kept = contents(incident / "bag")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import Point, TwistStamped
-from machine_user import joint_goal, simulated_crane
+from machine_user import joint_goal, refusals, simulated_crane
 from rclpy.duration import Duration
 from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -61,10 +61,6 @@ def assert_smooth(crane):
     assert (np.abs(accelerations) <= 1.05 * crane.machine.chain["max_acceleration"]).all()
     steps = (references["velocity"][1:] + references["velocity"][:-1]) / 2 * STRIDE * CYCLE
     assert np.diff(references["position"], axis=0) == pytest.approx(steps, abs=1e-5)
-
-
-def complaints(crane):
-    return "\n".join(crane.processes.complaints("controller", "WARN"))
 
 
 def test_a_goal_succeeds_once_its_joints_have_arrived_and_stopped(crane):
@@ -139,7 +135,7 @@ def test_a_new_goal_pre_empts_smoothly(crane):
 
 
 def test_a_speed_scale_of_zero_holds_a_goal_back_until_it_is_lifted(crane):
-    crane.publish_until("speed_scale", Float64(data=1.5), lambda: "speed_scale refused" in complaints(crane))
+    crane.publish_until("speed_scale", Float64(data=1.5), lambda: "speed_scale refused" in refusals(crane))
     crane.publish("speed_scale", Float64(data=0.0))
     crane.publish_until("payload", Float64(data=1.0), lambda: crane.reference["payload"] == 1.0)
     result = crane.submit(joint_goal(0.5, a_slew=crane.joints["a_slew"] + 0.01)).get_result_async()
@@ -151,7 +147,7 @@ def test_a_speed_scale_of_zero_holds_a_goal_back_until_it_is_lifted(crane):
 
 def test_a_known_payload_reaches_the_reference_and_a_negative_one_does_not(crane):
     crane.publish_until("payload", Float64(data=5.0), lambda: crane.reference["payload"] == 5.0)
-    crane.publish_until("payload", Float64(data=-5.0), lambda: "payload refused" in complaints(crane))
+    crane.publish_until("payload", Float64(data=-5.0), lambda: "payload refused" in refusals(crane))
     crane.pass_time(0.05)
     assert crane.reference["payload"] == 5.0
 
@@ -159,10 +155,11 @@ def test_a_known_payload_reaches_the_reference_and_a_negative_one_does_not(crane
 def test_a_declared_rope_shapes_motion_and_neither_it_nor_the_payload_resets_the_other(crane):
     def steps_of_a_move():
         crane.forget_references()
-        assert crane.finish(crane.submit(joint_goal(0.5, a_slew=crane.joints["a_slew"] + 0.01))).result.outcome == 0
+        goal = joint_goal(0.5, a_slew=crane.joints["a_slew"] + 0.01)
+        assert crane.finish(crane.submit(goal)).result.outcome == Result.SUCCEEDED
         return np.count_nonzero(crane.references["velocity"][:, 0])
 
-    crane.publish_until("rope", Float64(data=-1.0), lambda: "rope refused" in complaints(crane))
+    crane.publish_until("rope", Float64(data=-1.0), lambda: "rope refused" in refusals(crane))
     crane.send(Payload(mass=7.0, rope=0.1))
     assert steps_of_a_move() == pytest.approx(125 + 254, abs=5)
     crane.publish("rope", Float64(data=0.0))
@@ -189,15 +186,15 @@ def test_a_joint_trajectory_is_matched_by_name(crane):
     ],
 )
 def test_a_bad_joint_trajectory_is_refused_in_the_log(crane, message, reason):
-    known = len(complaints(crane))
-    crane.publish_until("joint_trajectory", message, lambda: reason in complaints(crane)[known:])
+    known = len(refusals(crane))
+    crane.publish_until("joint_trajectory", message, lambda: reason in refusals(crane)[known:])
     assert not crane.references["velocity"].any()
 
 
 def test_a_stamped_trajectory_waits_for_its_time_and_an_empty_one_stops_it(crane):
     stale = trajectory(["a_slew"], (0.01, [0.0]))
     stale.header.stamp.nanosec = 1
-    crane.publish_until("joint_trajectory", stale, lambda: "ago" in complaints(crane))
+    crane.publish_until("joint_trajectory", stale, lambda: "ago" in refusals(crane))
     message = trajectory(["a_slew"], (20.0, far_slew(crane).moves[0].joint_positions))
     message.header.stamp.sec = int(crane.reference["sec"]) + 2
     crane.publish("joint_trajectory", message)
@@ -224,7 +221,7 @@ def test_a_twist_moves_the_tool_until_it_times_out(crane, frame):
 def test_a_twist_in_an_unknown_frame_is_refused(crane):
     message = TwistStamped()
     message.header.frame_id, message.twist.linear.z = "map", 0.03
-    crane.publish_until("twist", message, lambda: "unknown frame 'map'" in complaints(crane))
+    crane.publish_until("twist", message, lambda: "unknown frame 'map'" in refusals(crane))
     assert not crane.references["velocity"].any()
 
 

@@ -8,7 +8,9 @@ from machine_user import joint_goal, simulated_crane
 from std_srvs.srv import Trigger
 
 from emla_model.loop.configuration import Simulation
+from emla_msgs.action import Execute
 from emla_msgs.msg import DriveStatus
+from emla_node.health import Level
 
 
 def diagnostics(user):
@@ -16,7 +18,8 @@ def diagnostics(user):
     newest = {}
 
     def take(message):
-        newest.update({each.name[7:]: each for each in message.status if each.name.startswith("plant: ")})
+        own = (each for each in message.status if each.name.startswith("plant: "))
+        newest.update({each.name.removeprefix("plant: "): each for each in own})
 
     user.node.create_subscription(DiagnosticArray, "/diagnostics", take, 50)
     return lambda name: (newest[name].level[0], newest[name].message) if name in newest else (None, "")
@@ -30,11 +33,11 @@ def test_a_node_whose_motor_holds_a_load_stays_until_the_load_is_safe(tmp_path, 
         user.pass_time(1.2)
         user.processes.send("plant", signal.SIGTERM)
         user.until(lambda: "not shutting down" in user.processes.output("plant"))
-        user.until(lambda: said("drives")[0] == 2 and "the motor of lift holds the load" in said("drives")[1])
+        user.until(lambda: said("drives")[0] == Level.ERROR and "the motor of lift holds the load" in said("drives")[1])
         assert "the power stays on" in user.ask(Trigger, "disable", Trigger.Request()).message
         assert user.ask(Trigger, "reset", Trigger.Request()).success
         user.switch_on()
-        assert user.finish(user.submit(joint_goal(lift=0.45))).result.outcome == 0
+        assert user.finish(user.submit(joint_goal(lift=0.45))).result.outcome == Execute.Result.SUCCEEDED
 
 
 @pytest.mark.slow
@@ -48,7 +51,9 @@ def test_the_brake_test_is_a_service_and_heat_is_published_and_warned_of(tmp_pat
         assert user.ask(Trigger, "test_brakes", Trigger.Request()).success
         user.until(lambda: "the brake of tilt gave" in said("drives")[1])
         assert statuses[-1].cycle % 100 == 0 and min(statuses[-1].heat[:6]) > 0.002
-        assert said("motors")[0] == 0 and user.ask(Trigger, "reset", Trigger.Request()).success
+        assert said("motors")[0] == Level.OK and user.ask(Trigger, "reset", Trigger.Request()).success
         user.switch_on()
-        user.until(lambda: said("motors")[0] == 1 and said("motors")[1].startswith("tilt: the motor's heat is 1"))
+        user.until(
+            lambda: said("motors")[0] == Level.WARN and said("motors")[1].startswith("tilt: the motor's heat is 1")
+        )
         assert statuses[-1].temperature[2] > 130

@@ -11,6 +11,7 @@ from emla_model.loop.configuration import Simulation
 from emla_model.loop.frames import Fault, Mode
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import load_machine
+from emla_msgs.action import Execute
 from emla_msgs.msg import DriveState, DriveStatus, Truth
 from emla_msgs.srv import Home
 from emla_node.qos import subscribed
@@ -77,5 +78,6 @@ def test_it_only_jogs_slowly_until_it_is_homed_and_then_takes_goals(crane):
 
     assert home(crane, positions=np.delete(crane.last[Truth].position[:6], 1).tolist()).message == "homed"
     crane.switch_on()
-    assert crane.finish(crane.submit(joint_goal(slew=0.1, lift=START["lift"] + 0.05))).result.outcome == 0
+    goal = joint_goal(slew=0.1, lift=START["lift"] + 0.05)
+    assert crane.finish(crane.submit(goal)).result.outcome == Execute.Result.SUCCEEDED
     assert crane.last[Truth].position[:2] == pytest.approx([0.1, START["lift"] + 0.05], abs=1e-4)

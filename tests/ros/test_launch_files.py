@@ -8,7 +8,7 @@ from pathlib import Path
 import pinocchio
 import pytest
 import yaml
-from launched import CONTROLLERS, configuration_in, launched, plan
+from launched import CONTROLLERS, LAUNCH, configuration_in, include, launched, plan, write_launch
 from machine_user import User, joint_goal
 from rcl_interfaces.srv import GetParameters
 from running import PATIENCE
@@ -28,7 +28,7 @@ REPOSITORY = Path(__file__).parents[2]
 
 
 def test_there_is_a_launch_file_for_each_set_of_arguments():
-    assert {path.name for path in REPOSITORY.glob("launch/*.py")} == {f"{name}.launch.py" for name in ARGUMENTS}
+    assert {path.name for path in LAUNCH.glob("*.py")} == {f"{name}.launch.py" for name in ARGUMENTS}
 
 
 @pytest.mark.parametrize(
@@ -139,17 +139,14 @@ def test_the_reference_page_and_the_default_parameters_are_up_to_date(monkeypatc
 @pytest.mark.parametrize("name", ARGUMENTS)
 def test_ros2_launch_describes_every_argument(name):
     pytest.importorskip("ros2launch")
-    command = ["ros2", "launch", REPOSITORY / f"launch/{name}.launch.py", "--show-args"]
+    command = ["ros2", "launch", LAUNCH / f"{name}.launch.py", "--show-args"]
     shown = subprocess.run(command, capture_output=True, text=True, check=True, timeout=PATIENCE).stdout
     assert all(schema["description"] in shown for schema in field_schemas(ARGUMENTS[name]).values())
 
 
 def test_the_simulation_can_be_included_and_records_a_move(tmp_path, monkeypatch):
-    stack = tmp_path / "stack.launch.yaml"
-    values = {"namespace": "arm", "joint_prefix": "1_", "single_process": "True", "record": str(tmp_path / "bag")}
-    arguments = [{"name": name, "value": value} for name, value in values.items()]
-    include = {"include": {"file": str(REPOSITORY / "launch/simulation.launch.py"), "arg": arguments}}
-    stack.write_text(yaml.safe_dump({"launch": [{"group": [{"push_ros_namespace": {"namespace": "site"}}, include]}]}))
+    arm = include(namespace="arm", joint_prefix="1_", single_process="True", record=str(tmp_path / "bag"))
+    stack = write_launch(tmp_path, [{"group": [{"push_ros_namespace": {"namespace": "site"}}, arm]}])
     with launched(tmp_path, monkeypatch, stack) as launch, open_node("user", "/site/arm") as node:
         crane = User(node, launch.check)
         crane.switch_on()
@@ -161,11 +158,12 @@ def test_the_simulation_can_be_included_and_records_a_move(tmp_path, monkeypatch
 def test_the_testbed_moves_with_the_parameters_of_a_file(tmp_path, monkeypatch):
     parameters = tmp_path / "parameters.yaml"
     parameters.write_text("/**/trajectory_generator: {ros__parameters: {imu_frame: chassis}}")
-    file = REPOSITORY / "launch/testbed.launch.py"
+    file = LAUNCH / "testbed.launch.py"
     with launched(tmp_path, monkeypatch, file, f"parameters:={parameters}") as launch, open_node("user", "") as node:
         rig = User(node, launch.check)
         rig.switch_on()
-        assert rig.finish(rig.submit(joint_goal(lift=rig.joints["lift"] + 0.01))).result.outcome == 0
+        goal = joint_goal(lift=rig.joints["lift"] + 0.01)
+        assert rig.finish(rig.submit(goal)).result.outcome == Execute.Result.SUCCEEDED
         answer = rig.ask(
             GetParameters, "trajectory_generator/get_parameters", GetParameters.Request(names=["imu_frame"])
         )

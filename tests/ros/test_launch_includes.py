@@ -5,7 +5,7 @@ import xml.etree.ElementTree as ET
 
 import pinocchio
 import pytest
-from launched import LAUNCH, crane_with_a_wheel, launched, plan
+from launched import LAUNCH, crane_with_a_wheel, include, launched, plan, write_launch
 from machine_user import User, joint_goal
 from rcl_interfaces.srv import GetParameters
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -62,19 +62,9 @@ def test_a_urdf_with_other_joints_is_left_to_an_including_robot(tmp_path, has_wh
 
 def test_a_joint_that_mimics_one_of_ours_is_ours_and_moves(tmp_path):
     machine = crane_with_a_wheel(tmp_path, '<mimic joint="lift"/>')
-    urdf = plan("simulation", tmp_path, "", machine=machine, joint_prefix="a_").state_publisher.parameters
-    wheel = ET.fromstring(urdf["robot_description"]).find("joint[@name='a_wheel']")
+    published = plan("simulation", tmp_path, "", machine=machine, joint_prefix="a_").state_publisher.parameters
+    wheel = ET.fromstring(published["robot_description"]).find("joint[@name='a_wheel']")
     assert (wheel.get("type"), wheel.find("mimic").get("joint")) == ("continuous", "a_lift")
-
-
-def include(**values):
-    arguments = [{"name": name, "value": value} for name, value in values.items()]
-    return {"include": {"file": str(LAUNCH / "simulation.launch.py"), "arg": arguments}}
-
-
-def write_launch(folder, entities):
-    (folder / "robot.launch.yaml").write_text(json.dumps({"launch": entities}))
-    return folder / "robot.launch.yaml"
 
 
 def gather_frames(node, topic, qos):

@@ -17,7 +17,7 @@ from emla_trajectory.ros.messages import MessageReader
 from emla_trajectory.ros.moves import goal_message, read_goal
 
 READER = MessageReader(bundled("crane"), "a_", Frames(bundled("crane"), "a/", lambda: None, None, 0.5))
-OLD = [
+PLAIN_MOVES = [
     Move(to=(2, 0, 1), duration=3, speed=0.01),
     Move(wait=1, load=5),
     Move(joints={"lift": 1}, duration=2, per_joint=True),
@@ -25,12 +25,13 @@ OLD = [
 
 
 @pytest.mark.parametrize(
-    "new", [[], [Move(to=(2, 1, 1))], [Move(joints={"slew": 0.1}, duration=1, relative=True, blend=0.1), OLD[0]]]
+    "legs",
+    [[], [Move(to=(2, 1, 1))], [Move(joints={"slew": 0.1}, duration=1, relative=True, blend=0.1), PLAIN_MOVES[0]]],
 )
-def test_a_goal_arrives_as_it_was_and_needs_the_new_action_only_for_the_new_keys(new):
-    goal = Goal(id=4, moves=OLD + new, await_enable=True)
+def test_a_goal_arrives_as_it_was_and_needs_execute_legs_only_for_what_execute_cannot_say(legs):
+    goal = Goal(id=4, moves=PLAIN_MOVES + legs, await_enable=True)
     message = goal_message(goal, "a_")
-    assert isinstance(message, ExecuteLegs.Goal if new else Execute.Goal) and read_goal(READER, 4, message) == goal
+    assert isinstance(message, ExecuteLegs.Goal if legs else Execute.Goal) and read_goal(READER, 4, message) == goal
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TwistStamped
-from machine_user import joint_goal, simulated_crane
+from machine_user import joint_goal, refusals, simulated_crane
 from rclpy.duration import Duration
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
 from rclpy.time import Time
@@ -74,10 +74,6 @@ def hold(crane, seconds, topic="jog", message=SLEW):
     for _ in range(round(seconds / 0.05)):
         crane.publish(topic, message)
         crane.pass_time(0.05)
-
-
-def refusals(crane):
-    return "\n".join(crane.processes.complaints("controller", "WARN"))
 
 
 def test_what_was_latched_before_the_start_is_obeyed_and_each_later_message_once(crane):

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from machine_user import User
+from machine_user import User, as_frames
 from pydantic import Field
 from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node
@@ -27,7 +27,6 @@ from emla_model.machine.machine import load_machine
 from emla_msgs.msg import Command
 from emla_msgs.msg import DriveState as DriveStateMessage
 from emla_node.parameters import declare
-from emla_node.wire import HEADER
 from emla_tools.ros.client import Client, open_node
 from emla_tools.ros.processes import Processes
 from emla_tools.simulation.scenario import load_job
@@ -53,7 +52,7 @@ def gather(node, kind, topic, raw=False):
 
 
 def as_states(messages):
-    return np.frombuffer(b"".join(message[len(HEADER) :] for message in messages), DriveState)
+    return as_frames(messages, DriveState)
 
 
 def test_parameters_are_described_and_cannot_be_changed(ros):

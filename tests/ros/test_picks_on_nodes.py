@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from recordings import trace_columns
 
 SCENARIO = """format: 1
 machine: elastic_crane
@@ -16,7 +17,7 @@ def trace_of(emla, folder, *options):
     (folder / "s.yaml").write_text(SCENARIO)
     done = emla("run", folder / "s.yaml", "--out", folder, *options)
     assert done.returncode == 0, done.stderr
-    return np.genfromtxt(folder / "trace.csv", delimiter=",", names=True, deletechars="")
+    return trace_columns(folder)
 
 
 @pytest.mark.slow

@@ -64,7 +64,9 @@ def test_a_replay_has_no_drive_side_and_plays_only_into_its_own_namespace(tmp_pa
 @pytest.mark.parametrize("rate", [0.5, 4])
 def test_an_instruction_is_played_two_seconds_before_its_cycle(tmp_path, run_folder, rate):
     plan("replay", tmp_path, bag=str(run_folder), rate=rate)
-    instructions, states = ([t for name, t in staged(tmp_path) if name.endswith(end)] for end in ("ions", "state"))
+    instructions, states = (
+        [t for name, t in staged(tmp_path) if name.endswith(topic)] for topic in ("instructions", "drive_state")
+    )
     rows = np.searchsorted(short_run().frames["drive_state"]["cycle"], [n for n, _ in short_run().instructions])
     assert len(rows)
     assert (np.array(states)[rows] - instructions) * 1e-9 / rate == pytest.approx(2.0)
@@ -83,11 +85,11 @@ def test_emla_replay_does_not_mind_the_order_of_storage(tmp_path, run_folder):
 @pytest.mark.parametrize(("lost", "cycle"), [("command", 5), ("demand", 8), ("drive_state", 6)])
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_lost_message_fails_the_replay(lost, cycle, order):
+    strides = [("drive_state", 1), ("reference", 4), ("demand", 4), ("estimate", 1), ("command", 1)]
+
     def hear(without):
         tally = Tally()
-        for topic, stride in [("drive_state", 1), ("reference", 4), ("demand", 4), ("estimate", 1), ("command", 1)][
-            ::order
-        ]:
+        for topic, stride in strides[::order]:
             for heard in range(stride, 13, stride):
                 if (topic, heard) != without:
                     tally.add(topic, heard)

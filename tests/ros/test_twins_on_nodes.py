@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import yaml
+from recordings import trace_columns
 from twinned import twinned
 
 from emla_io.yaml_writer import settings_text
@@ -24,16 +25,12 @@ def scenario(tmp_path):
     return write
 
 
-def trace_of(folder):
-    return np.genfromtxt(folder / "trace.csv", delimiter=",", names=True, deletechars="")
-
-
 def test_the_nodes_give_the_offline_trace_and_their_bag_replays_exactly(emla, scenario, tmp_path):
     for out, options in (("offline", ()), ("nodes", ("--ros", "lockstep"))):
         done = emla("run", scenario(), "--out", tmp_path / out, *options)
         assert done.returncode == 0, done.stderr
     for column in ("lift.force", "lift_2.force", "lift_2.v_q"):
-        np.testing.assert_allclose(*(trace_of(tmp_path / out)[column] for out in ("nodes", "offline")), atol=1e-9)
+        np.testing.assert_allclose(*(trace_columns(tmp_path / out)[column] for out in ("nodes", "offline")), atol=1e-9)
     assert emla("replay", tmp_path / "nodes/bag", "--out", tmp_path / "replay").returncode == 0
     replayed = json.loads((tmp_path / "replay/metrics.json").read_text())
     assert list(replayed["joints"]) == ["lift", "lift_2"]
@@ -44,7 +41,7 @@ def test_the_nodes_give_the_offline_trace_and_their_bag_replays_exactly(emla, sc
 def test_twins_share_their_load_on_the_emulated_bus(emla, scenario, tmp_path, drives):
     done = emla("run", scenario(), "--bus", "emulated", "--drives", drives, "--one-process", "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
-    trace = trace_of(tmp_path / "out")
+    trace = trace_columns(tmp_path / "out")
     assert np.abs(trace["lift_2.force"] / trace["lift.force"] - 1).max() < 0.1
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from running import PATIENCE
 from two_hosts import crane_job
 
 from emla_bags.storage.reader import read_recording
@@ -16,7 +17,7 @@ from emla_tools.simulation.trace import build_trace, tool_error
 def test_plant_and_controllers_on_two_hosts_make_the_first_move(tmp_path):
     if not all(map(shutil.which, ("ip", "unshare", "nsenter"))):
         pytest.skip("needs iproute2 and util-linux")
-    if subprocess.run(["unshare", "-rn", "true"], check=False).returncode:
+    if subprocess.run(["unshare", "-rn", "true"], check=False, timeout=PATIENCE).returncode:
         pytest.skip("needs user namespaces")
     expected = build_trace(run_offline(crane_job(moves=1)))
 

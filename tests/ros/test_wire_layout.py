@@ -11,6 +11,10 @@ from emla_node.wire import HEADER, Slot, cycle_of, serialise
 
 KINDS = {"f8": "double", "i8": "int64", "u4": "uint32", "u2": "uint16", "u1": "uint8", "i1": "int8"}
 
+each_topic = pytest.mark.parametrize(
+    ("name", "layout"), [(each.__name__, each.dtype) for each in TOPICS.values()], ids=TOPICS
+)
+
 
 def random_frame(layout):
     rng, frame = np.random.default_rng(0), np.zeros((), layout)
@@ -24,7 +28,7 @@ def random_frame(layout):
     return frame
 
 
-@pytest.mark.parametrize(("name", "layout"), [(each.__name__, each.dtype) for each in TOPICS.values()], ids=TOPICS)
+@each_topic
 def test_frame_has_the_fields_and_types_of_its_message(name, layout):
     expected = [("stamp", "builtin_interfaces/Time")]
     for field in layout.names[2:]:
@@ -33,7 +37,7 @@ def test_frame_has_the_fields_and_types_of_its_message(name, layout):
     assert list(getattr(msg, name).get_fields_and_field_types().items()) == expected
 
 
-@pytest.mark.parametrize(("name", "layout"), [(each.__name__, each.dtype) for each in TOPICS.values()], ids=TOPICS)
+@each_topic
 def test_frame_survives_the_generated_code_in_both_directions(name, layout):
     frame = random_frame(layout)
     message = deserialize_message(serialise(frame), getattr(msg, name))

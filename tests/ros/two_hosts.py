@@ -68,12 +68,8 @@ def main(folder, moves=None):
             processes.start(controller, environment)
         os.environ.update(OVER_THE_CABLE)
 
-        def check():
-            for name, status in processes.ended().items():
-                sys.exit(processes.exit_message(name, status))
-
         with open_node("user", "") as node, Recorder(node, folder / "bag") as recorder:
-            client = Client(node, check)
+            client = Client(node, processes.check)
             assert client.wait(lambda: client.is_connected() and recorder.connected, PATIENCE)
             client.start(job.goal)
             client.enable()
