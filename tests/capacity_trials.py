@@ -111,16 +111,18 @@ def _abuse(crane, random):
     """One command that cares nothing for the load, mostly as fast as the machine goes."""
     machine, kind = crane.machine, random.choice(_KINDS)
     target = crane.q + random.choice([0.1, 0.3, 1.0]) * (some_poses(machine, random, 1)[0] - crane.q)
-    direction, pace = random.normal(size=3), random.choice([0.3, 1, 5])
+    direction, speed_factor = random.normal(size=3), random.choice([0.3, 1, 5])
     if kind == "twist":
-        outward = Twist(linear=tuple(pace * (direction / np.linalg.norm(direction) + [0.7, 0, 0]) / 2))
-        crane.steer((outward, random.uniform(0.3, 3)), (Twist(linear=(0, 0, pace * np.sign(direction[0]))), 0.6))
+        outward = Twist(linear=tuple(speed_factor * (direction / np.linalg.norm(direction) + [0.7, 0, 0]) / 2))
+        crane.steer(
+            (outward, random.uniform(0.3, 3)), (Twist(linear=(0, 0, speed_factor * np.sign(direction[0]))), 0.6)
+        )
     elif kind == "jog":
-        velocities = dict(zip(("lift", "tilt", "wrist_pitch"), (0.3 * pace * direction).tolist(), strict=True))
+        velocities = dict(zip(("lift", "tilt", "wrist_pitch"), (0.3 * speed_factor * direction).tolist(), strict=True))
         back = Jog(velocities={name: -value for name, value in velocities.items()})
         crane.steer((Jog(velocities=velocities), random.uniform(0.3, 3)), (back, 0.6))
     elif kind == "stream":
-        velocity, origin = 0.15 * min(pace, 2) * np.sign(target - crane.q), crane.q
+        velocity, origin = 0.15 * min(speed_factor, 2) * np.sign(target - crane.q), crane.q
         for tick in range(100):
             point = (origin + velocity * tick * TICK / 1000).clip(
                 np.minimum(origin, target), np.maximum(origin, target)
@@ -132,13 +134,13 @@ def _abuse(crane, random):
             crane.tick()
     elif kind == "trajectory":
         poses = (crane.q + target) / 2 + [0, 0.03, -0.03, 0, 0, 0], target
-        points = [Waypoint(time=(1 + row) / pace, positions=tuple(q)) for row, q in enumerate(poses)]
+        points = [Waypoint(time=(1 + row) / speed_factor, positions=tuple(q)) for row, q in enumerate(poses)]
         crane.carry_out(Trajectory(joint_names=machine.joint_names, points=points))
     else:
         where = (
             {"to": tuple(tool_positions(machine, target))} if kind == "line" else {"joints": crane.joints_at(target)}
         )
-        goal = Goal(moves=[Move(**where, duration=1 / pace, per_joint=kind == "per_joint")])
+        goal = Goal(moves=[Move(**where, duration=1 / speed_factor, per_joint=kind == "per_joint")])
         crane.carry_out(goal, random.choice([np.inf, np.inf, random.uniform(0.3, 2)]))
     return kind
 

@@ -59,17 +59,16 @@ def commission(
     machine="crane",
     operator=SimulatedOperator,
     signals=(),
-    out=None,
     unpinned=(),
-    is_true=True,
+    really_unpinned=True,
     **simulation,
 ):
     machine, simulation, said = _loaded(machine), Simulation(**simulation), []
     bus = load_bus(drives, Configuration(machine=machine.description, simulation=simulation), proven=False)
     segment = Segment(bus, machine, simulation)
-    for name in unpinned if is_true else ():
+    for name in unpinned if really_unpinned else ():
         segment.plant.unpin(machine.drive_index(name))
-    job = Job(machine, bus, out or drives.parent / "new/bus.yaml", joints, unpinned=unpinned)
+    job = Job(machine, bus, drives.parent / "new/bus.yaml", joints, unpinned=unpinned)
     witness = Witness(machine, segment.plant)
     person = operator(witness, simulation.payload, said.append)
     person.cable = cable = mmap.mmap(-1, 1)  # any byte but 0 cuts it

@@ -64,9 +64,10 @@ class Wire:
     def bus(self, drives):
         return load_bus(drives, Configuration(machine=self.machine.description, simulation=self.simulation))
 
-    def open(self, drives="dq_voltage"):
-        opened = EthercatDrives(MASTER_END, self.bus(drives), self.machine, patience=self.patience)
+    def open(self, drives="dq_voltage", **options):
+        opened = EthercatDrives(MASTER_END, self.bus(drives), self.machine, patience=self.patience, **options)
         self.drives = self.stack.enter_context(closing(opened))
+        return self.drives
 
     def start(self, drives="dq_voltage", **options):
         self.emulate(drives, **options)

@@ -11,6 +11,10 @@ def inputs(data):
     return data["tpdo"][0]["channels"]
 
 
+def add_digital_inputs(data):
+    inputs(data).append({"index": 0x60FD, "type": "uint32"})
+
+
 def bus_file(folder, *slaves, **profiles):
     """The path of a bus file, beside which each keyword is a profile: `coupler=...` is coupler.yaml."""
     for name, data in profiles.items():

@@ -15,6 +15,7 @@ import yaml
 from commissioning_trials import bus_file, commission
 from esi_files import TWO_AXES, edited
 from loop_on_wire import loop_on
+from profile_data import add_digital_inputs
 from random_arms import bundled
 from running import PATIENCE, here, stop
 
@@ -33,7 +34,6 @@ from emla_trajectory.generator.results import Outcome
 slow = pytest.mark.slow
 UNASKED = 0.005
 REVERSED_BRAKE = {"brake": {"control": "release-high"}}
-DIGITAL_INPUTS = {"index": 0x60FD, "type": "uint32"}
 FAULTS = {
     "brake": (REVERSED_BRAKE, Check.POLARITY, "Reversed brake", True),
     "motor": ({"motor_sign": -1}, Check.MOTOR, "Reversed motor", True),
@@ -46,11 +46,11 @@ FAULTS = {
 ALL_WRONG = REVERSED_BRAKE | {"motor_sign": -1, "torque_scale": 3, "encoder": {"sign": -1, "offset": 0.3}}
 
 
-def move(wire, drives, target, payload=0.0, machine="crane"):
+def move(wire, drives, target, payload=0.0):
     """The true error at the end of a move of the lift, by the controllers and the supervision, rad."""
     moves = [{"joints": {"lift": target}, "duration": 1.5}]
-    job = make_job(Scenario(machine=machine, payload=payload, moves=moves), bundled(machine))
-    wire.start(drives, machine=machine, payload=payload)
+    job = make_job(Scenario(machine="crane", payload=payload, moves=moves), bundled("crane"))
+    wire.start(drives, payload=payload)
     loop = loop_on(wire, job)
     loop.send(job.goal)
     assert loop.enable() == ""
@@ -158,7 +158,7 @@ def test_an_absolute_motor_encoder_gets_its_zero(wire, tmp_path):
 
 @slow
 def test_a_homing_switch_is_found_and_measured(wire, tmp_path, edited_profile):
-    profile = edited_profile("cyclic_torque", lambda data: data["tpdo"][0]["channels"].append(DIGITAL_INPUTS))
+    profile = edited_profile("cyclic_torque", add_digital_inputs)
     keys = {
         "encoder": {"source": "motor"},
         "switches": [{"kind": "lower_limit", "index": 0x60FD, "bit": 0, "active": "high"}],
@@ -212,7 +212,7 @@ def test_the_axes_of_one_slave_go_to_op_together_and_both_are_watched(wire, tmp_
 
 @slow
 def test_a_joint_that_meets_its_end_stop_is_not_pushed_on(wire, tmp_path, edited_profile):
-    profile = edited_profile("cyclic_torque", lambda data: data["tpdo"][0]["channels"].append(DIGITAL_INPUTS))
+    profile = edited_profile("cyclic_torque", add_digital_inputs)
     lower = bundled("crane").joints[1].lower
     keys = {
         "encoder": {"source": "motor"},
@@ -291,7 +291,7 @@ def test_a_safety_input_ends_the_job_though_the_key_is_still_held(wire, tmp_path
             self.switches[0] = switch
             return True
 
-    profile = edited_profile("cyclic_torque", lambda data: data["tpdo"][0]["channels"].append(DIGITAL_INPUTS))
+    profile = edited_profile("cyclic_torque", add_digital_inputs)
     wired = [{"kind": switch.name.lower(), "index": 0x60FD, "bit": 20, "active": "high"}]
     trial = commission(bus_file(tmp_path, {"lift": {}}, profile, switches=wired), ["lift"], operator=Person)
     assert not trial.job.is_fit and switch.name.lower().replace("_", " ") in trial.job.abort

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 import pytest
-import yaml
-from profile_data import inputs
+from profile_data import add_digital_inputs, bus_file, contact, digital_inputs, inputs
 from random_arms import bundled
 
 from emla_io.errors import JobError
@@ -20,11 +19,10 @@ COUNT = math.tau / 2**20
 def start(wire, tmp_path):
     """`start(emulated, **keys)` runs the testbed's one drive, with those keys in its entry."""
 
-    def begin(emulated, simulation=None, others=(), **keys):
+    def begin(emulated, simulation=None, others=(), profiles=None, **keys):
         entry = {"profile": "cyclic_torque", "joint": "lift"} | keys
         entry |= {} if emulated is None else {"emulated": emulated}
-        path = tmp_path / "bus.yaml"
-        path.write_text(yaml.safe_dump({"format": 1, "slaves": [*others, entry]}))
+        path = bus_file(tmp_path, *others, entry, **(profiles or {}))
         wire.start(path, machine="testbed", **{"exact": True, "payload": 300} | (simulation or {}))
         wire.cycle(2)
 
@@ -143,36 +141,25 @@ def test_a_joint_encoder_is_mounted_as_the_block_says(wire, start, absolute, rea
     assert wire.cycle()["position"][0] == pytest.approx(reading, abs=1e-6)
 
 
-def with_digital_inputs(data):
-    inputs(data).append({"index": 0x60FD, "type": "uint32"})
-
-
 def test_switches_act_where_they_are_and_at_the_level_that_they_are_wired_for(wire, start, edited_profile):
     bits = {"lower_limit": 0, "upper_limit": 1, "home": 2, "brake_open": 17}
     switches = [{"kind": kind, "index": 0x60FD, "bit": bit, "active": "high"} for kind, bit in bits.items()]
     switches.append({"kind": "emergency_stop", "index": 0x60FD, "bit": 20, "active": "low"})
     places = {"lower_limit": 0.4005, "upper_limit": 0.402, "home": [0.39, 0.401], "inverted": ["home"]}
-    profile = str(edited_profile("cyclic_torque", with_digital_inputs))
+    profile = str(edited_profile("cyclic_torque", add_digital_inputs))
     start({"switches": places}, {"start": {"lift": 0.4}}, profile=profile, switches=switches)
     assert wire.drives.switches[0] == Switch.LOWER_LIMIT | Switch.BRAKE_CLOSED
     lift(wire)
     assert wire.drives.switches[0] == Switch.UPPER_LIMIT | Switch.HOME | Switch.BRAKE_OPEN
 
 
-def test_terminals_of_a_few_bits_share_a_byte_and_show_injected_faults(wire, start, tmp_path):
-    def terminal(name, product, count, kind, sub_index):
-        channels = [{"index": 0x6000, "sub_index": n + 1, "type": "bool"} for n in range(count)]
-        profile = {"format": 1, "vendor_id": 9, "product_id": product, "pdo_mapping": "fixed"}
-        profile |= {
-            "tpdo": [{"index": 0x1A00, "channels": channels}],
-            "sm": [{"index": 0, "type": "input", "pdo": "tpdo"}],
-        }
-        (tmp_path / name).write_text(yaml.safe_dump(profile))
-        return {"profile": name, "switches": [{"kind": kind, "index": 0x6000, "sub_index": sub_index, "active": "low"}]}
-
-    others = terminal("two.yaml", 2, 2, "emergency_stop", 2), terminal("four.yaml", 4, 4, "safe_torque_off", 3)
+def test_terminals_of_a_few_bits_share_a_byte_and_show_injected_faults(wire, start):
+    others = (
+        {"profile": "two.yaml", "switches": [contact("emergency_stop", 2, "low")]},
+        {"profile": "four.yaml", "switches": [contact("safe_torque_off", 3, "low")]},
+    )
     faults = [{"kind": "emergency_stop", "duration": 0.05}, {"kind": "safe_torque_off", "at": 0.1}]
-    start(None, {"faults": faults}, others)
+    start(None, {"faults": faults}, others, {"two": digital_inputs(2), "four": digital_inputs(4)})
     assert wire.drives.switches[0] == 0
     assert wire.cycle(wire.machine.start_delay + 20, power=True)["powered"][0]
     assert wire.drives.switches[0] == Switch.EMERGENCY_STOP

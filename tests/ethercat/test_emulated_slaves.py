@@ -2,11 +2,12 @@
 
 import struct
 from contextlib import closing
-from pathlib import Path
+from functools import partial
 
 import pysoem
 import pytest
-import yaml
+from esi_files import EXAMPLE
+from profile_data import bus_file
 from random_arms import bundled
 
 from emla_control.graph import MASTER_END
@@ -19,7 +20,6 @@ from emla_lowlevel.ethercat.link import Link
 from emla_model.loop.configuration import Configuration, Simulation
 from emla_plant.emulator.segment import Segment
 
-EXAMPLE = Path(__file__).parents[2] / "examples/example_motion.xml"
 PRODUCTS = {"coupler": 0xC01, "drive": 0xD01, "twin": 0xD02}
 COUPLER, DRIVE = {"profile": "coupler.yaml"}, {"profile": "drive.yaml", "joint": "lift"}
 TWIN = {"profile": "twin.yaml", "axes": [{}, {"joint": "lift"}]}
@@ -33,12 +33,7 @@ def bus(tmp_path):
     for name, product in PRODUCTS.items():
         path, answers = tmp_path / f"{name}.yaml", Answers(brake=None if name == "coupler" else "automatic")
         path.write_text(write_profile(Esi(EXAMPLE).find(product), answers, path).text)
-
-    def write(*slaves):
-        (tmp_path / "bus.yaml").write_text(yaml.safe_dump({"format": 1, "slaves": list(slaves)}))
-        return tmp_path / "bus.yaml"
-
-    return write
+    return partial(bus_file, tmp_path)
 
 
 def master_of(wire, path):

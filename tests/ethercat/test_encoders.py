@@ -5,7 +5,7 @@ import math
 import pysoem
 import pytest
 import yaml
-from profile_data import inputs
+from profile_data import add_digital_inputs, inputs
 from random_arms import bundled
 
 from emla_io.errors import InputError
@@ -40,7 +40,7 @@ def bus_file(edited_profile):
         def change(data):
             inputs(data)[:] = [each for each in inputs(data) if speed or each.get("state_interface") != "motor_speed"]
             next(each for each in inputs(data) if each.get("state_interface") == "motor_position").update(count or {})
-            inputs(data).append({"index": 0x60FD, "type": "uint32"})
+            add_digital_inputs(data)
 
         path = edited_profile("cyclic_torque", change).with_name("bus.yaml")
         path.write_text(yaml.safe_dump({"format": 1, "slaves": [{"profile": "edited.yaml", "joint": "lift", **entry}]}))

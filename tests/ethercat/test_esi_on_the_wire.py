@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-import yaml
 from esi_files import COUPLER, DRIVE, ENCODER, EXAMPLE, TWO_AXES
 from loop_on_wire import load_kernels, loop_on, reach_goal
+from profile_data import bus_file
 from random_arms import bundled
 
 from emla_lowlevel.ethercat.esi.draft import Answers
@@ -31,8 +31,7 @@ def profile(folder, esi, product, **answers):
 
 
 def move(wire, job, folder, slaves):
-    bus = folder / "bus.yaml"
-    bus.write_text(yaml.safe_dump({"format": 1, "slaves": [{"profile": profile(folder, EXAMPLE, COUPLER)}, *slaves]}))
+    bus = bus_file(folder, {"profile": profile(folder, EXAMPLE, COUPLER)}, *slaves)
     machine = job.machine
     wire.start(bus, **dict(job.configuration.simulation))
     loop = loop_on(wire, job)

@@ -8,7 +8,7 @@ import numpy as np
 import pysoem
 import pytest
 from esi_files import DRIVE, EXAMPLE, TWO_AXES
-from profile_data import COUPLER, bus_file, contact, digital_inputs, inputs, outputs
+from profile_data import COUPLER, add_digital_inputs, bus_file, contact, digital_inputs, inputs, outputs
 from running import here
 
 from emla_io.errors import InputError, JobError
@@ -40,19 +40,13 @@ def copper_loss(wire, joint, torque):
     return 1.5 * motor.resistance * (torque / (1.5 * motor.pole_pairs * motor.flux)) ** 2
 
 
-def opened(wire, path, **options):
-    drives = EthercatDrives(MASTER_END, wire.bus(path), wire.machine, patience=wire.patience, **options)
-    wire.drives = wire.stack.enter_context(closing(drives))
-    return drives
-
-
 def test_a_coupler_that_echoes_the_acknowledge_bit_reaches_op(wire, tmp_path):
     path = bus_file(tmp_path, {"profile": "coupler.yaml"}, LIFT, coupler=COUPLER)
     wire.emulate(path, machine="testbed")
     with closing(Link(MASTER_END)) as link:
         link.find_slaves()
         assert link.roll_call(wire.patience)[0] == (pysoem.PREOP_STATE | pysoem.STATE_ERROR, 0)
-    assert opened(wire, path).recover() == ""
+    assert wire.open(path).recover() == ""
     assert wire.cycle(STEPS_TO_ENABLE, power=True)["powered"][0]
     assert drive_status(int(wire.drives.statuswords[0])) == DriveStatus.OPERATION_ENABLED
 
@@ -106,7 +100,7 @@ def test_a_rating_that_is_not_the_motors_is_refused_with_both_figures(wire, tmp_
     with pytest.raises(
         JobError, match=f"{rated:.4g} N·m .0x6076:00 holds {1e3 * rated:.0f}.* is {motor:.4g} N·m"
     ) as refusal:
-        opened(wire, path)
+        wire.open(path)
     assert scan(MASTER_END, wire.bus(path))[1] == [str(refusal.value)]
     with closing(EthercatDrives(MASTER_END, wire.bus(path), wire.machine, proven=False)) as unproven:
         assert unproven.ratings == [{"rated_torque": pytest.approx(rated)}]
@@ -121,7 +115,7 @@ def test_a_rating_in_another_unit_gives_the_true_torque(wire, tmp_path, unit, mi
     rated = wire.machine.joints[0].actuator.motor.rated_torque
     for wrong in (mistaken, 3 * rated):
         with pytest.raises(JobError, match="could be wrong by a factor"):
-            opened(wire, bus_file(tmp_path, LIFT | {"rated_torque": wrong}))
+            wire.open(bus_file(tmp_path, LIFT | {"rated_torque": wrong}))
     for right in (unit, "actuator", rated):
         with closing(
             EthercatDrives(MASTER_END, wire.bus(bus_file(tmp_path, LIFT | {"rated_torque": right})), wire.machine)
@@ -155,7 +149,7 @@ def test_a_mode_that_is_not_mapped_is_checked_at_start_up(wire, tmp_path, edited
     edited_profile("cyclic_torque", lambda data: inputs(data).pop())
     wire.emulate(path := bus_file(tmp_path, EDITED | {"emulated": hardware}), machine="testbed")
     warnings = []
-    problems = [opened(wire, path, warn=warnings.append).recover(), wire.drives.recover()]
+    problems = [wire.open(path, warn=warnings.append).recover(), wire.drives.recover()]
     assert [(refusal in each, bool(each)) for each in problems] == [(True, bool(refusal))] * 2
     assert [warning in each for each in warnings] == [True] * bool(warning)
     assert wire.cycle(STEPS_TO_ENABLE, power=True)["powered"][0] == (not refusal)
@@ -171,7 +165,7 @@ def test_a_drive_without_a_speed_has_it_derived_from_its_count(wire, edited_prof
 
 
 def test_switches_on_terminals_that_share_bytes_reach_their_joints(wire, tmp_path, edited_profile):
-    edited_profile("cyclic_torque", lambda data: inputs(data).append({"index": 0x60FD, "type": "uint32"}))
+    edited_profile("cyclic_torque", add_digital_inputs)
     brake = {"kind": "brake_open", "index": 0x60FD, "bit": 17, "active": "high"}
     drives = [LIFT | {"joint": name} for name in ("slew", "tilt", "wrist_roll", "wrist_pitch", "tool_roll")]
     path = bus_file(
@@ -211,7 +205,7 @@ def test_a_switch_that_pysoem_cannot_show_is_refused(wire, tmp_path):
         path := bus_file(tmp_path, *terminals, LIFT, two=digital_inputs(2), four=digital_inputs(4)), machine="testbed"
     )
     with pytest.raises(JobError, match="slave 3 .* emergency_stop falls into a byte that pysoem does not show"):
-        opened(wire, path)
+        wire.open(path)
 
 
 def test_a_terminals_temperature_wins_over_the_drives(wire, tmp_path):
@@ -230,7 +224,7 @@ def test_two_axes_on_a_slave_with_sync1_serve_their_own_joints(wire, tmp_path):
     wire.emulate(path, exact=True)
     listings, differences = scan(MASTER_END, wire.bus(path))
     assert [(each.position, each.joint) for each in listings[:4]] == [(1, "tilt"), (1, "slew"), (2, None), (2, "lift")]
-    assert differences == [] and opened(wire, path).recover() == ""
+    assert differences == [] and wire.open(path).recover() == ""
     seen = wire.cycle(25, power=[1, 0, 1, 0, 0, 0, 0, 0], torque=[5, 9, -7, 0, 0, 0, 0, 0])
     assert seen["powered"].tolist() == [1, 0, 1, 0, 0, 0]
     assert seen["motor_torque"][:3] == pytest.approx([5, 0, -7], abs=0.1)
@@ -246,7 +240,7 @@ def test_a_slave_that_offers_complete_access_and_refuses_it_starts(wire, tmp_pat
 
 def test_one_drive_can_be_engaged_while_the_others_ignore_their_outputs(wire):
     wire.emulate("cyclic_torque")
-    opened(wire, "cyclic_torque")
+    wire.open("cyclic_torque")
     wire.cycle(2)
     wire.drives.engage(2)
     seen = wire.cycle(2 * STEPS_TO_ENABLE, power=True)
@@ -315,7 +309,7 @@ def test_sdo_reads_an_object_or_the_whole_dictionary(wire, tmp_path):
     ):
         with pytest.raises(error, match=cause):
             here("sdo", MASTER_END, *arguments)
-    opened(wire, tmp_path / "bus.yaml")
+    wire.open(tmp_path / "bus.yaml")
     with pytest.raises(JobError, match="in use by another emla"):
         read()
 

@@ -59,5 +59,6 @@ def test_commissioning_corrects_a_reversed_twin(wire, tmp_path, tried, unpinned)
 
 @pytest.mark.slow
 def test_a_rod_that_was_only_said_to_be_unpinned_fails_its_twin(wire, tmp_path):
-    trial = commission(bus_file(tmp_path, {}, machine=twinned()), (), twinned(), unpinned=["lift_2"], is_true=False)
+    drives = bus_file(tmp_path, {}, machine=twinned())
+    trial = commission(drives, (), twinned(), unpinned=["lift_2"], really_unpinned=False)
     assert not trial.job.is_fit and "blocked" in str(trial.named("lift")), trial.said

@@ -1,30 +1,28 @@
 """A supervised machine whose controllers may be dead, and whose sensors may lie."""
 
 import numpy as np
-from random_arms import bundled
+import pytest
+from loaded_runs import tuned
+from random_arms import bundled, heavy_with
 
 from emla_control.controller import Controller
 from emla_lowlevel.supervision.supervisor import Supervisor
 from emla_model.loop.configuration import Simulation
 from emla_model.loop.frames import HELD, Fault, Mode
-from emla_model.machine.actuator import load_actuator
 from emla_model.machine.geometry import strokes
-from emla_model.machine.machine import build_machine
 from emla_plant.plant import Plant
 from emla_trajectory import Goal, Move, Payload
 
 LIFT, TILT = 1, 2
+BOTH_KINDS = pytest.mark.parametrize("torque_mode", [False, True], ids=["voltage", "torque"])
 
 
 def without_limiter(machine):
-    control = machine.control.model_copy(update={"capacity_limiter": False})
-    return build_machine(machine.description.model_copy(update={"control": control}))
+    return tuned(machine, capacity_limiter=False)
 
 
-def with_motor(machine="testbed", **keys):
-    actuator = load_actuator("heavy")
-    actuator = actuator.model_copy(update={"motor": actuator.motor.model_copy(update=keys), "pik": None})
-    return without_limiter(bundled(machine).with_actuator("lift", actuator))
+def with_motor(**keys):
+    return without_limiter(bundled("testbed").with_actuator("lift", heavy_with(motor=keys)))
 
 
 class Guarded:

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from guarded import LIFT, TILT, Guarded
+from guarded import BOTH_KINDS, LIFT, TILT, Guarded
 
 from emla_model.loop.frames import Fault, Mode
 from emla_trajectory import Outcome
-
-BOTH = pytest.mark.parametrize("torque_mode", [True, False], ids=["torque", "voltage"])
 
 
 def automatic(machine="crane", joints=True, **options):
@@ -25,7 +23,7 @@ def farthest(rig, mode, within=2):
     return max(*travels, rig.run(0.3).travel())
 
 
-@BOTH
+@BOTH_KINDS
 @pytest.mark.parametrize("joints", [True, ["lift", "wrist_roll"]], ids=["all", "some"])
 def test_the_motor_has_the_load_by_the_time_that_its_brake_opens_and_until_it_has_closed(torque_mode, joints):
     rig = automatic("elastic_crane", joints, torque_mode=torque_mode).start_controllers()
@@ -62,7 +60,7 @@ def test_a_drive_that_gives_no_torque_is_named_and_braked_again():
     assert farthest(rig, Mode.FAULT) < 0.5 and rig.fault == (Fault.ENABLE_TIMEOUT, "lift")
 
 
-@BOTH
+@BOTH_KINDS
 def test_a_stop_at_speed_ends_on_the_brakes_without_a_fault(torque_mode):
     rig = lowering(machine="elastic_crane", torque_mode=torque_mode)
     rig.supervisor.disable()
@@ -87,7 +85,7 @@ def test_a_disable_while_enabling_drops_nothing():
     assert farthest(rig, Mode.DISABLED) < 0.02
 
 
-@BOTH
+@BOTH_KINDS
 def test_a_worn_brake_is_caught_and_its_load_can_be_set_down(torque_mode):
     rig = automatic(torque_mode=torque_mode).enable().wear(LIFT, 0.05).mark()
     rig.supervisor.disable()

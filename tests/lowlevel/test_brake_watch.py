@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from guarded import LIFT, Guarded, with_motor
+from guarded import BOTH_KINDS, LIFT, Guarded, with_motor
 
 from emla_io.errors import InputError
 from emla_model.loop.frames import Fault, Mode
 from emla_model.machine.geometry import strokes
 from emla_trajectory import Outcome
 
-BOTH_KINDS = pytest.mark.parametrize("torque_mode", [False, True], ids=["voltage", "torque"])
 SLIP = Fault.BRAKE_SLIP, "lift"
 WORN = {"kind": "worn_brake", "joint": "lift", "size": 0.08}
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from random_arms import bundled
+from guarded import BOTH_KINDS, LIFT
+from random_arms import bundled, heavy_with
 
 from emla_control.controller import Controller
 from emla_io.errors import InputError
@@ -17,11 +18,9 @@ from emla_model.machine.geometry import strokes
 from emla_plant.plant import Plant
 from emla_trajectory import Goal, Move
 
-LIFT = 1
 REACHING = {"lift": 0.45, "tilt": -0.45, "wrist_pitch": 0.0}
 """Nearly the greatest static load on the lift. Lowering both booms from here is the worst stop."""
 LOWERED = {"slew": 1.0, "lift": -0.08, "tilt": -1.6}
-BOTH_KINDS = pytest.mark.parametrize("torque_mode", [False, True], ids=["voltage", "torque"])
 
 
 class Bench:
@@ -219,7 +218,7 @@ def test_a_stop_while_the_brakes_are_opening_closes_them_at_once():
 
 
 def with_brake(**brake):
-    actuator = load_actuator("heavy").model_copy(update={"brake": Brake(**brake), "pik": None})
+    actuator = heavy_with(brake=Brake(**brake))
     return Bench(machine=bundled("testbed").with_actuator("lift", actuator), start={})
 
 

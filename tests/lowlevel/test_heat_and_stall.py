@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from guarded import LIFT, TILT, Guarded, with_motor, without_limiter
-from random_arms import bundled
+from guarded import BOTH_KINDS, LIFT, TILT, Guarded, with_motor, without_limiter
+from random_arms import bundled, heavy_with
 from scipy import signal
 
 from emla_model.loop.frames import Fault, Mode
@@ -13,7 +13,6 @@ from emla_model.machine.machine import build_machine
 from emla_model.physics.heating import HEAT_LIMIT, heat_after
 from emla_trajectory import Outcome
 
-BOTH_KINDS = pytest.mark.parametrize("torque_mode", [False, True], ids=["voltage", "torque"])
 REACHING = {"lift": 0.1, "tilt": -0.4}
 
 
@@ -89,8 +88,7 @@ def test_a_motor_that_gets_on_however_slowly_has_not_stalled():
 
 
 def test_a_stiff_and_hot_actuator_lifts_its_rated_load_and_rests_within_its_rated_torque():
-    actuator = load_actuator("heavy").model_copy(update={"max_force": None, "pik": None})
-    machine = without_limiter(bundled("testbed").with_actuator("lift", actuator))
+    machine = without_limiter(bundled("testbed").with_actuator("lift", heavy_with(max_force=None)))
     rated = float(CapacityModel(machine).payloads([[0.22]]).min())
     rig = Guarded(machine, payload=rated, plant={"friction": 1.3, "flux": 0.92}).enable().move(2, lift=0.22).run(1)
     assert share_of_rated(rig, 0) > 1.3 and rig.outcome() == Outcome.SUCCEEDED

@@ -17,9 +17,9 @@ LOW = near(TESTBED, "lift", "lower", 0.002)
 LOWER, UPPER, HOME = Switch.LOWER_LIMIT.value, Switch.UPPER_LIMIT.value, Switch.HOME.value
 
 
-def low(wire=lambda rig: None, homing=None, **keys):
+def low(wire=lambda rig: None, homing=None):
     """The testbed, 5 mm above its lower limit switch."""
-    return Unhomed("testbed", homing and {"homing": homing}, wire, start={"lift": LOW}, **keys)
+    return Unhomed("testbed", homing and {"homing": homing}, wire, start={"lift": LOW})
 
 
 def creeping(machine="testbed", **keys):

@@ -29,7 +29,7 @@ def test_the_cranes_cylinders_stay_within_their_published_lengths():
     assert lengths.min() > 0.83 and lengths.max() < 1.42
 
 
-def test_a_stored_configuration_builds_the_same_machine_without_any_file(tmp_path, monkeypatch):
+def test_a_stored_configuration_builds_the_same_machine_without_any_file():
     crane = bundled("crane")
     text = Configuration(machine=crane.description).model_dump_json()
     assert str(config_folder()) not in text

@@ -1,4 +1,4 @@
-"""The controllers' model of bending, against MuJoCo, the inverse dynamics and a closed form."""
+"""The controllers' model of bending, against the inverse dynamics and a closed form."""
 
 import numpy as np
 import pytest

@@ -32,6 +32,9 @@ class Follower:
                 break
         return self
 
+    def enable(self):
+        self.state["mode"], self.state["enabled_at"] = Mode.ENABLED, self.state["cycle"]
+
     def __getitem__(self, field):
         column = np.frombuffer(bytes(self.log), self.generator.output.dtype)[field]
         return column[:, : self.joints] if column.ndim > 1 else column
@@ -41,9 +44,16 @@ class Follower:
         assert np.isfinite([q, qd, self["acceleration"], self["required_velocity"], self["requested_position"]]).all()
         assert (q >= np.minimum(chain["lower"], q[0])).all() and (q <= np.maximum(chain["upper"], q[0])).all()
         slopes = np.abs(strokes(self.machine, q)[1])
-        assert (np.abs(qd) <= 1.01 * np.minimum(chain["max_velocity"], chain["actuator"]["max_speed"] / slopes)).all()
+        assert (np.abs(qd) <= 1.01 * joint_limits(self.machine, q)[0]).all()
         assert (np.abs(np.diff(qd, axis=0)) / STEP * slopes[1:] <= 3 * chain["max_acceleration"]).all()
         assert (np.abs(np.diff(q, axis=0) / STEP - (qd[1:] + qd[:-1]) / 2) * slopes[1:] < 5e-4).all()
+
+
+def joint_limits(machine, q):
+    """The limits of each joint's speed and acceleration, at one pose or at rows of them."""
+    chain, slopes = machine.chain, np.abs(strokes(machine, q)[1])
+    speed = np.minimum(chain["max_velocity"], chain["actuator"]["max_speed"] / slopes)
+    return speed, chain["max_acceleration"] / slopes
 
 
 def goal(*moves, number=1):

@@ -4,13 +4,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from random_arms import bundled
+from following import joint_limits
+from random_arms import bundled, rebuilt
 
 from emla_model.kernels.records import new_frame
 from emla_model.loop.frames import Reference
-from emla_model.machine.geometry import strokes
-from emla_model.machine.machine import build_machine
-from emla_model.machine.machine_file import MachineFile
 from emla_trajectory import Trajectory, Waypoint
 from emla_trajectory.generator.legs import plan_goal
 from emla_trajectory.planning.limits import STEP, jerk_limit
@@ -31,9 +29,7 @@ class Followed(NamedTuple):
 
     def shares_of_limits(self):
         """The most of the limits of speed, acceleration and jerk that a joint takes, by differences."""
-        chain, slopes = self.machine.chain, np.abs(strokes(self.machine, self.q)[1])[1:]
-        speed = np.minimum(chain["max_velocity"], chain["actuator"]["max_speed"] / slopes)
-        acceleration = chain["max_acceleration"] / slopes
+        speed, acceleration = joint_limits(self.machine, self.q[1:])
         limits = speed, acceleration, acceleration * jerk_limit(1.0)
         return [(np.abs(np.diff(x, axis=0)) / STEP / limit).max() for x, limit in zip(self[1:], limits, strict=True)]
 
@@ -88,7 +84,4 @@ def assert_keeps_to(q, points, tolerance):
 @cache
 def turntable():
     """The crane with a continuous slew."""
-    data = CRANE.description.model_dump()
-    assert '<joint name="slew" type="revolute"' in data["urdf"]
-    data["urdf"] = data["urdf"].replace('<joint name="slew" type="revolute"', '<joint name="slew" type="continuous"')
-    return build_machine(MachineFile.model_validate(data))
+    return rebuilt(CRANE, ('<joint name="slew" type="revolute"', '<joint name="slew" type="continuous"'))

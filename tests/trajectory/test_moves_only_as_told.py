@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from following import joint_limits
 from operator_at_random import Operator
 
 from emla_model import load_machine
-from emla_model.machine.geometry import strokes
 from emla_trajectory import Outcome
 from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP
 
@@ -29,12 +29,9 @@ class Shift:
     def __init__(self, name, seed):
         self.machine, self.shaping, self.sag = load_machine(name), SHAPING[name], SAG[name]
         self.operator = operator = Operator(self.machine, seed).work(40)
-        self.q, self.qd, self.qdd = (operator.follower[field] for field in ("position", "velocity", "acceleration"))
+        self.q, self.qd = operator.follower["position"], operator.follower["velocity"]
         self.tool, self.enabled = np.array(operator.tool), np.array(operator.enabled)
-        self.slopes = np.abs(strokes(self.machine, self.q)[1])
-        chain = self.machine.chain
-        self.top_speed = np.minimum(chain["max_velocity"], chain["actuator"]["max_speed"] / self.slopes)
-        self.top_acceleration = chain["max_acceleration"] / self.slopes
+        self.top_speed, self.top_acceleration = joint_limits(self.machine, self.q)
         self.moves = self.qd.any(axis=1)
         self.stopping_time = (self.top_speed / self.top_acceleration).max() * 2 + 0.3 + self.shaping
 

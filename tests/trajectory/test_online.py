@@ -2,23 +2,16 @@
 
 import numpy as np
 import pytest
+from following import joint_limits
 from random_arms import bundled, random_arm
 from scipy.optimize import linprog
 
 from emla_model.kernels.records import new_record
 from emla_model.loop.frames import Limit, Reference
-from emla_model.machine.geometry import strokes
 from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP
 from emla_trajectory.planning.online import accelerate, reach, track_velocity
 
 CRANE = bundled("crane")
-
-
-def limits(machine, q):
-    chain, slopes = machine.chain, np.abs(strokes(machine, q)[1])
-    return np.minimum(chain["max_velocity"], chain["actuator"]["max_speed"] / slopes), chain[
-        "max_acceleration"
-    ] / slopes
 
 
 class Stepper:
@@ -45,7 +38,7 @@ class Stepper:
 
     def assert_within_limits(self):
         q, v, a, chain = self["position"], self["velocity"], self["acceleration"], self.machine.chain
-        speed, acceleration = limits(self.machine, q)
+        speed, acceleration = joint_limits(self.machine, q)
         assert (q >= chain["lower"] + 0.9 * chain["guard"]).all() and (q <= chain["upper"] - 0.9 * chain["guard"]).all()
         assert (np.abs(v) <= 1.002 * speed).all() and (np.abs(a) <= 1.005 * acceleration).all()
         jerk = 1.005 * acceleration[1:] / ACCELERATION_RAMP
@@ -68,7 +61,7 @@ def test_targets_that_change_at_any_moment_are_reached_exactly_within_all_limits
 
 def is_reachable(distance, v, a, seconds, steps=150):
     """By linear programming over piecewise constant jerks, for the slew."""
-    speed, acceleration = (limit[0] for limit in limits(CRANE, CRANE.home))
+    speed, acceleration = (limit[0] for limit in joint_limits(CRANE, CRANE.home))
     dt, times = seconds / steps, seconds / steps * np.arange(1, steps + 1)
     since = np.maximum(times[:, None] - times[None, :] + dt, 0)
     to_a, to_v, to_q = ((since**n - np.maximum(since - dt, 0) ** n) / f for n, f in ((1, 1), (2, 2), (3, 6)))

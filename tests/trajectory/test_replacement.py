@@ -4,12 +4,12 @@ import threading
 
 import numpy as np
 import pytest
-from following import Follower, goal
+from following import Follower, goal, joint_limits
 from random_arms import bundled
 
 from emla_model import InputError
 from emla_model.loop.frames import GoalState, Limit, Mode
-from emla_model.machine.geometry import strokes, tool_positions
+from emla_model.machine.geometry import tool_positions
 from emla_trajectory import (
     Cancel,
     Jog,
@@ -48,7 +48,7 @@ def outcomes(run):
 
 def greatest_jerk(run):
     """As a share of the limit."""
-    limits = run.machine.chain["max_acceleration"] / np.abs(strokes(run.machine, run["position"])[1])
+    limits = joint_limits(run.machine, run["position"])[1]
     return (np.abs(np.diff(run["velocity"], 2, axis=0)) / STEP**2 * ACCELERATION_RAMP / limits[2:]).max()
 
 
@@ -180,7 +180,7 @@ def test_a_protective_stop_holds_across_an_enable_and_refuses_all_that_would_mov
     run = Follower(CRANE).run(ProtectiveStop(), seconds=STEP)
     run.state["mode"] = Mode.DISABLED
     run.run(FIRST["joints"].model_copy(update={"await_enable": True}), seconds=STEP)
-    run.state["mode"], run.state["enabled_at"] = Mode.ENABLED, run.state["cycle"]
+    run.enable()
     run.run(*MOTIONS, seconds=1.5).run(ProtectiveStop(active=False), seconds=1)
     assert not run["velocity"].any() and run.results == [(1, Outcome.REJECTED, "the protective stop is set")] * 3
     assert run.run(goal({"joints": {"slew": 0.1}})).results[-1].outcome == Outcome.SUCCEEDED

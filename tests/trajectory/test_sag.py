@@ -124,7 +124,7 @@ def test_an_enable_moves_nothing():
     run, q = at_target()
     run.state["mode"] = Mode.DISABLED
     run.run(seconds=0.1)
-    run.state["mode"], run.state["enabled_at"] = Mode.ENABLED, run.state["cycle"]
+    run.enable()
     assert_stands_at(run.run(seconds=3), q)
 
 

@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 import pytest
 from following import Follower, goal, off_line, random_instruction
+from loaded_runs import tuned
 from random_arms import bundled, random_arm
 from scipy import signal
 
 from emla_model.loop.frames import Limit, Mode
 from emla_model.machine.geometry import link_frames, strokes, tool_positions
-from emla_model.machine.machine import build_machine
 from emla_model.machine.structure import StructureModel
 from emla_trajectory import Cancel, Outcome, Payload, SpeedScale, Twist
 from emla_trajectory.generator.sequencer import Sequencer
@@ -39,8 +39,7 @@ class OpenLoop(Sequencer):
 
 @cache
 def unshaped(name):
-    file = bundled(name).description
-    return build_machine(file.model_copy(update={"control": file.control.model_copy(update={"shaping": False})}))
+    return tuned(bundled(name), shaping=False)
 
 
 def follow(machine="elastic_crane", start=None):
@@ -248,7 +247,7 @@ def test_nothing_that_was_in_the_shaper_comes_out_after_the_next_enable(motion, 
     if mode is not None:
         run.state["mode"] = mode
         run.run(seconds=STEP)
-    run.state["mode"], run.state["enabled_at"] = Mode.ENABLED, run.state["cycle"]
+    run.enable()
     stopped = run["position"][-1]
     assert (run.run(seconds=1)["position"][-250:] == stopped).all()
     run.run(goal({"joints": {"lift": 0.51}, "duration": 1}, number=2))

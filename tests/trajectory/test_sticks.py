@@ -27,10 +27,6 @@ def moves(run):
     return bool(run["velocity"][-1].any())
 
 
-def enable(run):
-    run.state["mode"], run.state["enabled_at"] = Mode.ENABLED, run.state["cycle"]
-
-
 def test_a_jog_moves_the_named_joints_alone_until_it_times_out():
     run = hold(Follower(CRANE), 1, Jog(velocities={"tilt": -0.05, "slew": 0.1}))
     assert run["velocity"][-1] == pytest.approx([0.1, 0, -0.05, 0, 0, 0]) and not run.generator.slowed_by()
@@ -70,7 +66,7 @@ def test_a_bad_jog_is_refused_and_moves_nothing():
 def fault(run, stick):
     run.state["mode"] = Mode.FAULT
     hold(run, 0.4, stick)
-    enable(run)
+    run.enable()
 
 
 def protective_stop(run, stick):
@@ -79,7 +75,7 @@ def protective_stop(run, stick):
 
 INTERRUPTIONS = {
     "fault": fault,
-    "unseen disable": lambda run, stick: enable(run),
+    "unseen disable": lambda run, stick: run.enable(),
     "stop": lambda run, stick: run.run(Stop(), seconds=STEP),
     "protective stop": protective_stop,
     "goal": lambda run, stick: run.run(goal({"wait": 0.1}), seconds=STEP),
@@ -107,7 +103,7 @@ def test_a_stick_that_is_deflected_after_the_enable_works_at_once_and_one_from_b
         run = Follower(CRANE)
         run.state["mode"] = Mode.DISABLED
         hold(run, 0.1, stick if is_early else type(stick)())
-        enable(run)
+        run.enable()
         run.state["mode"] = Mode.ENABLING
         assert not hold(run, 0.1, stick)["velocity"].any()
         run.state["mode"] = Mode.ENABLED

@@ -174,7 +174,7 @@ def interrupted(how):
         if how == "fault":
             run.state["mode"] = Mode.FAULT
             run.stream(lambda t: 0.1 * t, 0.5)
-        run.state["mode"], run.state["enabled_at"] = Mode.ENABLED, run.state["cycle"]
+        run.enable()
     else:
         run.run(Stop() if how == "stop" else ProtectiveStop(), seconds=STEP).stream(lambda t: 0.1 * t, 0.5)
         run.run(ProtectiveStop(active=False), seconds=STEP)
@@ -198,7 +198,7 @@ def test_a_goal_that_is_repeated_through_a_fault_moves_nothing():
     run = Teleop()
     run.state["mode"] = Mode.FAULT
     run.stream(lambda _: 0.5, 1, 10, points(5.0))
-    run.state["mode"], run.state["enabled_at"] = Mode.ENABLED, run.state["cycle"]
+    run.enable()
     assert not run.stream(lambda _: 0.5, 1, 10, points(5.0)).slew.any()
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from following import Follower
+from following import Follower, joint_limits
 from random_arms import bundled, random_arm
 from scipy.spatial.transform import Rotation
 
 from emla_model.loop.frames import Limit
-from emla_model.machine.geometry import link_frames, strokes, tool_positions
+from emla_model.machine.geometry import link_frames, tool_positions
 from emla_model.machine.machine import build_machine
 from emla_model.machine.structure import StructureModel
 from emla_trajectory import Payload, SpeedScale, Twist
@@ -42,7 +42,7 @@ def off(vectors, direction=(0, 0, 0)):
 
 def assert_smooth(run):
     run.assert_within_limits()
-    most = run.machine.chain["max_acceleration"] / np.abs(strokes(run.machine, run["position"])[1])
+    most = joint_limits(run.machine, run["position"])[1]
     assert (np.abs(run["acceleration"]) <= 1.01 * most).all()
     assert (np.abs(np.diff(run["acceleration"], axis=0)) / STEP <= 1.02 * most[1:] / ACCELERATION_RAMP).all()
 
