@@ -1,5 +1,6 @@
 """Record a machine that something else has started, until the user says stop."""
 
+import ctypes
 import gc
 import math
 import os
@@ -29,6 +30,7 @@ from emla_tools.ros.signals import caught_signals
 
 _REPORT_COMMAND = (*EMLA, "report", "--no-trace")
 _UPDATE = 1.0  # seconds between two statuses
+_LIBC = ctypes.CDLL(None)
 
 
 def record_until_stopped(path: Path, namespace: str, duration: float | None) -> None:
@@ -83,7 +85,7 @@ def _follow(
         if now - shown >= _UPDATE:
             shown = now
             show_status()
-            gc.collect()
+            _release_memory()
 
     gc.freeze()  # so that collecting is quick
     deadline = time.monotonic() + (math.inf if duration is None else duration)
@@ -95,6 +97,12 @@ def _follow(
             watch()
         recorder.drain(0.2)
     return ending.caveat
+
+
+def _release_memory() -> None:
+    """Collect garbage, and give back the pages that a backlog has used, which the C library would keep for good."""
+    gc.collect()
+    _LIBC.malloc_trim(0)
 
 
 def _status(recorder: Recorder, namespace: str) -> str:
