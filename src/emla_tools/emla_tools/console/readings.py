@@ -90,6 +90,10 @@ class Readings:
             return default
         return value if 0 <= value < math.inf else default
 
+    def payload_std(self, now: float) -> float:
+        """The standard deviation of `payload`, kg, or NaN."""
+        return self.figure(": inputs", "payload's standard deviation (kg)", now, math.nan)
+
     def rope(self, now: float) -> float:
         """How far below the tool the payload is declared to hang, m."""
         return min(self.figure(": inputs", "rope (m)", now, 0.0), LONGEST_ROPE)

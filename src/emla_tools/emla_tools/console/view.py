@@ -64,6 +64,7 @@ class View:
             "temperatures": _numbers(motors.temperature if state and motors else unknown, 0),
             "tool": _numbers(tool.position, 4) if tool and is_placed else None,
             "payload": _numbers(payload, 1),
+            "payload_std": _numbers(readings.payload_std(now), 1),
             "capacity": _numbers(capacity, 3),
             "holds": _numbers(self._capacity.payloads(q).min() if is_placed else None, 1),
         }

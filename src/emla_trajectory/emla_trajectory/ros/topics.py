@@ -90,6 +90,7 @@ class TopicInputs(Client):
             values["slowed by"] = snapshot.slowed_by
             values["speed scale"] = self._speed_scale
             values["known payload (kg)"] = float(snapshot.reference["payload"])
+            values["payload's standard deviation (kg)"] = round(float(snapshot.tool["payload_std"]), 3)
             values["rope (m)"] = self._payload.rope
             values["gravity (m/s^2)"] = " ".join(f"{part:.3f}" for part in snapshot.reference["gravity"])
         if warning := self._warning(snapshot):
