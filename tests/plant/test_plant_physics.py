@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from emla_model.kernels.records import new_frame
 from emla_model.loop.configuration import Simulation
 from emla_model.machine.geometry import strokes
-from emla_plant.physics.mechanics import Arm, new_frames, new_links, stroke_dynamics
+from emla_plant.physics.mechanics import ArmDynamics, new_frames, new_links, stroke_dynamics
 from emla_plant.plant import Plant
 from emla_vdc import actuator_forces
 
@@ -28,7 +28,7 @@ def dynamics(machine, q, qd):
     """(M, h, links) in stroke coordinates."""
     joints, links = len(q), new_links(machine.chain)
     links["q"], links["qd"] = q, qd
-    arm = new_frame(Arm, gravity=(0, 0, -9.81))
+    arm = new_frame(ArmDynamics, gravity=(0, 0, -9.81))
     stroke_dynamics(arm[()], machine.chain, links, new_frames(joints))
     return arm["mass"][:joints, :joints], arm["bias"][:joints], links
 

@@ -16,8 +16,9 @@ from emla_model.loop.frames import Fault, GoalState
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import build_machine, load_machine
 from emla_model.machine.machine_file import MachineFile
+from emla_model.machine.poses import poses_within
 from emla_sensorless.calibration import folder
-from emla_sensorless.calibration.loads import poses_within, rod_loads, standing
+from emla_sensorless.calibration.loads import rod_loads, standing
 from emla_sensorless.calibration.procedure import default_ranges, plan_procedure
 from emla_sensorless.calibration.ringing import fit_mode, model_frequency
 from emla_sensorless.estimator.model import parse_model

@@ -12,6 +12,7 @@ from emla_model.kernels.vectors import Vector
 from emla_model.machine.actuator import Actuator
 from emla_model.machine.loads import Arm, Loads, hold_each
 from emla_model.machine.machine import LEVEL, Machine
+from emla_model.machine.poses import trial_poses
 from emla_model.physics.drivetrain import ActuatorRecord
 from emla_model.physics.joint import HingeRecord
 from emla_model.physics.kinematics import as_rows
@@ -98,16 +99,10 @@ class CapacityModel:
         roots = (np.sqrt(along**2 + np.maximum(room, 0)) - along) / np.maximum(slope, _UNLOADED)
         return np.where(room < 0, 0.0, np.where(slope > _UNLOADED, roots, np.inf))
 
-    def trial_poses(self, count: int) -> Array:
-        """Poses from all over the joints' ranges, a tenth of each range being at its limits. Always the same."""
-        lower, upper = self._machine.chain["lower"], self._machine.chain["upper"]
-        shares = np.random.default_rng(0).uniform(-0.05, 1.05, (count, len(lower)))
-        return np.asarray(lower + shares.clip(0, 1) * (upper - lower))
-
     def rating(self, gravity: Vector = LEVEL) -> Rating:
         """Found by trial poses, and then by ever closer ones around the weakest."""
         lower, upper = self._machine.chain["lower"], self._machine.chain["upper"]
-        poses = self.trial_poses(_TRIAL_POSES)
+        poses = trial_poses(self._machine.chain, _TRIAL_POSES)
         offsets = poses[: _TRIAL_POSES // 16] - (lower + upper) / 2
         for share in (*_NARROWING, 0.0):
             payloads = self.payloads(poses, gravity)
@@ -129,7 +124,7 @@ class CapacityModel:
         machine = self._machine
         most = self.payloads(machine.home, gravity).min()
         if payload > most:
-            most = max(most, self.payloads(self.trial_poses(_TRIAL_POSES), gravity).min(axis=1).max())
+            most = max(most, self.payloads(trial_poses(self._machine.chain, _TRIAL_POSES), gravity).min(axis=1).max())
         if payload <= most:
             return ""
         hint = "; was it given in grams?" if 1000 <= payload <= 1000 * most else ""

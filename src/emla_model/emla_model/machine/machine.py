@@ -4,38 +4,32 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from emla_io.doubts import doubt
 from emla_io.errors import InputError
-from emla_io.files import read_text
-from emla_io.wording import listed, quoted, suggestion
+from emla_io.wording import quoted, suggestion
 from emla_io.yaml import Document, read_yaml
 from emla_model.constants import CYCLE, MAX_HINGES, MAX_JOINTS, OUTER_LATENCY
 from emla_model.kernels.records import Array, Records, new_records
-from emla_model.linkages.strokes import AnyLinkage, chain_strokes
-from emla_model.machine.actuator import Actuator, actuator_doubts, load_actuator
-from emla_model.machine.bundled import find_file, resolve_path
-from emla_model.machine.calibration import Calibration, JointCalibration
+from emla_model.linkages.strokes import chain_strokes
+from emla_model.machine.actuator import Actuator
+from emla_model.machine.bundled import find_file
+from emla_model.machine.calibration import Calibration
 from emla_model.machine.hinges import hinge_records
+from emla_model.machine.machine_arm import read_arm
 from emla_model.machine.machine_file import (
     Control,
     Hinge,
-    JointSettings,
     MachineFile,
     Safety,
-    is_model_text,
-    is_urdf_text,
 )
+from emla_model.machine.machine_joint import Joint, build_joint
 from emla_model.machine.passive import PassiveError, hang_at_home
-from emla_model.machine.travel import EntryError, joint_record
-from emla_model.machine.urdf import Chain, parse_chain, read_urdf
-from emla_model.machine.urdf_joint import UrdfJoint
+from emla_model.machine.poses import spread_poses
 from emla_model.machine.wrong_units import unit_hint
-from emla_model.physics.inertia import point_mass, stroke_masses
+from emla_model.physics.inertia import stroke_masses
 from emla_model.physics.joint import HingeRecord, JointRecord
 
 GRAVITY = 9.81
@@ -45,23 +39,6 @@ _SETTLING = 1.0
 """Seconds that a scenario waits for the drives to take the load, besides the brakes' delay."""
 _ACCELERATION_SHARE = 0.2
 """The share of a motor's peak torque that is planned for acceleration."""
-
-
-@dataclass(frozen=True)
-class Joint:
-    """One joint. Limits are in rad or m. `pik` is the text of its PIK model, if it has one."""
-
-    name: str
-    kind: str
-    lower: float
-    upper: float
-    linkage: AnyLinkage
-    actuator: Actuator
-    pik: str | None
-    calibration: JointCalibration | None = None
-    """How well its force is known, if `emla calibrate` has measured it."""
-    continuous: bool = False
-    """Whether the URDF lets it turn without end, so that angles a whole turn apart are the same pose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,17 +208,13 @@ def build_machine(file: MachineFile, document: Document | None = None) -> Machin
 
 
 def _build(file: MachineFile, document: Document) -> Machine:
-    urdf, arm = _read_arm(file, document)
-    _match_joints(file, arm, document)
+    urdf, arm = read_arm(file, document)
     flex, known = file.flex, {}
     if calibration := file.calibration:
-        arm, known = _corrected(arm, calibration), calibration.joints
+        known = calibration.joints
         with document.blame("calibration", "stiffness"):
             flex = _stiffened(flex, calibration.stiffness)
-    arm = _with_actuator_masses(arm, file)
-    joints, records = zip(
-        *(_build_joint(joint, file.driven[joint.name], document) for joint in arm.joints), strict=True
-    )
+    joints, records = zip(*(build_joint(joint, file.driven[joint.name], document) for joint in arm.joints), strict=True)
     joints = tuple(replace(joint, calibration=known.get(joint.name)) for joint in joints)
     chain = new_records(JointRecord, len(records))
     chain[:] = [record[0] for record in records]
@@ -276,61 +249,6 @@ def _build(file: MachineFile, document: Document) -> Machine:
     return machine
 
 
-def _read_arm(file: MachineFile, document: Document) -> tuple[str, Chain]:
-    passive = file.joints.keys() - file.driven.keys()
-    try:
-        if is_urdf_text(file.urdf):
-            if file.xacro:
-                raise InputError("a URDF's own text is never expanded, so it takes no `xacro` arguments")
-            return file.urdf, parse_chain(file.urdf, "the URDF", file.base, file.tool, passive, file.joints)
-        path = resolve_path(file.urdf, document.path.parent)
-        text = read_urdf(path, file.xacro)
-        return text, parse_chain(text, str(path), file.base, file.tool, passive, file.joints)
-    except PassiveError:
-        raise
-    except InputError as error:
-        raise document.error(("urdf",), str(error)) from None
-
-
-def _match_joints(file: MachineFile, arm: Chain, document: Document) -> None:
-    names = [joint.name for joint in arm.joints]
-    passive = [pivot.name for joint in arm.joints for pivot in joint.pivots]
-    places: list[tuple[str, ...]] = [("joints", name) for name in file.joints if name not in passive]
-    if file.calibration:
-        places += [("calibration", key, name) for key in ("links", "joints") for name in getattr(file.calibration, key)]
-    for place in places:
-        if leader := next((joint.name for joint in arm.joints if place[-1] in joint.mimics), None):
-            raise document.error(place, f"it mimics {leader}, whose actuator moves it; remove this entry")
-        if place[-1] not in names:
-            problem = f"no such moving joint between {arm.base} and {arm.tool}; {suggestion(place[-1], names)}"
-            raise document.error(place, problem)
-    if missing := [name for name in names if name not in file.joints]:
-        raise document.error(
-            ("joints",), f"every moving joint needs an actuator, or `passive: true`; add {listed(missing)}"
-        )
-
-
-def _corrected(arm: Chain, calibration: Calibration) -> Chain:
-    joints = (
-        replace(joint, pseudo_inertia=link.applied_to(joint.pseudo_inertia))
-        if (link := calibration.links.get(joint.name))
-        else joint
-        for joint in arm.joints
-    )
-    return replace(arm, joints=tuple(joints))
-
-
-def _with_actuator_masses(arm: Chain, file: MachineFile) -> Chain:
-    """Each `actuator_mass` goes to the link before its joint, which may hang. The base carries the first."""
-    joints = list(arm.joints)
-    for index, (before, joint) in enumerate(pairwise(arm.joints)):
-        entry, carrier = file.driven[joint.name], (before, *before.pivots)[-1]
-        mass = point_mass(entry.count * entry.actuator_mass, joint.origin[:3, 3])
-        carrier = replace(carrier, pseudo_inertia=carrier.pseudo_inertia + mass)
-        joints[index] = replace(before, pivots=(*before.pivots[:-1], carrier)) if before.pivots else carrier
-    return replace(arm, joints=tuple(joints))
-
-
 def _stiffened(flex: tuple[Hinge, ...], factors: tuple[float, ...]) -> tuple[Hinge, ...]:
     if not factors:
         return flex
@@ -340,44 +258,6 @@ def _stiffened(flex: tuple[Hinge, ...], factors: tuple[float, ...]) -> tuple[Hin
         )
     pairs = zip(flex, factors, strict=True)
     return tuple(hinge.model_copy(update={"stiffness": hinge.stiffness * factor}) for hinge, factor in pairs)
-
-
-def _build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) -> tuple[Joint, Records[JointRecord]]:
-    folder, place = document.path.parent, ("joints", urdf.name)
-    with document.blame(*place, "actuator"):
-        actuator = settings.actuator
-        if isinstance(actuator, str):
-            actuator = load_actuator(actuator, folder)
-    if document.lines:  # A file of the user's, not a description that was sent or changed.
-        _doubt_units(urdf, settings, document)
-    model = settings.pik or actuator.pik
-    if model and not is_model_text(model):
-        with document.blame(*place, "pik"):
-            path = resolve_path(model, folder)
-            actuator, model = actuator.model_copy(update={"pik": str(path.resolve())}), read_text(path)
-    try:
-        record = joint_record(urdf, settings, actuator)
-    except EntryError as error:
-        raise document.error((*place, error.key), str(error)) from None
-    lower, upper = float(record["lower"][0]), float(record["upper"][0])
-    endless = math.isinf(urdf.upper - urdf.lower) and not urdf.range_missing
-    return Joint(urdf.name, urdf.kind, lower, upper, settings.linkage, actuator, model, continuous=endless), record
-
-
-def _doubt_units(urdf: UrdfJoint, settings: JointSettings, document: Document) -> None:
-    """`limits` only narrow the URDF's, so in degrees they would do nothing."""
-    place = "joints", urdf.name
-    for location, text in actuator_doubts(settings.actuator) if isinstance(settings.actuator, Actuator) else ():
-        doubt(document.error((*place, "actuator", *location), text))
-    lower, upper = (urdf.lower, urdf.upper) if math.isfinite(urdf.upper - urdf.lower) else (-13.0, 13.0)
-    if hint := max((unit_hint(end, urdf.kind, lower, upper) for end in settings.limits or ()), default=""):
-        doubt(document.error((*place, "limits"), hint))
-
-
-def spread_poses(chain: Records[JointRecord]) -> Array:
-    """24 poses, evenly spread over the joints' ranges with no random numbers, so that every process gets the same."""
-    shares = np.arange(1, 25)[:, None] * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][: len(chain)]) % 1
-    return np.asarray(chain["lower"] + shares * (chain["upper"] - chain["lower"]))
 
 
 def _derive_dynamics(chain: Records[JointRecord], file: MachineFile) -> None:

@@ -14,7 +14,7 @@ from emla_model.kernels.records import Record, Records
 from emla_model.physics.drivetrain import ActuatorRecord
 from emla_model.physics.joint import JointRecord
 from emla_plant.physics.drive import Drive
-from emla_plant.physics.mechanics import Arm, BodyMatrix, Link, PerBody
+from emla_plant.physics.mechanics import ArmDynamics, BodyMatrix, Link, PerBody
 from emla_plant.physics.pivots import pivot_torque
 from emla_plant.physics.trains import (
     DAMPING_TIME,
@@ -51,7 +51,7 @@ def added_mass(actuator: ActuatorRecord, train: Train, dt: float) -> float:
 
 
 @kernel
-def factorise(arm: Arm, solver: Solver, size: int) -> None:
+def factorise(arm: ArmDynamics, solver: Solver, size: int) -> None:
     """Invert M + D by Gauss-Jordan elimination. It is positive definite, and so needs no pivoting."""
     inverse = solver.mobility
     for row in range(size):
@@ -101,7 +101,14 @@ def _solve_elastic_train(
 
 @kernel
 def _solve_joint(
-    arm: Arm, solver: Solver, size: int, drive: Drive, actuator: ActuatorRecord, train: Train, link: Link, dt: float
+    arm: ArmDynamics,
+    solver: Solver,
+    size: int,
+    drive: Drive,
+    actuator: ActuatorRecord,
+    train: Train,
+    link: Link,
+    dt: float,
 ) -> float:
     """Solve one joint while the others push as they do. Returns the greater change of its two accelerations.
 
@@ -135,7 +142,7 @@ def _twins_force(drives: Records[Drive], trains: Records[Train], index: int) -> 
 
 @kernel
 def step_elastic(
-    arm: Arm,
+    arm: ArmDynamics,
     solver: Solver,
     chain: Records[JointRecord],
     links: Records[Link],

@@ -6,7 +6,7 @@ from emla_model.constants import CYCLE
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Record, Records, Vector3
 from emla_model.kernels.vectors import IDENTITY, ZERO, Vector, across, add_scaled, dot, norm, scaled, subtract, vector
-from emla_plant.physics.mechanics import Arm, Link, LinkFrame, PerBody, locate, put
+from emla_plant.physics.mechanics import ArmDynamics, Link, LinkFrame, PerBody, locate, put
 
 TAKE_UP_TIME = 1.0
 """In which the machine takes a load's weight from the ground, or gives it back, s."""
@@ -76,7 +76,7 @@ def _hang(load: Load, tool: Vector, velocity: Vector, gravity: Vector) -> None:
 
 
 @kernel
-def _add_load_along(arm: Arm, links: Records[Link], load: Load, direction: Vector) -> None:
+def _add_load_along(arm: ArmDynamics, links: Records[Link], load: Load, direction: Vector) -> None:
     """Add the load's inertia and weight along a unit vector u to the strokes' M and h.
 
     With the tool's acceleration J·ẍ + b, and j = Jᵀ·u:  M += m·j·jᵀ  and  h += m·j·(u·(b - g) - L·|du/dt|²).
@@ -93,7 +93,7 @@ def _add_load_along(arm: Arm, links: Records[Link], load: Load, direction: Vecto
 
 
 @kernel
-def carry(arm: Arm, links: Records[Link], frames: Records[LinkFrame], load: Load, at_rest: bool) -> None:
+def carry(arm: ArmDynamics, links: Records[Link], frames: Records[LinkFrame], load: Load, at_rest: bool) -> None:
     """Bring the load up to date with the arm, a cycle later unless `at_rest`, and add it to the arm's M and h.
 
     A rope passes on only what acts along it. An empty hook hangs straight, so a load is taken up without a swing.

@@ -100,7 +100,7 @@ class LinkFrame(Record):
     prismatic: int
 
 
-class Arm(Record):
+class ArmDynamics(Record):
     """The equations of motion in the strokes, F = M·ẍ + h, and room to work them out in."""
 
     gravity: Vector3
@@ -208,7 +208,7 @@ def locate(point: _Point, frames: Records[LinkFrame], owner: int, local: Vector)
 
 
 @kernel
-def _add_point_mass(arm: Arm, mass: float, joints: int) -> None:
+def _add_point_mass(arm: ArmDynamics, mass: float, joints: int) -> None:
     """Add `arm.point`, which the first `joints` joints move: h += m·Jᵀ·(bias - g), M += m·Jᵀ·J (lower triangle)."""
     point = arm.point
     acceleration = subtract(vector(point.bias), vector(arm.gravity))
@@ -231,7 +231,7 @@ def _locate_pin(point: _Point, frames: Records[LinkFrame], index: int, pin: Pin,
 
 
 @kernel
-def _add_bar(arm: Arm, pin: _Point, other: _Point, mass: float, length: float, joints: int) -> None:
+def _add_bar(arm: ArmDynamics, pin: _Point, other: _Point, mass: float, length: float, joints: int) -> None:
     """A point of a slender bar is at its `pin` plus s·u, with u the unit vector toward the `other` pin."""
     span = subtract(vector(other.position), vector(pin.position))
     distance, closing = norm(span), subtract(vector(other.velocity), vector(pin.velocity))
@@ -251,7 +251,7 @@ def _add_bar(arm: Arm, pin: _Point, other: _Point, mass: float, length: float, j
 
 
 @kernel
-def _add_tubes(arm: Arm, joint: JointRecord, frames: Records[LinkFrame], index: int) -> None:
+def _add_tubes(arm: ArmDynamics, joint: JointRecord, frames: Records[LinkFrame], index: int) -> None:
     """The barrel and the rod of an actuator whose `arm.rod_pin` is located."""
     locate(arm.base_pin, frames, index, vector(joint.base_pin))
     _add_bar(arm, arm.base_pin, arm.rod_pin, joint.barrel_mass, joint.tube_length, index + 1)
@@ -259,7 +259,7 @@ def _add_tubes(arm: Arm, joint: JointRecord, frames: Records[LinkFrame], index: 
 
 
 @kernel
-def _add_cylinder(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
+def _add_cylinder(arm: ArmDynamics, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
     """Add a cylinder, and find its stroke."""
     locate(arm.rod_pin, frames, index + 1, vector(joint.rod_pin))
     _add_tubes(arm, joint, frames, index)
@@ -272,7 +272,7 @@ def _add_cylinder(arm: Arm, joint: JointRecord, link: Link, frames: Records[Link
 
 
 @kernel
-def _add_four_bar(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
+def _add_four_bar(arm: ArmDynamics, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
     """Add the four bodies that meet at the knee."""
     rotation, position = link_pose(joint, link.q)
     knee, pin = arm.rod_pin, arm.base_pin
@@ -285,7 +285,7 @@ def _add_four_bar(arm: Arm, joint: JointRecord, link: Link, frames: Records[Link
 
 
 @kernel
-def _add_stages(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
+def _add_stages(arm: ArmDynamics, joint: JointRecord, link: Link, frames: Records[LinkFrame], index: int) -> None:
     """Add the inner stages of a telescope."""
     for stage in range(joint.stage_count):
         rotation, origin = split_pose(joint.stages[stage].origin)
@@ -297,7 +297,9 @@ def _add_stages(arm: Arm, joint: JointRecord, link: Link, frames: Records[LinkFr
 
 
 @kernel
-def stroke_dynamics(arm: Arm, chain: Records[JointRecord], links: Records[Link], frames: Records[LinkFrame]) -> None:
+def stroke_dynamics(
+    arm: ArmDynamics, chain: Records[JointRecord], links: Records[Link], frames: Records[LinkFrame]
+) -> None:
     """Leave in `arm` the M (kg) and h (N) of the strokes: a joint's rods together exert M·ẍ + h."""
     joints = len(chain)
     for row in range(joints):

@@ -22,7 +22,7 @@ from emla_plant.physics.drive import AIR_TEMPERATURE, Drive, run_motor
 from emla_plant.physics.elastic import Solver, added_mass, factorise, step_elastic
 from emla_plant.physics.fitting import Fitting
 from emla_plant.physics.load import Load, carry
-from emla_plant.physics.mechanics import Arm, Link, LinkFrame, new_frames, new_links, stroke_dynamics
+from emla_plant.physics.mechanics import ArmDynamics, Link, LinkFrame, new_frames, new_links, stroke_dynamics
 from emla_plant.physics.mismatch import Mismatch
 from emla_plant.physics.pivots import fit_stops, pivot_inertia, toward_rest
 from emla_plant.physics.rigid import step_rigid
@@ -42,7 +42,7 @@ _COLLAPSE = 0.5
 class World(Record):
     """The plant's state that belongs to no single body or drive."""
 
-    arm: Arm
+    arm: ArmDynamics
     load: Load
     solver: Solver
     elastic: int

@@ -4,7 +4,7 @@ from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Records
 from emla_model.physics.joint import JointRecord
 from emla_plant.physics.drive import Drive
-from emla_plant.physics.mechanics import Arm, Link
+from emla_plant.physics.mechanics import ArmDynamics, Link
 from emla_plant.physics.trains import Train, accelerate_motor, solve_rigid_train
 
 _SWEEPS = 12
@@ -14,7 +14,7 @@ _TOLERANCE = 1e-6
 
 @kernel
 def _solve(
-    arm: Arm,
+    arm: ArmDynamics,
     chain: Records[JointRecord],
     links: Records[Link],
     drives: Records[Drive],
@@ -39,7 +39,7 @@ def _solve(
 
 
 @kernel
-def _emulate(arm: Arm, drives: Records[Drive], trains: Records[Train]) -> None:
+def _emulate(arm: ArmDynamics, drives: Records[Drive], trains: Records[Train]) -> None:
     """The load emulator follows M·ẍ + h + load with a first-order lag."""
     for index in range(len(drives)):
         force = arm.bias[index] + arm.emulator_load
@@ -50,7 +50,7 @@ def _emulate(arm: Arm, drives: Records[Drive], trains: Records[Train]) -> None:
 
 @kernel
 def step_rigid(
-    arm: Arm,
+    arm: ArmDynamics,
     chain: Records[JointRecord],
     links: Records[Link],
     drives: Records[Drive],

@@ -19,7 +19,8 @@ from emla_io.rounding import rounded
 from emla_model.kernels.records import Array
 from emla_model.machine.calibration import JointCalibration, LinkCorrection
 from emla_model.machine.machine import Machine
-from emla_sensorless.calibration.loads import Loads, Motion, poses_within, rod_loads, standing
+from emla_model.machine.poses import poses_within
+from emla_sensorless.calibration.loads import Loads, Motion, rod_loads, standing
 from emla_sensorless.calibration.windows import Windows
 from emla_sensorless.estimator.m2l import Physics, nominal_physics
 from emla_sensorless.fitting.tuning import rms

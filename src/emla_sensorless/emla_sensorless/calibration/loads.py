@@ -60,8 +60,3 @@ def rod_loads(machine: Machine, motion: Motion, chain: Records[JointRecord] | No
 def standing(poses: Array, gravity: Array) -> Motion:
     """At rest in each of some poses."""
     return Motion(poses, np.zeros_like(poses), np.zeros_like(poses), np.tile(gravity, (len(poses), 1)))
-
-
-def poses_within(lowest: Array, highest: Array) -> Array:
-    """Poses that fill a box of joint positions, the same in every run."""
-    return np.asarray(lowest + np.random.default_rng(0).random((200, len(lowest))) * (highest - lowest))

@@ -16,8 +16,9 @@ from emla_model.loop.rod_force import BACK_DRIVABLE
 from emla_model.machine.capacity import WARNING, CapacityModel
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import Machine
+from emla_model.machine.poses import poses_within
 from emla_model.machine.structure import tool_levers
-from emla_sensorless.calibration.loads import Loads, poses_within, rod_loads, standing
+from emla_sensorless.calibration.loads import Loads, rod_loads, standing
 from emla_sensorless.fitting.log import Mask
 
 Ranges = Mapping[str, tuple[float, float]]

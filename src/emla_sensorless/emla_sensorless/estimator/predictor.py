@@ -14,7 +14,7 @@ from emla_io.errors import InputError
 from emla_model.kernels.jit import kernel
 from emla_model.kernels.records import Array, Record, Records, Vector3, new_records
 from emla_model.loop.frames import EstimateFlag
-from emla_model.machine.machine import Joint
+from emla_model.machine.machine_joint import Joint
 from emla_sensorless.estimator.kriging import condition, posterior_mean, posterior_variance
 from emla_sensorless.estimator.m2l import (
     CURRENT,

@@ -13,6 +13,7 @@ from emla_model.kernels.records import Array
 from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.geometry import tool_positions
 from emla_model.machine.machine import LEVEL, Machine, tilted_gravity
+from emla_model.machine.poses import trial_poses
 
 _POSES = 2**13
 _SIDES = (1, 0), (-1, 0), (0, 1), (0, -1)
@@ -37,7 +38,7 @@ class WantedChart:
     """The chart's points, and trial poses from all over the joints' ranges, each with the payload that it must hold."""
 
     def __init__(self, machine: Machine, points: Sequence[ChartPoint], slope: float) -> None:
-        self.points, self.poses = tuple(points), CapacityModel(machine).trial_poses(_POSES)
+        self.points, self.poses = tuple(points), trial_poses(machine.chain, _POSES)
         self.reach = np.hypot(*tool_positions(machine, self.poses)[:, :2].T)
         self._gravities = {LEVEL, *(tilted_gravity(slope * roll, slope * pitch) for roll, pitch in _SIDES)}
         self.payloads = np.zeros(len(self.poses))

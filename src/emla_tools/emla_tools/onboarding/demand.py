@@ -6,6 +6,7 @@ from scipy.stats import qmc
 from emla_model.kernels.records import Array
 from emla_model.machine.geometry import link_frames
 from emla_model.machine.machine import GRAVITY, Machine
+from emla_model.machine.poses import poses_at
 from emla_model.physics.inertia import lumped_parts
 from emla_vdc.forces import actuator_forces
 
@@ -15,9 +16,7 @@ _HINGE_POSES = 128
 
 def sobol_poses(machine: Machine) -> Array:
     """Sobol samples of the joints' ranges, (rows, joints). About a tenth of each joint's are at its limits."""
-    shares = np.clip(1.1 * qmc.Sobol(len(machine.joints), scramble=False).random(_POSES) - 0.05, 0, 1)
-    lower, upper = machine.chain["lower"], machine.chain["upper"]
-    return np.asarray(lower + shares * (upper - lower))
+    return poses_at(machine.chain, qmc.Sobol(len(machine.joints), scramble=False).random(_POSES))
 
 
 def holding_forces(machine: Machine, poses: Array, payload: float = 0.0) -> Array:

@@ -11,7 +11,8 @@ from emla_io.yaml_writer import inline, remarked, settings_text
 from emla_model.linkages.cylinder import Cylinder
 from emla_model.linkages.four_bar import FourBar
 from emla_model.linkages.rack import Rack
-from emla_model.machine.machine import Joint, Machine
+from emla_model.machine.machine import Machine
+from emla_model.machine.machine_joint import Joint
 from emla_tools.onboarding.elasticity import SIZE_OVER_SAG
 from emla_trajectory.goals import Move
 

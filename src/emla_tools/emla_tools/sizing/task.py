@@ -12,9 +12,9 @@ from emla_model.constants import CYCLE, STRIDE
 from emla_model.kernels.records import Array, Records, new_frame, view_records
 from emla_model.loop.frames import DriveState, Mode, Reference
 from emla_model.machine.actuator import Actuator, actuator_record
-from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import Machine, load_machine, tilted_gravity
+from emla_model.machine.poses import trial_poses
 from emla_tools.simulation.scenario import Job, Scenario, load_job, make_job
 from emla_trajectory.capacity.limiter import unlimited
 from emla_trajectory.generator.generator import TrajectoryGenerator, describe_limit
@@ -92,7 +92,7 @@ class Task:
     def shortfalls(self, actuator: Actuator) -> list[str]:
         """A warning if the actuator cannot move the payload in poses that the task does not visit."""
         machine = self.job.machine
-        poses = CapacityModel(machine).trial_poses(_POSES)
+        poses = trial_poses(machine.chain, _POSES)
         forces = actuator_forces(machine, poses, payload=self.payload)[2][:, machine.index(self.joint)]
         needed, rated = np.abs(forces).max() / 1000, actuator_record(actuator)["max_force"] / 1000
         load = f"Outside this task, {self.payload:g} kg loads the rod with up to {needed:.3g} kN"

@@ -10,6 +10,7 @@ from emla_model.kernels.vectors import Vector
 from emla_model.machine.capacity import CapacityModel, Rating
 from emla_model.machine.geometry import tool_positions
 from emla_model.machine.machine import LEVEL, Machine
+from emla_model.machine.poses import trial_poses
 
 _POSES = 2**18
 _BATCHES = 16
@@ -46,7 +47,7 @@ def load_chart(machine: Machine, gravity: Vector = LEVEL) -> LoadChart:
     """Sort poses from the whole of the joints' ranges into cells."""
     model = CapacityModel(machine)
     rating = model.rating(gravity)
-    poses = np.vstack([rating.pose, model.trial_poses(_POSES)])
+    poses = np.vstack([rating.pose, trial_poses(machine.chain, _POSES)])
     by_load = np.vstack([model.payloads(batch, gravity) for batch in np.array_split(poses, _BATCHES)])
     payloads, tools = by_load.min(axis=1), tool_positions(machine, poses)
     places = np.column_stack([np.hypot(tools[:, 0], tools[:, 1]), tools[:, 2]])

@@ -16,7 +16,7 @@ from emla_model.physics.structure import chain_segments
 from emla_trajectory.generator.sag_offsets import (
     GREATEST_SAG,
     HEADROOM,
-    Arm,
+    BendingArm,
     Offsets,
     find_offsets,
     follow_offsets,
@@ -54,7 +54,7 @@ def _add_offsets(reference: Reference, offsets: Offsets) -> None:
 
 @kernel
 def _apply(
-    arm: Arm,
+    arm: BendingArm,
     offsets: Frame[Offsets],
     planned_frame: Frame[Reference],
     corrected_frame: Frame[Reference],
@@ -78,11 +78,13 @@ def _apply(
         tool.position[axis], tool.sag[axis] = position[axis], sag[axis]
 
 
-def new_arm(machine: Machine) -> Arm:
+def new_arm(machine: Machine) -> BendingArm:
     """A machine as the kernels of `sag_offsets` take it."""
     joints = len(machine.chain)
     work = *jacobian_workspace(joints), np.zeros(joints), np.zeros(joints)
-    return Arm(machine.chain, machine.tool_origin, machine.size, chain_segments(machine.chain, machine.hinges), *work)
+    return BendingArm(
+        machine.chain, machine.tool_origin, machine.size, chain_segments(machine.chain, machine.hinges), *work
+    )
 
 
 def _is_wait(order: Order) -> bool:

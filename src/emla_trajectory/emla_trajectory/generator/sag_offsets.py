@@ -54,7 +54,7 @@ _FULL_RATE = 0.2
 """Under manual control, τ runs with the fastest joint, and at full rate from this share of its top speed."""
 
 
-class Arm(NamedTuple):
+class BendingArm(NamedTuple):
     """A machine, and room to work in. A kernel that Python calls places it anew, so threads may share it."""
 
     chain: Records[JointRecord]
@@ -95,28 +95,28 @@ class Offsets(Record):
 
 
 @kernel
-def unbent_tool(arm: Arm, q: Array) -> Vector:
+def unbent_tool(arm: BendingArm, q: Array) -> Vector:
     """f(q), m."""
     place_links(arm.chain, arm.tool_origin, q, arm.poses)
     return split_pose(arm.poses[len(arm.chain)])[1]
 
 
 @kernel
-def tool_and_sag(arm: Arm, q: Array, payload: float, gravity: Vector) -> tuple[Vector, Vector]:
+def tool_and_sag(arm: BendingArm, q: Array, payload: float, gravity: Vector) -> tuple[Vector, Vector]:
     """f(q) and s(q), m."""
     tool = unbent_tool(arm, q)
     return tool, tool_sag(arm.chain, arm.tool_origin, arm.segments, arm.poses, q, arm.zeros, payload, gravity)
 
 
 @kernel
-def turn_back(arm: Arm, payload: float, wanted: Matrix) -> Vector:
+def turn_back(arm: BendingArm, payload: float, wanted: Matrix) -> Vector:
     """After `tool_and_sag`: the small rotation that takes the bent arm's tool to the `wanted` orientation, rad."""
     turn = turn_between(split_pose(arm.poses[len(arm.chain)])[0], wanted)[0]
     return subtract(turn, tool_deflection(arm.segments, payload)[1])
 
 
 @kernel
-def turn_left(arm: Arm, planned: Array, q: Array, payload: float, gravity: Vector) -> float:
+def turn_left(arm: BendingArm, planned: Array, q: Array, payload: float, gravity: Vector) -> float:
     """How far the bent arm's tool at q is turned from the unbent arm's at `planned`, rad."""
     unbent_tool(arm, planned)
     wanted = split_pose(arm.poses[len(arm.chain)])[0]
@@ -125,7 +125,7 @@ def turn_left(arm: Arm, planned: Array, q: Array, payload: float, gravity: Vecto
 
 
 @kernel
-def find_offsets(arm: Arm, planned: Array, payload: float, gravity: Vector, turns: bool, offsets: Array) -> None:
+def find_offsets(arm: BendingArm, planned: Array, payload: float, gravity: Vector, turns: bool, offsets: Array) -> None:
     """Δ, by a fixed number of damped least-squares steps from zero, so that it stays bounded at a singularity."""
     target, orientation = ZERO, IDENTITY
     for step in range(_PASSES):
@@ -174,7 +174,7 @@ def manual_clock_rate(frame: Frame[Reference], chain: Records[JointRecord]) -> f
 
 @kernel
 def follow_offsets(
-    frame: Frame[Offsets], reference_frame: Frame[Reference], arm: Arm, payload: float, clock_rate: float
+    frame: Frame[Offsets], reference_frame: Frame[Reference], arm: BendingArm, payload: float, clock_rate: float
 ) -> tuple[bool, bool]:
     """One step of d. Returns whether it is as near Δ as the limits let it be, and whether it stands.
 

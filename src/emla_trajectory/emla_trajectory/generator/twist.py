@@ -18,9 +18,9 @@ from emla_model.machine.machine import Machine
 from emla_trajectory.generator.interlock import Manual
 from emla_trajectory.generator.twist_path import (
     ZERO_SCREW,
-    Arm,
     Lookahead,
     Screw,
+    SteeredArm,
     allowed_share,
     arm_of,
     combine,
@@ -81,7 +81,7 @@ def _write(rows: Array, screw: Screw) -> None:
 
 
 @kernel
-def _aim(frame: Frame[_State], arm: Arm, heading: Array) -> None:
+def _aim(frame: Frame[_State], arm: SteeredArm, heading: Array) -> None:
     """Fill `heading` with the joint velocities that the asked twist wants, or else V, within the top speeds."""
     state = frame[()]
     asked, excess = _read(state.asked), 1.0
@@ -95,7 +95,7 @@ def _aim(frame: Frame[_State], arm: Arm, heading: Array) -> None:
 
 @kernel
 def _target(
-    state: _State, reference: Reference, arm: Arm, throttle: float, speed_share: float, acceleration_share: float
+    state: _State, reference: Reference, arm: SteeredArm, throttle: float, speed_share: float, acceleration_share: float
 ) -> Screw:
     """The share of the asked twist that the limits allow. Writes into `reference` what was asked and what slows it."""
     asked, twist, cross_track, q = _read(state.asked), _read(state.twist), _read(state.cross_track), reference.position
@@ -130,7 +130,7 @@ def _target(
 
 
 @kernel
-def _carry_over(state: _State, reference: Reference, arm: Arm, acceleration_share: float) -> float:
+def _carry_over(state: _State, reference: Reference, arm: SteeredArm, acceleration_share: float) -> float:
     """Place the arm where this step will end, and scale V so that the path speed stays. Returns d(ln V)/dt of that.
 
     So the joints do not speed up by themselves as a singularity comes near.
@@ -154,7 +154,7 @@ def _carry_over(state: _State, reference: Reference, arm: Arm, acceleration_shar
 
 
 @kernel
-def _filter(state: _State, arm: Arm, target: Screw) -> None:
+def _filter(state: _State, arm: SteeredArm, target: Screw) -> None:
     """One step of dV/dt = g·(target - V), with one gain g and one jerk that every joint can give."""
     twist, change = _read(state.twist), _read(state.change)
     gap, gain, share = combine(target, twist, -1.0), _BANDWIDTH, 1.0
@@ -173,7 +173,7 @@ def _filter(state: _State, arm: Arm, target: Screw) -> None:
 @kernel
 def _follow(
     frame: Frame[_State],
-    arm: Arm,
+    arm: SteeredArm,
     reference_frame: Frame[Reference],
     throttle: float,
     speed_share: float,

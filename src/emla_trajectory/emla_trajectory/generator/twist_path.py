@@ -68,7 +68,7 @@ _IDLE_GAIN = 1e-3
 """With ‖q̇‖/|V| below this, the arm has no way to make the twist."""
 
 
-class Arm(NamedTuple):
+class SteeredArm(NamedTuple):
     """A machine, and room to work in. `holds_turn` says that it can give its tool any orientation.
 
     `spare_slide` is the index of a sliding joint whose work the others can do, or -1. `q` is where the arm was placed.
@@ -100,10 +100,10 @@ class Lookahead(Record):
     joint: int
 
 
-def arm_of(machine: Machine) -> Arm:
+def arm_of(machine: Machine) -> SteeredArm:
     """The machine as the kernels here take it."""
     chain, joints = machine.chain, len(machine.chain)
-    arm = Arm(chain, machine.tool_origin, machine.size, False, -1, np.zeros(joints), *jacobian_workspace(joints))
+    arm = SteeredArm(chain, machine.tool_origin, machine.size, False, -1, np.zeros(joints), *jacobian_workspace(joints))
     place(arm, machine.home + 0.3 * np.sin(np.arange(1, joints + 1)))  # a pose with nothing special about it
     jacobian = np.hstack([arm.columns["linear"], arm.columns["angular"]])
     rank = partial(np.linalg.matrix_rank, tol=1e-4)
@@ -119,19 +119,19 @@ def combine(a: Screw, b: Screw, factor: float) -> Screw:
 
 
 @kernel
-def inner(arm: Arm, a: Screw, b: Screw) -> float:
+def inner(arm: SteeredArm, a: Screw, b: Screw) -> float:
     """a·b, with lengths divided by the arm's size."""
     return dot(a[0], b[0]) / arm.size**2 + dot(a[1], b[1])
 
 
 @kernel
-def magnitude(arm: Arm, a: Screw) -> float:
+def magnitude(arm: SteeredArm, a: Screw) -> float:
     """|a|, with lengths divided by the arm's size."""
     return math.sqrt(inner(arm, a, a))
 
 
 @kernel
-def place(arm: Arm, q: Array) -> None:
+def place(arm: SteeredArm, q: Array) -> None:
     """Take the poses and the Jacobian at q."""
     place_links(arm.chain, arm.tool_origin, q, arm.poses)
     fill_jacobian(arm.chain, arm.poses, arm.size, arm.columns)
@@ -140,7 +140,7 @@ def place(arm: Arm, q: Array) -> None:
 
 
 @kernel
-def _weigh_spare_slide(arm: Arm, twist: Screw) -> None:
+def _weigh_spare_slide(arm: SteeredArm, twist: Screw) -> None:
     """Fade the spare slide out toward the limit that this twist would take it to, so that the others carry on."""
     joint, column, q = arm.chain[arm.spare_slide], arm.columns[arm.spare_slide], arm.q[arm.spare_slide]
     column.weight = 1.0
@@ -152,7 +152,7 @@ def _weigh_spare_slide(arm: Arm, twist: Screw) -> None:
 
 
 @kernel
-def joint_rates(arm: Arm, twist: Screw, cross_track: Screw, rates: Array) -> float:
+def joint_rates(arm: SteeredArm, twist: Screw, cross_track: Screw, rates: Array) -> float:
     """Fill `rates` with J⁺·(V + |V|·e/ℓ) where the arm was placed, and return their norm, in rad or arm's lengths.
 
     Each pass makes up for what the damping left undone. The last is for the position alone.
@@ -175,7 +175,7 @@ def joint_rates(arm: Arm, twist: Screw, cross_track: Screw, rates: Array) -> flo
 
 
 @kernel
-def path_speed_of(arm: Arm, q: Array, rates: Array) -> float:
+def path_speed_of(arm: SteeredArm, q: Array, rates: Array) -> float:
     """ρ of these joint velocities."""
     total = 0.0
     for index in range(len(arm.chain)):
@@ -192,7 +192,7 @@ def _across(error: Vector, direction: Vector, least: float) -> Vector:
 
 
 @kernel
-def cross_track_after(arm: Arm, cross_track: Screw, asked: Screw, made: Screw) -> Screw:
+def cross_track_after(arm: SteeredArm, cross_track: Screw, asked: Screw, made: Screw) -> Screw:
     """e after the tool was `asked` to make one small displacement and `made` another."""
     error, least = combine(combine(cross_track, asked, 1.0), made, -1.0), 1e-3 * magnitude(arm, asked)
     turn = _across(error[1], asked[1], least) if arm.holds_turn else ZERO
@@ -227,7 +227,7 @@ def _bound(ahead: Lookahead, path_speed: float, limit: int, joint: int) -> None:
 
 @kernel
 def _bound_joints(
-    arm: Arm, ahead: Lookahead, step: float, is_singular: bool, speed_share: float, acceleration_share: float
+    arm: SteeredArm, ahead: Lookahead, step: float, is_singular: bool, speed_share: float, acceleration_share: float
 ) -> tuple[float, int]:
     """Bound ρ by each joint's limits at one sample, `step` after the last.
 
@@ -259,7 +259,7 @@ def _bound_joints(
 
 @kernel
 def allowed_share(
-    arm: Arm,
+    arm: SteeredArm,
     ahead: Lookahead,
     q: Array,
     twist: Screw,

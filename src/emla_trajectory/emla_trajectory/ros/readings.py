@@ -17,7 +17,7 @@ from emla_model.machine.machine import GRAVITY, Machine
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.structure import Segment, chain_segments, fill_mass_matrix, load_segments, place_segments
 from emla_trajectory.generator.sag import new_arm
-from emla_trajectory.generator.sag_offsets import Arm, tool_and_sag, turn_back
+from emla_trajectory.generator.sag_offsets import BendingArm, tool_and_sag, turn_back
 from emla_trajectory.generator.weighing import LinksError, links_deviation, links_errors
 from emla_trajectory.ros.rotations import from_rotation_vector
 
@@ -31,7 +31,7 @@ _LEAST_GAIN = 3.0
 
 @kernel
 def _bend(
-    state_frame: Frame[DriveState], reference_frame: Frame[Reference], arm: Arm, payload: float
+    state_frame: Frame[DriveState], reference_frame: Frame[Reference], arm: BendingArm, payload: float
 ) -> tuple[Vector, Vector]:
     """Place the unbent arm. Gives how far bending moves its tool at rest (m), and the turn that undoes it (rad)."""
     sag = tool_and_sag(arm, state_frame[()].position, payload, vector(reference_frame[()].gravity))[1]

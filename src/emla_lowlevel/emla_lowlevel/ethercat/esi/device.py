@@ -6,6 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+from emla_lowlevel.ethercat.entries import label as full_label
+
 Address = tuple[int, int]
 """Index and sub-index."""
 Direction = Literal["rpdo", "tpdo"]
@@ -13,9 +15,8 @@ Direction = Literal["rpdo", "tpdo"]
 
 
 def label(address: Address) -> str:
-    """As manuals write it: 0x6040, or 0x60FE:01."""
-    index, sub_index = address
-    return f"0x{index:04X}:{sub_index:02X}" if sub_index else f"0x{index:04X}"
+    """Without a sub-index of 0, as the flags take it: 0x6040, or 0x60FE:01."""
+    return full_label(*address).removesuffix(":00")
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ from emla_model.loop.frames import Condition, DriveState, Reference
 from emla_model.loop.payload import LEAST_LOAD, rough_capacity
 from emla_model.loop.rod_force import BACK_DRIVABLE
 from emla_model.machine.geometry import link_frames
-from emla_model.machine.machine import GRAVITY, LEVEL, Machine, spread_poses
+from emla_model.machine.machine import GRAVITY, LEVEL, Machine
+from emla_model.machine.poses import spread_poses
 from emla_model.physics.joint import JointRecord
 from emla_model.physics.structure import Segment, chain_segments, place_segments
 from emla_sensorless.estimator.model import PikModel
