@@ -2,10 +2,11 @@
 
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
+
+from emla_tools.executable import EMLA
 
 # Set before NumPy and rclpy load, and inherited by every process that a test starts.
 os.environ.update(
@@ -37,7 +38,7 @@ def emla():
     from running import stop  # not at the top, since it loads NumPy
 
     def run(*arguments, timeout=300, cwd=None, env=None):
-        command = [sys.executable, "-m", "emla_bringup", *map(str, arguments)]
+        command = [*EMLA, *map(str, arguments)]
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         with subprocess.Popen(command, cwd=cwd, env=os.environ | (env or {}), text=True, **pipes) as process:
             try:

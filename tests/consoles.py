@@ -3,12 +3,13 @@
 import os
 import re
 import subprocess
-import sys
 import tempfile
 from contextlib import contextmanager
 from types import SimpleNamespace
 
 from running import stop, until
+
+from emla_tools.executable import EMLA
 
 ENABLE, STOP = "[data-order=enable]", "#stop"
 _HAS_LAPSED = (
@@ -19,7 +20,7 @@ _HAS_LAPSED = (
 @contextmanager
 def running_console(*options, env=None):
     """Gives its `process`, the `address` that it has printed, and its `output()` so far."""
-    command = [sys.executable, "-m", "emla_bringup", "console", *map(str, options)]
+    command = [*EMLA, "console", *map(str, options)]
     desktop = dict.fromkeys(("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"), "")
     with tempfile.TemporaryFile() as file:
         streams = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}

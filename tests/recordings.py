@@ -20,6 +20,7 @@ from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import Scenario, make_job
 
 DEFINITIONS = Path(__file__).parents[1] / "src/emla_msgs/msg"
+FORMAT_1 = Path(__file__).parent / "tools/data/format_1"
 SHORT_LIFT = [{"joints": {"lift": 0.22}, "duration": 0.8}]
 
 
@@ -91,6 +92,15 @@ def write_bag(path, messages, storage="mcap", compression=None):
         for time, (_, topic, data) in enumerate(messages):
             writer.write(connections[topic], time, data)
     return path
+
+
+def repeated(recording, times):
+    frames, length = {}, recording.frames["drive_state"]["cycle"][-1] // 100 * 100
+    for topic, rows in recording.frames.items():
+        once = rows[rows["cycle"] <= length]
+        frames[topic] = np.tile(once, times)
+        frames[topic]["cycle"] += length * np.arange(times).repeat(len(once))
+    return replace(recording, frames=frames)
 
 
 def trace_columns(folder):

@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from pathlib import Path
 
 from typer.testing import CliRunner
 
@@ -24,6 +25,10 @@ def until(condition):
         assert time.monotonic() < deadline
         time.sleep(0.05)
     return value
+
+
+def children(pid):
+    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
 
 def stop(process):

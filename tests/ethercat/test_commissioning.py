@@ -6,7 +6,6 @@ import re
 import select
 import signal
 import subprocess
-import sys
 import termios
 import time
 
@@ -27,6 +26,7 @@ from emla_lowlevel.ethercat.esi.reader import Esi
 from emla_lowlevel.ethercat.esi.writer import write_profile
 from emla_model.loop.frames import Switch
 from emla_model.machine.bundled import config_folder
+from emla_tools.executable import EMLA
 from emla_tools.simulation.operator import SimulatedOperator
 from emla_tools.simulation.scenario import Scenario, make_job
 from emla_trajectory.generator.results import Outcome
@@ -317,7 +317,7 @@ def test_the_command_writes_a_file_whose_paths_hold_and_never_replaces_one(emla,
 def test_on_a_terminal_a_held_key_moves_and_ctrl_c_ends(tmp_path):
     far, near = pty.openpty()
     drives, out = bus_file(tmp_path, {"lift": REVERSED_BRAKE}, machine="testbed"), tmp_path / "new.yaml"
-    command = ["setsid", "--ctty", sys.executable, "-m", "emla_bringup", "commission", "--bus", "emulated"]
+    command = ["setsid", "--ctty", *EMLA, "commission", "--bus", "emulated"]
     command += ["--machine", "testbed", "--drives", drives, "--out", out]
     shown = ""
 

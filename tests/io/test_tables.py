@@ -271,7 +271,7 @@ def test_random_dialects_are_never_misread(read):
 
 
 def test_damaged_files_give_a_table_or_a_message(read, tmp_path):
-    rng, refused = random.Random(0), 0
+    rng, refusals = random.Random(0), []
     book = save_workbook(tmp_path / "a.xlsx", Data=[list(CLEAN), [1, 2, 3]]).read_bytes()
     for round_ in range(700):
         content = bytearray(book if round_ % 7 == 0 else random_file(rng)[0])
@@ -283,10 +283,11 @@ def test_damaged_files_give_a_table_or_a_message(read, tmp_path):
         try:
             table = read(bytes(content))
         except InputError as error:
-            refused += "table.csv" in str(error)
+            refusals.append(str(error))
         else:
             assert np.isfinite(list(table.columns.values())).all()
-    assert 200 < refused < 690
+    assert 200 < len(refusals) < 690
+    assert not [text for text in refusals if "table.csv" not in text]
 
 
 @pytest.mark.parametrize("european", [False, True])

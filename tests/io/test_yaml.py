@@ -138,7 +138,7 @@ def test_what_pyyaml_writes_is_read_back():
 
 
 def test_damaged_files_give_settings_or_a_message():
-    rng, refused = random.Random(0), 0
+    rng, refusals = random.Random(0), []
     pieces = [*":-[]{},&*!|>'\"%#?\n\t \0", "<<: ", "1e999", "9" * 400, "\ud800", "\x85", "\\U99999999", "null", "0x"]
     for _ in range(3000):
         text = TEXT
@@ -148,8 +148,9 @@ def test_damaged_files_give_settings_or_a_message():
         try:
             load(text)
         except InputError as error:
-            refused += str(error).startswith("a.yaml")
-    assert 2000 < refused < 3000
+            refusals.append(str(error))
+    assert 2000 < len(refusals) < 3000
+    assert not [text for text in refusals if not text.startswith("a.yaml")]
 
 
 def test_what_we_write_is_read_back_here_and_by_pyyaml():

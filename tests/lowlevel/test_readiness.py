@@ -1,7 +1,7 @@
 """A machine is ready exactly when an enable would be accepted and would work."""
 
 import pytest
-from test_supervisor import Rig
+from supervised import Rig
 
 from emla_model.loop.frames import Fault, Mode
 

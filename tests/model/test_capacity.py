@@ -1,6 +1,7 @@
 import numpy as np
 import pinocchio as pin
 import pytest
+from pinocchio_oracle import oracle
 from random_arms import bundled, heavy_with, random_arm, random_state, with_tipping_moment, without_tube_masses
 
 from emla_model.kernels.records import new_record
@@ -15,10 +16,8 @@ SLOPE = tilted_gravity(0.2, -0.3)
 
 def by_pinocchio(machine, payload, gravity, q, qd=None, qdd=None):
     """Each rod's force, and the moment on the base about its x and y."""
-    model = pin.buildModelFromXML(machine.urdf)
-    tool = model.frames[model.getFrameId(machine.tool)]
-    model.appendBodyToJoint(model.njoints - 1, pin.Inertia(payload, np.zeros(3), np.zeros((3, 3))), tool.placement)
-    model.gravity.linear, data = np.array(gravity), model.createData()
+    model, data = oracle(machine, payload)
+    model.gravity.linear = np.array(gravity)
     efforts = pin.rnea(model, data, q, 0 * q if qd is None else qd, 0 * q if qdd is None else qdd)
     return efforts / strokes(machine, q)[1], data.liMi[1].act(data.f[1]).angular[:2]
 

@@ -252,7 +252,7 @@ def test_encodings_and_windows_line_ends_do_not_matter(tmp_path, encoding):
 
 
 def test_damaged_files_give_a_chain_or_a_message():
-    rng, refused = random.Random(0), 0
+    rng, refusals = random.Random(0), []
     words = re.split(r'([<>" ])', robot(*series(3), "l1 lamp fixed", "l3 tip prismatic"))
     for _ in range(1500):
         changed = list(words)
@@ -260,10 +260,11 @@ def test_damaged_files_give_a_chain_or_a_message():
         try:
             chain = parse_chain("".join(changed), "r.urdf")
         except InputError as error:
-            refused += str(error).startswith("r.urdf")
+            refusals.append(str(error))
         else:
             assert all(np.isfinite([joint.origin, joint.pseudo_inertia]).all() for joint in chain.joints)
-    assert 300 < refused < 1400
+    assert 300 < len(refusals) < 1400
+    assert not [text for text in refusals if not text.startswith("r.urdf")]
 
 
 def xacro_file(path, body):

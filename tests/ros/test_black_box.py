@@ -12,7 +12,7 @@ import pytest
 import yaml
 from disks import ALL_TOPICS, contents, count_with_libraries, fill, on_a_small_disk
 from recordings import messages_of, short_run
-from running import until
+from running import children, until
 
 from emla_bags.flight.black_box import BlackBox
 from emla_bags.flight.folder import FlightFolder, default_folder
@@ -249,7 +249,7 @@ def test_a_report_waits_for_room_on_the_disk(tmp_path):
         (tmp_path / "filler").write_bytes(bytes(15 * MEGABYTE))
         flight.trip()
         flight.run(20)
-        assert not (flight.incidents[0] / "report.html").exists()
+        assert not children(os.getpid()) and not (flight.incidents[0] / "report.html").exists()
         (tmp_path / "filler").unlink()
         flight.run(1)
         until((flight.incidents[0] / "report.html").exists)

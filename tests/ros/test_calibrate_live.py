@@ -2,7 +2,6 @@
 
 import signal
 import subprocess
-import sys
 from contextlib import contextmanager
 from threading import Thread
 
@@ -16,6 +15,7 @@ from emla_model.loop.frames import GoalState
 from emla_model.machine.machine import load_machine
 from emla_msgs.action import Execute
 from emla_msgs.msg import Move
+from emla_tools.executable import EMLA
 
 pytestmark = pytest.mark.slow
 
@@ -53,7 +53,7 @@ class Operator:
 @contextmanager
 def calibrating(user, out):
     options = ["--live", "--namespace", "yard", "--mass", "200", "--range", "lift=0.4:0.7", "--speed", "1"]
-    command = [sys.executable, "-m", "emla_bringup", "calibrate", *options, "--out", out]
+    command = [*EMLA, "calibrate", *options, "--out", out]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(command, text=True, **pipes) as process:
         try:

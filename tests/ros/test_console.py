@@ -3,13 +3,11 @@
 import asyncio
 import http.server
 import json
-import math
 import os
 import re
 import signal
 import socket
 import threading
-from collections import deque
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -21,8 +19,7 @@ from browser import open_browser
 from consoles import ENABLE, STOP, click_until, hold_mouse, lever, running_console, take_and_enable
 from machine_user import User, joint_goal, simulated_crane
 from rclpy.qos import qos_profile_sensor_data
-from running import PATIENCE, until
-from std_msgs.msg import Float64
+from running import PATIENCE, children, until
 
 from emla_model.loop.configuration import Simulation
 from emla_model.machine.bundled import config_folder
@@ -33,6 +30,7 @@ from emla_tools.console.access import PROTOCOL
 from emla_tools.ros.client import open_node
 
 SLEW_LEFT, SLEW_RIGHT, UP = lever("joints", 0, 1), lever("joints", 0, -1), lever("tool", 2, 1)
+LIFT_UP = lever("joints", 1, 1)
 
 
 @pytest.fixture(scope="module")
@@ -40,10 +38,10 @@ def console(claim_domain):
     with claim_domain() as domain, running_console("--simulate", "--payload", 200, env=_in(domain)) as console:
         console.domain, console.namespace = domain, re.search(r"--namespace (\S+)", console.output())[1]
         yield console
-        children = Path(f"/proc/{console.process.pid}/task/{console.process.pid}/children").read_text().split()
+        nodes = children(console.process.pid)
         console.process.send_signal(signal.SIGINT)
         assert console.process.wait(PATIENCE) == 0
-        assert len(children) == 2 and not any(Path("/proc", child).exists() for child in children)
+        assert len(nodes) == 2 and not any(Path(f"/proc/{pid}").exists() for pid in nodes)
         assert console.output().rstrip().endswith("Ctrl-C ends it.")
 
 
@@ -89,6 +87,12 @@ def is_moving(user):
     return abs(newest_reference(user)["velocity"]).max() > 0.01
 
 
+def shown_payload(tab):
+    """The page's estimate and its margin, kg, or None."""
+    found = re.match(r"(\d+) kg Estimated, ±(\d+) kg", f"{tab.text('#payload')} {tab.text('#holds')}")
+    return found and tuple(map(float, found.groups()))
+
+
 def assert_it_stops(user):
     """Soon, by the simulation's clock, and for good. Returns where the joints stand."""
     began = newest_reference(user)["cycle"]
@@ -106,8 +110,6 @@ def assert_it_stays(user, pose):
 
 
 def test_the_crane_is_enabled_and_jogged_and_stops_on_release_and_when_the_page_is_closed(console, browser, user):
-    weighed = deque([math.nan], 1)
-    user.node.create_subscription(Float64, "estimated_payload", lambda got: weighed.append(got.data), 1)
     with closing(browser.another()) as tab:
         tab.open(console.address).await_text("#kind", "Simulation")
         assert "#" not in tab.evaluate("location.href")
@@ -118,8 +120,13 @@ def test_the_crane_is_enabled_and_jogged_and_stops_on_release_and_when_the_page_
         assert_it_stops(user)
         until(lambda: abs(float(tab.text("#joints b")[:-1]) - 57.296 * user.joints["slew"]) < 0.1)
         # Slewing moves no rod that bears the load, so the 200 kg are known only to within the friction band.
-        user.until(lambda: abs(float(tab.text("#payload").split()[0].replace("–", "nan")) - weighed[0]) < 1)
-        assert 0 < weighed[0] < 400
+        mass, margin = until(lambda: shown_payload(tab))
+        assert abs(mass - 200) < margin and margin > 100
+
+        hold_mouse(tab, LIFT_UP, lambda: (shown := shown_payload(tab)) and shown[1] < 60)
+        tab.mouse("Released", LIFT_UP)
+        assert_it_stops(user)
+        assert until(lambda: shown_payload(tab))[0] == pytest.approx(200, abs=40)
 
         hold_mouse(tab, SLEW_RIGHT, lambda: is_moving(user))
     assert_it_stops(user)
@@ -246,7 +253,7 @@ def test_without_control_it_has_no_publisher_and_shows_a_silent_machine_as_stale
         assert not user.node.get_publisher_names_and_types_by_node(*node)
         assert not user.node.get_client_names_and_types_by_node(*node)
 
-        plant = int(Path(f"/proc/{console.process.pid}/task/{console.process.pid}/children").read_text().split()[-1])
+        plant = children(console.process.pid)[-1]
         os.kill(plant, signal.SIGSTOP)
         try:
             tab.await_text("#title", "No data")

@@ -5,7 +5,6 @@ import os
 import re
 import shutil
 import signal
-import sys
 from pathlib import Path
 
 import pytest
@@ -21,9 +20,10 @@ from emla_io.errors import InputError
 from emla_model.loop.frames import Fault, Mode
 from emla_msgs.action import Execute
 from emla_node.health import Level
+from emla_tools.executable import EMLA
 from emla_tools.ros.client import open_node
 
-RECORD = [sys.executable, "-m", "emla_bringup", "record"]
+RECORD = [*EMLA, "record"]
 ROBOT = {"machine": "crane", "interface": "none0", "drives": "cyclic_torque"}
 
 

@@ -4,7 +4,6 @@ import json
 import os
 import signal
 import subprocess
-import sys
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from running import PATIENCE, until
+from running import PATIENCE, children, until
 
 from emla_bags.storage.reader import read_recording
 from emla_io.errors import InputError
@@ -22,6 +21,7 @@ from emla_node.wire import Slot
 from emla_tools.bench.endurance import Endurance
 from emla_tools.bench.memory_watch import MemoryWatch
 from emla_tools.bench.nodes import on_time
+from emla_tools.executable import EMLA
 from emla_tools.ros.runner import run_graph
 from emla_tools.simulation.scenario import load_job
 from emla_trajectory.goals import Move
@@ -45,17 +45,13 @@ def state_of(pid):
 
 @contextmanager
 def started(scenario, out, *options):
-    command = [sys.executable, "-m", "emla_bringup", "run", scenario, "--out", out, "--ros", "lockstep", *options]
+    command = [*EMLA, "run", scenario, "--out", out, "--ros", "lockstep", *options]
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, text=True, process_group=0, **pipes) as process:
         try:
             yield process
         finally:
             process.kill()
-
-
-def children(process):
-    return [int(pid) for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()]
 
 
 def await_motion(ros, process):
@@ -81,7 +77,7 @@ def test_two_runs_in_one_domain_each_give_their_offline_trace(emla, tmp_path):
         assert emla("run", scenario, "--out", tmp_path / f"offline_{scenario.stem}").returncode == 0
 
     with started(five, tmp_path / "a") as first, started(one, tmp_path / "b", "--one-process") as second:
-        nodes = until(lambda: len(pids := children(first) + children(second)) == 5 + 2 and pids)
+        nodes = until(lambda: len(pids := children(first.pid) + children(second.pid)) == 5 + 2 and pids)
         for process in (first, second):
             errors = process.communicate(timeout=PATIENCE)[1]
             assert process.returncode == 0, errors
@@ -98,7 +94,7 @@ def test_ctrl_c_stops_the_machine_keeps_the_recording_and_leaves_no_process(ros,
     with started(write_scenario(tmp_path / "s.yaml", LONG), tmp_path / "out") as process:
         namespace = await_motion(ros, process)
         until(lambda: {(name, namespace) for name in NODES} <= set(ros.get_node_names_and_namespaces()))
-        nodes = children(process)
+        nodes = children(process.pid)
         os.killpg(process.pid, signal.SIGINT)
         errors = process.communicate(timeout=PATIENCE)[1]
     assert process.returncode == 1
@@ -116,8 +112,8 @@ def test_no_process_outlives_a_killed_run_even_if_it_is_frozen(tmp_path):
     with started(
         write_scenario(tmp_path / "s.yaml", LONG, faults=freeze), tmp_path / "out", "--one-process"
     ) as process:
-        until(lambda: "T" in map(state_of, children(process)))
-        nodes = children(process)
+        until(lambda: "T" in map(state_of, children(process.pid)))
+        nodes = children(process.pid)
         process.kill()
     assert len(nodes) == 2
     until(lambda: not any(map(state_of, nodes)))

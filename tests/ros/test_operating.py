@@ -22,6 +22,7 @@ from emla_model.machine.geometry import link_frames
 from emla_model.machine.machine import load_machine
 from emla_msgs.msg import Status
 from emla_node.qos import LATCHED
+from emla_tools.executable import EMLA
 from emla_tools.ros.client import open_node
 from emla_tools.ros.machines import StatusWatch, running_machines
 from emla_tools.ros.moving import Mover
@@ -156,7 +157,7 @@ def test_a_move_that_cannot_be_made_fails_with_the_reason(crane, words, error, r
     "number", [signal.SIGINT, *(pytest.param(one, marks=pytest.mark.slow) for one in (signal.SIGTERM, signal.SIGHUP))]
 )
 def test_a_signal_cancels_the_move_and_the_command_waits_for_rest(crane, number):
-    command = [sys.executable, "-m", "emla_bringup", "move", "slew=0.9", "--duration", "3000", *map(str, NAMED)]
+    command = [*EMLA, "move", "slew=0.9", "--duration", "3000", *map(str, NAMED)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             crane.until(lambda: crane.reference["goal_state"] == GoalState.MOVING)
@@ -230,7 +231,7 @@ def test_a_fault_is_named_and_a_dead_controller_keeps_the_machine_from_being_rea
     with simulated_crane(tmp_path, domain, single_process=False, patience=0.5) as crane:
         watch = StatusWatch(crane.node)
         crane.until(lambda: watch.status and watch.status.ready)
-        assert len(heard(crane)) == len(OUTPUTS)
+        heard(crane)  # every output, before any enable
         crane.processes.send("plant", signal.SIGSTOP)
         crane.until(lambda: watch.status is None)
         crane.processes.send("plant", signal.SIGCONT)

@@ -1,7 +1,6 @@
 import os
 import signal
 import subprocess
-import sys
 import threading
 from contextlib import ExitStack
 
@@ -28,6 +27,7 @@ from emla_model.loop.frames import SLOW_TOPICS, DriveState
 from emla_model.machine.bundled import config_folder
 from emla_msgs import msg
 from emla_node.wire import serialise
+from emla_tools.executable import EMLA
 from emla_tools.ros.client import open_node
 
 SCENARIO = "format: 1\nmachine: crane\nmoves:\n  - {joints: {slew: 0.01, wrist_roll: 0.02}, duration: 0.6}\n"
@@ -51,7 +51,7 @@ def start_recording(tmp_path):
     started = []
 
     def start(*options):
-        command = [sys.executable, "-m", "emla_bringup", "record", "--out", tmp_path / "bag", "--duration", "200"]
+        command = [*EMLA, "record", "--out", tmp_path / "bag", "--duration", "200"]
         started.append(subprocess.Popen([*command, *options], stdout=subprocess.PIPE, text=True))
         return started[-1]
 

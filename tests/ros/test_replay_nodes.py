@@ -22,6 +22,7 @@ from emla_io.paths import package_share
 from emla_model.loop.frames import RUNNING
 from emla_msgs.msg import DriveState, Instruction
 from emla_node.qos import PUBLISHED
+from emla_tools.executable import EMLA
 from emla_tools.ros.client import open_node
 from emla_tools.ros.processes import Processes
 
@@ -114,7 +115,7 @@ def test_the_nodes_of_a_recorded_replay_give_the_voltages_again(tmp_path, run_fo
     with Processes([*planned.own, gate], planned.namespace) as processes, open_node("user", planned.namespace) as node:
         user = User(node)
         record = ["record", "--out", str(planned.record), "--namespace", planned.namespace]
-        processes.start_command("record", [sys.executable, "-m", "emla_bringup", *record])
+        processes.start_command("record", [*EMLA, *record])
         user.until(processes.ended)
         assert processes.ended() == {"replay_gate": 0}, [processes.output(name) for name in processes.ended()]
         user.until(lambda: user.joints.get("lift") == pytest.approx(0.22, abs=1e-4))

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 import time
 
 import numpy as np
@@ -15,6 +14,7 @@ from emla_bags.ros.ending import Ending
 from emla_bags.storage.reader import read_recording
 from emla_io.errors import InputError
 from emla_model.loop.frames import Mode
+from emla_tools.executable import EMLA
 from emla_tools.ros.client import open_node
 from emla_tools.ros.processes import Processes
 
@@ -71,7 +71,7 @@ def bring_up_to_speed(crane, bag):
 
 def test_emla_record_outlasts_the_stop(tmp_path, domain):
     with simulated_crane(tmp_path, domain) as crane:
-        command = [sys.executable, "-m", "emla_bringup", "record", "--out", str(tmp_path / "bag")]
+        command = [*EMLA, "record", "--out", str(tmp_path / "bag")]
         crane.processes.start_command("record", command)
         bring_up_to_speed(crane, tmp_path / "bag")
         for name in reversed(crane.processes.names):
@@ -104,7 +104,7 @@ def test_the_recorder_of_a_run_outlasts_the_stop(tmp_path, bus):
             return False
 
     with Processes() as processes:
-        processes.start_command("run", [sys.executable, "-m", "emla_bringup", *run, "--out", str(bag.parent)])
+        processes.start_command("run", [*EMLA, *run, "--out", str(bag.parent)])
         until(is_at_speed)
         os.killpg(processes.pids["run"], signal.SIGINT)
         assert until(processes.ended) == {"run": 1}

@@ -5,12 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from recordings import assert_same_frames, messages_of, short_run, write_bag
+from recordings import FORMAT_1, assert_same_frames, messages_of, short_run, trace_columns, write_bag
 
 from emla_bags.storage.reader import read_recording
 from emla_io.errors import InputError
-
-FORMAT_1 = Path(__file__).parent / "data/format_1"
 
 
 @pytest.fixture(scope="module")
@@ -158,7 +156,7 @@ def test_a_bag_of_format_1_still_opens(emla, tmp_path, command):
     """Never record this bag anew: it stands for those that users keep."""
     result = emla(command, FORMAT_1, "--out", tmp_path)
     assert result.returncode == 0, result.stderr
-    trace = np.genfromtxt(tmp_path / "trace.csv", delimiter=",", names=True, deletechars="")
+    trace = trace_columns(tmp_path)
     assert trace["lift.q"][-1] == pytest.approx(0.202, abs=5e-4)
     assert np.abs(trace["lift.v_q"]).max() > 5
     assert "testbed" in (tmp_path / "report.html").read_text()[:10_000]

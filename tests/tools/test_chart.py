@@ -58,7 +58,8 @@ def level_arm(*members):
 )
 def test_any_machine_has_a_chart(machine, limits, tab, tmp_path):
     write_chart(tmp_path, machine, load_chart(machine), (0, 0))
-    assert {row["limited_by"] for row in rows_of(tmp_path)} <= limits
+    found = {row["limited_by"] for row in rows_of(tmp_path)}
+    assert found and found <= limits
     assert not tab.open(tmp_path / "chart.html").problems
 
 

@@ -118,7 +118,7 @@ def test_a_fault_that_makes_no_sense_is_refused(fault, problem):
 def test_a_load_that_the_actuator_cannot_lift_ends_in_a_fault():
     moves = [{"joints": {"lift": 1.0}, "duration": 3}]
     recording = run_offline(job_for("crane", moves, payload=5000))
-    assert recording.fault
+    assert "lift" in recording.fault
 
 
 @pytest.mark.slow

@@ -6,17 +6,16 @@ import re
 import numpy as np
 import pytest
 from arms import BOOM, BUCKET, FINGERS, SLEW, STICK, TELESCOPE, TRACK, WRIST, Z, arm
+from initialised import assert_tracks, start
 
 from emla_io.errors import InputError, JobError
 from emla_model.machine.geometry import strokes
 from emla_model.machine.machine import load_machine
 from emla_model.machine.structure import StructureModel
 from emla_tools.cli.commands.init import init
-from emla_tools.onboarding.check import check_file
 from emla_tools.reports.results import write_results
 from emla_tools.simulation.offline import run_offline
 from emla_tools.simulation.scenario import load_job
-from emla_tools.simulation.trace import build_trace, tool_error
 from emla_vdc.forces import actuator_forces
 
 SCARA = [
@@ -25,24 +24,6 @@ SCARA = [
     ("quill", "prismatic", Z, (-0.2, 0), 1, (0, 0, -0.1)),
     ("spin", "continuous", Z, None, 0.3, (0, 0, -0.05)),
 ]
-
-
-def start(folder, urdf, **options):
-    (folder / "arm.urdf").write_text(urdf)
-    init(str(folder / "arm.urdf"), folder, **options)
-    return folder / "machine.yaml"
-
-
-def assert_tracks(folder, millimetres, payload=0):
-    assert check_file(str(folder / "scenario.yaml"), None, None, ()).problems == []
-    job = load_job(folder / "scenario.yaml", payload=payload)
-    recording = run_offline(job)
-    trace = build_trace(recording)
-    assert recording.failure == ""
-    assert 1e3 * tool_error(trace).max() < millimetres
-    assert all(np.ptp(trace[f"{name}.q"]) > 0.005 for name in job.machine.joint_names)
-    shaping = 20 if job.machine.passive_joints else 4
-    assert trace["t"][-1] < job.duration + shaping, "shaping adds a period of ringing to each move, and some of swing"
 
 
 def test_the_ur5_tracks(shared, tmp_path):

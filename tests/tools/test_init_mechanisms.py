@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from arms import BOOM, BUCKET, SLEW, STICK, TELESCOPE, WRIST, X, Y, Z, arm, joint, link
-from test_init import assert_tracks, start
+from initialised import assert_tracks, start
 
 from emla_io.errors import InputError, JobError
 from emla_model.machine.bundled import config_folder

@@ -5,14 +5,13 @@ import re
 import resource
 import signal
 import subprocess
-import sys
 import tracemalloc
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
-from recordings import as_on_a_robot, assert_same_frames, job_for, messages_of, short_run, spooled, write_bag
+from recordings import as_on_a_robot, assert_same_frames, job_for, messages_of, repeated, short_run, spooled, write_bag
 from running import here, stop, until
 
 from emla_bags.replay.changes import change_configuration
@@ -27,6 +26,7 @@ from emla_model.kernels.records import new_records
 from emla_model.loop.frames import Demand, GoalState, Mode
 from emla_sensorless.fitting.plausibility import Known
 from emla_tools.bench import memory
+from emla_tools.executable import EMLA
 from emla_tools.reports.events import list_events
 from emla_tools.reports.results import write_replay_results, write_results
 from emla_tools.simulation import logs, offline
@@ -64,15 +64,6 @@ def shift():
         loop.run(400)
     recording = loop.recording()
     frames = {topic: rows[(rows["cycle"] < 6300) | (rows["cycle"] > 7000)] for topic, rows in recording.frames.items()}
-    return replace(recording, frames=frames)
-
-
-def repeated(recording, times):
-    frames, length = {}, recording.frames["drive_state"]["cycle"][-1] // 100 * 100
-    for topic, rows in recording.frames.items():
-        once = rows[rows["cycle"] <= length]
-        frames[topic] = np.tile(once, times)
-        frames[topic]["cycle"] += length * np.arange(times).repeat(len(once))
     return replace(recording, frames=frames)
 
 
@@ -288,7 +279,7 @@ def test_ctrl_c_in_a_long_run_says_so_and_leaves_the_earlier_results(tmp_path):
     (tmp_path / "shift.yaml").write_text(json.dumps({"format": 1, "machine": "testbed", "moves": [{"wait": 28800}]}))
     (out := tmp_path / "out").mkdir()
     (out / "trace.csv").write_text("earlier")
-    command, said = [sys.executable, "-m", "emla_bringup", "run", "shift.yaml", "--out", "out"], tmp_path / "said"
+    command, said = [*EMLA, "run", "shift.yaml", "--out", "out"], tmp_path / "said"
     with said.open("w") as stderr, subprocess.Popen(command, cwd=tmp_path, stderr=stderr) as process:
         try:
             until(lambda: "% t = " in said.read_text() or process.poll() is not None)

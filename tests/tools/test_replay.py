@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from recordings import job_for, messages_of, recompute, short_run, write_bag
+from recordings import job_for, messages_of, recompute, short_run, trace_columns, write_bag
 
 from emla_bags.replay.changes import change_configuration, list_changes
 from emla_bags.replay.comparison import Comparison
@@ -173,6 +173,6 @@ def test_the_command_says_where_commands_differ(emla, tmp_path):
     assert "commands differ" in result.stdout and "begins in voltage_controller" in result.stdout
     assert "control.velocity: " in result.stderr
     assert json.loads((tmp_path / "out/metrics.json").read_text())["differing_cycles"] > 1000
-    trace = np.genfromtxt(tmp_path / "out/trace.csv", delimiter=",", names=True, deletechars="")
+    trace = trace_columns(tmp_path / "out")
     recorded = short_run().frames["command"]["v_q"][short_run().start_cycle - 1 :: 8, 0][: len(trace)]
     assert 1e-3 < np.abs(trace["lift.v_q"] - recorded).max() < 50

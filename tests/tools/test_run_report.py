@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from recordings import as_on_a_robot, job_for, recompute, short_run
+from recordings import as_on_a_robot, job_for, recompute, repeated, short_run
 
 from emla_bags.replay.changes import change_configuration
 from emla_bags.replay.comparison import Comparison
@@ -118,15 +118,8 @@ def test_a_machine_that_was_never_enabled_has_a_report(report):
 
 
 def test_a_report_does_not_grow_with_the_run(report):
-    def repeated(times):
-        frames, length = {}, short_run().frames["drive_state"]["cycle"][-1] // 8 * 8
-        for topic, rows in short_run().frames.items():
-            once = rows[rows["cycle"] <= length]
-            frames[topic] = np.tile(once, times)
-            frames[topic]["cycle"] += length * np.arange(times).repeat(len(once))
-        return report(replace(short_run(), frames=frames)).stat().st_size
-
-    assert repeated(120) < repeated(80) + 30_000
+    shorter, longer = (report(repeated(short_run(), times)).stat().st_size for times in (80, 120))
+    assert longer < shorter + 30_000
 
 
 def test_thinning_keeps_a_lone_spike_beside_a_nan_and_breaks_at_a_gap():

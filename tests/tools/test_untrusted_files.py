@@ -12,7 +12,7 @@ from pathlib import Path
 import pinocchio
 import pytest
 import yaml
-from recordings import messages_of, short_run, write_bag
+from recordings import FORMAT_1, messages_of, short_run, write_bag
 from running import here
 
 from emla_bags.storage.reader import read_recording
@@ -22,7 +22,6 @@ from emla_model.machine.bundled import config_folder
 from emla_node.settings import LoopParameters, configuration_of
 from emla_tools.sizing.folder import read_task
 
-FORMAT_1 = Path(__file__).parent / "data/format_1"
 MODEL = str(config_folder() / "actuators/heavy.pik.json")
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from following import Follower, goal, off_line, random_instruction
 from loaded_runs import LoadedRun, tuned
-from random_arms import bundled, random_arm
+from random_arms import random_arm
 from recordings import recompute
+from sagging import CRANE, MODEL, real_tool
 
 from emla_model.loop.frames import Mode
 from emla_model.machine.geometry import link_frames, strokes, tool_positions
 from emla_model.machine.machine import build_machine, tilted_gravity
 from emla_model.machine.machine_file import Hinge
-from emla_model.machine.structure import StructureModel
 from emla_trajectory import (
     Cancel,
     Gravity,
@@ -24,16 +24,9 @@ from emla_trajectory import (
 )
 from emla_trajectory.planning.limits import STEP
 
-CRANE = bundled("elastic_crane")
-MODEL = StructureModel(CRANE)
 TARGET = np.array([2.5, 1.0, 0.5])
 LINE = {"to": TARGET, "duration": 4}
 LOAD = Payload(mass=300)
-
-
-def real_tool(q, payload=300):
-    """By the model, for one pose or for rows of them."""
-    return tool_positions(CRANE, q) + np.apply_along_axis(MODEL.deflection, -1, q, payload)
 
 
 def at_target(payload=300):

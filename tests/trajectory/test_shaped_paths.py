@@ -6,8 +6,8 @@ from following import Follower, goal
 from loaded_runs import LoadedRun
 from planned import COUNT, assert_keeps_to, trajectory
 from random_arms import bundled
+from sagging import real_tool
 from scipy.spatial.transform import Rotation
-from test_sag import real_tool
 
 from emla_model.machine.geometry import link_frames, tool_positions
 from emla_trajectory import Outcome, Payload, SpeedScale

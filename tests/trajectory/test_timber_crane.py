@@ -5,7 +5,7 @@ import pytest
 from following import Follower
 from planned import follow
 from random_arms import bundled, random_state, rebuilt
-from test_twists import assert_smooth, hold, off, travel
+from twisting import assert_smooth, hold, off, travel
 
 from emla_model import InputError, tool_positions
 from emla_model.kernels.records import new_records

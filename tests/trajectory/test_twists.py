@@ -2,49 +2,24 @@
 
 import numpy as np
 import pytest
-from following import Follower, joint_limits
+from following import Follower
 from random_arms import bundled, random_arm
-from scipy.spatial.transform import Rotation
+from twisting import assert_smooth, hold, off, travel
 
 from emla_model.loop.frames import Limit
-from emla_model.machine.geometry import link_frames, tool_positions
+from emla_model.machine.geometry import tool_positions
 from emla_model.machine.machine import build_machine
 from emla_model.machine.structure import StructureModel
 from emla_trajectory import Payload, SpeedScale, Twist
-from emla_trajectory.planning.limits import ACCELERATION_RAMP, STEP
+from emla_trajectory.planning.limits import STEP
 
 CRANE = bundled("crane")
-
-
-def hold(run, seconds, linear=(0, 0, 0), angular=(0, 0, 0)):
-    return run.run(Twist(linear=linear, angular=angular, timeout=seconds + 0.1), seconds=seconds)
 
 
 def rock(run, angular, seconds, times):
     for turn in range(times):
         hold(run, seconds if turn else seconds / 2, angular=np.multiply(angular, (-1) ** turn))
     return run
-
-
-def travel(run):
-    """The tool's shift and rotation vector from its start, at every tenth step."""
-    frames = np.array([link_frames(run.machine, q)[-1] for q in run["position"][::10]])
-    return frames[:, :3, 3] - frames[0, :3, 3], Rotation.from_matrix(
-        frames[:, :3, :3] @ frames[0, :3, :3].T
-    ).as_rotvec()
-
-
-def off(vectors, direction=(0, 0, 0)):
-    """The greatest distance from the line along `direction`, or from the origin."""
-    unit = np.divide(direction, np.linalg.norm(direction) or 1)
-    return np.linalg.norm(vectors - np.outer(vectors @ unit, unit), axis=1).max()
-
-
-def assert_smooth(run):
-    run.assert_within_limits()
-    most = joint_limits(run.machine, run["position"])[1]
-    assert (np.abs(run["acceleration"]) <= 1.01 * most).all()
-    assert (np.abs(np.diff(run["acceleration"], axis=0)) / STEP <= 1.02 * most[1:] / ACCELERATION_RAMP).all()
 
 
 @pytest.mark.parametrize(

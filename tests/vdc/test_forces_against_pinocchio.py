@@ -3,19 +3,13 @@ import json
 import numpy as np
 import pinocchio as pin
 import pytest
+from pinocchio_oracle import derivatives, oracle
 from random_arms import bundled, random_arm, random_state, without_tube_masses
 
 from emla_model.machine.geometry import strokes, tool_positions
 from emla_model.machine.machine import build_machine
 from emla_model.machine.machine_file import MachineFile
 from emla_vdc import actuator_forces, regressor
-
-
-def oracle(machine, payload=0.0):
-    model = pin.buildModelFromXML(machine.urdf)
-    tool = model.frames[model.getFrameId(machine.tool)]
-    model.appendBodyToJoint(model.njoints - 1, pin.Inertia(payload, np.zeros(3), np.zeros((3, 3))), tool.placement)
-    return model, model.createData()
 
 
 def pin_distance(machine, model, data, q, index):
@@ -70,16 +64,6 @@ def test_a_ur5_with_racks_matches_rnea(shared):
     names = list(pin.buildModelFromUrdf(str(urdf)).names)[1:]
     joints = {name: {"actuator": "light", "linkage": {"type": "rack", "radius": 0.05}} for name in names}
     assert_matches_rnea(build_machine(MachineFile(urdf=str(urdf), base="base_link", tool="tool0", joints=joints)), 3.0)
-
-
-def derivatives(function, step=2e-3):
-    """The value and two derivatives at zero, by five-point differences."""
-    samples = np.array([function(step * offset) for offset in range(-2, 3)])
-    return (
-        samples[2],
-        np.dot([1, -8, 0, 8, -1], samples) / (12 * step),
-        np.dot([-1, 16, -30, 16, -1], samples) / (12 * step**2),
-    )
 
 
 def test_the_closed_chains_match_a_tree_that_is_cut_at_the_rod_pins():

@@ -3,9 +3,9 @@
 import numpy as np
 import pinocchio as pin
 import pytest
+from pinocchio_oracle import derivatives, oracle
 from random_arms import bundled, random_state, rebuilt
 from scipy.optimize import brentq, fsolve
-from test_forces_against_pinocchio import derivatives
 
 from emla_model.machine.capacity import CapacityModel
 from emla_model.machine.geometry import hanging_positions, strokes, tool_positions
@@ -23,11 +23,7 @@ class Tree:
     """The URDF with every joint free, and each bar of a linkage on a hinge of its own. All bars turn about y."""
 
     def __init__(self, machine, payload=0.0, mimic=(1.0, 0.0)):
-        self.machine, self.mimic, self.arm = machine, mimic, pin.buildModelFromXML(machine.urdf)
-        tool = self.arm.frames[self.arm.getFrameId(machine.tool)]
-        self.arm.appendBodyToJoint(
-            tool.parentJoint, pin.Inertia(payload, np.zeros(3), np.zeros((3, 3))), tool.placement
-        )
+        self.machine, self.mimic, self.arm = machine, mimic, oracle(machine, payload)[0]
         self.model, self.pinned = self.arm.copy(), [j for j in machine.joints if hasattr(j.linkage, "base_pin")]
         for joint in self.pinned:
             linkage, child = joint.linkage, self.arm.getJointId(joint.name)

@@ -1,7 +1,7 @@
 """What the generator's node passes on, and refuses, while the machine is not homed."""
 
+from goal_bench import LIFT, Bench
 from random_arms import bundled
-from test_open_goals import LIFT, Bench
 
 from emla_model.constants import CREEP_STRIDE
 from emla_model.kernels.records import new_frame
