@@ -72,7 +72,7 @@ def assert_tracks(rig, moves):
     recording = run_offline(make_job(Scenario(machine="rig", moves=moves), rig))
     metrics = measure(recording, build_trace(recording))
     assert (metrics["failure"], metrics["cycles"]["saturated"]) == ("", 0)
-    assert metrics["joints"][JOINT]["position_error"]["max"] < 1e-3
+    assert metrics["joints"][JOINT]["position_error"]["max"] < 3.5e-4
     return metrics
 
 
@@ -106,7 +106,7 @@ def tip(actuator, duty, cycles, longest_rest):
             worst_lag = max(worst_lag, abs(lag))
             if count % 100 == 0:
                 rises[-1] = max(rises[-1], plant.winding_temperature[0] - cold)
-    assert worst_lag / actuator.radians_per_metre < 1e-3
+    assert worst_lag / actuator.radians_per_metre < 8e-4
     return rises
 
 

@@ -66,7 +66,7 @@ def test_the_pick_for_the_lift_joint_does_the_task_without_saturating(crane):
     metrics = json.loads((crane / "verified/metrics.json").read_text())
     assert (metrics["failure"], metrics["payload"], metrics["cycles"]["saturated"]) == ("", 300, 0)
     assert metrics["duration"] < 20.5
-    assert metrics["joints"]["lift"]["position_error"]["max"] < 1e-3
+    assert metrics["joints"]["lift"]["position_error"]["max"] < 1.1e-4
     assert "lift" not in metrics["physics_only"]
     assert load_actuator(crane / "verified/actuator.yaml").pik == str(crane / "verified/pik.json")
 

@@ -220,7 +220,7 @@ def test_the_brake_test_passes_sound_brakes_one_at_a_time(machine, payload, torq
         return rig.mode not in (Mode.TESTING, Mode.STOPPING)
 
     assert rig.supervisor.test_brakes() == "" and "being tested" in rig.supervisor.enable()
-    assert rig.run(20, has_ended).mode == Mode.DISABLED and rig.travel() < 0.6 and most == [1, 0]
+    assert rig.run(20, has_ended).mode == Mode.DISABLED and rig.travel() < 0.15 and most == [1, 0]
     held = np.array(list(rig.supervisor.tested_brakes().values()))
     assert held == pytest.approx(0.93 * rig.machine.chain["actuator"]["brake_torque"], rel=0.02)
 

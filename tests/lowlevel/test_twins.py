@@ -125,7 +125,7 @@ def test_a_twin_with_the_wrong_sign_ends_in_a_fault_before_the_joint_has_gone_fa
     rig = Reversed(twinned(), True, payload=payload).start_controllers().move(2, lift=0.5)
     assert rig.supervisor.enable() == ""
     rig.run(0.3).move(2, lift=0.5).reach(Mode.FAULT)
-    assert rig.fault[0] in (Fault.TWINS, Fault.STALL, Fault.ENCODER) and rig.travel() < 3, rig.supervisor.fault()
+    assert rig.fault[0] in (Fault.TWINS, Fault.STALL, Fault.ENCODER) and rig.travel() < 0.7, rig.supervisor.fault()
 
 
 @slow
@@ -150,7 +150,7 @@ def test_a_twin_whose_brake_is_worn_out_keeps_its_share_of_the_load():
     rig.reach(Mode.HOLDING).run(0.5)
     assert rig.fault == (Fault.BRAKE_SLIP, "lift_2") and "the motor of lift_2 holds the load" in rig.supervisor.fault()
     assert rig.travel() < 0.15 and rig.supervisor.reset() == ""
-    assert rig.enable().move(1, lift=0.15).outcome() == Outcome.SUCCEEDED and rods_apart(rig) < 2.5
+    assert rig.enable().move(1, lift=0.15).outcome() == Outcome.SUCCEEDED and rods_apart(rig) < 0.7
 
 
 def test_an_offset_in_a_speed_does_not_add_up_while_a_twin_holds_the_load():

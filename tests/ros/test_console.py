@@ -89,7 +89,7 @@ def is_moving(user):
 
 def shown_payload(tab):
     """The page's estimate and its margin, kg, or None."""
-    found = re.match(r"(\d+) kg Estimated, ±(\d+) kg", f"{tab.text('#payload')} {tab.text('#holds')}")
+    found = re.match(r"(\d+) kg Estimated, ±(\d+)\skg", f"{tab.text('#payload')} {tab.text('#holds')}")
     return found and tuple(map(float, found.groups()))
 
 
@@ -99,7 +99,7 @@ def assert_it_stops(user):
     user.pass_time(0.06)  # for a last command that is still on its way
     user.until(lambda: not user.reference["velocity"].any() or user.reference["cycle"] > began + 4000)
     assert_it_stays(user, pose := user.reference["position"].tolist())
-    assert user.joints["slew"] == pytest.approx(pose[0], abs=2e-3)
+    assert user.joints["slew"] == pytest.approx(pose[0], abs=2e-4)
     return pose
 
 
@@ -121,12 +121,13 @@ def test_the_crane_is_enabled_and_jogged_and_stops_on_release_and_when_the_page_
         until(lambda: abs(float(tab.text("#joints b")[:-1]) - 57.296 * user.joints["slew"]) < 0.1)
         # Slewing moves no rod that bears the load, so the 200 kg are known only to within the friction band.
         mass, margin = until(lambda: shown_payload(tab))
-        assert abs(mass - 200) < margin and margin > 100
+        assert abs(mass - 200) < margin < 400
 
-        hold_mouse(tab, LIFT_UP, lambda: (shown := shown_payload(tab)) and shown[1] < 60)
+        low = user.joints["lift"]
+        hold_mouse(tab, LIFT_UP, lambda: is_moving(user) and user.joints["lift"] > low + 0.05)
         tab.mouse("Released", LIFT_UP)
         assert_it_stops(user)
-        assert until(lambda: shown_payload(tab))[0] == pytest.approx(200, abs=40)
+        assert until(lambda: shown_payload(tab))[0] == pytest.approx(200, abs=20)
 
         hold_mouse(tab, SLEW_RIGHT, lambda: is_moving(user))
     assert_it_stops(user)

@@ -69,6 +69,6 @@ def test_what_still_runs_names_the_cause(table, case):
 
 def test_after_reset_and_enable_nothing_moves_and_the_goal_is_over(table, case):
     result = table[str(case)]
-    assert result["held"] <= 0.001
+    assert result["held"] <= 3e-4
     died_with_its_goal = case[:2] == ("kill", "trajectory_generator")
     assert result["outcome"] == (None if died_with_its_goal else Outcome.ABORTED)

@@ -8,6 +8,7 @@ import signal
 from pathlib import Path
 
 import pytest
+import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from disks import contents, count_with_libraries, fill, with_a_small_disk
 from launched import LAUNCH, launched, plan
@@ -98,6 +99,14 @@ def test_a_fault_at_speed_leaves_an_incident_with_its_report_that_replays(tmp_pa
     assert "commands stopped" in json.loads((incident / "metrics.json").read_text())["failure"]
 
 
+def topics_in(bag):
+    """Those of which a bag that is being written has a message."""
+    if not (bag / "metadata.yaml").exists():
+        return set()
+    topics = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    return {each["topic_metadata"]["name"] for each in topics["topics_with_message_count"] if each["message_count"]}
+
+
 @pytest.mark.slow
 def test_a_machine_moves_on_while_both_recorders_find_their_disks_full(tmp_path, domain):
     with simulated_crane(tmp_path, domain) as crane:
@@ -116,8 +125,11 @@ def test_a_machine_moves_on_while_both_recorders_find_their_disks_full(tmp_path,
 
         keep = f'"$@"; status=$?; cp -r {disk}/bag {tmp_path}/bag; exit $status'
         processes.start_command(
-            "record", [*with_a_small_disk(disk, 2), "sh", "-c", keep, "sh", *RECORD, "--out", f"{disk}/bag"]
+            "record", [*with_a_small_disk(disk, 60), "sh", "-c", keep, "sh", *RECORD, "--out", f"{disk}/bag"]
         )
+        inside = Path(f"/proc/{processes.pids['record']}/root{disk}")
+        until(lambda: {"/configuration", "/drive_state", "/command"} <= topics_in(inside / "bag"))
+        fill(inside / "filler")
         assert until(processes.ended) == {"record": 1}
         assert "the recording is incomplete: No space left" in processes.output("record")
     states = read_recording(tmp_path / "bag").frames["drive_state"]

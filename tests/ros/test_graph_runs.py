@@ -141,7 +141,7 @@ def test_the_benchmarks_run_goes_on_after_a_fault_and_counts_across_it(tmp_path)
     states = recording.frames["drive_state"]
     assert not recording.failure and "commands stopped" in recording.fault
     assert len(np.unique(states["enabled_at"][states["mode"] == Mode.ENABLED])) == 2
-    assert recording.frames["truth"]["position"][-1, 0] == pytest.approx(0.03, abs=1e-3)
+    assert recording.frames["truth"]["position"][-1, 0] == pytest.approx(0.03, abs=1e-4)
     late, running = states["late_commands"].max(), np.isin(states["mode"], RUNNING).sum()
     assert late > 40 and on_time(states) == pytest.approx(100 * (1 - late / running), abs=0.01)
     assert set(memory.growth) == {"plant", "controller"}

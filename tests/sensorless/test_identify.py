@@ -65,7 +65,7 @@ def test_the_plants_figures_are_found(heavy, exact, wear):
     iron = heavy.motor.iron_loss / heavy.motor.rated_speed / 2
     expected = np.array([0.007, 0.002 * friction + iron / 314.159, 1.5 * friction + iron]) / flux
     np.testing.assert_allclose(result.values[:3], expected, rtol=0.015)
-    assert abs(result.values[3]) < 0.01
+    assert abs(result.values[3]) < 3e-4
 
 
 @pytest.mark.parametrize(

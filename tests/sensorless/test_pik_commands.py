@@ -46,7 +46,7 @@ def test_fit_maps_names_units_and_signs_and_predict_needs_only_torque_and_speed(
         *rows.dtype.names
     }
     assert np.flatnonzero(np.isnan(rows["force"])).tolist() == [7]
-    assert rms(np.delete(rows["force"] - force, 7)) < 150
+    assert rms(np.delete(rows["force"] - force, 7)) < 30
 
 
 def test_predict_takes_the_rotors_inertia_out_of_a_timed_log(tmp_path, stepped_fit):
@@ -144,7 +144,7 @@ def test_the_lift_reaches_top_speed_and_stops_short_of_the_limit(paper):
 def test_in_the_loop_the_force_estimate_is_close_and_far_better_than_m2l(paper):
     for lift in paper[1]["tracking"]:
         errors = lift["force_error"]
-        assert max(errors["pik"], errors["tuned_m2l"], errors["tracked"]) <= min(500, errors["m2l"] / 3)
+        assert max(errors["pik"], errors["tuned_m2l"], errors["tracked"]) <= min(270, errors["m2l"] / 3)
 
 
 @pytest.mark.parametrize("output", ["force", "velocity", "efficiency", "current"])

@@ -42,7 +42,7 @@ def test_an_output_that_was_not_measured_falls_back_to_m2l(stepped_fit, heavy):
 def test_a_log_without_steady_stretches_gives_a_model_and_the_rotors_inertia(heavy):
     result = fit(wandering(), heavy)
     assert not result.points
-    assert force_error(result.model) < 40
+    assert force_error(result.model) < 16
     assert result.model.force.tuned.inertia == pytest.approx(INERTIA, rel=0.05)
     assert 0.93 < result.rows["force"].coverage < 0.98
 
@@ -64,7 +64,7 @@ def test_a_stretch_of_time_has_no_say_in_its_own_held_out_prediction(ideal):
 
 def test_an_actuator_about_which_nothing_is_known_is_learnt_at_any_scale(ideal):
     model = fit(stepped(), ideal).model
-    assert force_error(model) < 40
+    assert force_error(model) < 30
     assert predict(model, 10, 100).mean[1] == pytest.approx(100 / K, rel=1e-3)
 
 
@@ -72,7 +72,7 @@ def test_a_list_of_operating_points_is_not_differentiated(heavy):
     torque, speed, force = probes()
     assert (
         force_error(fit({"t": np.arange(400) / 1000, "torque": torque, "speed": speed, "force": force}, heavy).model)
-        < 40
+        < 6
     )
 
 
@@ -83,7 +83,7 @@ def test_gaps_nan_and_wild_values_hardly_change_the_model(heavy):
         values[rng.integers(0, len(values), 9)] = [1e300, -9999999, np.inf] * 3
     kept = np.arange(36000) % 5000 > 300
     result = fit({name: values[kept] for name, values in columns.items()}, heavy)
-    assert force_error(result.model) < 50
+    assert force_error(result.model) < 35
     assert {"lack torque, speed or force", "have a wild speed"} <= {
         note.partition(" that ")[2] for note in result.notes
     }

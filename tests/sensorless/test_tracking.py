@@ -76,7 +76,7 @@ def assert_follows(case):
     assert np.median(errors.deviation[later]) < 1300
     assert errors.coverage(errors.moving & (errors.move == 0)) > 0.85
     assert errors.coverage(errors.move >= 0) > 0.89
-    assert errors.rms(errors.move == 3) < 2000
+    assert errors.rms(errors.move == 3) < 1600
     assert errors.rms(errors.move == 5) < (2000 if friction > 1.3 else 500)
     last, index = drifted_run(*case).frames["condition"][-1], bundled(case[0]).index("lift")
     assert last["friction"][index] == pytest.approx(friction, abs=0.08 if friction < 1 else 0.055)
@@ -133,7 +133,7 @@ def test_a_joint_that_stands_follows_what_the_others_do_to_it_on_a_tilted_base()
 
 @pytest.mark.parametrize(
     ("machine", "mass", "at_rest"),
-    [("crane", 60, None), ("crane", 350, 200), ("elastic_crane", 60, 550), ("elastic_crane", 300, 2000)],
+    [("crane", 60, None), ("crane", 350, 140), ("elastic_crane", 60, 550), ("elastic_crane", 300, 2000)],
 )
 def test_a_load_that_is_taken_up_at_rest_is_noticed_or_covered_and_is_not_taken_for_friction(machine, mass, at_rest):
     moves = [lift(0.65), lift(0.5), {"pick": mass}, WAIT, lift(0.62), {"pick": 0}, WAIT]

@@ -77,8 +77,8 @@ def written(result, tmp_path_factory):
     return out
 
 
-def test_the_written_machine_weighs_within_10_kg_over_friction_and_flux(written):
-    assert np.abs(weighings(load_machine(written / "machine.yaml"), SEED)[:, 0]).max() < 10
+def test_the_written_machine_weighs_within_5_kg_over_friction_and_flux(written):
+    assert np.abs(weighings(load_machine(written / "machine.yaml"), SEED)[:, 0]).max() < 5
 
 
 def test_the_links_force_is_found_within_its_deviation_and_the_bodies_stay_real(result):
@@ -380,5 +380,5 @@ def test_twin_actuators_are_calibrated_as_the_mean_of_the_two():
     machine = twinned("crane")
     after = fit(simulate_runs(machine, KNOWN_MASS, None, 0.6, SEED)).after
     assert after.drive_names == machine.drive_names and after.joints[1].calibration
-    assert links_error(after, true_machine(machine, SEED))[1] < 200
-    assert np.abs(weighings(after, SEED)[:, 0]).max() < 15
+    assert links_error(after, true_machine(machine, SEED))[1] < 65
+    assert np.abs(weighings(after, SEED)[:, 0]).max() < 5

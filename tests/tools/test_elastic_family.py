@@ -19,7 +19,7 @@ def assert_survives(member, moves, **options):
     result = run(member, moves, **options)
     assert result.failure == ""
     assert force_ratio(member, moves, result) < 1
-    assert result.creep < 2e-5
+    assert result.creep < 6e-6
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def test_after_a_reset_and_a_new_enable_nothing_moves_and_the_goal_stays_ended()
     loop.run(3000)
     truth = loop.recording().frames["truth"]
     assert loop.supervisor.state["mode"] == Mode.ENABLED and not truth["brake_closed"][-1].any()
-    assert np.ptp(strokes(job.machine, truth["position"][truth["cycle"] > held_since])[0], axis=0).max() < 1e-3
+    assert np.ptp(strokes(job.machine, truth["position"][truth["cycle"] > held_since])[0], axis=0).max() < 2.5e-4
 
 
 def test_a_stroke_that_rings_on_its_brake_is_held_and_one_that_slips_is_not():
@@ -118,7 +118,7 @@ def test_a_fault_that_makes_no_sense_is_refused(fault, problem):
 def test_a_load_that_the_actuator_cannot_lift_ends_in_a_fault():
     moves = [{"joints": {"lift": 1.0}, "duration": 3}]
     recording = run_offline(job_for("crane", moves, payload=5000))
-    assert "lift" in recording.fault
+    assert "the brake does not hold" in recording.fault and "the motor of lift holds the load" in recording.failure
 
 
 @pytest.mark.slow

@@ -24,7 +24,7 @@ def test_a_run_leaves_a_report_metrics_and_a_trace(emla, tmp_path):
     fields = ["q", "x", "x_ref", "v", "v_ref", "force", "force_req", "force_est", "v_d", "v_q"]
     assert {f"tilt.{field}" for field in fields} | {"tool.x", "tool.z_ref"} < set(trace)
     assert trace["t"][0] == 0 and np.diff(trace["t"]).max() <= 0.01
-    assert trace["lift.q"][[0, -1]] == pytest.approx([0.6, 0.7], abs=1e-3)
+    assert trace["lift.q"][[0, -1]] == pytest.approx([0.6, 0.7], abs=2.5e-5)
     metrics = json.loads((tmp_path / "out/metrics.json").read_text())
     worst = np.abs(trace["lift.x"] - trace["lift.x_ref"]).max()
     assert metrics["joints"]["lift"]["position_error"]["max"] == worst and metrics["payload"] == 100

@@ -236,7 +236,7 @@ def test_a_goal_is_reported_canceled_or_replaced_only_once_it_has_stopped_on_its
     for interruption in (Cancel(id=1), goal({"joints": {"slew": -0.2}, "duration": 2}, number=2)):
         run = follow().run(ROPE, LINE, seconds=2).run(interruption)
         assert run.results[0][:2] == (1, Outcome.CANCELED) and not run["velocity"][-1].any()
-        assert bow(np.vstack([tool_of(run), LINE.moves[0].to])) < 5e-5
+        assert bow(np.vstack([tool_of(run), LINE.moves[0].to])) < 1e-6
 
 
 @pytest.mark.parametrize("motion", [SLEW, Twist(linear=(0, 1, 0), timeout=60)])

@@ -35,10 +35,10 @@ export class Readouts {
     const { chart, warning } = this.machine;
     const digits = chart?.range[0] < 100 ? 1 : 0;
     // Rounded down, since it must not promise more than the machine holds.
-    const floored = amount(Math.floor(holds * 10 ** digits), digits, " kg", 10 ** -digits);
+    const floored = amount(Math.floor(holds * 10 ** digits), digits, "\u00a0kg", 10 ** -digits);
     const most = holds === null ? "" : `In this pose the arm can hold ${floored}.`;
     write(one("#payload"), amount(payload, digits, " kg"));
-    const known = deviation ? `Estimated, ±${amount(2 * deviation, digits, " kg")}` : "Estimated";
+    const known = deviation ? `Estimated, ±${amount(2 * deviation, digits, "\u00a0kg")}` : "Estimated";
     write(one("#holds"), placed ? `${payload === null ? "Not weighed" : known}. ${most}` : "");
     setGauge(one("#capacity"), amount(capacity, 0, " %", 100), capacity, warning);
 
