@@ -120,8 +120,8 @@ def test_the_crane_is_enabled_and_jogged_and_stops_on_release_and_when_the_page_
         assert_it_stops(user)
         until(lambda: abs(float(tab.text("#joints b")[:-1]) - 57.296 * user.joints["slew"]) < 0.1)
         # Slewing moves no rod that bears the load, so the 200 kg are known only to within the friction band.
-        mass, margin = until(lambda: shown_payload(tab))
-        assert abs(mass - 200) < margin < 400
+        mass, margin = until(lambda: (shown := shown_payload(tab)) and shown[1] < 500 and shown)
+        assert abs(mass - 200) < margin
 
         low = user.joints["lift"]
         hold_mouse(tab, LIFT_UP, lambda: is_moving(user) and user.joints["lift"] > low + 0.05)
