@@ -8,7 +8,8 @@ def oracle(machine, payload=0.0):
     """Pinocchio's model of the URDF with a point mass at the tool, and its data."""
     model = pin.buildModelFromXML(machine.urdf)
     tool = model.frames[model.getFrameId(machine.tool)]
-    model.appendBodyToJoint(tool.parentJoint, pin.Inertia(payload, np.zeros(3), np.zeros((3, 3))), tool.placement)
+    joint = tool.parentJoint if hasattr(tool, "parentJoint") else tool.parent  # as Pinocchio 2 calls it
+    model.appendBodyToJoint(joint, pin.Inertia(payload, np.zeros(3), np.zeros((3, 3))), tool.placement)
     return model, model.createData()
 
 

@@ -12,8 +12,9 @@ from random_arms import bundled
 from emla_io.errors import InputError
 from emla_model.loop.frames import Mode
 from emla_model.machine.geometry import tool_positions
-from emla_tools.ros.runner import on_emulated_bus
 from emla_tools.simulation.scenario import Scenario, make_job
+
+on_emulated_bus = pytest.importorskip("emla_tools.ros.runner").on_emulated_bus
 
 DIRECTIONS = np.array([-1, 1, -1, -1, 1, 1])
 """Towards the end of its int32 that each count starts a turn from."""

@@ -15,7 +15,6 @@ from emla_model.loop.frames import DriveState, EstimateFlag, GoalState
 from emla_node.health import Level
 from emla_sensorless import PikEstimator
 from emla_sensorless.estimator.tracking.bank import Gaussian, Row, update
-from emla_sensorless.ros.estimator_node import _drift
 from emla_tools.reports.results import write_results
 from emla_tools.simulation.offline import run_offline
 
@@ -225,11 +224,12 @@ def test_reports_name_the_joint_that_has_drifted_and_do_without_the_topic(tmp_pa
 
 
 def test_the_diagnostics_warn_of_drift_once_it_is_found():
+    node = pytest.importorskip("emla_sensorless.ros.estimator_node")
     states, estimator = drifted_run(*COLD).frames["drive_state"], PikEstimator(bundled("crane"))
     for rows, level in ((range(1000), Level.OK), (range(1000, len(states)), Level.WARN)):
         for row in rows:
             estimator.step(states[row, ...])
-        health = _drift(estimator, bundled("crane").joint_names, "left_")
+        health = node._drift(estimator, bundled("crane").joint_names, "left_")
         assert health[0] == level
     assert health[1].startswith("left_lift has 1.") and "tilt" not in health[1]
     assert float(health[2]["left_lift torque constant (factor)"]) == pytest.approx(0.92, abs=0.002)

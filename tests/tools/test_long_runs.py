@@ -25,7 +25,6 @@ from emla_io.pages.series import Band, Curve, Level, Panels
 from emla_model.kernels.records import new_records
 from emla_model.loop.frames import Demand, GoalState, Mode
 from emla_sensorless.fitting.plausibility import Known
-from emla_tools.bench import memory
 from emla_tools.executable import EMLA
 from emla_tools.reports.events import list_events
 from emla_tools.reports.results import write_replay_results, write_results
@@ -36,6 +35,8 @@ from emla_tools.simulation.overloads import find_overloads
 from emla_tools.simulation.trace import build_trace
 from emla_trajectory.goals import Goal, Move
 from emla_trajectory.instructions import Jog, SpeedScale
+
+memory = pytest.importorskip("emla_tools.bench.memory")
 
 NUMBER = re.compile(r"-?\d+\.\d+(?:e-?\d+)?")
 

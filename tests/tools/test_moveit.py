@@ -18,6 +18,8 @@ from emla_tools.moveit.srdf import srdf_text
 from emla_trajectory import Trajectory, Waypoint
 from emla_trajectory.generator.legs import plan_goal
 
+pytest.importorskip("rclpy")
+
 SHORTEST = 0.2  # seconds; the jerk limit stretches a plan of under a milliradian to about this
 
 

@@ -39,7 +39,8 @@ def test_the_forms_of_a_rotation_agree_with_scipy():
 def test_a_target_is_the_same_place_and_orientation_in_the_base_frame():
     move = in_base_frame(Move(to=(1, 2, 3), rpy=(0.1, 0.2, 0.3), duration=2), map_pose())
     np.testing.assert_allclose(move.to, TURN.apply([1, 2, 3]) + SHIFT)
-    assert Rotation.from_euler("xyz", move.rpy).approx_equal(TURN * Rotation.from_euler("xyz", [0.1, 0.2, 0.3]))
+    wanted = TURN * Rotation.from_euler("xyz", [0.1, 0.2, 0.3])
+    assert (Rotation.from_euler("xyz", move.rpy) * wanted.inv()).magnitude() < 1e-8
     assert move.duration == 2
 
 

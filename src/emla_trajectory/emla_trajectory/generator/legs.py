@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -115,16 +115,16 @@ def _plan_moves(
 ) -> Leg:
     moves = _leg_moves(goal, number, following.corrects_sag)
     if moves[0].per_joint:
-        with _blamed(number):
+        with _Blamed(number):
             return _per_joint_leg(machine, moves[0], start, wrapped)
     parts: list[TimedPath] = []
     for move in moves:
-        with _blamed(number + len(parts)):
+        with _Blamed(number + len(parts)):
             asked, timed = _plan_move(machine, move, parts[-1].knots[-1, 0] if parts else start, wrapped, following)
         parts.append(timed)
     straight = all(move.steers_tool for move in moves)
     if len(moves) > 1:
-        with _blamed(number):
+        with _Blamed(number):
             impulses = following.tool_impulses if straight else following.impulses
             joined = blended(machine, parts, [move.blend for move in moves[:-1]], impulses, straight)
             timed = within_limits(derated(machine, following.line_speed) if straight else machine, joined)
@@ -177,12 +177,18 @@ def _goes_on(move: Move, after: Move, corrects_sag: bool) -> bool:
     return not corrects_sag or move.steers_tool == after.steers_tool
 
 
-@contextmanager
-def _blamed(number: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"move {number + 1}: {error}") from None
+class _Blamed:
+    """Names a move in the errors raised within. `contextmanager` would leave cyclic garbage from Python 3.12 on."""
+
+    def __init__(self, number: int) -> None:
+        self._number = number
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(f"move {self._number + 1}: {error}") from None
 
 
 def _path_leg(machine: Machine, timed: TimedPath, asked: Path) -> Leg:
