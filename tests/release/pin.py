@@ -6,7 +6,7 @@ Run it once, with the Python of the release's checkout:
     PATH=.venv/bin:$PATH tests/release/write_files.sh tests/release/data/VERSION/files
     .venv/bin/python tests/release/pin.py tests/release/data/VERSION
 
-The inputs spell out every key that 0.1.0 has. `network.json` is a copy of the release's `config/motors/network.json`.
+The inputs spell out every key that 0.1.0 has. `network.json` and `mechanisms/` are copies from the release's `config/`.
 Never write the folder of an earlier release again: it stands for the programs and the files that users keep.
 """
 

@@ -11,9 +11,12 @@ from emla_bringup import load_job
 from emla_design import read_duty
 from emla_design.actuator.settings import load_settings
 from emla_design.search.network import Network
+from emla_io.yaml import read_yaml
 from emla_lowlevel.ethercat.bus import load_bus
 from emla_model import Mode, load_actuator, load_machine, strokes, tool_positions
+from emla_model.machine.machine_file import MachineFile
 from emla_sensorless import load_model, predict
+from emla_tools.simulation.scenario import Scenario
 from emla_tools.sizing.folder import read_task
 from emla_vdc import actuator_forces
 
@@ -47,6 +50,18 @@ def init_folder(folder):
     reading["file"] = reading["file"].model_dump(mode="json", exclude={"control", "safety"})
     job = load_job(folder / "loader/scenario.yaml")
     return {"machine": reading, "goal": job.goal, "simulation": job.configuration.simulation}
+
+
+def mechanisms(folder):
+    """Machines that bend or have linkages, and their scenarios: the keys that they spell out, and their geometry."""
+    found = {}
+    for path in sorted(folder.glob("mechanisms/**/*.yaml")):
+        kind = Scenario if path.parent.name == "scenarios" else MachineFile
+        found[path.stem] = {"file": read_yaml(path).validate(kind).model_dump(mode="json", exclude_unset=True)}
+        if kind is MachineFile:
+            reading = machine(path.parent, path.name)
+            found[path.stem] |= {key: reading[key] for key in ("home", "tool", "strokes")}
+    return found
 
 
 def bus_and_drives(folder):
@@ -101,7 +116,7 @@ def bag(folder):
 READERS = {
     reader.__name__: reader
     for reader in (
-        *(machine, actuator, scenario, init_folder, bus_and_drives),
+        *(machine, actuator, scenario, init_folder, mechanisms, bus_and_drives),
         *(pik_model, network, sizing_settings, sizing_folder, bag),
     )
 }

@@ -22,6 +22,8 @@ def files(release, tmp_path):
 
 @pytest.mark.parametrize("name", READERS)
 def test_a_file_is_read_as_the_release_read_it(release, files, name):
+    if (release.name, name) == ("0.1.0", "mechanisms"):
+        pytest.skip("that release had none")
     assert list(changes(pinned(release, "readings")[name], reading(name, files))) == []
 
 
