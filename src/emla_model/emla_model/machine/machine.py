@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -19,12 +19,7 @@ from emla_model.machine.bundled import find_file
 from emla_model.machine.calibration import Calibration
 from emla_model.machine.hinges import hinge_records
 from emla_model.machine.machine_arm import read_arm
-from emla_model.machine.machine_file import (
-    Control,
-    Hinge,
-    MachineFile,
-    Safety,
-)
+from emla_model.machine.machine_file import Control, Hinge, MachineFile, Safety
 from emla_model.machine.machine_joint import Joint, build_joint
 from emla_model.machine.passive import PassiveError, hang_at_home
 from emla_model.machine.poses import spread_poses
@@ -209,13 +204,9 @@ def build_machine(file: MachineFile, document: Document | None = None) -> Machin
 
 def _build(file: MachineFile, document: Document) -> Machine:
     urdf, arm = read_arm(file, document)
-    flex, known = file.flex, {}
-    if calibration := file.calibration:
-        known = calibration.joints
-        with document.blame("calibration", "stiffness"):
-            flex = _stiffened(flex, calibration.stiffness)
-    joints, records = zip(*(build_joint(joint, file.driven[joint.name], document) for joint in arm.joints), strict=True)
-    joints = tuple(replace(joint, calibration=known.get(joint.name)) for joint in joints)
+    with document.blame("calibration", "stiffness"):
+        flex = _stiffened(file.flex, file.calibration.stiffness if file.calibration else ())
+    joints, records = zip(*(build_joint(joint, file, document) for joint in arm.joints), strict=True)
     chain = new_records(JointRecord, len(records))
     chain[:] = [record[0] for record in records]
 

@@ -11,7 +11,7 @@ from emla_model.linkages.strokes import AnyLinkage
 from emla_model.machine.actuator import Actuator, actuator_doubts, load_actuator
 from emla_model.machine.bundled import resolve_path
 from emla_model.machine.calibration import JointCalibration
-from emla_model.machine.machine_file import JointSettings, is_model_text
+from emla_model.machine.machine_file import JointSettings, MachineFile, is_model_text
 from emla_model.machine.travel import EntryError, joint_record
 from emla_model.machine.urdf_joint import UrdfJoint
 from emla_model.machine.wrong_units import unit_hint
@@ -35,9 +35,9 @@ class Joint:
     """Whether the URDF lets it turn without end, so that angles a whole turn apart are the same pose."""
 
 
-def build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) -> tuple[Joint, Records[JointRecord]]:
+def build_joint(urdf: UrdfJoint, file: MachineFile, document: Document) -> tuple[Joint, Records[JointRecord]]:
     """The joint, and its record for kernels. The files that its entry names are read."""
-    folder, place = document.path.parent, ("joints", urdf.name)
+    settings, folder, place = file.driven[urdf.name], document.path.parent, ("joints", urdf.name)
     with document.blame(*place, "actuator"):
         actuator = settings.actuator
         if isinstance(actuator, str):
@@ -55,7 +55,8 @@ def build_joint(urdf: UrdfJoint, settings: JointSettings, document: Document) ->
         raise document.error((*place, error.key), str(error)) from None
     lower, upper = float(record["lower"][0]), float(record["upper"][0])
     endless = math.isinf(urdf.upper - urdf.lower) and not urdf.range_missing
-    return Joint(urdf.name, urdf.kind, lower, upper, settings.linkage, actuator, model, continuous=endless), record
+    calibration = file.calibration.joints.get(urdf.name) if file.calibration else None
+    return Joint(urdf.name, urdf.kind, lower, upper, settings.linkage, actuator, model, calibration, endless), record
 
 
 def _doubt_units(urdf: UrdfJoint, settings: JointSettings, document: Document) -> None:
